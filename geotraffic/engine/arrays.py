@@ -1,0 +1,25 @@
+"""Array types, and the one way that kernels grow an array."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geotraffic.engine.compiling import kernel
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+Ints = NDArray[np.int64]
+ShortInts = NDArray[np.int32]
+# Unsigned, which spares every look-up a test for a negative index.
+Indices = NDArray[np.uint32]
+Keys = NDArray[np.uint64]
+
+
+@kernel
+def enlarged(array: NDArray[Any], size: int) -> NDArray[Any]:
+    """A copy of `array` with room for twice `size` items."""
+    larger = np.empty(2 * size, array.dtype)
+    for index in range(len(array)):
+        larger[index] = array[index]
+    return larger

@@ -1,0 +1,83 @@
+"""The link cost function that every model shares.
+
+    cost[c] = free_cost[c] + delay[c] * (sum over k of load[c, k] * flow[k] / capacity[c]) ** power[c]
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geotraffic.engine.arrays import Floats
+from geotraffic.engine.compiling import helper, kernel
+
+# A power below 1 has an infinite slope on an empty link, so slopes are taken at no less than this.
+LEAST_RATIO = 1e-12
+# Keeps absurd inputs finite: an infinite cost would pass for a closed link.
+GREATEST_FACTOR = 1e150
+
+
+class CostFunction(NamedTuple):
+    """Parameters by [class, link], in minutes and vehicles."""
+
+    free_cost: Floats  # free-flow time plus toll and distance cost
+    delay: Floats  # added at capacity: free-flow time * alpha
+    inverse_capacity: Floats
+    power: Floats
+    load: Floats  # [class that is slowed, class that slows it]
+
+
+class Traffic(NamedTuple):
+    """Flows and the costs that go with them, by [class, link]."""
+
+    flow: Floats
+    cost: Floats
+    slope: Floats  # of a class's cost against its own flow
+
+
+def traffic_at(function: CostFunction, flow: Floats) -> Traffic:
+    """The costs and slopes that `flow` causes."""
+    traffic = Traffic(flow, function.free_cost.copy(), np.zeros_like(flow))
+    _update_all(function, traffic)
+    return traffic
+
+
+def beckmann_objective(function: CostFunction, traffic: Traffic) -> float:
+    """The sum over links of the integral of cost. It has a meaning for one class only."""
+    congestion = (traffic.cost - function.free_cost) / (function.power + 1)
+    return float(np.sum(traffic.flow * (function.free_cost + congestion)))
+
+
+@kernel
+def _update_all(function: CostFunction, traffic: Traffic) -> None:
+    for link in range(traffic.flow.shape[1]):
+        update_link(function, traffic, link)
+
+
+@helper
+def update_link(function: CostFunction, traffic: Traffic, link: int) -> None:
+    """Bring one link's cost and slope up to date for every class."""
+    class_count = len(function.load)
+    for slowed in range(class_count):
+        delay = function.delay[slowed, link]
+        if delay == 0:
+            continue
+        load = 0.0
+        for slowing in range(class_count):
+            load += function.load[slowed, slowing] * traffic.flow[slowing, link]
+        per_vehicle = function.inverse_capacity[slowed, link]
+        power = function.power[slowed, link]
+        factor, derivative = _raised(max(load * per_vehicle, 0.0), power)
+        traffic.cost[slowed, link] = function.free_cost[slowed, link] + delay * factor
+        traffic.slope[slowed, link] = delay * derivative * per_vehicle * function.load[slowed, slowed]
+
+
+@helper
+def _raised(ratio: float, power: float) -> tuple[float, float]:
+    """`ratio ** power` and its derivative."""
+    if power == 4:
+        one_less = min(ratio * ratio * ratio, GREATEST_FACTOR)
+    elif ratio < LEAST_RATIO:
+        return ratio**power, power * LEAST_RATIO ** (power - 1)
+    else:
+        one_less = min(ratio ** (power - 1), GREATEST_FACTOR)
+    return one_less * ratio, power * one_less

@@ -1,0 +1,198 @@
+"""The shortest-path kernel that every model shares.
+
+A search sweeps up the hierarchy and down again for many origins at once, one to a lane, in a
+loop that the processor runs as vector instructions (PHAST, by Delling, Goldberg, Nowatzyk and
+Werneck). It visits only the nodes that lie above an origin or a destination.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geotraffic.engine.arrays import Flags, Floats, Indices, Ints, ShortInts
+from geotraffic.engine.compiling import helper, kernel
+from geotraffic.engine.hierarchy import NO_LINK, Graph, Hierarchy
+
+LANES = 32
+
+
+class SearchSpace(NamedTuple):
+    """The nodes that searches visit, numbered as slots in order of rank."""
+
+    rank: Ints  # [slot]
+    slot: Ints  # [rank]
+    above_destination: Flags  # [slot]
+    far_slot: Indices  # [edge]
+    tail_slot: Indices  # [edge]
+
+
+class Weights(NamedTuple):
+    """The hierarchy at one set of link costs, by edge."""
+
+    cost: Floats
+    first_half: ShortInts  # the first edge that a shortcut skips, or -1 for an arc
+    second_half: ShortInts  # the second edge, or the arc
+
+
+class Trees(NamedTuple):
+    """Cheapest routes from the origin of each lane, by [slot, lane]."""
+
+    cost: Floats
+    last_edge: ShortInts  # -1 at the origin and where it cannot reach
+
+
+class Scratch(NamedTuple):
+    """Working room for `trace_route`."""
+
+    stack: ShortInts
+    arcs: ShortInts
+    position: ShortInts  # [node] where in `arcs` the arc into the node last stood
+
+
+def search_space(hierarchy: Hierarchy, origins: Ints, destinations: Ints) -> SearchSpace:
+    """What searches between these nodes need of the hierarchy."""
+    above_origin = np.zeros(len(hierarchy.rank), np.bool_)
+    above_destination = above_origin.copy()
+    above_origin[hierarchy.rank[origins]] = True
+    above_origin[hierarchy.core_rank :] = True
+    above_destination[hierarchy.rank[destinations]] = True
+    _mark_above(above_origin, hierarchy.first_rising, hierarchy.first_edge[1:], hierarchy.far_rank)
+    _mark_above(above_destination, hierarchy.first_edge, hierarchy.first_rising, hierarchy.far_rank)
+    visited = above_origin | above_destination
+    rank, slot = np.flatnonzero(visited), np.cumsum(visited) - 1
+    near_rank = np.repeat(np.arange(len(visited)), np.diff(hierarchy.first_edge))
+    rising = np.arange(len(near_rank)) >= hierarchy.first_rising[near_rank]
+    far_slot = slot[hierarchy.far_rank].astype(np.uint32)
+    tail_slot = np.where(rising, slot[near_rank], far_slot).astype(np.uint32)
+    return SearchSpace(rank, slot, above_destination[rank], far_slot, tail_slot)
+
+
+@kernel
+def _mark_above(marked: Flags, start: Ints, end: Ints, far_rank: Indices) -> None:
+    for rank in range(len(marked)):
+        if marked[rank]:
+            for edge in range(start[rank], end[rank]):
+                marked[far_rank[edge]] = True
+
+
+@kernel
+def weigh(graph: Graph, hierarchy: Hierarchy, link_cost: Floats) -> Weights:
+    """Give every edge the cost of the cheapest arcs that it stands for."""
+    edge_count = len(hierarchy.far_rank)
+    cost = np.full(edge_count, np.inf)
+    first_half = np.full(edge_count, -1, np.int32)
+    second_half = np.full(edge_count, -1, np.int32)
+    for arc in range(len(graph.link)):
+        edge, link = hierarchy.arc_edge[arc], graph.link[arc]
+        arc_cost = 0.0 if link == NO_LINK else link_cost[link]
+        if edge >= 0 and arc_cost < cost[edge]:
+            cost[edge], second_half[edge] = arc_cost, arc
+    update = 0
+    for rank in range(hierarchy.core_rank):
+        middle, end = hierarchy.first_rising[rank], hierarchy.first_edge[rank + 1]
+        for falling in range(hierarchy.first_edge[rank], middle):
+            for rising in range(middle, end):
+                edge, through = hierarchy.shortcut[update], cost[falling] + cost[rising]
+                update += 1
+                if through < cost[edge] and hierarchy.far_rank[falling] != hierarchy.far_rank[rising]:
+                    cost[edge], first_half[edge], second_half[edge] = through, falling, rising
+    return Weights(cost, first_half, second_half)
+
+
+@kernel
+def grow_trees(hierarchy: Hierarchy, space: SearchSpace, weights: Weights, origins: Ints) -> Trees:
+    """Find the cheapest routes from up to LANES origin slots to every destination."""
+    slot_count = len(space.rank)
+    shape = (slot_count, LANES)
+    trees = Trees(np.full(shape, np.inf), np.full(shape, -1, np.int32))
+    waiting = np.zeros(slot_count, np.bool_)
+    for lane in range(len(origins)):
+        trees.cost[origins[lane], lane] = 0.0
+        waiting[origins[lane]] = True
+
+    # Edges only rise, so one climb is enough, except in the core, where it is repeated.
+    lowest = 0
+    while lowest < slot_count:
+        start, lowest = lowest, slot_count
+        for slot in range(start, slot_count):
+            if not waiting[slot]:
+                continue
+            waiting[slot] = False
+            rank = space.rank[slot]
+            for edge in range(hierarchy.first_rising[rank], hierarchy.first_edge[rank + 1]):
+                head = np.int64(space.far_slot[edge])
+                if _relax(trees, slot, head, edge, weights.cost[edge]):
+                    waiting[head] = True
+                    if head < slot:
+                        lowest = min(lowest, head)
+
+    for slot in range(slot_count - 1, -1, -1):
+        if space.above_destination[slot]:
+            rank = space.rank[slot]
+            for edge in range(hierarchy.first_edge[rank], hierarchy.first_rising[rank]):
+                _relax(trees, np.int64(space.far_slot[edge]), slot, edge, weights.cost[edge])
+    return trees
+
+
+@helper
+def _relax(trees: Trees, tail: int, head: int, edge: int, edge_cost: float) -> bool:
+    """Take `edge` in every lane where it is the cheaper way to `head`. Say if any lane did."""
+    from_cost, to_cost, last_edge = trees.cost[tail], trees.cost[head], trees.last_edge[head]
+    improved = False
+    for lane in range(len(to_cost)):
+        cost = from_cost[lane] + edge_cost
+        if cost < to_cost[lane]:
+            to_cost[lane], last_edge[lane] = cost, edge
+            improved = True
+    return improved
+
+
+@kernel
+def new_scratch(graph: Graph) -> Scratch:
+    """Working room for tracing routes on `graph`."""
+    size = graph.node_count + 1
+    return Scratch(np.empty(size, np.int32), np.empty(size, np.int32), np.zeros(size, np.int32))
+
+
+@helper
+def trace_route(
+    graph: Graph,
+    space: SearchSpace,
+    weights: Weights,
+    trees: Trees,
+    lane: int,
+    destination: int,
+    scratch: Scratch,
+    links: Indices,
+) -> int:
+    """Write a cheapest route into `links`, last link first, and return its length."""
+    arc_count = 0
+    tree_edge = trees.last_edge[destination, lane]
+    while tree_edge >= 0:
+        scratch.stack[0], depth = tree_edge, 1
+        while depth:
+            depth -= 1
+            edge = scratch.stack[depth]
+            while weights.first_half[edge] >= 0:
+                scratch.stack[depth] = weights.first_half[edge]
+                depth += 1
+                edge = weights.second_half[edge]
+            arc_count = _append_without_loop(graph, scratch, arc_count, weights.second_half[edge])
+        tree_edge = trees.last_edge[space.tail_slot[tree_edge], lane]
+    link_count = 0
+    for index in range(arc_count):
+        link = graph.link[scratch.arcs[index]]
+        if link != NO_LINK:
+            links[link_count] = link
+            link_count += 1
+    return link_count
+
+
+@helper
+def _append_without_loop(graph: Graph, scratch: Scratch, arc_count: int, arc: int) -> int:
+    """Extend a route backwards. Two shortcuts can hide a loop of free links, which is cut out."""
+    scratch.arcs[arc_count], scratch.position[graph.head[arc]] = arc, arc_count
+    earlier = scratch.position[graph.tail[arc]]
+    if earlier <= arc_count and graph.head[scratch.arcs[earlier]] == graph.tail[arc]:
+        return earlier
+    return arc_count + 1
