@@ -53,7 +53,9 @@ def balance(
 
 
 @helper
-def _saving_and_slope(traffic: Traffic, swaps: Swaps, swap: int, vehicle_class: int) -> tuple[float, float]:
+def _saving_and_slope(
+    traffic: Traffic, swaps: Swaps, swap: int, vehicle_class: int
+) -> tuple[float, float]:
     """The minutes saved by taking the far side, and how fast that falls as flow does so."""
     cost, link_slope = traffic.cost[vehicle_class], traffic.slope[vehicle_class]
     saving, slope = 0.0, 0.0
@@ -70,7 +72,13 @@ def _saving_and_slope(traffic: Traffic, swaps: Swaps, swap: int, vehicle_class: 
 
 @helper
 def _take_step(
-    function: CostFunction, traffic: Traffic, swaps: Swaps, swap: int, vehicle_class: int, step: float, saving: float
+    function: CostFunction,
+    traffic: Traffic,
+    swaps: Swaps,
+    swap: int,
+    vehicle_class: int,
+    step: float,
+    saving: float,
 ) -> float:
     """Move `step` to the far side, retreating while that overshoots badly. Return what moved."""
     change = step
@@ -94,4 +102,6 @@ def shares_leaving(swaps: Swaps, moved: Floats) -> Floats:
     """By [swap, side], the share of a side's movable flow that `moved` takes from it."""
     leaving = np.maximum(np.column_stack([moved, -moved]), 0.0)
     movable = swaps.movable.reshape(-1, 2)
-    return np.minimum(np.divide(leaving, movable, out=np.zeros_like(leaving), where=movable > 0), 1.0)
+    return np.minimum(
+        np.divide(leaving, movable, out=np.zeros_like(leaving), where=movable > 0), 1.0
+    )

@@ -1,6 +1,6 @@
 """The link cost function that every model shares.
 
-    cost[c] = free_cost[c] + delay[c] * (sum over k of load[c, k] * flow[k] / capacity[c]) ** power[c]
+cost[c] = free_cost[c] + delay[c] * (sum over k of load[c, k] * flow[k] / capacity[c]) ** power[c]
 """
 
 from typing import NamedTuple
@@ -68,7 +68,9 @@ def update_link(function: CostFunction, traffic: Traffic, link: int) -> None:
         power = function.power[slowed, link]
         factor, derivative = _raised(max(load * per_vehicle, 0.0), power)
         traffic.cost[slowed, link] = function.free_cost[slowed, link] + delay * factor
-        traffic.slope[slowed, link] = delay * derivative * per_vehicle * function.load[slowed, slowed]
+        traffic.slope[slowed, link] = (
+            delay * derivative * per_vehicle * function.load[slowed, slowed]
+        )
 
 
 @helper

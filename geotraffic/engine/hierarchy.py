@@ -124,7 +124,10 @@ def _contract(
         if edge_count + pairs > len(edges):
             room = edge_count + pairs
             edges, far_node = enlarged(edges, room), enlarged(far_node, room)
-            following, ends = enlarged(graph.following, 2 * room), enlarged(graph.far_node, 2 * room)
+            following, ends = (
+                enlarged(graph.following, 2 * room),
+                enlarged(graph.far_node, 2 * room),
+            )
             graph = _Remaining(graph.newest, graph.degree, following, ends, graph.removed)
         if updates + pairs > len(shortcut):
             shortcut = enlarged(shortcut, updates + pairs)
@@ -137,7 +140,12 @@ def _contract(
         rank += 1
         for position in range(start, middle):
             edge_count = _join(
-                graph, far_node[position], far_node[middle:end], shortcut[updates:], edge_to, edge_count
+                graph,
+                far_node[position],
+                far_node[middle:end],
+                shortcut[updates:],
+                edge_to,
+                edge_count,
             )
             updates += end - middle
         for position in range(start, end):

@@ -32,7 +32,9 @@ class Routes(NamedTuple):
 def no_routes(pair_count: int) -> Routes:
     """The routes of a block before its first search."""
     first_route, first_link = np.zeros(pair_count + 1, np.int64), np.zeros(1, np.int64)
-    return Routes(first_route, first_link, np.zeros(0, np.uint32), np.zeros(0), np.zeros(0, np.uint64))
+    return Routes(
+        first_route, first_link, np.zeros(0, np.uint32), np.zeros(0), np.zeros(0, np.uint64)
+    )
 
 
 @kernel
@@ -52,7 +54,10 @@ def renew_routes(
     """
     pair_count = len(block.trips)
     most_routes = len(held.flow) + pair_count
-    first_route, first_link = np.zeros(pair_count + 1, np.int64), np.zeros(most_routes + 1, np.int64)
+    first_route, first_link = (
+        np.zeros(pair_count + 1, np.int64),
+        np.zeros(most_routes + 1, np.int64),
+    )
     flow, key = np.empty(most_routes), np.empty(most_routes, np.uint64)
     links = np.empty(len(held.links) + 8 * pair_count + graph.node_count, np.uint32)
     scratch = new_scratch(graph)
@@ -67,14 +72,22 @@ def renew_routes(
         for route in range(first, last):
             if held.flow[route] > 0:
                 start, stop = held.first_link[route], held.first_link[route + 1]
-                cheapest_held = min(cheapest_held, _copy_and_cost(held.links, start, stop, links, end, link_cost))
+                cheapest_held = min(
+                    cheapest_held, _copy_and_cost(held.links, start, stop, links, end, link_cost)
+                )
                 end += stop - start
-                flow[count], key[count], first_link[count + 1] = held.flow[route], held.key[route], end
+                flow[count], key[count], first_link[count + 1] = (
+                    held.flow[route],
+                    held.key[route],
+                    end,
+                )
                 count += 1
 
         lane, destination = block.lane[pair], block.destination[pair]
         if trees.cost[destination, lane] * (1 + least_saving) < cheapest_held:
-            length = trace_route(graph, space, weights, trees, lane, destination, scratch, links[end:])
+            length = trace_route(
+                graph, space, weights, trees, lane, destination, scratch, links[end:]
+            )
             flow[count] = block.trips[pair] if count == first_route[pair] else 0.0
             key[count] = route_key(links, end, end + length)
             end += length
@@ -85,7 +98,9 @@ def renew_routes(
 
 
 @helper
-def _copy_and_cost(source: Indices, start: int, stop: int, target: Indices, at: int, link_cost: Floats) -> float:
+def _copy_and_cost(
+    source: Indices, start: int, stop: int, target: Indices, at: int, link_cost: Floats
+) -> float:
     cost = 0.0
     for offset in range(stop - start):
         link = source[np.uint64(start + offset)]

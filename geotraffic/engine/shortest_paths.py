@@ -94,7 +94,10 @@ def weigh(graph: Graph, hierarchy: Hierarchy, link_cost: Floats) -> Weights:
             for rising in range(middle, end):
                 edge, through = hierarchy.shortcut[update], cost[falling] + cost[rising]
                 update += 1
-                if through < cost[edge] and hierarchy.far_rank[falling] != hierarchy.far_rank[rising]:
+                if (
+                    through < cost[edge]
+                    and hierarchy.far_rank[falling] != hierarchy.far_rank[rising]
+                ):
                     cost[edge], first_half[edge], second_half[edge] = through, falling, rising
     return Weights(cost, first_half, second_half)
 

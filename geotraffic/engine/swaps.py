@@ -61,7 +61,12 @@ def find_swaps(routes: Routes, link_count: int) -> tuple[Swaps, ShortInts]:
             route_side[route] = side
             movable[side] += routes.flow[route]
             movable[side ^ 1] += routes.flow[busiest] / (last - first - 1)
-    swaps = Swaps(key[:count], first_link[: 2 * count + 1], links[: first_link[2 * count]], movable[: 2 * count])
+    swaps = Swaps(
+        key[:count],
+        first_link[: 2 * count + 1],
+        links[: first_link[2 * count]],
+        movable[: 2 * count],
+    )
     return swaps, route_side
 
 
@@ -80,7 +85,10 @@ def move_flows(routes: Routes, route_side: ShortInts, share_leaving: Floats) -> 
         for route in range(first, last):
             if route != busiest:
                 side = route_side[route]
-                given, taken = routes.flow[route] * share_leaving[side], offered * share_leaving[side ^ 1]
+                given, taken = (
+                    routes.flow[route] * share_leaving[side],
+                    offered * share_leaving[side ^ 1],
+                )
                 routes.flow[route] += taken - given
                 routes.flow[busiest] += offered - taken + given
 
@@ -113,12 +121,16 @@ def _pool(every: Swaps) -> tuple[Swaps, Ints]:
         for side in (NEAR, FAR):
             movable[2 * swap + side] += every.movable[2 * index + side]
             if swap == count:
-                for position in range(every.first_link[2 * index + side], every.first_link[2 * index + side + 1]):
+                for position in range(
+                    every.first_link[2 * index + side], every.first_link[2 * index + side + 1]
+                ):
                     links[end] = every.links[position]
                     end += 1
                 first_link[2 * swap + side + 1] = end
         count = max(count, swap + 1)
-    return Swaps(key[:count], first_link[: 2 * count + 1], links[:end], movable[: 2 * count]), number
+    return Swaps(
+        key[:count], first_link[: 2 * count + 1], links[:end], movable[: 2 * count]
+    ), number
 
 
 @helper
@@ -130,7 +142,9 @@ def _served_pairs(routes: Routes) -> int:
 
 
 @helper
-def _write_sides(routes: Routes, near: int, far: int, uses: ShortInts, first_link: Ints, links: Indices) -> None:
+def _write_sides(
+    routes: Routes, near: int, far: int, uses: ShortInts, first_link: Ints, links: Indices
+) -> None:
     """Append the links that only `near` has, then those that only `far` has."""
     for route, sign in ((near, 1), (far, -1)):
         for position in range(routes.first_link[route], routes.first_link[route + 1]):

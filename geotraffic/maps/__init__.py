@@ -1,0 +1,1 @@
+"""Each theme is described once, and drawn by QGIS, Folium and matplotlib alike."""

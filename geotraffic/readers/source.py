@@ -1,0 +1,24 @@
+"""What a network reader hands over, before it is matched to our columns and checked."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from geotraffic.study import Units
+
+
+@dataclass
+class Source:
+    """The tables of one network file, as they were read."""
+
+    name: str  # for messages
+    links: pd.DataFrame  # a GeoDataFrame if there is geometry; the index holds the row numbers
+    nodes: pd.DataFrame | None = None  # node_id, and any of geometry, is_centroid and zone_id
+    standard: bool = False  # its columns already have our names, units and types
+    units: Units = field(default_factory=Units)  # as the file states them
+    first_thru_node: int | None = None
+    minutes_per_toll: float | None = None  # cost weights that the file states
+    minutes_per_length: float | None = None
+    decimal_comma: bool = False  # numbers held as text use a decimal comma
+    credit: str = ""
+    warnings: list[str] = field(default_factory=list)

@@ -1,0 +1,129 @@
+"""The settings of a study, as they stand in the study file."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+NotNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Count = Annotated[int, Field(ge=1)]
+Label = int | str
+
+LengthUnit = Literal["km", "m", "mi", "ft"]
+SpeedUnit = Literal["km/h", "mph", "m/s", "ft/min"]
+TimeUnit = Literal["min", "s", "h"]
+Method = Literal["routes", "diagonalization", "incremental", "all-or-nothing"]
+
+KILOMETRES = {"km": 1.0, "m": 0.001, "mi": 1.609344, "ft": 0.0003048}
+KILOMETRES_AN_HOUR = {"km/h": 1.0, "mph": 1.609344, "m/s": 3.6, "ft/min": 0.018288}
+MINUTES = {"min": 1.0, "s": 1 / 60, "h": 60.0}
+
+
+class Section(BaseModel):
+    """A table of the study file."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class Units(Section):
+    """The units of the network file. Left out, they are the file's own, or km, km/h and min."""
+
+    length: LengthUnit | None = None
+    speed: SpeedUnit | None = None
+    time: TimeUnit | None = None
+
+
+class NetworkSettings(Section):
+    """How to read the network file."""
+
+    first_thru_node: int | None = None
+    centroids: list[Label] | None = None
+    crs: str | int | None = None
+    layer: str | None = None
+    encoding: str | None = None
+    when: str | None = None  # such as "Mo 08:00", for conditional OSM tags
+
+
+class RoadType(Section):
+    """Values for the links of one road type that have none of their own."""
+
+    speed: Positive | None = None  # in [units] speed
+    lanes: Positive | None = None
+    capacity_per_lane: Positive | None = None
+    capacity: Positive | None = None
+    alpha: NotNegative | None = None
+    beta: NotNegative | None = None
+
+
+class ClassSettings(Section):
+    """What differs from a vehicle class's defaults."""
+
+    like: str | None = None  # the class whose defaults and columns it falls back on
+    time_factor: Positive | None = None
+    capacity_factor: Positive | None = None
+    alpha_factor: NotNegative | None = None
+    load: dict[str, NotNegative] = {}
+    pce: Positive | None = None  # cars that it counts as in the shared-time preset
+    value_of_time: Positive | None = None  # money an hour
+    distance_cost: NotNegative | None = None  # minutes for each unit of [units] length
+    toll_per_km: NotNegative | None = None  # on links that are flagged `tolled`
+    toll_on_entry: NotNegative | None = None
+    occupancy: Positive | None = None
+    weight: Positive | None = None  # tonnes, against OSM limits
+    height: Positive | None = None  # metres, against OSM limits
+
+
+class ZoneSettings(Section):
+    """How zones are read or made, and joined to the roads."""
+
+    id_field: str | None = None
+    layer: str | None = None
+    crs: str | int | None = None
+    connectors: Count = 3  # for each zone and class
+    count: Annotated[int, Field(ge=2)] | None = None  # of synthetic zones
+
+
+class DemandSettings(Section):
+    """How the demand table is read and used."""
+
+    encoding: str | None = None
+    scale: Positive = 1.0
+    period_hours: Positive = 1.0  # the hours of capacity that the trips share
+    truck_share: Share | None = None
+
+
+class AssignmentSettings(Section):
+    """How the equilibrium is found."""
+
+    method: Method = "routes"
+    gap: Annotated[float, Field(gt=0, lt=1)] = 1e-6
+    max_iterations: Count | None = None
+    preset: Literal["asymmetric", "shared-time"] = "asymmetric"
+    slices: Count = 5  # of incremental loading
+    starts: Count = 1  # more than one checks uniqueness directly
+    seed: Annotated[int, Field(ge=0)] = 0
+    threads: Count | None = None
+
+
+class MapSettings(Section):
+    """How maps look."""
+
+    title: str | None = None
+    basemap: str = "none"
+    driving_side: Literal["right", "left"] | None = None
+
+
+class Study(Section):
+    """Every setting."""
+
+    fields: dict[str, str] = {}
+    values: dict[str, dict[str, Any]] = {}
+    units: Units = Units()
+    network: NetworkSettings = NetworkSettings()
+    road_types: dict[str, RoadType] = {}
+    classes: dict[str, ClassSettings] = {}
+    zones: ZoneSettings = ZoneSettings()
+    demand: DemandSettings = DemandSettings()
+    assignment: AssignmentSettings = AssignmentSettings()
+    map: MapSettings = MapSettings()

@@ -1,0 +1,1 @@
+"""Results as files, which appear whole or not at all."""

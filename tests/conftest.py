@@ -1,0 +1,68 @@
+"""What the tests need from outside the repository."""
+
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+ROOT = Path(__file__).parent.parent
+
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=30,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("quick")
+
+
+def _lacking(what):
+    if os.environ.get("CI") == "true":
+        pytest.fail(f"CI must have {what}")
+    pytest.skip(f"needs {what}")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real networks."""
+    folder = Path(os.environ.get("GEOTRAFFIC_DATA", ROOT.parent / "shared" / "data"))
+    if not (folder / "tntp").is_dir():
+        _lacking("the real networks (set GEOTRAFFIC_DATA)")
+    return folder.resolve()
+
+
+@pytest.fixture(scope="session")
+def cases():
+    """The small reference cases."""
+    return ROOT / "tests" / "cases"
+
+
+@pytest.fixture(scope="session")
+def qgis_python():
+    """A Python that can import QGIS."""
+    for python in (os.environ.get("QGIS_PYTHON"), "/usr/bin/python3", shutil.which("python3")):
+        if python and Path(python).exists():
+            attempt = subprocess.run([python, "-c", "import qgis.core"], capture_output=True)
+            if attempt.returncode == 0:
+                return python
+    return _lacking("QGIS (Debian's python3-qgis, or set QGIS_PYTHON)")
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    """The path of a Chromium browser."""
+    return shutil.which("chromium") or shutil.which("chromium-browser") or _lacking("Chromium")
+
+
+@pytest.fixture(scope="session")
+def leaflet():
+    """A folder that holds leaflet.js and leaflet.css."""
+    folder = Path(os.environ.get("LEAFLET_DIR", "/usr/share/javascript/leaflet"))
+    if not (folder / "leaflet.js").exists():
+        _lacking("Leaflet (Debian's libjs-leaflet, or set LEAFLET_DIR)")
+    return folder
