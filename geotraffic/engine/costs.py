@@ -1,6 +1,6 @@
 """The link cost function that every model shares.
 
-cost[c] = free_cost[c] + delay[c] * (sum over k of load[c, k] * flow[k] / capacity[c]) ** power[c]
+cost[c] = free_cost[c] + delay[c] * (Σ_k load[c, k] * flow[k] / capacity[c]) ** power[c]
 """
 
 from typing import NamedTuple

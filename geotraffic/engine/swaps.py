@@ -20,14 +20,14 @@ NO_SIDE = -1
 class Swaps(NamedTuple):
     """Swaps, whose two sides are numbered `2 * swap + NEAR` and `2 * swap + FAR`."""
 
-    key: Keys  # [swap] the same for the same links
+    key: Keys  # [swap] the same for the same links and class
     first_link: Ints  # [side + 1]
     links: Indices
     movable: Floats  # [side] the flow that may leave it
 
 
 @kernel
-def find_swaps(routes: Routes, link_count: int) -> tuple[Swaps, ShortInts]:
+def find_swaps(routes: Routes, link_count: int, vehicle_class: int) -> tuple[Swaps, ShortInts]:
     """The swaps of one block, and the side that each route takes (NO_SIDE for the busiest)."""
     most = len(routes.flow) - _served_pairs(routes)
     table = _empty_table(most)
@@ -50,7 +50,8 @@ def find_swaps(routes: Routes, link_count: int) -> tuple[Swaps, ShortInts]:
             near, far = route, busiest
             if routes.key[near] - routes.key[far] > routes.key[far] - routes.key[near]:
                 near, far = far, near
-            swap = _find_or_add(table, key, routes.key[near] - routes.key[far], count)
+            difference = routes.key[near] - routes.key[far]
+            swap = _find_or_add(table, key, difference + np.uint64(vehicle_class), count)
             if swap == count:
                 count += 1
                 needed = first_link[2 * swap] + routes.first_link[last] - routes.first_link[first]

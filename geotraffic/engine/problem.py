@@ -1,0 +1,72 @@
+"""What every assignment method is given, and what it gives back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from geotraffic.engine.arrays import Floats
+from geotraffic.engine.costs import CostFunction, Traffic
+from geotraffic.engine.routing import Router, Trips
+from geotraffic.engine.workers import Workers
+
+
+class Problem(NamedTuple):
+    """The costs, and each class's trips with the means to route them."""
+
+    function: CostFunction
+    trips: list[Trips]
+    routers: list[Router]
+    workers: Workers
+
+
+@dataclass(frozen=True)
+class Goal:
+    """When to stop, and whom to tell of each iteration's gap."""
+
+    gap: float
+    max_iterations: int
+    report: Callable[[int, float], None] = lambda iteration, gap: None
+
+    def is_reached(self, gaps: list[float]) -> bool:
+        """Report the newest gap, and say whether to stop at it."""
+        self.report(len(gaps), gaps[-1])
+        return gaps[-1] <= self.gap or len(gaps) >= self.max_iterations
+
+
+class Solution(NamedTuple):
+    """One consistent set of flows, with the cheapest costs and the gap that they give."""
+
+    traffic: Traffic
+    pair_costs: list[Floats]  # [class][pair], infinite where there is no route
+    gaps: list[float]  # [iteration]
+
+
+def prepare(function: CostFunction, trips: list[Trips], workers: Workers) -> Problem:
+    """Build each class's router."""
+    return Problem(function, trips, workers(Router, trips), workers)
+
+
+def total_cost(traffic: Traffic) -> float:
+    """The minutes that all vehicles spend, tolls included."""
+    return float(np.sum(traffic.flow * traffic.cost))
+
+
+def relative_gap(traffic: Traffic, least_total: float) -> float:
+    """The share of the total cost that cheapest routes would save."""
+    total = total_cost(traffic)
+    return max(1 - least_total / total, 0.0) if total > 0 else 0.0
+
+
+def measure(problem: Problem, traffic: Traffic) -> tuple[list[Floats], float]:
+    """The cheapest cost of each pair, and the relative gap."""
+    pair_costs = [
+        router.skim(cost, problem.workers)
+        for router, cost in zip(problem.routers, traffic.cost, strict=True)
+    ]
+    least_total = sum(
+        float(np.sum(cost * trips.amount, where=np.isfinite(cost)))
+        for cost, trips in zip(pair_costs, problem.trips, strict=True)
+    )
+    return pair_costs, relative_gap(traffic, least_total)

@@ -1,0 +1,109 @@
+"""One vehicle class's own copy of the network."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import geopandas as gpd
+import numpy as np
+
+from geotraffic.network.arcs import (
+    Arcs,
+    open_arcs,
+    with_local_access,
+    without_through_traffic,
+)
+from geotraffic.network.class_links import ClassLinks, Floats
+from geotraffic.network.classes import VehicleClass
+from geotraffic.network.entry_tolls import place_entry_tolls
+from geotraffic.network.topology import Topology
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+@dataclass(frozen=True, eq=False)
+class Routable:
+    """What the models need of a class: its graph and its costs.
+
+    Arcs may name links past the last real one. These stand for turns that cost something.
+    """
+
+    vehicle: VehicleClass
+    values: ClassLinks
+    arcs: Arcs
+    turn_tolls: Floats
+
+    @property
+    def fixed_cost(self) -> Floats:
+        """By link, the minutes that toll and distance add to the time."""
+        minutes = 60 * self.values.toll / self.vehicle.value_of_time
+        return minutes + self.vehicle.distance_cost * np.nan_to_num(self.values.length)
+
+
+def make_routable(topology: Topology, vehicle: VehicleClass, values: ClassLinks) -> Routable:
+    """Price the class's tolls and build its rules into a graph."""
+    arcs = open_arcs(len(topology.is_centroid), topology.tail, topology.head, values.allowed)
+    arcs = without_through_traffic(arcs, np.flatnonzero(topology.is_centroid))
+    toll, turn_tolls = values.toll, np.zeros(0)
+    if vehicle.toll_per_km:
+        toll = toll + np.where(values.tolled, vehicle.toll_per_km * values.length, 0.0)
+    if vehicle.toll_on_entry and values.tolled.any():
+        arcs, charged = place_entry_tolls(arcs, values.tolled)
+        toll = toll + vehicle.toll_on_entry * charged
+        turn_tolls = np.array([vehicle.toll_on_entry])
+    local = np.isin(arcs.link, np.flatnonzero(values.local_only))
+    if local.any():
+        arcs = with_local_access(arcs, local)
+    return Routable(vehicle, values._replace(toll=toll), arcs, turn_tolls)
+
+
+class ClassCopy:
+    """The links that one class may use, with its own times, capacities and tolls.
+
+    Attributes:
+        name: The class.
+        links: A row for each direction that is open to it. `cost` is the free-flow time plus
+            toll and distance cost, in minutes.
+    """
+
+    def __init__(
+        self, directed: gpd.GeoDataFrame, nodes: gpd.GeoDataFrame, routable: Routable
+    ) -> None:
+        values = routable.values
+        described = ["link_id", "direction", "from_node", "to_node", "name", "road_type"]
+        links = directed[[name for name in described if name in directed] + ["geometry"]].assign(
+            length=values.length,
+            free_flow_time=values.free_flow_time,
+            capacity=values.capacity,
+            alpha=values.alpha,
+            beta=values.beta,
+            toll=values.toll,
+            cost=values.free_flow_time + routable.fixed_cost,
+            local_only=values.local_only,
+        )
+        self.name = routable.vehicle.name
+        self.links: gpd.GeoDataFrame = links[values.allowed].reset_index(drop=True)
+        self._nodes = nodes
+
+    def __repr__(self) -> str:
+        return f"<ClassCopy {self.name!r}: {len(self.links):,} directed links>"
+
+    def to_networkx(self) -> "nx.MultiDiGraph":
+        """A graph with an edge for each row of `links`, between the network's own node ids.
+
+        Nodes carry `is_centroid`, and `x` and `y` where known. A plain graph cannot forbid
+        through traffic, so a search on it may cross centroids and `local_only` links.
+        """
+        import networkx as nx
+
+        graph = nx.MultiDiGraph(crs=self.links.crs, vehicle_class=self.name)
+        nodes = self._nodes
+        for node, is_centroid, x, y in zip(
+            nodes["node_id"], nodes["is_centroid"], nodes.geometry.x, nodes.geometry.y, strict=True
+        ):
+            graph.add_node(node, is_centroid=is_centroid, **({} if np.isnan(x) else {"x": x, "y": y}))
+        for edge in self.links.to_dict("records"):
+            if edge["geometry"] is None:
+                del edge["geometry"]
+            graph.add_edge(edge.pop("from_node"), edge.pop("to_node"), **edge)
+        return graph

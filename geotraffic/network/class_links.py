@@ -1,0 +1,134 @@
+"""What each directed link is to one vehicle class: open or closed, how slow, how dear."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from geotraffic.errors import InputError
+from geotraffic.network.classes import VehicleClass
+from geotraffic.wording import counted, listed
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+
+DEFAULT_ALPHA = 0.15
+DEFAULT_BETA = 4.0
+
+
+class ClassLinks(NamedTuple):
+    """One class's values by directed link, in km, minutes and vehicles an hour."""
+
+    allowed: Flags
+    local_only: Flags  # closed to through traffic
+    length: Floats
+    free_flow_time: Floats
+    capacity: Floats
+    alpha: Floats
+    beta: Floats
+    toll: Floats
+    tolled: Flags  # flagged as a toll road, with no price in the table
+
+
+class _Cells:
+    """Looks up a column for a class: its own cell first, then its forebears', then the link's."""
+
+    def __init__(self, directed: pd.DataFrame, vehicle: VehicleClass) -> None:
+        self._directed = directed
+        self._names = set(directed.columns)
+        self._owners = [f"{name}_" for name in vehicle.lineage]
+
+    def link(self, column: str) -> Floats:
+        if column not in self._names:
+            return np.full(len(self._directed), np.nan)
+        return self._directed[column].to_numpy(np.float64, na_value=np.nan)
+
+    def own(self, column: str) -> Floats:
+        return _first(*(self.link(owner + column) for owner in self._owners))
+
+    def either(self, column: str, default: float = np.nan) -> Floats:
+        return _first(self.own(column), self.link(column), default)
+
+
+def class_links(directed: pd.DataFrame, vehicle: VehicleClass) -> ClassLinks:
+    """The class's values. Those that cannot be told are NaN."""
+    cells = _Cells(directed, vehicle)
+    length = cells.either("length")
+
+    own_time = _first(cells.own("free_flow_time"), 60 * length / _positive(cells.own("speed")))
+    link_time = _first(cells.link("free_flow_time"), 60 * length / _positive(cells.link("speed")))
+    least_time = _first(60 * length / _positive(cells.either("max_speed")), 0.0)
+    time = _first(own_time, np.maximum(vehicle.time_factor * link_time, least_time))
+
+    link_lanes, own_lanes = _positive(cells.link("lanes")), _positive(cells.own("lanes"))
+    link_capacity = _first(
+        _positive(cells.link("capacity")), link_lanes * _positive(cells.link("capacity_per_lane"))
+    )
+    capacity = _first(
+        _positive(cells.own("capacity")),
+        _first(own_lanes, link_lanes) * _positive(cells.own("capacity_per_lane")),
+        vehicle.capacity_factor * link_capacity * _first(own_lanes / link_lanes, 1.0),
+    )
+
+    toll = cells.either("toll")
+    return ClassLinks(
+        allowed=cells.either("allowed", 1.0) == 1,
+        local_only=cells.either("local_only") == 1,
+        length=length,
+        free_flow_time=time,
+        capacity=capacity,
+        alpha=_first(
+            cells.own("alpha"), vehicle.alpha_factor * _first(cells.link("alpha"), DEFAULT_ALPHA)
+        ),
+        beta=cells.either("beta", DEFAULT_BETA),
+        toll=_first(toll, 0.0),
+        tolled=(cells.either("tolled") == 1) & ~(toll > 0),
+    )
+
+
+def gaps_in(links: ClassLinks, vehicle: VehicleClass) -> dict[str, Flags]:
+    """For each value that the class needs, the open links that lack it."""
+    priced_by_length = (vehicle.distance_cost > 0) | (links.tolled & bool(vehicle.toll_per_km))
+    lacking = {
+        "free-flow time (or length and speed)": np.isnan(links.free_flow_time),
+        "capacity (or lanes and capacity_per_lane)": np.isnan(links.capacity)
+        & (links.alpha > 0)
+        & (links.free_flow_time != 0),
+        "length": np.isnan(links.length) & priced_by_length,
+    }
+    lacking = {value: rows & links.allowed for value, rows in lacking.items()}
+    return {value: rows for value, rows in lacking.items() if rows.any()}
+
+
+def describe_gap(directed: pd.DataFrame, value: str, rows: Flags, class_name: str) -> str:
+    """A message that names the links without a value, and the cure."""
+    links = directed[rows]
+    links = links[~links.index.duplicated()]
+    cure = "Fill them in, or give values under [road_types.default] in the study file."
+    if "road_type" in links and links["road_type"].notna().any():
+        types = listed(links["road_type"].dropna().unique(), 15)
+        cure = f"Fill them in, or describe their road types under [road_types]: {types}."
+    return (
+        f"The {value} is zero or blank on {counted(len(links), 'link')} open to "
+        f"'{class_name}': link_id {listed(links['link_id'])} "
+        f"(data rows {listed(links.index + 1)}). {cure}"
+    )
+
+
+def require_complete(
+    directed: pd.DataFrame, links: ClassLinks, vehicle: VehicleClass, source: str
+) -> None:
+    """Refuse a class that lacks a value on a link that is open to it."""
+    for value, rows in gaps_in(links, vehicle).items():
+        raise InputError(f"{source}: {describe_gap(directed, value, rows, vehicle.name)}")
+
+
+def _first(values: Floats, *fallbacks: Floats | float) -> Floats:
+    for fallback in fallbacks:
+        values = np.where(np.isnan(values), fallback, values)
+    return values
+
+
+def _positive(values: Floats) -> Floats:
+    return np.where(values > 0, values, np.nan)

@@ -1,0 +1,155 @@
+"""Usual values for each type of road, for links that have none of their own."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from geotraffic.labels import as_labels, positions
+from geotraffic.network.columns import REVERSE
+from geotraffic.study import KILOMETRES_AN_HOUR, RoadType, Study
+from geotraffic.wording import counted, listed
+
+ANY_TYPE = "default"
+CONNECTOR = "connector"
+CONNECTOR_CAPACITY = 100_000.0
+
+
+def _usual(speed: float, lanes: float, capacity_per_lane: float) -> RoadType:
+    return RoadType(speed=speed, lanes=lanes, capacity_per_lane=capacity_per_lane)
+
+
+# Placeholders in km/h and vehicles an hour. Street capacities allow for time lost at junctions.
+USUAL = {
+    "motorway": _usual(100, 2, 2000),
+    "trunk": _usual(80, 2, 1500),
+    "primary": _usual(55, 2, 900),
+    "secondary": _usual(50, 1, 900),
+    "tertiary": _usual(40, 1, 750),
+    "motorway_link": _usual(55, 1, 1500),
+    "trunk_link": _usual(50, 1, 1300),
+    "primary_link": _usual(40, 1, 900),
+    "secondary_link": _usual(40, 1, 900),
+    "tertiary_link": _usual(35, 1, 750),
+    "unclassified": _usual(35, 1, 600),
+    "residential": _usual(30, 1, 500),
+    "service": _usual(15, 1, 300),
+    "living_street": _usual(10, 1, 300),
+    CONNECTOR: RoadType(speed=30, lanes=1, capacity=CONNECTOR_CAPACITY),
+}
+
+# Agencies' words for the same types. The first pattern that fits decides.
+_OTHER_WORDS = {
+    r"centroid|^(zone|external|external_station)_connector|^connectors$": CONNECTOR,
+    r"ramp|slip_road": "motorway_link",
+    r"freeway|interstate|motorway|expressway|tollway|turnpike|autobahn": "motorway",
+    r"^highway$": "trunk",
+    r"minor_arterial": "secondary",
+    r"arterial": "primary",
+    r"collector": "tertiary",
+    r"local|residential|^street$": "residential",
+    r"^road$": "unclassified",
+}
+
+
+def standard_types(links: pd.DataFrame) -> pd.Series:
+    """Each link's type in the words of USUAL, or missing where it cannot be told."""
+    if "road_type" not in links:
+        return pd.Series(np.nan, links.index, dtype="str")
+    names = links["road_type"].astype("str")
+    return names.map({name: _standard(name) for name in names.dropna().unique()}).astype("str")
+
+
+def _standard(name: str) -> str | None:
+    plain = re.sub(r"\W+", "_", name.strip().lower())
+    if plain in USUAL:
+        return plain
+    return next((usual for words, usual in _OTHER_WORDS.items() if re.search(words, plain)), None)
+
+
+def filled_by_type(
+    links: pd.DataFrame, study: Study, fallback: str | None = None
+) -> tuple[pd.DataFrame, list[str]]:
+    """Fill zero or blank speeds, lanes and capacities where they are needed, and count them.
+
+    `fallback` is the standard type of links whose own is unknown.
+    """
+    usual = _values_by_link(links, study, fallback)
+    links, counts = links.copy(), {}
+
+    def lacks(column: str, least: float = 0.0) -> pd.Series:
+        return ~(links[column] > least) if column in links else pd.Series(True, links.index)
+
+    def fill(column: str, needed: pd.Series) -> None:
+        rows = needed & usual[column].notna()
+        if rows.any():
+            links[column] = usual[column].where(rows, links.get(column, np.nan))
+            source = links.get(f"{column}_source", pd.Series("given", links.index, dtype="str"))
+            links[f"{column}_source"] = source.mask(rows, "assumed")
+            counts[column] = int(rows.sum())
+
+    # A zero in the reverse direction is no value, so that direction falls back on the other.
+    for column in ("speed", "lanes", "capacity", "capacity_per_lane"):
+        if REVERSE + column in links:
+            links[REVERSE + column] = links[REVERSE + column].mask(lacks(REVERSE + column))
+    fill("speed", lacks("speed") & lacks("free_flow_time", -1.0))
+    fill("capacity", lacks("capacity") & lacks("capacity_per_lane"))
+    fill("capacity_per_lane", lacks("capacity") & lacks("capacity_per_lane"))
+    fill("lanes", lacks("capacity") & ~lacks("capacity_per_lane") & lacks("lanes"))
+    for column in ("alpha", "beta"):
+        fill(column, lacks(column, -1.0))
+
+    warnings = _unused_types(links, study.road_types)
+    if counts:
+        parts = [f"{name.replace('_', ' ')} on {count:,}" for name, count in counts.items()]
+        warnings.append(
+            f"Assumed from the road type, of {counted(len(links), 'link')}: {', '.join(parts)}. "
+            "[road_types] in the study file sets these values."
+        )
+    return links, warnings
+
+
+def _values_by_link(links: pd.DataFrame, study: Study, fallback: str | None) -> pd.DataFrame:
+    """By link: the study's values for its type, else the usual ones, else the study's default."""
+    to_kmh = KILOMETRES_AN_HOUR[study.units.speed or "km/h"]
+    own = _table(study.road_types, to_kmh)
+    usual = _table(USUAL, 1.0)
+    standard = standard_types(links)
+    layers = [
+        (own, links.get("road_type", standard)),
+        (own, standard),
+        (usual, standard),
+        (own, pd.Series(ANY_TYPE, links.index)),
+        (usual, pd.Series(fallback, links.index, dtype="str")),
+    ]
+    values = pd.DataFrame(np.nan, links.index, list(RoadType.model_fields))
+    for table, types in layers:
+        found = table.reset_index(drop=True).reindex(_type_positions(types, table.index))
+        found.index = links.index
+        # A whole capacity from a later layer must not outrank an earlier one's value for a lane.
+        found["capacity"] = found["capacity"].where(values["capacity_per_lane"].isna())
+        values = values.fillna(found)
+    return values
+
+
+def _table(types: Mapping[str, RoadType], to_kmh: float) -> pd.DataFrame:
+    rows = [values.model_dump() for values in types.values()]
+    table = pd.DataFrame(rows, list(types), list(RoadType.model_fields), dtype=float)
+    return table.assign(speed=table["speed"] * to_kmh)
+
+
+def _type_positions(types: pd.Series, known: pd.Index) -> np.ndarray:
+    return positions(as_labels(types).astype("str").str.lower(), known.astype("str").str.lower())
+
+
+def _unused_types(links: pd.DataFrame, described: Mapping[str, RoadType]) -> list[str]:
+    names = pd.Series([name for name in described if name != ANY_TYPE], dtype="str")
+    if names.empty:
+        return []
+    standard = standard_types(links)
+    present = pd.Index([*links.get("road_type", standard).dropna().unique(), *standard.unique()])
+    unused = names[_type_positions(names, present) < 0]
+    if unused.empty:
+        return []
+    return [f"[road_types] describes {listed(unused)}, but no link has that road_type."]
