@@ -1,0 +1,132 @@
+"""The conditions of `:conditional` tags: days, hours, weights, heights and trip purposes."""
+
+import operator
+import re
+from datetime import datetime
+from typing import NamedTuple
+
+from geotraffic.errors import InputError
+from geotraffic.network.classes import VehicleClass
+from geotraffic.readers.osm.values import parse_height, parse_weight
+
+LOCAL_PURPOSES = {"destination", "delivery", "customers", "residents", "local"}
+
+_DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_SHORT_DAYS = [day[:2] for day in _DAYS]
+_MINUTES_A_DAY = 24 * 60
+# A study is of ordinary traffic on a dry day.
+_NEVER = {"wet", "snow", "ice", "fog", "hazmat", "agricultural", "forestry", "emergency", "permit"}
+_COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+
+_CLAUSE_BREAK = re.compile(r";(?=[^;@()]*@)")
+_COMPARISON = re.compile(r"(?:max)?(weight|weightrating|height) ?([<>]=?) ?(.+)")
+_DAY_RANGE = re.compile(r"(mo|tu|we|th|fr|sa|su)(?: ?- ?(mo|tu|we|th|fr|sa|su))?|[ps]h")
+_TIME_RANGE = re.compile(r"(\d\d?):([0-5]\d) ?- ?(\d\d?):([0-5]\d)")
+_RULE_BREAK = re.compile(r";|(?<=\d)[ ,]+(?=[a-z]{2}\b)")
+_RULE = re.compile(r"(?P<days>[a-z ,-]*?)(?P<times>\d[\d:, -]*)?(?P<off>off|closed)?")
+
+
+class Moment(NamedTuple):
+    """A time of the week."""
+
+    day: int  # Monday is 0
+    minute: int  # since midnight
+
+
+class Trip(NamedTuple):
+    """Who meets a tag, and when. With no moment, conditional tags are not applied."""
+
+    vehicle: VehicleClass
+    moment: Moment | None
+    local: bool = False  # it starts or ends on the road
+
+
+def parse_moment(text: str) -> Moment:
+    """Read "Mo 08:00", "Monday 8:00" or an ISO date and time."""
+    text = text.strip()
+    if named := re.fullmatch(r"([a-z]{2,})[ ,]+([01]?\d|2[0-3]):([0-5]\d)", text.lower()):
+        for number, day in enumerate(_DAYS):
+            if day.startswith(named[1]):
+                return Moment(number, 60 * int(named[2]) + int(named[3]))
+    problem = InputError(
+        f"[network] when = '{text}' is not a day and a time. "
+        "Write it like 'Mo 08:00' or '2026-03-02T08:00'."
+    )
+    if ":" not in text:  # a bare date would pass as midnight
+        raise problem
+    try:
+        dated = datetime.fromisoformat(text)
+    except ValueError:
+        raise problem from None
+    return Moment(dated.weekday(), 60 * dated.hour + dated.minute)
+
+
+def split_clauses(text: str) -> list[tuple[str, str]]:
+    """The values and conditions in `value @ condition; value @ condition`."""
+    clauses = (clause.partition("@") for clause in _CLAUSE_BREAK.split(text))
+    return [(value.strip(), condition) for value, _, condition in clauses]
+
+
+def holds(condition: str, trip: Trip, moment: Moment) -> bool:
+    """Whether a lower-case condition is met. Raises ValueError if it cannot be understood."""
+    terms = re.sub(r"[\s()]+", " ", condition).split(" and ")
+    # Not lazily, so that a term that cannot be understood is reported at any hour.
+    verdicts = [_term_holds(term.strip(), trip, moment) for term in terms]
+    return all(verdicts)
+
+
+def _term_holds(term: str, trip: Trip, moment: Moment) -> bool:
+    if comparison := _COMPARISON.fullmatch(term):
+        quantity, sign, limit = comparison.groups()
+        if quantity == "height":
+            return _COMPARISONS[sign](trip.vehicle.height, parse_height(limit))
+        return _COMPARISONS[sign](trip.vehicle.weight, parse_weight(limit))
+    words = set(re.split(r"[;, ]+", term))
+    if words <= LOCAL_PURPOSES | _NEVER:
+        return trip.local and bool(words & LOCAL_PURPOSES)
+    return term == "24/7" or _hours_hold(term, moment)
+
+
+def _hours_hold(hours: str, moment: Moment) -> bool:
+    """Rules add up, as mappers of roads mean them to, until one says `off`."""
+    in_force = False
+    for text in _RULE_BREAK.split(hours.strip("; ")):
+        rule = _RULE.fullmatch(text.strip())
+        if not rule or not rule[0]:
+            raise ValueError(hours)
+        days = _days(rule["days"])
+        if any(_covers(days, start, end, moment) for start, end in _times(rule["times"])):
+            in_force = not rule["off"]
+    return in_force
+
+
+def _days(text: str) -> set[int]:
+    """The weekdays named. Holidays add none, as the study's day is an ordinary one."""
+    if _DAY_RANGE.sub("", text).strip(" ,"):
+        raise ValueError(text)
+    if not text.strip(" ,"):
+        return set(range(7))
+    days: set[int] = set()
+    for first_name, last_name in _DAY_RANGE.findall(text):
+        if first_name:
+            first, last = _SHORT_DAYS.index(first_name), _SHORT_DAYS.index(last_name or first_name)
+            days.update((first + step) % 7 for step in range((last - first) % 7 + 1))
+    return days
+
+
+def _times(text: str | None) -> list[tuple[int, int]]:
+    if text is None:
+        return [(0, _MINUTES_A_DAY)]
+    if _TIME_RANGE.sub("", text).strip(" ,"):
+        raise ValueError(text)
+    return [
+        (60 * int(start_hour) + int(start_minute), 60 * int(end_hour) + int(end_minute))
+        for start_hour, start_minute, end_hour, end_minute in _TIME_RANGE.findall(text)
+    ]
+
+
+def _covers(days: set[int], start: int, end: int, moment: Moment) -> bool:
+    if end <= start:
+        end += _MINUTES_A_DAY
+    since_yesterday = (moment.day - 1) % 7 in days and moment.minute + _MINUTES_A_DAY < end
+    return since_yesterday or (moment.day in days and start <= moment.minute < end)

@@ -1,0 +1,153 @@
+"""Reading PBF and XML files with osmium."""
+
+import math
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+from xml.parsers.expat import ExpatError
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geotraffic.errors import InputError
+from geotraffic.readers.osm.extract import OBSTACLE_KEYS, Extract, Way, extract_from_ways
+from geotraffic.readers.osm.formats import UNPACKING_ERRORS, deleted_objects, osmium_format
+from geotraffic.readers.osm.interpreter import Interpreter
+from geotraffic.readers.osm.links import build_source
+from geotraffic.readers.osm.lookup import ACCESS_KEYS
+from geotraffic.readers.osm.roads import looks_drivable
+from geotraffic.readers.source import Source
+from geotraffic.study import Study
+from geotraffic.wording import counted
+
+_WKB_HEADER_DIGITS = 18  # byte order, geometry type and point count, in hexadecimal
+_RESTRICTIONS = {"restriction", *(f"restriction:{mode}" for mode in ACCESS_KEYS)}
+
+
+class _Drawn(NamedTuple):
+    """A way with its nodes."""
+
+    way: Way
+    nodes: list[int]
+    points: bytes  # x and y of each node, as doubles
+
+
+def read_osm_file(path: Path, study: Study) -> Source:
+    """The roads in a PBF or XML file, which may be packed with gzip or bzip2."""
+    import osmium
+
+    interpreter = Interpreter(study)
+    try:
+        extract = _read_extract(path)
+    except InputError:
+        raise
+    except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
+        raise InputError(f"Cannot open {path}: {error.strerror}.") from error
+    except (
+        *UNPACKING_ERRORS,
+        *(RuntimeError, ValueError, LookupError, ExpatError, osmium.InvalidLocationError),
+    ) as error:
+        raise InputError(
+            f"{path.name} is damaged or cut short ({error}). Download or export it again."
+        ) from error
+    return build_source(extract, interpreter)
+
+
+def _read_extract(path: Path) -> Extract:
+    import osmium
+
+    content = osmium_format(path)
+    if content is None:
+        cause = "is empty" if path.stat().st_size == 0 else "is neither OSM XML nor OSM PBF"
+        raise InputError(f"{path.name} {cause}. Download or export it again.")
+    deleted = set() if content == "pbf" else deleted_objects(path)
+    # Absolute, because osmium takes some relative names for addresses or standard input.
+    file = osmium.io.File(str(path.absolute()), content)
+    locator = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
+    locator.ignore_errors()
+
+    # Nodes have a pass of their own, as they may come after their ways.
+    obstacles = _scan(file, osmium.osm.NODE, locator, osmium.filter.KeyFilter(*OBSTACLE_KEYS))
+    node_tags = {node.id: _tags(node) for node in obstacles}
+    drawn, restrictions = _read_ways(file, locator, deleted)
+
+    way_nodes = [item.nodes for item in drawn]
+    points = np.frombuffer(b"".join(item.points for item in drawn)).reshape(-1, 2)
+    has_new_nodes = any(min(nodes, default=0) < 0 for nodes in way_nodes)
+    if deleted or has_new_nodes or np.isnan(points).sum() > points.size / 2:
+        points = _locate_slowly(file, way_nodes, deleted)
+    extract = extract_from_ways(
+        path.name, [item.way for item in drawn], way_nodes, points, node_tags
+    )
+    if restrictions:
+        extract.warnings.append(f"Did not apply {counted(restrictions, 'turn restriction')}.")
+    return extract
+
+
+def _read_ways(file: Any, locator: Any, deleted: set[tuple[str, int]]) -> tuple[list[_Drawn], int]:
+    """The drivable-looking ways in the order of their ids, and the number of turn restrictions."""
+    import osmium
+
+    wanted = (
+        osmium.filter.KeyFilter("highway", "route").enable_for(osmium.osm.WAY),
+        osmium.filter.TagFilter(*(("type", kind) for kind in _RESTRICTIONS)).enable_for(
+            osmium.osm.RELATION
+        ),
+    )
+    factory = osmium.geom.WKBFactory()
+    drawn, restrictions = {}, set()
+    for item in _scan(file, osmium.osm.WAY | osmium.osm.RELATION, *wanted, locator):
+        if item.is_relation():
+            if item.visible and ("relation", item.id) not in deleted:
+                restrictions.add(item.id)
+        elif item.visible and ("way", item.id) not in deleted:
+            tags = _tags(item)
+            if looks_drivable(tags):
+                nodes = [node.ref for node in item.nodes]
+                drawn[item.id] = _Drawn(Way((item.id,), tags), nodes, _points(item, factory))
+    return [drawn[way_id] for way_id in sorted(drawn)], len(restrictions)
+
+
+def _points(way: Any, factory: Any) -> bytes:
+    import osmium
+
+    try:
+        # One call for the whole way is several times faster than one for each node.
+        line = factory.create_linestring(way.nodes, osmium.geom.ALL)
+    except (osmium.InvalidLocationError, RuntimeError):  # a node is missing, or it has only one
+        return np.array([_point(node.location) for node in way.nodes], np.float64).tobytes()
+    return bytes.fromhex(line[_WKB_HEADER_DIGITS:])
+
+
+def _locate_slowly(
+    file: Any, way_nodes: list[list[int]], deleted: set[tuple[str, int]]
+) -> NDArray[np.float64]:
+    """Points for what osmium's index gets wrong: edited files, and ways that hold their points."""
+    import osmium
+
+    located = dict.fromkeys((node for nodes in way_nodes for node in nodes), (math.nan, math.nan))
+    for item in _scan(file, osmium.osm.NODE | osmium.osm.WAY):
+        if item.is_way():
+            located |= {
+                node.ref: _point(node.location) for node in item.nodes if node.location.valid()
+            }
+        elif item.id in located and ("node", item.id) not in deleted:
+            located[item.id] = _point(item.location)
+    return np.array([located[node] for nodes in way_nodes for node in nodes]).reshape(-1, 2)
+
+
+def _scan(file: Any, entities: Any, *handlers: Any) -> Iterator[Any]:
+    import osmium
+
+    processor = osmium.FileProcessor(file, entities)
+    for handler in handlers:
+        processor.with_filter(handler)
+    return iter(processor)
+
+
+def _tags(item: Any) -> Mapping[str, str]:
+    return {tag.k: tag.v for tag in item.tags}
+
+
+def _point(location: Any) -> tuple[float, float]:
+    return (location.lon, location.lat) if location.valid() else (math.nan, math.nan)

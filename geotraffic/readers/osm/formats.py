@@ -1,0 +1,82 @@
+"""Telling OSM files by their content, and the one thing in them that osmium does not read."""
+
+import bz2
+import gzip
+import re
+import zlib
+from io import BufferedIOBase
+from pathlib import Path
+from xml.parsers import expat
+
+_OSM_ENDINGS = (".pbf", ".osm", ".osm.gz", ".osm.bz2")
+_HEAD_BYTES = 1 << 16
+_CHUNK_BYTES = 1 << 20
+_OSM_ROOT = re.compile(rb"[^<]{0,200}<(?:[?!][^<]*<)*osm[\s>]")
+_XML_COMMENT = re.compile(rb"<!--.*?-->", re.DOTALL)
+
+UNPACKING_ERRORS = (OSError, EOFError, zlib.error)
+
+
+def is_osm_file(path: Path) -> bool:
+    """Whether a file holds OSM data, or else is named as if it did."""
+    try:
+        if osmium_format(path):
+            return True
+    except UNPACKING_ERRORS:
+        pass  # the reader says what is wrong with it
+    return path.name.lower().endswith(_OSM_ENDINGS)
+
+
+def osmium_format(path: Path) -> str | None:
+    """The name that osmium has for the file's content, or None if it is not OSM data."""
+    with _unpacked(path) as stream:
+        head = stream.read(_HEAD_BYTES)
+    packing = _packing(path)
+    if b"OSMHeader" in head[:32] and not packing:
+        return "pbf"
+    return f"osm{packing}" if _OSM_ROOT.match(_XML_COMMENT.sub(b"", _narrowed(head))) else None
+
+
+def deleted_objects(path: Path) -> set[tuple[str, int]]:
+    """The element names and ids that an editor marked with action="delete" in an XML file."""
+    deleted = set()
+
+    def note(element: str, attributes: dict[str, str]) -> None:
+        if attributes.get("action") == "delete" and "id" in attributes:
+            deleted.add((element, int(attributes["id"])))
+
+    if _mentions_deletion(path):
+        parser = expat.ParserCreate()
+        parser.StartElementHandler = note
+        with _unpacked(path) as stream:
+            parser.ParseFile(stream)
+    return deleted
+
+
+def _mentions_deletion(path: Path) -> bool:
+    """A search of the bytes, which spares most files a slow second parse."""
+    text = b""
+    with _unpacked(path) as stream:
+        while chunk := stream.read(_CHUNK_BYTES):
+            text = text[-len(b'"delete"') :] + _narrowed(chunk)
+            if b'"delete"' in text or b"'delete'" in text:
+                return True
+    return False
+
+
+def _narrowed(data: bytes) -> bytes:
+    """Bytes in which ASCII words can be found, even if they are UTF-16."""
+    return data.replace(b"\0", b"")
+
+
+def _packing(path: Path) -> str:
+    with path.open("rb") as stream:
+        magic = stream.read(3)
+    return ".gz" if magic.startswith(b"\x1f\x8b") else ".bz2" if magic == b"BZh" else ""
+
+
+def _unpacked(path: Path) -> BufferedIOBase:
+    packing = _packing(path)
+    if packing == ".gz":
+        return gzip.open(path)
+    return bz2.open(path) if packing == ".bz2" else path.open("rb")

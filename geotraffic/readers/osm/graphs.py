@@ -1,0 +1,161 @@
+"""Reading a user's own osmnx graph."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+
+from geotraffic.errors import InputError
+from geotraffic.readers.osm.attributes import Attributes, read_attributes
+from geotraffic.readers.osm.extract import OBSTACLE_KEYS, Extract, Segments, Way
+from geotraffic.readers.osm.interpreter import Interpreter
+from geotraffic.readers.osm.links import build_source
+from geotraffic.readers.osm.roads import ONLY_SIDE, looks_drivable
+from geotraffic.readers.source import Source
+from geotraffic.study import Study
+from geotraffic.wording import counted
+
+_NAME = "The osmnx graph"
+_TAGS_THAT_OSMNX_DROPS = ("hgv", "toll", "maxweight")
+
+
+class _Edge(NamedTuple):
+    """An edge, running as its way was drawn."""
+
+    tail: int  # a place in the graph's list of nodes
+    head: int
+    points: NDArray[np.float64]
+    attributes: Attributes
+
+
+def from_osmnx_graph(graph: "nx.MultiDiGraph[Any]", study: Study) -> Source:
+    """The roads of an osmnx graph, simplified or not, in its own CRS."""
+    interpreter = Interpreter(study)
+    if not graph.is_directed():
+        raise InputError(f"{_NAME} is undirected. Give the directed graph that it was made from.")
+    if not graph.graph.get("crs"):
+        raise InputError(f"{_NAME} has no CRS. Set graph.graph['crs'].")
+    edges = sorted(_drivable_edges(graph), key=lambda edge: edge.attributes.way_ids)
+    if not edges:
+        raise InputError(f"{_NAME} has no edge with a drivable 'highway' tag.")
+    extract = _extract(graph, _streets(edges))
+    extract.warnings += _warnings(edges)
+    return build_source(extract, interpreter)
+
+
+def _drivable_edges(graph: "nx.MultiDiGraph[Any]") -> list[_Edge]:
+    place = {node: index for index, node in enumerate(graph)}
+    node_points = np.array([_node_point(node, data) for node, data in graph.nodes(data=True)])
+    edges = []
+    for origin, destination, data in graph.edges(data=True):
+        tail, head = place[origin], place[destination]
+        try:
+            attributes = read_attributes(data)
+            points = _edge_points(data.get("geometry"), node_points[[tail, head]])
+        except (ValueError, shapely.errors.ShapelyError) as error:
+            raise InputError(
+                f"{_NAME} has an edge from {origin} to {destination} that cannot be read ({error})."
+            ) from error
+        if attributes.against_drawing:
+            tail, head, points = head, tail, points[::-1]
+        if looks_drivable(attributes.tags):
+            edges.append(_Edge(tail, head, points, attributes))
+    return edges
+
+
+def _node_point(node: object, data: Mapping[str, Any]) -> tuple[float, float]:
+    try:
+        return float(data["x"]), float(data["y"])
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{_NAME} has no x and y for node {node}.") from error
+
+
+def _edge_points(geometry: Any, ends: NDArray[np.float64]) -> NDArray[np.float64]:
+    if isinstance(geometry, str):
+        geometry = shapely.from_wkt(geometry)
+    if not isinstance(geometry, shapely.LineString) or geometry.is_empty:
+        return ends
+    points = shapely.get_coordinates(geometry)
+    # Graphs that were once undirected share one line between both directions.
+    is_backwards = np.abs(points[[-1, 0]] - ends).sum() < np.abs(points[[0, -1]] - ends).sum()
+    return points[::-1] if is_backwards else points
+
+
+def _streets(edges: list[_Edge]) -> list[tuple[_Edge, Mapping[str, str]]]:
+    """One edge for each pair of opposite twins, with tags that allow just what the graph does."""
+    sides: list[tuple[_Edge, bool]] = []  # an edge, and whether it has a twin
+    waiting: defaultdict[object, list[int]] = defaultdict(list)
+    for edge in edges:
+        attributes = edge.attributes
+        travelled = edge.points[::-1] if attributes.against_drawing else edge.points
+        ends = frozenset((edge.tail, edge.head))
+        identity = (ends, attributes.way_ids, frozenset(attributes.tags.items()))
+        if twins := waiting[identity, travelled[::-1].tobytes()]:
+            place = twins.pop()
+            sides[place] = (sides[place][0], True)
+        else:
+            waiting[identity, travelled.tobytes()].append(len(sides))
+            sides.append((edge, False))
+    return [(edge, _directed_tags(edge.attributes, has_twin)) for edge, has_twin in sides]
+
+
+def _directed_tags(attributes: Attributes, has_twin: bool) -> Mapping[str, str]:
+    side = "backward" if attributes.against_drawing else "forward"
+    if has_twin:
+        return {**attributes.tags, "oneway": "no"}
+    if attributes.two_way:  # its lanes are still those of both sides
+        return {**attributes.tags, "oneway": "no", ONLY_SIDE: side}
+    return {**attributes.tags, "oneway": "-1" if attributes.against_drawing else "yes"}
+
+
+def _extract(
+    graph: "nx.MultiDiGraph[Any]", streets: list[tuple[_Edge, Mapping[str, str]]]
+) -> Extract:
+    edges = [edge for edge, _ in streets]
+    sizes = np.array([len(edge.points) for edge in edges])
+    ends = np.cumsum(sizes)
+    tails, heads = np.array([(edge.tail, edge.head) for edge in edges]).T
+    node_ids = _node_ids(list(graph))
+    node_tags = {
+        node_id: read_attributes(data).tags
+        for node_id, data in zip(node_ids, graph.nodes.values(), strict=True)
+        if any(key in data for key in OBSTACLE_KEYS)
+    }
+    return Extract(
+        _NAME,
+        [Way(edge.attributes.way_ids, tags) for edge, tags in streets],
+        Segments(np.arange(len(edges)), tails, heads, ends - sizes, ends - 1),
+        np.concatenate([edge.points for edge in edges]),
+        node_ids,
+        node_tags,
+        crs=graph.graph["crs"],
+    )
+
+
+def _node_ids(nodes: list[Any]) -> NDArray[Any]:
+    """Integers where all are whole numbers, as GraphML may have made them text."""
+    labels = pd.Series([str(node) for node in nodes])
+    if labels.str.fullmatch(r"0|-?[1-9]\d{0,17}").all():
+        return labels.to_numpy(np.int64)
+    return labels.to_numpy(object)
+
+
+def _warnings(edges: list[_Edge]) -> list[str]:
+    subjects = {key.partition(":")[0] for edge in edges for key in edge.attributes.tags}
+    sentences = []
+    if lacking := [tag for tag in _TAGS_THAT_OSMNX_DROPS if tag not in subjects]:
+        sentences.append(
+            f"The graph has no {' or '.join(lacking)} tags, so bans and tolls may be missing: "
+            "add them to osmnx.settings.useful_tags_way before making it."
+        )
+    if mixed := sum(edge.attributes.is_mixed for edge in edges):
+        sentences.append(
+            f"Took the strictest tags on {counted(mixed, 'simplified edge')} whose ways differ: "
+            "simplify=False keeps them apart."
+        )
+    return sentences

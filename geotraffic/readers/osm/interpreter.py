@@ -1,0 +1,83 @@
+"""Reading the tags of a whole extract, and counting what was left out or not understood."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from geotraffic.network.classes import STANDARD_CLASSES, vehicle_classes
+from geotraffic.readers.osm.access import Access, node_access
+from geotraffic.readers.osm.conditions import Trip, parse_moment
+from geotraffic.readers.osm.extract import Extract, Integers, Way
+from geotraffic.readers.osm.lookup import Tags, is_rule
+from geotraffic.readers.osm.roads import ONLY_SIDE, Road, read_road
+from geotraffic.study import Study
+from geotraffic.wording import counted, listed
+
+_EXAMPLES = 3
+
+
+class Interpreter:
+    """Reads one extract for the classes and the time of a study."""
+
+    def __init__(self, study: Study) -> None:
+        when = study.network.when
+        self.class_names = list(dict.fromkeys([*STANDARD_CLASSES, *study.classes]))
+        self._moment = None if when is None else parse_moment(when)
+        self._trips = [
+            Trip(vehicle, self._moment)
+            for vehicle in vehicle_classes(self.class_names, study.classes)
+        ]
+        self._left_out: Counter[str] = Counter()
+        self._unreadable: Counter[str] = Counter()
+        self._conditional_tags = 0
+
+    def read_ways(self, ways: Sequence[Way]) -> tuple[list[Road | None], Integers]:
+        """A road for each distinct set of tags, None if it is left out, and each way's place."""
+        places: dict[frozenset[tuple[str, str]], int] = {}
+        way_road = np.array(
+            [places.setdefault(_rules(way.tags), len(places)) for way in ways], np.int64
+        )
+        roads: list[Road | None] = []
+        for rules, uses in zip(places, np.bincount(way_road).tolist(), strict=True):
+            tags = Tags(rules)
+            road = read_road(tags, self._trips)
+            self._count(tags, uses)
+            if isinstance(road, str):
+                self._left_out[road] += uses
+            roads.append(road if isinstance(road, Road) else None)
+        return roads, way_road
+
+    def read_barriers(self, extract: Extract) -> dict[int, tuple[Access, ...]]:
+        """Each class's access past the nodes that have obstacles, by their place in the extract."""
+        barriers = {}
+        for node in np.flatnonzero(np.isin(extract.node_ids, list(extract.node_tags))).tolist():
+            tags = Tags(_rules(extract.node_tags[extract.node_ids[node]]))
+            barriers[node] = tuple(node_access(tags, trip) for trip in self._trips)
+            self._count(tags, 1)
+        return barriers
+
+    def warnings(self) -> list[str]:
+        """Sentences on what has been read so far."""
+        sentences = []
+        if self._left_out:
+            reasons = [counted(count, noun) for noun, count in self._left_out.most_common()]
+            sentences.append(f"Left out {', '.join(reasons)}.")
+        if self._conditional_tags and self._moment is None:
+            sentences.append(
+                f"Did not apply {counted(self._conditional_tags, 'conditional tag')}: "
+                "give a day and time, such as when = 'Mo 08:00' under [network]."
+            )
+        if self._unreadable:
+            examples = listed((tag for tag, _ in self._unreadable.most_common()), _EXAMPLES)
+            total = counted(self._unreadable.total(), "tag")
+            sentences.append(f"Ignored {total} that could not be understood: {examples}.")
+        return sentences
+
+    def _count(self, tags: Tags, uses: int) -> None:
+        self._conditional_tags += uses * sum(key.endswith(":conditional") for key in tags.text)
+        self._unreadable.update(dict.fromkeys(sorted(tags.unreadable), uses))
+
+
+def _rules(tags: Mapping[str, str]) -> frozenset[tuple[str, str]]:
+    return frozenset(tag for tag in tags.items() if is_rule(tag[0]) or tag[0] == ONLY_SIDE)
