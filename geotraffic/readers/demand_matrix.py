@@ -1,0 +1,83 @@
+"""A matrix of trips, with origins down the side and destinations along the top."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from geotraffic.errors import InputError
+from geotraffic.labels import as_labels, positions
+from geotraffic.readers.demand_cells import are_totals, trip_counts, zone_labels
+from geotraffic.readers.demand_columns import end_named
+from geotraffic.readers.tables import UNNAMED, Table
+from geotraffic.wording import listed
+
+
+def is_matrix(table: Table) -> bool:
+    """Whether the columns are named for zones, as the rows are."""
+    origins, cells = _sides(table.rows)
+    rows, columns = (
+        labels[~are_totals(labels)] for labels in (as_labels(origins), as_labels(cells.columns))
+    )
+    if rows.empty or columns.empty:
+        return False
+    shared = (positions(columns, rows) >= 0).sum()
+    return shared > min(len(rows), len(columns)) / 2 or as_labels(columns).dtype == "int64"
+
+
+def matrix_as_long(table: Table) -> Table:
+    """The matrix's non-zero cells as `origin, destination, car`, matched to zones by label."""
+    origins, cells = _sides(table.rows)
+    corner = re.split(r"[\\/]", str(origins.name))[0]
+    if end_named(corner) == "destination" and corner not in cells.columns and len(corner) > 1:
+        raise InputError(
+            f"{table.name}: the corner says '{origins.name}', but a matrix has its origins down "
+            "the side. Transpose it, or if the rows are origins, write 'origin' in the corner."
+        )
+    if origins.name is None and _is_row_numbers(origins.index) and cells.columns[0] != "0":
+        raise InputError(
+            f"{table.name} looks like a matrix whose rows have no zone ids. "
+            "Give the origins as its index or first column."
+        )
+    total_rows, total_columns = are_totals(origins), are_totals(cells.columns.to_series())
+    if total_rows.any() or total_columns.any():
+        table.warnings.append(f"{table.name}: the matrix's totals were left out.")
+        origins, cells = origins[~total_rows], cells.loc[~total_rows, ~total_columns]
+    if cells.columns.str.startswith(UNNAMED).any():
+        raise InputError(f"{table.name}: a column of the matrix has no zone id. Add or remove it.")
+    origins = zone_labels(origins.rename("origin"), table.name)
+    destinations = as_labels(cells.columns)
+    one_sided = [
+        *origins[positions(origins, destinations) < 0],
+        *destinations[positions(destinations, origins) < 0],
+    ]
+    if one_sided:
+        table.warnings.append(
+            f"{table.name} is not square: these zones have only a row or only a column: "
+            f"{listed(one_sided)}."
+        )
+    trips = trip_counts(cells, table).to_numpy()
+    row, column = np.nonzero(trips)
+    pairs = {
+        "origin": origins.array.take(row),
+        "destination": destinations.array.take(column),
+        "car": trips[row, column],
+    }
+    return replace(table, rows=pd.DataFrame(pairs, index=cells.index[row]))
+
+
+def _sides(rows: pd.DataFrame) -> tuple[pd.Series, pd.DataFrame]:
+    """The origins, from the first column or the index, and the cells."""
+    first = rows.columns[0]
+    is_zone = as_labels([first]).dtype == "int64" or first in rows.index
+    others = as_labels(rows.columns[1:])
+    # A corner of 0, as some exports write, is told by its column listing the other labels.
+    lists_zones = first == "0" and as_labels(rows[first]).tolist() == others.tolist()
+    if is_zone and not lists_zones:
+        return rows.index.to_series(name=rows.index.name), rows
+    return rows[first], rows.iloc[:, 1:]
+
+
+def _is_row_numbers(index: pd.Index) -> bool:
+    return isinstance(index, pd.RangeIndex) and index.start == 0

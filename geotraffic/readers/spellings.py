@@ -1,0 +1,34 @@
+"""Other ways that people write the names of units and methods."""
+
+import re
+from collections.abc import Iterable
+
+_OTHER_SPELLINGS = {
+    "km": "kms kilometre kilometres kilometer kilometers",
+    "m": "metre metres meter meters",
+    "mi": "mile miles",
+    "ft": "foot feet",
+    "km/h": "kph kmph km/hr km/hour kilometres_per_hour kilometers_per_hour",
+    "mph": "mi/h mi/hr miles/hour miles_per_hour",
+    "m/s": "mps m/sec metres_per_second meters_per_second",
+    "ft/min": "fpm feet/min feet/minute feet_per_minute",
+    "min": "mins minute minutes",
+    "s": "sec secs second seconds",
+    "h": "hr hrs hour hours",
+    "routes": "route route-based paths path-based",
+    "diagonalization": "diagonalisation frank-wolfe fw",
+    "all-or-nothing": "aon",
+}
+
+
+def standard_spelling(word: str, choices: Iterable[str]) -> str | None:
+    """The choice that the word means, whatever its case and punctuation."""
+    for choice in choices:
+        spellings = (choice, *_OTHER_SPELLINGS.get(choice, "").split())
+        if _letters(word) in map(_letters, spellings):
+            return choice
+    return None
+
+
+def _letters(word: str) -> str:
+    return re.sub(r"[\W_]+", "", word.lower())

@@ -1,0 +1,244 @@
+"""Reading a study's settings from a TOML file, a mapping and overrides."""
+
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from types import MappingProxyType, NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+
+from geotraffic.errors import InputError
+from geotraffic.network.classes import class_name
+from geotraffic.readers.spellings import standard_spelling
+from geotraffic.readers.text import PathLike, existing_file, read_text
+from geotraffic.study import Study
+from geotraffic.wording import listed, suggestion
+
+Keys = tuple[str, ...]  # the way down to a setting, such as ("classes", "truck", "pce")
+
+_TYPE_NAMES = {
+    bool: "true or false",
+    int: "a whole number",
+    float: "a number",
+    str: "text in quotes",
+    list: "a list in square brackets",
+}
+_LIMITS = {
+    "greater_than": "more than {gt:g}",
+    "greater_than_equal": "{ge:g} or more",
+    "less_than": "less than {lt:g}",
+    "less_than_equal": "{le:g} or less",
+    "finite_number": "a finite number",
+}
+_SYNTAX_HINTS = {
+    "[“”‘’„]": 'Use straight quotes ("), not curly ones.',
+    r'"[^"]*\\': "Write a Windows path in single quotes, or with forward slashes.",
+    r"=\s*-?\d+,\d+": "Write numbers with a decimal point and no commas, and lists in [ ].",
+    r"=\s*(?i:true|false|yes|no)\s*$": "Write true or false, in lower case.",
+    r"=\s*-?\.\d": "Write a 0 before the decimal point.",
+    r"=\s*[^\W\d]": "Put text in quotes.",
+    r"^[^=\[]*$": "Write each setting as key = value, and start comments with #.",
+    "[\u00a0\u3000]": "Replace the non-breaking or wide spaces with plain ones.",
+}
+
+
+def read_study(
+    config: PathLike | Mapping[str, Any] | Study | None,
+    overrides: Mapping[str, Mapping[str, object]] = MappingProxyType({}),
+) -> Study:
+    """The settings in `config`, with `overrides` laid over them. Overrides of None are skipped."""
+    prefix = ""
+    if isinstance(config, str | os.PathLike):
+        prefix = f"{existing_file(config).name}: "
+        config = _read_toml(config)
+    try:
+        settings = _tidy({} if config is None else config, Study, ())
+        given = {
+            section: chosen
+            for section, keys in overrides.items()
+            if (chosen := {key: value for key, value in keys.items() if value is not None})
+        }
+    except InputError as error:
+        raise InputError(f"{prefix}{error}") from None
+    changes = _tidy(given, Study, ())
+    try:
+        return Study.model_validate(_merged(settings, changes))
+    except ValidationError as error:
+        problem = error.errors()[0]
+        keys, kind = _located(problem["loc"])
+        limit = _LIMITS.get(problem["type"], "").format(**problem.get("ctx", {}))
+        if problem["type"] == "missing":
+            message = f"{_named(keys)} is missing. Give {_allowed(kind)}."
+        elif limit or problem["type"].endswith(("_type", "_parsing", "_float", "literal_error")):
+            message = _refusal(keys, problem["input"], f"It must be {limit or _allowed(kind)}.")
+        else:
+            message = _refusal(keys, problem["input"], f"{problem['msg']}.")
+        raise InputError(message if _holds(changes, keys) else prefix + message) from None
+
+
+def _read_toml(path: PathLike) -> dict[str, Any]:
+    text, _ = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        lines = text.rstrip().split("\n")
+        place = re.search(r"at line (\d+)", str(error))
+        number = min(int(place[1]), len(lines)) if place else len(lines)
+        line = lines[number - 1].strip()
+        cause = str(error).partition(" (at ")[0]
+        if re.search("overwrite|twice", cause):
+            hint = "It is given twice: keep one."
+        else:
+            hints = (hint for sign, hint in _SYNTAX_HINTS.items() if re.search(sign, line))
+            hint = next(hints, "Check its quotes and brackets.")
+        raise InputError(
+            f"{existing_file(path).name}, line {number} ({listed([line])}) is not valid TOML: "
+            f"{cause}. {hint}"
+        ) from None
+
+
+def _options(annotation: Any) -> list[Any]:
+    """The types that an annotation allows, without their constraints or None."""
+    if get_origin(annotation) is Annotated:
+        return _options(get_args(annotation)[0])
+    if get_origin(annotation) in (Union, UnionType):
+        return [option for part in get_args(annotation) for option in _options(part)]
+    return [] if annotation is NoneType else [annotation]
+
+
+def _is_section(kind: Any) -> bool:
+    return get_origin(kind) is None and isinstance(kind, type) and issubclass(kind, BaseModel)
+
+
+def _table_kind(annotation: Any) -> Any:
+    tables = (
+        kind for kind in _options(annotation) if _is_section(kind) or get_origin(kind) is dict
+    )
+    return next(tables, None)
+
+
+def _member(table: Any, key: str) -> Any:
+    return table.model_fields[key].annotation if _is_section(table) else get_args(table)[1]
+
+
+def _tidy(value: Any, annotation: Any, keys: Keys) -> Any:
+    """The value with standard keys and spellings. Pydantic checks types and limits afterwards."""
+    options = _options(annotation)
+    if isinstance(value, BaseModel):
+        value = value.model_dump(exclude_unset=True)
+    elif isinstance(value, np.generic) or hasattr(value, "__array__"):
+        value = np.asarray(value).tolist()
+    if Any in options or (value is None and keys):
+        return value
+    table = _table_kind(annotation)
+    if table and isinstance(value, Mapping):
+        return _tidy_table(value, table, keys)
+    if options == [table] or (isinstance(value, bool) and bool not in options):
+        raise InputError(_refusal(keys, value, f"It must be {_allowed(annotation)}."))
+    for option in options:
+        if get_origin(option) is list and isinstance(value, list | tuple | set | range):
+            return [_tidy(item, get_args(option)[0], keys) for item in value]
+        if get_origin(option) is Literal and isinstance(value, str):
+            return standard_spelling(value, map(str, get_args(option))) or value
+    if isinstance(value, str) and keys[0] == "classes" and keys[2:] == ("like",):
+        return class_name(value)
+    return value
+
+
+def _tidy_table(entries: Mapping[Any, Any], table: Any, keys: Keys) -> dict[str, Any]:
+    tidied: dict[str, Any] = {}
+    written: dict[str, object] = {}
+    for word, value in entries.items():
+        key = str(word)
+        if _is_section(table):
+            key = re.sub(r"[\s-]+", "_", key.strip().lower())
+            if key not in table.model_fields:
+                raise InputError(_unknown(str(word), key, value, table, keys))
+        elif keys == ("classes",) or (keys[0] == "classes" and keys[2:] == ("load",)):
+            key = class_name(key)
+        if written.setdefault(key, word) != word:
+            raise InputError(
+                f"{_named((*keys, key))} is given twice, as '{written[key]}' and '{word}'. Keep one."
+            )
+        tidied[key] = _tidy(value, _member(table, key), (*keys, key))
+    return tidied
+
+
+def _unknown(word: str, key: str, value: object, table: Any, keys: Keys) -> str:
+    homes = [f"[{'.'.join(home)}]" for home, known in _sections(Study, ()) if key in known and home]
+    if keys:
+        problem = f"[{'.'.join(keys)}] has no key '{word}'."
+    elif isinstance(value, Mapping):
+        problem = f"There is no section [{word}]."
+        if class_name(word) in ("car", "truck", "bus"):
+            return f"{problem} Did you mean [classes.{class_name(word)}]?"
+    else:
+        problem = f"'{word}' stands outside any section."
+    if homes:
+        return f"{problem} It belongs under {' or '.join(homes)}."
+    known = list(table.model_fields)
+    if not keys and not isinstance(value, Mapping):
+        known = [name for _, names in _sections(Study, ()) for name in names]
+    return f"{problem} {suggestion(key, known)}"
+
+
+def _sections(annotation: Any, keys: Keys) -> Iterator[tuple[Keys, list[str]]]:
+    """Every section at or below this one, with its keys."""
+    table = _table_kind(annotation)
+    if _is_section(table):
+        yield keys, list(table.model_fields)
+        for key in table.model_fields:
+            yield from _sections(_member(table, key), (*keys, key))
+    elif table:
+        yield from _sections(get_args(table)[1], (*keys, "<name>"))
+
+
+def _located(location: tuple[int | str, ...]) -> tuple[Keys, Any]:
+    """The setting that pydantic's error is about, and the type wanted there."""
+    keys: Keys = ()
+    annotation: Any = Study
+    for step in location:
+        table = _table_kind(annotation)
+        lists = [kind for kind in _options(annotation) if get_origin(kind) is list]
+        if isinstance(step, int) and lists:
+            annotation = get_args(lists[0])[0]
+        elif table and (not _is_section(table) or step in table.model_fields):
+            keys, annotation = (*keys, str(step)), _member(table, str(step))
+    return keys, annotation
+
+
+def _allowed(annotation: Any) -> str:
+    return " or ".join(
+        f"one of {listed(get_args(kind), 30)}"
+        if get_origin(kind) is Literal
+        else _TYPE_NAMES.get(get_origin(kind) or kind, "a table of keys and values")
+        for kind in _options(annotation)
+    )
+
+
+def _named(keys: Keys) -> str:
+    if len(keys) < 2:
+        return f"[{keys[0]}]" if keys else "config"
+    return f"[{'.'.join(keys[:-1])}] {keys[-1]}"
+
+
+def _refusal(keys: Keys, value: object, cure: str) -> str:
+    shown = str(value).lower() if isinstance(value, bool) else repr(value)
+    return f"{_named(keys)} = {listed([shown])} is not allowed. {cure}"
+
+
+def _merged(base: Any, changes: Any) -> Any:
+    if not (isinstance(base, dict) and isinstance(changes, dict)):
+        return changes
+    return base | {key: _merged(base.get(key), value) for key, value in changes.items()}
+
+
+def _holds(settings: Any, keys: Keys) -> bool:
+    if not keys:
+        return True
+    return (
+        isinstance(settings, dict) and keys[0] in settings and _holds(settings[keys[0]], keys[1:])
+    )

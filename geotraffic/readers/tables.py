@@ -1,0 +1,174 @@
+"""The one reader of text tables: links, nodes, zones and demand."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from geotraffic.errors import InputError
+from geotraffic.readers.decimal_marks import uses_decimal_comma
+from geotraffic.readers.layout import COMMENT, NUMBER, find_layout
+from geotraffic.readers.records import SPACES, WIDE_SPACES, Records, split_records
+from geotraffic.readers.text import PathLike, existing_file, read_text
+from geotraffic.readers.values import holds_numbers, rows_named
+from geotraffic.wording import listed
+
+UNNAMED = "Unnamed: "  # with its position, the name of a column that has none, as in pandas
+TOTAL = r"(?i)(?:(?:grand|sub|row|col|column)[ _-]?)?(?:totals?|sum|summe|gesamt|合計|総計|計):?"
+_RULE = r"[-=_+:| ]{3,}"
+_LONGEST_FOOTER = 20
+
+
+@dataclass
+class Table:
+    """A table's cells as text, with blanks missing. The index holds the file's line numbers."""
+
+    name: str
+    rows: pd.DataFrame
+    decimal_comma: bool
+    warnings: list[str]
+
+
+def read_table(path: PathLike, *, encoding: str | None = None) -> Table:
+    """Read a CSV or similar file, whatever its encoding, separator and surrounding notes."""
+    name = existing_file(path).name
+    text, warnings = read_text(path, encoding=encoding)
+    separator, header_line, titles = find_layout(text)
+    if titles:
+        warnings.append(f"{name}: the text above the header was skipped: {_quoted(titles)}.")
+    text = text.split("\n", header_line)[-1]
+    records = split_records(text, separator, first_line=header_line + 1, name=name)
+    if not len(records.lines):
+        raise InputError(f"{name} is empty. It needs a row of column names, then the data.")
+    spaced = separator in (SPACES, WIDE_SPACES)
+    header = _header(records, name, indented=spaced and text[0].isspace())
+    records = records.without(_headers_and_rules(records))
+    notes = _notes(records, len(header))
+    if notes.any():
+        texts = (" ".join(records.row(record)) for record in np.flatnonzero(notes)[:3])
+        warnings.append(
+            f"{name}: {rows_named(pd.Index(records.lines[notes]))} held notes or totals and "
+            f"not data: {_quoted(list(texts))}."
+        )
+        records = records.without(notes)
+    warnings += _check_lengths(records, len(header), name, spaced, text.endswith("\n"))
+    rows = _frame(records, header, name)
+    decimal_comma = (
+        (separator == ";" or "," in text)
+        and (separator != "," or '"' in text)
+        and uses_decimal_comma(rows, separator, name)
+    )
+    return Table(name, rows, decimal_comma, warnings)
+
+
+def _quoted(texts: list[str]) -> str:
+    return listed((f"'{text}'" for text in texts), 3)
+
+
+def _header(records: Records, name: str, indented: bool) -> list[str]:
+    header = [" ".join(cell.split()) for cell in records.row(0)]
+    one_longer = np.mean(records.spans[1:] == len(header) + 1) if len(records.spans) > 1 else 0
+    if header[0] == "#" and np.mean(records.counts == len(header) - 1) >= 0.5:
+        header = header[1:]
+    elif indented and one_longer > 0.5:  # the blank corner of an aligned matrix
+        header = ["", *header]
+    header[0] = re.sub(r"^#\s*(?=\w)", "", header[0])
+    is_matrix = header[0] == "0" and header[1:] == records.column(0).to_pylist()[1:]
+    if all(NUMBER.fullmatch(cell) for cell in header) and not is_matrix:
+        raise InputError(
+            f"{name} has no header: line {records.lines[0]} holds numbers ({listed(header)}). "
+            "Add a first row that names the columns."
+        )
+    return header
+
+
+def _headers_and_rules(records: Records) -> NDArray[np.bool_]:
+    """The header, its repeats in a file joined from several, and lines of dashes."""
+    header = [cell.lower() for cell in records.row(0)]
+    position = next(index for index, cell in enumerate(header) if cell)
+    column = pc.utf8_lower(records.column(position))
+    suspects = pc.or_(pc.equal(column, header[position]), pc.match_like(column, "--%"))
+    suspects = pc.or_(suspects, pc.starts_with(column, "=="))
+    found = np.zeros(len(column), dtype=bool)
+    for record in np.flatnonzero(suspects.fill_null(False)):
+        cells = [cell.lower() for cell in records.row(record)]
+        found[record] = cells == header or bool(re.fullmatch(_RULE, "".join(cells)))
+    return found
+
+
+def _notes(records: Records, width: int) -> NDArray[np.bool_]:
+    """Comments anywhere, and a footer or a total at the end."""
+    notes = np.zeros(len(records.lines), dtype=bool)
+    first = pd.Series(records.column(0), dtype="str")
+    if width == 1 or first.empty:
+        return notes
+    comments = np.flatnonzero(first.str.startswith(("#", "//")))
+    numbered = holds_numbers(first.drop(comments))
+    for record in comments:
+        cells = records.row(record)
+        is_spreadsheet_error = re.fullmatch(r"#[A-Z/0]+[!?]|#N/A", cells[0])
+        sparse = len(cells) == 1 or not len(cells) <= width <= records.counts[record]
+        worded = re.match(COMMENT + r"\s", cells[0])
+        notes[record] = not is_spreadsheet_error and bool(numbered or sparse or worded)
+    for record in range(len(notes) - 1, max(len(notes) - _LONGEST_FOOTER, 0), -1):
+        cells = records.row(record)
+        if not notes[record] and not _is_footer(cells, width, records.counts[record], numbered):
+            break
+        notes[record] = True
+    return notes
+
+
+def _is_footer(cells: list[str], width: int, count: int, numbered: bool) -> bool:
+    if not any(letter.isalpha() for letter in cells[0]) or NUMBER.fullmatch(cells[0]):
+        return False
+    if re.fullmatch(TOTAL, cells[0]):
+        return numbered or "" in cells
+    is_prose = " " in cells[0] or ":" in cells[0]
+    if len(cells) == 1:
+        return is_prose or numbered
+    has_number = any(NUMBER.fullmatch(cell) for cell in cells)
+    if numbered:
+        return is_prose and (len(cells) != width or not has_number or ":" in cells[0])
+    return is_prose and count != width and (":" in cells[0] or not has_number)
+
+
+def _check_lengths(
+    records: Records, width: int, name: str, spaced: bool, ends_cleanly: bool
+) -> list[str]:
+    long = records.spans > width
+    if long.any():
+        raise InputError(
+            f"{name}, {rows_named(pd.Index(records.lines[long]))}: more cells than the {width} "
+            "that the header names. Name every column, and put quotes round any cell that "
+            "holds the separator, such as a number with a comma."
+        )
+    short = records.counts < width
+    if not short.any():
+        return []
+    problem = (
+        f"{name}, {rows_named(pd.Index(records.lines[short]))}: fewer cells than the {width} "
+        "that the header names."
+    )
+    if spaced:
+        raise InputError(f"{problem} Spaces do not show which is missing: fill it, or save as CSV.")
+    if short[-1] and short.sum() == 1 and not ends_cleanly:
+        raise InputError(f"{problem} The file looks cut short: complete the row, or copy it again.")
+    return [f"{problem} The last columns were taken as blank."]
+
+
+def _frame(records: Records, header: list[str], name: str) -> pd.DataFrame:
+    columns: dict[str, pd.Series] = {}
+    for position, title in enumerate(header):
+        column = pd.Series(records.column(position), dtype="str")
+        if not title and column.isna().all():
+            continue
+        title = title or f"{UNNAMED}{position}"
+        if not columns.setdefault(title, column).equals(column):
+            raise InputError(
+                f"{name} has two columns named '{title}' with different values. "
+                "Rename or remove one."
+            )
+    return pd.DataFrame(columns, copy=False).set_axis(pd.Index(records.lines))
