@@ -145,7 +145,7 @@ def _tolls(roads: gpd.GeoDataFrame, classes: list[str], volume: Proportional) ->
         "Tolled",
         "line",
         TOLL_COLOUR,
-        size=volume.smallest + 0.3,
+        size=volume.smallest + 0.15,
         side_by_side=True,
         outside=volume,
         tooltip=(*WHICH_LINK, *prices),

@@ -112,7 +112,7 @@ function addLegend(section, map, layer, sheet, redraw) {
       for (const [text, colour, size] of keys) {
         const row = element("div", body, "", "geotraffic-key");
         paintKey(element("canvas", row), layer, colour, size * bolder, sheet);
-        element("span", row, text);
+        if (text !== layer.title) element("span", row, text);
       }
     }
   };
