@@ -1,7 +1,10 @@
 """Reading PBF and XML files with osmium."""
 
+import gc
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.parsers.expat import ExpatError
@@ -28,10 +31,23 @@ class _Drawn(NamedTuple):
     """A way with its nodes."""
 
     way: Way
-    nodes: list[int]
+    nodes: tuple[int, ...]
     points: bytes  # x and y of each node, as doubles
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Reading makes many objects and no cycles, and searching them takes a third of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_collector_paused()
 def read_osm_file(path: Path, study: Study) -> Source:
     """The roads in a PBF or XML file, which may be packed with gzip or bzip2."""
     import osmium
@@ -88,22 +104,20 @@ def _read_ways(file: Any, locator: Any, deleted: set[tuple[str, int]]) -> tuple[
     """The drivable-looking ways in the order of their ids, and the number of turn restrictions."""
     import osmium
 
-    wanted = (
-        osmium.filter.KeyFilter("highway", "route").enable_for(osmium.osm.WAY),
-        osmium.filter.TagFilter(*(("type", kind) for kind in _RESTRICTIONS)).enable_for(
-            osmium.osm.RELATION
-        ),
-    )
+    routes = osmium.filter.KeyFilter("highway", "route")
+    routes.enable_for(osmium.osm.WAY)
+    turns = osmium.filter.TagFilter(*(("type", kind) for kind in _RESTRICTIONS))
+    turns.enable_for(osmium.osm.RELATION)
     factory = osmium.geom.WKBFactory()
     drawn, restrictions = {}, set()
-    for item in _scan(file, osmium.osm.WAY | osmium.osm.RELATION, *wanted, locator):
+    for item in _scan(file, osmium.osm.WAY | osmium.osm.RELATION, routes, turns, locator):
         if item.is_relation():
             if item.visible and ("relation", item.id) not in deleted:
                 restrictions.add(item.id)
         elif item.visible and ("way", item.id) not in deleted:
             tags = _tags(item)
             if looks_drivable(tags):
-                nodes = [node.ref for node in item.nodes]
+                nodes = tuple([node.ref for node in item.nodes])
                 drawn[item.id] = _Drawn(Way((item.id,), tags), nodes, _points(item, factory))
     return [drawn[way_id] for way_id in sorted(drawn)], len(restrictions)
 
@@ -120,7 +134,7 @@ def _points(way: Any, factory: Any) -> bytes:
 
 
 def _locate_slowly(
-    file: Any, way_nodes: list[list[int]], deleted: set[tuple[str, int]]
+    file: Any, way_nodes: list[tuple[int, ...]], deleted: set[tuple[str, int]]
 ) -> NDArray[np.float64]:
     """Points for what osmium's index gets wrong: edited files, and ways that hold their points."""
     import osmium
@@ -146,7 +160,8 @@ def _scan(file: Any, entities: Any, *handlers: Any) -> Iterator[Any]:
 
 
 def _tags(item: Any) -> Mapping[str, str]:
-    return {tag.k: tag.v for tag in item.tags}
+    # Stopping at the last tag spares a C++ exception, which costs more than the tags do.
+    return dict(islice(item.tags, len(item.tags)))
 
 
 def _point(location: Any) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""Telling OSM files by their content, and the one thing in them that osmium does not read."""
+"""Telling OSM files by their content, and finding the marks in them that osmium passes over."""
 
 import bz2
 import gzip
@@ -13,6 +13,7 @@ _HEAD_BYTES = 1 << 16
 _CHUNK_BYTES = 1 << 20
 _OSM_ROOT = re.compile(rb"[^<]{0,200}<(?:[?!][^<]*<)*osm[\s>]")
 _XML_COMMENT = re.compile(rb"<!--.*?-->", re.DOTALL)
+_MARKS = (b'"delete"', b'visible="false"', b"<remark>")
 
 UNPACKING_ERRORS = (OSError, EOFError, zlib.error)
 
@@ -38,28 +39,38 @@ def osmium_format(path: Path) -> str | None:
 
 
 def deleted_objects(path: Path) -> set[tuple[str, int]]:
-    """The element names and ids that an editor marked with action="delete" in an XML file."""
+    """The element names and ids that are marked as deleted in an XML file.
+
+    Raises ValueError if Overpass noted in the file that it gave up part of the way through.
+    """
     deleted = set()
 
-    def note(element: str, attributes: dict[str, str]) -> None:
-        if attributes.get("action") == "delete" and "id" in attributes:
-            deleted.add((element, int(attributes["id"])))
+    def note_element(element: str, attributes: dict[str, str]) -> None:
+        if attributes.get("action") == "delete" or attributes.get("visible") == "false":
+            deleted.add((element, int(attributes.get("id", 0))))
 
-    if _mentions_deletion(path):
+    def check_text(text: str) -> None:
+        if "runtime error" in text:
+            raise ValueError(text.strip())
+
+    if _has_marks(path):
         parser = expat.ParserCreate()
-        parser.StartElementHandler = note
+        parser.buffer_text = True
+        parser.StartElementHandler = note_element
+        parser.CharacterDataHandler = check_text
         with _unpacked(path) as stream:
             parser.ParseFile(stream)
     return deleted
 
 
-def _mentions_deletion(path: Path) -> bool:
+def _has_marks(path: Path) -> bool:
     """A search of the bytes, which spares most files a slow second parse."""
+    overlap = max(map(len, _MARKS))
     text = b""
     with _unpacked(path) as stream:
         while chunk := stream.read(_CHUNK_BYTES):
-            text = text[-len(b'"delete"') :] + _narrowed(chunk)
-            if b'"delete"' in text or b"'delete'" in text:
+            text = text[-overlap:] + _narrowed(chunk).replace(b"'", b'"')
+            if any(mark in text for mark in _MARKS):
                 return True
     return False
 

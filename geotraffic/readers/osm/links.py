@@ -1,6 +1,7 @@
 """From an extract to the link and node tables."""
 
 from collections.abc import Hashable, Iterable, Sequence
+from itertools import pairwise
 
 import geopandas as gpd
 import numpy as np
@@ -102,10 +103,10 @@ def _link_table(extract: Extract, chains: Chains, columns: pd.DataFrame) -> gpd.
 def _way_lists(extract: Extract, chains: Chains) -> list[str]:
     link, way = chains.link, chains.segments.way
     changes = (np.diff(link, prepend=-1) != 0) | (np.diff(way, prepend=-1) != 0)
-    ids: list[list[int]] = [[] for _ in chains.seed]
-    for one_link, one_way in zip(link[changes].tolist(), way[changes].tolist(), strict=True):
-        ids[one_link] += extract.ways[one_way].ids
-    return [";".join(map(str, dict.fromkeys(link_ids))) for link_ids in ids]
+    texts = [";".join(map(str, way.ids)) for way in extract.ways]
+    along = [texts[place] for place in way[changes].tolist()]
+    bounds = np.searchsorted(link[changes], np.arange(len(chains.seed) + 1)).tolist()
+    return [";".join(dict.fromkeys(along[start:end])) for start, end in pairwise(bounds)]
 
 
 def _node_table(extract: Extract, chains: Chains) -> gpd.GeoDataFrame:

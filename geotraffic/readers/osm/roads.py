@@ -1,6 +1,7 @@
 """What a way's tags mean for traffic. Files, downloads and graphs are all read through here."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import NamedTuple
 
 from geotraffic.readers.osm.access import ACCESS_VALUES, Access, way_access
@@ -97,6 +98,7 @@ def read_road(tags: Tags, trips: Sequence[Trip]) -> Road | str:
     return Road(road_type, bridge, tunnel, roundabout, forward, backward)
 
 
+@cache
 def _road_type(highway: str) -> str | None:
     """The least of a list of types, provided that all are drivable."""
     types = [part.strip() for part in highway.split(";")]
