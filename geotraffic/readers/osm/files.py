@@ -14,7 +14,12 @@ from numpy.typing import NDArray
 
 from geotraffic.errors import InputError
 from geotraffic.readers.osm.extract import OBSTACLE_KEYS, Extract, Way, extract_from_ways
-from geotraffic.readers.osm.formats import UNPACKING_ERRORS, deleted_objects, osmium_format
+from geotraffic.readers.osm.formats import (
+    UNPACKING_ERRORS,
+    deleted_objects,
+    osmium_format,
+    recoded_xml,
+)
 from geotraffic.readers.osm.interpreter import Interpreter
 from geotraffic.readers.osm.links import build_source
 from geotraffic.readers.osm.lookup import ACCESS_KEYS
@@ -77,8 +82,7 @@ def _read_extract(path: Path) -> Extract:
         cause = "is empty" if path.stat().st_size == 0 else "is neither OSM XML nor OSM PBF"
         raise InputError(f"{path.name} {cause}. Download or export it again.")
     deleted = set() if content == "pbf" else deleted_objects(path)
-    # Absolute, because osmium takes some relative names for addresses or standard input.
-    file = osmium.io.File(str(path.absolute()), content)
+    file = _osmium_file(path, content)
     locator = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
     locator.ignore_errors()
 
@@ -98,6 +102,15 @@ def _read_extract(path: Path) -> Extract:
     if restrictions:
         extract.warnings.append(f"Did not apply {counted(restrictions, 'turn restriction')}.")
     return extract
+
+
+def _osmium_file(path: Path, content: str) -> Any:
+    import osmium
+
+    if recoded := recoded_xml(path):
+        return osmium.io.FileBuffer(recoded, "osm")
+    # Absolute, because osmium takes some relative names for addresses or standard input.
+    return osmium.io.File(str(path.absolute()), content)
 
 
 def _read_ways(file: Any, locator: Any, deleted: set[tuple[str, int]]) -> tuple[list[_Drawn], int]:

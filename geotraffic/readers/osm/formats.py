@@ -13,6 +13,8 @@ _HEAD_BYTES = 1 << 16
 _CHUNK_BYTES = 1 << 20
 _OSM_ROOT = re.compile(rb"[^<]{0,200}<(?:[?!][^<]*<)*osm[\s>]")
 _XML_COMMENT = re.compile(rb"<!--.*?-->", re.DOTALL)
+_DECLARED_ENCODING = re.compile(rb"<\?xml[^>]*encoding=.([\w-]+)[^>]*>")
+_OSMIUM_ENCODINGS = (b"utf-8", b"utf-16", b"iso-8859-1", b"us-ascii")
 _MARKS = (b'"delete"', b'visible="false"', b"<remark>")
 
 UNPACKING_ERRORS = (OSError, EOFError, zlib.error)
@@ -36,6 +38,16 @@ def osmium_format(path: Path) -> str | None:
     if b"OSMHeader" in head[:32] and not packing:
         return "pbf"
     return f"osm{packing}" if _OSM_ROOT.match(_XML_COMMENT.sub(b"", _narrowed(head))) else None
+
+
+def recoded_xml(path: Path) -> bytes | None:
+    """The file as UTF-8, if it declares an encoding that osmium lacks."""
+    with _unpacked(path) as stream:
+        head = stream.read(_HEAD_BYTES)
+        declared = _DECLARED_ENCODING.match(head)
+        if not declared or declared[1].lower() in _OSMIUM_ENCODINGS:
+            return None
+        return (head[declared.end() :] + stream.read()).decode(declared[1].decode()).encode()
 
 
 def deleted_objects(path: Path) -> set[tuple[str, int]]:

@@ -62,6 +62,13 @@ def test_other_files_are_told_apart(tmp_path, name, content, expected):
     assert is_osm_file(tmp_path / name) is expected
 
 
+@pytest.mark.parametrize(("encoding", "name"), [("windows-1252", "Cœur"), ("Shift_JIS", "道玄坂")])
+def test_a_declared_code_page_is_honoured(sketch, encoding, name):
+    path = sketch.file([([1, 2], f"name={name}")])
+    path.write_bytes(path.read_text("utf-8").replace("UTF-8", encoding).encode(encoding))
+    assert read(path).links["name"].tolist() == [name]
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_the_order_of_objects_does_not_matter(sketch, town, seed):
     elements = [*sketch.elements(**town), RESTRICTION]
