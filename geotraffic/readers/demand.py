@@ -35,11 +35,11 @@ def read_demand_table(
     table = _load(source, settings)
     known = {*STANDARD_CLASSES, *map(class_name, classes), *table.rows.attrs.get(_OWN_CLASSES, ())}
     if not table.rows.empty and _is_laid_out_as_matrix(table):
-        table = matrix_as_long(table)
+        table = matrix_as_long(table, index_is_lines=not isinstance(source, pd.DataFrame))
     demand = _from_long_table(table, known)
     own_classes = [name for name in demand.columns[2:] if name not in STANDARD_CLASSES]
     demand.attrs = {_OWN_CLASSES: own_classes} if own_classes else {}
-    return demand, table.warnings
+    return demand, table.warnings + columns.unlike_their_names(own_classes, known)
 
 
 def _load(source: PathLike | pd.DataFrame, settings: DemandSettings) -> Table:
@@ -119,7 +119,7 @@ def _from_long_table(table: Table, known: Collection[str]) -> pd.DataFrame:
     if repeats.any():
         table.warnings.append(
             f"{table.name} lists {counted(len(keys[repeats].drop_duplicates()), 'pair')} more "
-            f"than once ({rows_named(rows.index[repeats].unique())}). The trips were added together."
+            f"than once ({rows_named(rows.index[repeats].unique())}). The trips were summed."
         )
     demand = pd.concat([keys[_ENDS], trips], axis="columns")
     if class_title or repeats.any():

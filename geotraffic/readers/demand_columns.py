@@ -7,21 +7,24 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.errors import InputError
-from geotraffic.network.classes import class_name
+from geotraffic.network.classes import STANDARD_CLASSES, class_name
 from geotraffic.readers.tables import Table
 from geotraffic.readers.values import holds_numbers
 from geotraffic.wording import listed
 
 _ZONE = r"(?:zone|taz|node|centroid)?(?:id|no|nr|num|number|code)?"
 _ENDS = {
-    "origin": r"o|i|org|ori|orig|origins?|from|source|src|start|origine|origen|origem|von|起点|出発地?",
-    "destination": r"d|j|dst|des|dest|destinations?|to|target|end|destino|nach|終点|到着地?|目的地",
+    "origin": r"o|i|org|ori|orig|origins?|from|source|src|start|origine|origen|origem|von|起点|出発地",
+    "destination": r"d|j|end|dst|des(?:t|tinations?|tino)?|to|target|nach|終点|目的地",
 }
 _TRIPS = (
     r"(?:(?:total|all|od|person|num|n|no_of|number_of)_?)?"
     r"(?:trips?|demand|flows?|volumes?|vol|count|vehicles?|veh|vehs|vph)"
 )
 _ANY_TRIPS = re.compile(rf"{_TRIPS}|(?:grand_)?totals?|sum|all|persons?|people|value|od|matrix")
+_UNIT = re.compile(
+    r"(?i)(?:[(\[][^)\]]*(?:veh|/|per |trips)[^)\]]*[)\]]|(?:[ _]per[ _]|/)h(?:ou)?r?)$"
+)
 _CLASS_COLUMN = re.compile(r"(?:(?:vehicle|veh|user)_?)?class|(?:vehicle|veh)(?:_?type)?|mode")
 _NOT_TRIPS = re.compile(
     r"unnamed_\d+|level_\d+|field_?1|index|row|no|(?:f|o|object)?id|"
@@ -70,8 +73,8 @@ def class_column(table: Table, titles: Iterable[str]) -> str | None:
 
 
 def class_of(title: object) -> str:
-    """The class that a column or label names: `Truck trips` is `truck`."""
-    name = class_name(title)
+    """The class that a column or label names: `Truck trips` and `Trucks (veh/h)` are `truck`."""
+    name = class_name(_UNIT.sub("", str(title)))
     if _ANY_TRIPS.fullmatch(name):
         return name
     return class_name(re.sub(rf"^{_TRIPS}_|_{_TRIPS}$", "", name, count=1))
@@ -79,7 +82,7 @@ def class_of(title: object) -> str:
 
 def is_any_trips(title: str) -> bool:
     """Whether a column's name says that it holds trips but not of which class."""
-    return bool(_ANY_TRIPS.fullmatch(class_name(title)))
+    return bool(_ANY_TRIPS.fullmatch(class_of(title)))
 
 
 def known_class(title: object, known: Collection[str]) -> str | None:
@@ -116,8 +119,9 @@ def by_class(trips: pd.DataFrame, table: Table, known: Collection[str]) -> pd.Da
         title = trips.columns[0]
         name = known_class(title, known)
         if not name and not general:
+            name = _class_hinted(title, known) or "car"
             table.warnings.append(
-                f"{table.name}: '{title}' is not a known class, so its trips were taken as cars."
+                f"{table.name}: '{title}' is not a known class, so it was taken as '{name}'."
             )
         return trips.set_axis([name or "car"], axis="columns")
     parts = trips.drop(columns=general)
@@ -140,6 +144,23 @@ def by_class(trips: pd.DataFrame, table: Table, known: Collection[str]) -> pd.Da
                 "Add them together, or rename one."
             )
     return parts.set_axis(list(titles), axis="columns")
+
+
+def unlike_their_names(names: Iterable[str], known: Collection[str]) -> list[str]:
+    """Warnings for classes such as `light_truck` that nothing describes, and so drive as cars."""
+    return [
+        f"The class '{name}' is not described in the study, so it behaves as a car. "
+        f'To change that, add like = "{hint}" under [classes.{name}].'
+        for name in names
+        if name not in known
+        and (hint := _class_hinted(name, STANDARD_CLASSES)) not in (None, "car")
+    ]
+
+
+def _class_hinted(title: str, known: Collection[str]) -> str | None:
+    """The class that one word of a name such as `hgv_am` points to."""
+    words = map(class_name, class_name(title).split("_"))
+    return next((word for word in words if word in known), None)
 
 
 def _is_total(total: pd.Series, parts: pd.DataFrame) -> bool:

@@ -26,19 +26,21 @@ def is_matrix(table: Table) -> bool:
     return shared > min(len(rows), len(columns)) / 2 or as_labels(columns).dtype == "int64"
 
 
-def matrix_as_long(table: Table) -> Table:
+def matrix_as_long(table: Table, *, index_is_lines: bool) -> Table:
     """The matrix's non-zero cells as `origin, destination, car`, matched to zones by label."""
     origins, cells = _sides(table.rows)
     corner = re.split(r"[\\/]", str(origins.name))[0]
-    if end_named(corner) == "destination" and corner not in cells.columns and len(corner) > 1:
+    if end_named(origins.iloc[0]) == "origin" and cells.iloc[0].isna().all():
+        origins, cells = origins.iloc[1:], cells.iloc[1:]  # a second header row names the side
+    elif end_named(corner) == "destination" and len(corner) > 1:
         raise InputError(
             f"{table.name}: the corner says '{origins.name}', but a matrix has its origins down "
             "the side. Transpose it, or if the rows are origins, write 'origin' in the corner."
         )
-    if origins.name is None and _is_row_numbers(origins.index) and cells.columns[0] != "0":
+    if cells is table.rows and (index_is_lines or _is_default_index(cells)):
         raise InputError(
             f"{table.name} looks like a matrix whose rows have no zone ids. "
-            "Give the origins as its index or first column."
+            "Give the origins as its first column, or as a DataFrame's index."
         )
     total_rows, total_columns = are_totals(origins), are_totals(cells.columns.to_series())
     if total_rows.any() or total_columns.any():
@@ -79,5 +81,6 @@ def _sides(rows: pd.DataFrame) -> tuple[pd.Series, pd.DataFrame]:
     return rows[first], rows.iloc[:, 1:]
 
 
-def _is_row_numbers(index: pd.Index) -> bool:
-    return isinstance(index, pd.RangeIndex) and index.start == 0
+def _is_default_index(cells: pd.DataFrame) -> bool:
+    """Whether the rows count from 0 although the zones do not."""
+    return cells.index.equals(pd.RangeIndex(len(cells))) and "0" not in cells.columns

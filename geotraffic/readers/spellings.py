@@ -1,6 +1,7 @@
 """Other ways that people write the names of units and methods."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 _OTHER_SPELLINGS = {
@@ -31,4 +32,4 @@ def standard_spelling(word: str, choices: Iterable[str]) -> str | None:
 
 
 def _letters(word: str) -> str:
-    return re.sub(r"[\W_]+", "", word.lower())
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", word).lower())

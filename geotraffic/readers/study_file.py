@@ -41,8 +41,9 @@ _SYNTAX_HINTS = {
     r"=\s*-?\.\d": "Write a 0 before the decimal point.",
     r"=\s*[^\W\d]": "Put text in quotes.",
     r"^[^=\[]*$": "Write each setting as key = value, and start comments with #.",
-    "[\u00a0\u3000]": "Replace the non-breaking or wide spaces with plain ones.",
 }
+# Pasted from web pages or typed in Japanese. Those inside quotes are the user's own.
+_ODD_SPACES = re.compile("(\"[^\"\n]*\"|'[^'\n]*')|[\u00a0\u3000]")
 
 
 def read_study(
@@ -81,6 +82,7 @@ def read_study(
 
 def _read_toml(path: PathLike) -> dict[str, Any]:
     text, _ = read_text(path)
+    text = _ODD_SPACES.sub(lambda found: found[1] or " ", text)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -157,14 +159,25 @@ def _tidy_table(entries: Mapping[Any, Any], table: Any, keys: Keys) -> dict[str,
             key = re.sub(r"[\s-]+", "_", key.strip().lower())
             if key not in table.model_fields:
                 raise InputError(_unknown(str(word), key, value, table, keys))
+        elif _is_misplaced_key(key, value, _member(table, key)):
+            raise InputError(
+                f"[{'.'.join(keys)}] '{word}' belongs under [{'.'.join(keys)}.<name>]."
+            )
         elif keys == ("classes",) or (keys[0] == "classes" and keys[2:] == ("load",)):
             key = class_name(key)
         if written.setdefault(key, word) != word:
             raise InputError(
-                f"{_named((*keys, key))} is given twice, as '{written[key]}' and '{word}'. Keep one."
+                f"{_named((*keys, key))} is given twice, as '{written[key]}' and '{word}'. "
+                "Keep one."
             )
         tidied[key] = _tidy(value, _member(table, key), (*keys, key))
     return tidied
+
+
+def _is_misplaced_key(key: str, value: object, section: Any) -> bool:
+    """Whether a setting stands where the name of a class or road type should."""
+    is_table = isinstance(value, Mapping | BaseModel)
+    return _is_section(section) and key.lower() in section.model_fields and not is_table
 
 
 def _unknown(word: str, key: str, value: object, table: Any, keys: Keys) -> str:

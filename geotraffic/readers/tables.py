@@ -18,7 +18,8 @@ from geotraffic.wording import listed
 
 UNNAMED = "Unnamed: "  # with its position, the name of a column that has none, as in pandas
 TOTAL = r"(?i)(?:(?:grand|sub|row|col|column)[ _-]?)?(?:totals?|sum|summe|gesamt|合計|総計|計):?"
-_RULE = r"[-=_+:| ]{3,}"
+_RULE = r"[-=_+:|` ]{3,}"
+_UNIT = re.compile(r"(?i)[(\[].*[)\]]|[a-z]+/[a-z/]+|-|%|km|mi|miles|ft|min|mph|kph|vph|veh|trips")
 _LONGEST_FOOTER = 20
 
 
@@ -48,9 +49,9 @@ def read_table(path: PathLike, *, encoding: str | None = None) -> Table:
     records = records.without(_headers_and_rules(records))
     notes = _notes(records, len(header))
     if notes.any():
-        texts = (" ".join(records.row(record)) for record in np.flatnonzero(notes)[:3])
+        texts = (" ".join(records.row(record)) for record in np.flatnonzero(notes)[:3].tolist())
         warnings.append(
-            f"{name}: {rows_named(pd.Index(records.lines[notes]))} held notes or totals and "
+            f"{name}: {rows_named(pd.Index(records.lines[notes]))} held notes, units or totals and "
             f"not data: {_quoted(list(texts))}."
         )
         records = records.without(notes)
@@ -90,23 +91,25 @@ def _headers_and_rules(records: Records) -> NDArray[np.bool_]:
     header = [cell.lower() for cell in records.row(0)]
     position = next(index for index, cell in enumerate(header) if cell)
     column = pc.utf8_lower(records.column(position))
-    suspects = pc.or_(pc.equal(column, header[position]), pc.match_like(column, "--%"))
-    suspects = pc.or_(suspects, pc.starts_with(column, "=="))
+    is_rule = pc.match_substring_regex(column, "^(--|==|:-|``)")
+    suspects = pc.or_(pc.equal(column, header[position]), is_rule)
     found = np.zeros(len(column), dtype=bool)
-    for record in np.flatnonzero(suspects.fill_null(False)):
+    for record in np.flatnonzero(suspects.fill_null(False)).tolist():
         cells = [cell.lower() for cell in records.row(record)]
         found[record] = cells == header or bool(re.fullmatch(_RULE, "".join(cells)))
     return found
 
 
 def _notes(records: Records, width: int) -> NDArray[np.bool_]:
-    """Comments anywhere, and a footer or a total at the end."""
+    """Units under the header, comments anywhere, and a footer or a total at the end."""
     notes = np.zeros(len(records.lines), dtype=bool)
     first = pd.Series(records.column(0), dtype="str")
     if width == 1 or first.empty:
         return notes
-    comments = np.flatnonzero(first.str.startswith(("#", "//")))
-    numbered = holds_numbers(first.drop(comments))
+    notes[0] = len(notes) > 1 and _is_units(records.row(0), records.row(1))
+    comments = np.flatnonzero(first.str.startswith(("#", "//"))).tolist()
+    uncommented = first.head(1000).drop(comments, errors="ignore")
+    numbered = holds_numbers(uncommented.head(len(uncommented) // 2 + 1))  # above any footer
     for record in comments:
         cells = records.row(record)
         is_spreadsheet_error = re.fullmatch(r"#[A-Z/0]+[!?]|#N/A", cells[0])
@@ -119,6 +122,11 @@ def _notes(records: Records, width: int) -> NDArray[np.bool_]:
             break
         notes[record] = True
     return notes
+
+
+def _is_units(cells: list[str], next_cells: list[str]) -> bool:
+    all_units = all(_UNIT.fullmatch(cell) for cell in cells if cell)
+    return all_units and any(NUMBER.fullmatch(cell) for cell in next_cells)
 
 
 def _is_footer(cells: list[str], width: int, count: int, numbered: bool) -> bool:

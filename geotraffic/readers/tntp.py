@@ -142,7 +142,7 @@ def _values(column: pd.Series, source: str) -> pd.Series:
         odd = ~column.str.fullmatch(r"[0-9]{1,18}(?:\.0*)?").to_numpy()
         if odd.any():
             raise InputError(
-                f"{cells_named(column, odd, source)}: TNTP nodes are whole numbers. Correct the row."
+                f"{cells_named(column, odd, source)}: TNTP nodes must be whole numbers."
             )
         return as_labels(column.str.replace(r"^0+([0-9])", r"\1", regex=True))
     if column.name == "link_type" or column.name not in _COLUMNS:
