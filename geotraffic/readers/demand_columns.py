@@ -14,7 +14,7 @@ from geotraffic.wording import listed
 
 _ZONE = r"(?:zone|taz|node|centroid)?(?:id|no|nr|num|number|code)?"
 _ENDS = {
-    "origin": r"o|i|org|ori|orig|origins?|from|source|src|start|origine|origen|origem|von|起点|出発地",
+    "origin": r"o|i|org|ori|orig(?:in[se]?|e[nm])?|from|source|src|start|von|起点|出発地",
     "destination": r"d|j|end|dst|des(?:t|tinations?|tino)?|to|target|nach|終点|目的地",
 }
 _TRIPS = (
