@@ -1,6 +1,46 @@
-"""Traffic assignment for GIS analysts: from a road file to a styled map."""
+"""Traffic assignment for GIS analysts: from a road file to a styled map.
+
+Example:
+    import geotraffic as gt
+
+    network = gt.read_network("city.osm.pbf")
+    result = gt.assign(network, gt.read_demand("trips.csv"), zones="zones.shp")
+    result.save("out")
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from geotraffic.errors import GeotrafficError, GeotrafficWarning, InputError
 
+if TYPE_CHECKING:
+    from geotraffic.api import assign, read_demand, read_network
+    from geotraffic.models.result import Result
+    from geotraffic.network.network import Network
+    from geotraffic.sample import sample_town
+
 __version__ = "0.1.0"
-__all__ = ["GeotrafficError", "GeotrafficWarning", "InputError"]
+__all__ = [
+    "GeotrafficError",
+    "GeotrafficWarning",
+    "InputError",
+    "Network",
+    "Result",
+    "assign",
+    "read_demand",
+    "read_network",
+    "sample_town",
+]
+
+_HOMES = {"Network": "network.network", "Result": "models.result", "sample_town": "sample"}
+
+
+def __getattr__(name: str) -> Any:
+    # The GIS libraries take seconds to load, which `geotraffic --help` should not wait for.
+    if name not in __all__:
+        raise AttributeError(f"module 'geotraffic' has no attribute '{name}'")
+    return getattr(import_module(f"geotraffic.{_HOMES.get(name, 'api')}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,5 +1,6 @@
 """The settings of a study, as they stand in the study file."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -80,6 +81,7 @@ class ZoneSettings(Section):
     id_field: str | None = None
     layer: str | None = None
     crs: str | int | None = None
+    encoding: str | None = None
     connectors: Count = 3  # for each zone and class
     count: Annotated[int, Field(ge=2)] | None = None  # of synthetic zones
 
@@ -127,3 +129,19 @@ class Study(Section):
     demand: DemandSettings = DemandSettings()
     assignment: AssignmentSettings = AssignmentSettings()
     map: MapSettings = MapSettings()
+
+    def overlaid(self, other: "Study") -> "Study":
+        """These settings, changed by those that the other study states."""
+        if not other.model_fields_set:
+            return self
+        own, changes = (study.model_dump(exclude_unset=True) for study in (self, other))
+        return Study.model_validate(merged(own, changes))
+
+
+def merged(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Nested settings, with the changes laid over them key by key."""
+    result = dict(settings)
+    for key, value in changes.items():
+        both_tables = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
+        result[key] = merged(result[key], value) if both_tables else value
+    return result

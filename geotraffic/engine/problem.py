@@ -20,6 +20,14 @@ class Problem(NamedTuple):
     routers: list[Router]
     workers: Workers
 
+    def with_amounts(self, amounts: list[Floats]) -> "Problem":
+        """The problem for other numbers of trips between the same pairs."""
+        classes = list(zip(self.trips, self.routers, amounts, strict=True))
+        return self._replace(
+            trips=[trips._replace(amount=amount) for trips, _, amount in classes],
+            routers=[router.with_amounts(amount) for _, router, amount in classes],
+        )
+
 
 @dataclass(frozen=True)
 class Goal:

@@ -129,3 +129,14 @@ def link_flows(routes: Routes, link_count: int) -> Floats:
         for position in range(routes.first_link[route], routes.first_link[route + 1]):
             flow[routes.links[position]] += routes.flow[route]
     return flow
+
+
+@kernel
+def sums_along(routes: Routes, link_values: Floats) -> Floats:
+    """By pair, the sum of the values of its routes' links."""
+    sums = np.zeros(len(routes.first_route) - 1)
+    for pair in range(len(sums)):
+        first, last = routes.first_route[pair], routes.first_route[pair + 1]
+        for position in range(routes.first_link[first], routes.first_link[last]):
+            sums[pair] += link_values[routes.links[position]]
+    return sums

@@ -1,12 +1,13 @@
 """One class's graph and OD pairs, ready for searches at any link costs."""
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
 from geotraffic.engine.arrays import Floats, Ints
 from geotraffic.engine.hierarchy import Graph, build_hierarchy
-from geotraffic.engine.routes import Block, Routes, link_flows, no_routes, renew_routes
+from geotraffic.engine.routes import Block, Routes, link_flows, no_routes, renew_routes, sums_along
 from geotraffic.engine.shortest_paths import LANES, Weights, grow_trees, search_space, weigh
 from geotraffic.engine.workers import Workers
 
@@ -49,6 +50,14 @@ class Router:
             block_origins = slot[origins[first : first + LANES]]
             self.blocks.append(Block(block_origins, lane[pairs], destination[pairs], amount[pairs]))
 
+    def with_amounts(self, amount: Floats) -> "Router":
+        """A router for other numbers of trips between the same pairs."""
+        router = copy(self)
+        ends = np.cumsum([len(block.trips) for block in self.blocks], dtype=np.int64)
+        parts = np.split(amount[self._pair_order], ends)
+        router.blocks = [b._replace(trips=part) for b, part in zip(self.blocks, parts, strict=False)]
+        return router
+
     def weigh(self, link_cost: Floats) -> Weights:
         """Prepare for searches at these costs."""
         return weigh(self.graph, self._hierarchy, link_cost)
@@ -68,7 +77,7 @@ class Router:
             self.graph, self._space, weights, trees, block, held, link_cost, least_saving
         )
         pair_cost = trees.cost[block.destination, block.lane]
-        least_total = float(np.sum(pair_cost * block.trips, where=np.isfinite(pair_cost)))
+        least_total = float(np.sum(np.where(np.isinf(pair_cost), 0.0, pair_cost) * block.trips))
         return Search(routes, pair_cost, least_total)
 
     def skim(self, link_cost: Floats, workers: Workers) -> Floats:
@@ -80,6 +89,15 @@ class Router:
             return trees.cost[block.destination, block.lane]
 
         return self.by_pair(workers(block_costs, self.blocks))
+
+    def skim_along(self, link_cost: Floats, link_values: Floats, workers: Workers) -> Floats:
+        """The sum of the links' values along each pair's cheapest route; 0 if it has none."""
+        weights = self.weigh(link_cost)
+
+        def block_sums(block: Block) -> Floats:
+            return sums_along(self.search(block, weights, link_cost).routes, link_values)
+
+        return self.by_pair(workers(block_sums, self.blocks))
 
     def load(self, link_cost: Floats, workers: Workers) -> Floats:
         """The link flows when every trip takes its cheapest route."""

@@ -19,7 +19,7 @@ class VehicleClass:
     capacity_factor: float = 1.0
     alpha_factor: float = 1.0
     load: Mapping[str, float] = field(default_factory=dict)  # from one vehicle of each class
-    pce: float = 1.0
+    pce: float | None = None  # in the shared-time preset; None is the load that it puts on cars
     value_of_time: float = 20.0
     distance_cost: float = 0.0
     toll_per_km: float | None = None
@@ -53,7 +53,6 @@ STANDARD_CLASSES = {
         capacity_factor=1 / 1.8,
         alpha_factor=0.4,
         load={"car": 0.45, "truck": 1.0, "bus": 1.0},
-        pce=1.5,
         value_of_time=40.0,
         occupancy=1.0,
         weight=20.0,
@@ -64,7 +63,6 @@ STANDARD_CLASSES = {
         time_factor=2.0,
         alpha_factor=1 / 3,
         load={"car": 1.0, "truck": 1.5, "bus": 1.75},
-        pce=1.75,
         occupancy=50.0,
         weight=15.0,
         height=3.2,
@@ -108,6 +106,8 @@ def _resolve(
         base = replace(parent, name=name, like=parent.lineage)
     elif name in STANDARD_CLASSES:
         base = STANDARD_CLASSES[name]
+    elif name in settings:
+        base = replace(STANDARD_CLASSES["car"], name=name)
     else:
         car = _resolve("car", settings, (*seen, name))
         base = replace(car, name=name, like=car.lineage)

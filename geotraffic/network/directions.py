@@ -37,5 +37,42 @@ def directed_links(links: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     return directed
 
 
+def has_side(links: pd.DataFrame, side: str) -> pd.Series:
+    """The links that run forwards (side "") or backwards (side REVERSE)."""
+    backwards = links.get("reverse_only", pd.Series(False, links.index))
+    return links["two_way"] | (backwards if side else ~backwards)
+
+
+def side_values(links: pd.DataFrame, side: str, column: str) -> pd.Series:
+    """A numeric column as it holds in one direction; all blank if there is none."""
+    values = links.get(column, pd.Series(np.nan, links.index))
+    return links[side + column].fillna(values) if side and side + column in links else values
+
+
+def undoubled(links: gpd.GeoDataFrame, stated_by: str) -> tuple[gpd.GeoDataFrame, list[str]]:
+    """Read two-way rows as one-way where the other direction has a row of its own.
+
+    Where most rows have one, the whole table is directed. Rows that the column `two_way` itself
+    calls two-way are left so.
+    """
+    two_way = links["two_way"].to_numpy(bool)
+    # Parallel roads are not each other's reverse, and their lengths tell them apart.
+    size = np.nan_to_num(shapely.length(links.geometry.to_numpy()))
+    ends = pd.DataFrame({"a": links["from_node"].array, "b": links["to_node"].array, "size": size})
+    ends = ends[two_way & (ends["a"] != ends["b"])]
+    pairs = ends.reset_index().merge(ends, left_on=["a", "b"], right_on=["b", "a"])
+    is_twin = np.isclose(pairs["size_x"], pairs["size_y"], rtol=0.01, atol=0)
+    twinned = np.isin(np.arange(len(links)), pairs["index"][is_twin])
+    if not twinned.any():
+        return links, []
+    most = twinned.sum() > two_way.sum() / 2
+    found = f"{twinned.sum():,} of {two_way.sum():,} rows that '{stated_by}' makes two-way"
+    found += " already have a reverse row"
+    if stated_by == "two_way":
+        return links, [f"{found}. Each is a road of its own; check that."] if most else []
+    outcome = "every row was read as one direction" if most else "those were read as one-way"
+    return links.assign(two_way=two_way & ~twinned & (not most)), [f"{found}, so {outcome}."]
+
+
 def _is_override(name: str) -> bool:
     return name.startswith(REVERSE) and name.endswith(tuple(f"_{plain}" for plain in VARYING))

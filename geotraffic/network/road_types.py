@@ -8,6 +8,7 @@ import pandas as pd
 
 from geotraffic.labels import as_labels, positions
 from geotraffic.network.columns import REVERSE
+from geotraffic.network.directions import has_side, side_values
 from geotraffic.study import KILOMETRES_AN_HOUR, RoadType, Study
 from geotraffic.wording import counted, listed
 
@@ -76,29 +77,14 @@ def filled_by_type(
     `fallback` is the standard type of links whose own is unknown.
     """
     usual = _values_by_link(links, study, fallback)
-    links, counts = links.copy(), {}
-
-    def lacks(column: str, least: float = 0.0) -> pd.Series:
-        return ~(links[column] > least) if column in links else pd.Series(True, links.index)
-
-    def fill(column: str, needed: pd.Series) -> None:
-        rows = needed & usual[column].notna()
-        if rows.any():
-            links[column] = usual[column].where(rows, links.get(column, np.nan))
-            source = links.get(f"{column}_source", pd.Series("given", links.index, dtype="str"))
-            links[f"{column}_source"] = source.mask(rows, "assumed")
-            counts[column] = int(rows.sum())
-
-    # A zero in the reverse direction is no value, so that direction falls back on the other.
-    for column in ("speed", "lanes", "capacity", "capacity_per_lane"):
-        if REVERSE + column in links:
-            links[REVERSE + column] = links[REVERSE + column].mask(lacks(REVERSE + column))
-    fill("speed", lacks("speed") & lacks("free_flow_time", -1.0))
-    fill("capacity", lacks("capacity") & lacks("capacity_per_lane"))
-    fill("capacity_per_lane", lacks("capacity") & lacks("capacity_per_lane"))
-    fill("lanes", lacks("capacity") & ~lacks("capacity_per_lane") & lacks("lanes"))
-    for column in ("alpha", "beta"):
-        fill(column, lacks(column, -1.0))
+    links = links.copy()
+    assumed = pd.DataFrame(False, links.index, usual.columns)
+    for side in ("", REVERSE):
+        _fill_side(links, side, usual, assumed)
+    counts = {column: int(count) for column, count in assumed.sum().items() if count}
+    for column in counts:
+        source = links.get(f"{column}_source", pd.Series("given", links.index, dtype="str"))
+        links[f"{column}_source"] = source.mask(assumed[column], "assumed")
 
     warnings = _unused_types(links, study.road_types)
     if counts:
@@ -108,6 +94,27 @@ def filled_by_type(
             "[road_types] in the study file sets these values."
         )
     return links, warnings
+
+
+def _fill_side(links: pd.DataFrame, side: str, usual: pd.DataFrame, assumed: pd.DataFrame) -> None:
+    """Fill one direction's columns in place, and mark the cells in `assumed`."""
+    exists = has_side(links, side)
+
+    def lacks(column: str, least: float = 0.0) -> pd.Series:
+        return ~(side_values(links, side, column) > least)
+
+    def fill(column: str, needed: pd.Series) -> None:
+        rows = needed & exists & usual[column].notna()
+        if rows.any():
+            links[side + column] = usual[column].where(rows, links.get(side + column, np.nan))
+            assumed[column] |= rows
+
+    fill("speed", lacks("speed") & lacks("free_flow_time", -1.0))
+    fill("capacity", lacks("capacity") & lacks("capacity_per_lane"))
+    fill("capacity_per_lane", lacks("capacity") & lacks("capacity_per_lane"))
+    fill("lanes", lacks("capacity") & ~lacks("capacity_per_lane") & lacks("lanes"))
+    for column in ("alpha", "beta"):
+        fill(column, lacks(column, -1.0))
 
 
 def _values_by_link(links: pd.DataFrame, study: Study, fallback: str | None) -> pd.DataFrame:

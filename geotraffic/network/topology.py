@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from geotraffic.errors import InputError
 from geotraffic.labels import positions
 from geotraffic.network.arcs import Flags, Ints
+from geotraffic.wording import listed
 
 
 class Topology(NamedTuple):
@@ -18,8 +20,13 @@ class Topology(NamedTuple):
 
 def topology_of(directed: pd.DataFrame, nodes: pd.DataFrame) -> Topology:
     """Look up the ends of each directed link among the nodes."""
-    return Topology(
-        positions(directed["from_node"], nodes["node_id"]),
-        positions(directed["to_node"], nodes["node_id"]),
-        nodes["is_centroid"].to_numpy(bool),
-    )
+    ends = []
+    for column in ("from_node", "to_node"):
+        ends.append(positions(directed[column], nodes["node_id"]))
+        if (ends[-1] < 0).any():
+            raise InputError(
+                f"The links name nodes that the network lacks: "
+                f"{listed(directed[column][ends[-1] < 0].unique())}. After adding links, "
+                "pass them to read_network again."
+            )
+    return Topology(ends[0], ends[1], nodes["is_centroid"].to_numpy(bool))

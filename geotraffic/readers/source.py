@@ -19,6 +19,7 @@ class Source:
     first_thru_node: int | None = None
     minutes_per_toll: float | None = None  # cost weights that the file states
     minutes_per_length: float | None = None
+    is_text: bool = False  # its cells were read as text, whatever they hold
     decimal_comma: bool = False  # numbers held as text use a decimal comma
     credit: str = ""
     warnings: list[str] = field(default_factory=list)

@@ -1,0 +1,67 @@
+"""`geotraffic assign`."""
+
+from pathlib import Path
+
+import typer
+
+import geotraffic as gt
+from geotraffic.cli import options
+from geotraffic.cli.printing import NOT_CONVERGED, print_summary, print_warnings, showing_progress
+from geotraffic.writers.folder import check_folder
+
+
+def assign(
+    network: options.NetworkArgument,
+    demand: options.Demand = None,
+    zones: options.Zones = None,
+    config: options.Config = None,
+    output: options.Output = Path("out"),
+    basemap: options.Basemap = None,
+    quiet: options.Quiet = False,
+    crs: options.Crs = None,
+    layer: options.LayerName = None,
+    encoding: options.Encoding = None,
+    gap: options.Gap = None,
+    method: options.Method = None,
+    max_iterations: options.MaxIterations = None,
+    preset: options.Preset = None,
+    starts: options.Starts = None,
+    seed: options.Seed = None,
+    threads: options.Threads = None,
+) -> None:
+    """Find the equilibrium of cars, trucks and other classes, and map it."""
+    from geotraffic.models.assignment import MOST_ITERATIONS
+    from geotraffic.readers.study_file import read_study
+
+    study = read_study(
+        config,
+        {
+            "network": {"crs": crs, "layer": layer, "encoding": encoding},
+            "map": {"basemap": basemap},
+        },
+    )
+    inputs = [Path(path) for path in (network, demand, zones) if path is not None]
+    check_folder(output, inputs, ["links.csv", "od.csv", "results.gpkg"])
+    with showing_progress(quiet) as progress:
+        result = gt.assign(
+            network,
+            demand,
+            zones=zones,
+            config=study,
+            method=method,
+            gap=gap,
+            max_iterations=max_iterations,
+            preset=preset,
+            starts=starts,
+            seed=seed,
+            threads=threads,
+            progress=progress,
+        )
+        progress("Writing the results")
+        result.save(output)
+    print_warnings(result.warnings)
+    if not quiet:
+        print_summary(result, output)
+    # The loading methods seek no equilibrium, so they are done whatever their gap.
+    if not result.converged and result.summary["settings"]["assignment"]["method"] in MOST_ITERATIONS:
+        raise typer.Exit(NOT_CONVERGED)

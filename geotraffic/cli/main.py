@@ -1,0 +1,70 @@
+"""The `geotraffic` command."""
+
+import os
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from geotraffic import __version__
+from geotraffic.cli.assign import assign
+from geotraffic.cli.demo import demo
+from geotraffic.cli.printing import BAD_INPUT, FAILED, INTERRUPTED, complain
+from geotraffic.errors import GeotrafficError, GeotrafficWarning
+
+app = typer.Typer(
+    help="Traffic assignment for GIS analysts: from a road file to a styled map.",
+    epilog="Example: geotraffic demo",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command(epilog="Example: geotraffic demo -o town")(demo)
+app.command(epilog="Example: geotraffic assign city.osm.pbf --demand trips.csv --zones zones.shp")(
+    assign
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"geotraffic {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    """Run a command. No failure ends in a traceback, unless GEOTRAFFIC_DEBUG is set."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        # The commands print these themselves.
+        with warnings.catch_warnings(action="ignore", category=GeotrafficWarning):
+            app(prog_name="geotraffic")
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+    except Exception as error:
+        if os.environ.get("GEOTRAFFIC_DEBUG"):
+            raise
+        if isinstance(error, GeotrafficError):
+            complain(f"Error: {error}")
+            sys.exit(BAD_INPUT)
+        if isinstance(error, MemoryError):
+            complain("Error: out of memory. Try fewer zones or a smaller network.")
+        else:
+            complain(
+                f"Error: geotraffic failed unexpectedly ({type(error).__name__}: {error}). "
+                "Please report it; GEOTRAFFIC_DEBUG=1 shows where."
+            )
+        sys.exit(FAILED)

@@ -1,0 +1,79 @@
+"""The options that commands share, so that each is spelled and explained once."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+READING = "Reading the network"
+SOLVING = "Solving"
+
+NetworkArgument = Annotated[
+    str,
+    Argument(
+        metavar="NETWORK",
+        help="A road file (OSM, shapefile, GeoPackage, GeoJSON, CSV, TNTP), or a place name or "
+        "box:WEST,SOUTH,EAST,NORTH to download from OpenStreetMap.",
+    ),
+]
+Output = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder for results.")]
+Config = Annotated[
+    Path | None, Option(metavar="FILE", help="A study file in TOML. Flags override it.")
+]
+Demand = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="Trips by origin and destination. Left out, they are made up."),
+]
+Zones = Annotated[Path | None, Option(metavar="FILE", help="Polygons or points with zone_id.")]
+Basemap = Annotated[
+    str | None,
+    Option(metavar="NAME", help="Tiles under the web map: none, osm, grey, satellite, topo."),
+]
+Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")]
+
+Crs = Annotated[
+    str | None,
+    Option(metavar="CODE", help="Its coordinate system, as EPSG:2263.", rich_help_panel=READING),
+]
+LayerName = Annotated[
+    str | None, Option(metavar="NAME", help="The layer of roads.", rich_help_panel=READING)
+]
+Encoding = Annotated[
+    str | None, Option(metavar="NAME", help="Its text encoding, as cp932.", rich_help_panel=READING)
+]
+
+Gap = Annotated[
+    float | None,
+    Option(help="The relative gap to stop at.", show_default="1e-6", rich_help_panel=SOLVING),
+]
+Method = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="routes, diagonalization, incremental or all-or-nothing.",
+        show_default="routes",
+        rich_help_panel=SOLVING,
+    ),
+]
+MaxIterations = Annotated[
+    int | None, Option(help="Stop here even if the gap is wider.", rich_help_panel=SOLVING)
+]
+Preset = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="shared-time gives every class the car's time.",
+        show_default="asymmetric",
+        rich_help_panel=SOLVING,
+    ),
+]
+Starts = Annotated[
+    int | None,
+    Option(help="Check uniqueness by solving from this many starts.", rich_help_panel=SOLVING),
+]
+Seed = Annotated[
+    int | None, Option(help="Of random starts and synthetic demand.", rich_help_panel=SOLVING)
+]
+Threads = Annotated[
+    int | None, Option(help="Threads to use.", show_default="all cores", rich_help_panel=SOLVING)
+]

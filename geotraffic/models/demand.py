@@ -1,0 +1,117 @@
+"""Trips between zones, by class, and the account of what became of them."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from geotraffic.engine.arrays import Floats, Ints
+from geotraffic.engine.routing import Trips
+from geotraffic.errors import InputError
+from geotraffic.models.supply import Supply
+from geotraffic.network.zoning import Zoning
+from geotraffic.study import DemandSettings
+from geotraffic.wording import counted, listed
+
+ASSIGNED, INTRAZONAL, UNREACHABLE = STATUSES = ("assigned", "intrazonal", "unreachable")
+
+
+class ClassDemand(NamedTuple):
+    """The pairs that one class has trips for, by the zones' positions."""
+
+    origin: Ints
+    destination: Ints
+    amount: Floats
+
+    @property
+    def travels(self) -> np.ndarray:
+        """The pairs that use the roads."""
+        return self.origin != self.destination
+
+
+def class_trips(table: pd.DataFrame, settings: DemandSettings) -> dict[str, Floats]:
+    """By row, the trips of each class that has any, scaled and split as the study says."""
+    trips = {name: table[name].to_numpy() * settings.scale for name in table.columns[2:]}
+    if settings.truck_share is not None:
+        if list(trips) != ["car"]:
+            raise InputError(
+                "truck_share splits one total into cars and trucks, but the demand already has "
+                f"classes: {listed(trips)}."
+            )
+        trucks = trips["car"] * settings.truck_share
+        trips = {"car": trips["car"] - trucks, "truck": trucks}
+    trips = {name: amount for name, amount in trips.items() if amount.any()}
+    if not trips:
+        raise InputError("The demand has no trips: every value is zero or blank.")
+    return trips
+
+
+def place_demand(table: pd.DataFrame, trips: dict[str, Floats], zoning: Zoning) -> list[ClassDemand]:
+    """Find each row's zones. Refuse ids that are no zone."""
+    origin, destination = zoning.find(table["origin"]), zoning.find(table["destination"])
+    # A matrix may well have an empty row for a zone that no link touches.
+    has_trips = sum(trips.values()) > 0
+    unknown = [has_trips & (origin < 0), has_trips & (destination < 0)]
+    if np.any(unknown):
+        raise zoning.refuse(pd.concat([table["origin"][unknown[0]], table["destination"][unknown[1]]]))
+    rows = [np.flatnonzero(amount) for amount in trips.values()]
+    return [
+        ClassDemand(origin[own], destination[own], amount[own])
+        for own, amount in zip(rows, trips.values(), strict=True)
+    ]
+
+
+def engine_trips(supply: Supply, demand: list[ClassDemand]) -> list[Trips]:
+    """The trips that leave their zone."""
+    return [
+        supply.trips(number, *(column[own.travels] for column in own))
+        for number, own in enumerate(demand)
+    ]
+
+
+def od_table(supply: Supply, demand: list[ClassDemand], pair_costs: list[Floats]) -> pd.DataFrame:
+    """A row for each pair and class. The cost is 0 within a zone, and blank without a route."""
+    origin, destination, amount = (np.concatenate(column) for column in zip(*demand, strict=True))
+    travels = origin != destination
+    cost = np.zeros(len(amount))
+    cost[travels] = np.concatenate(pair_costs)
+    no_route = np.isinf(cost)
+    cost[no_route] = np.nan
+    class_number = np.repeat(np.arange(len(demand)), [len(own.amount) for own in demand])
+    ids = supply.zoning.ids.array
+    return pd.DataFrame(
+        {
+            "origin": ids.take(origin),
+            "destination": ids.take(destination),
+            "class": pd.array(supply.names, "str").take(class_number),
+            "trips": amount,
+            "cost": cost,
+            "status": pd.array(STATUSES, "str").take(~travels + 2 * no_route),
+        },
+        copy=False,
+    )
+
+
+def account_for(
+    supply: Supply, demand: list[ClassDemand], pair_costs: list[Floats]
+) -> tuple[dict[str, dict[str, float]], list[str]]:
+    """Each class's total, assigned, intrazonal and unreachable trips, and warnings of the last."""
+    account, warnings = {}, []
+    ids = supply.zoning.ids.array
+    for name, own, cost in zip(supply.names, demand, pair_costs, strict=True):
+        travelling = np.flatnonzero(own.travels)
+        stranded = travelling[np.isinf(cost)]
+        account[name] = {
+            "total": float(own.amount.sum()),
+            ASSIGNED: float(own.amount[travelling[np.isfinite(cost)]].sum()),
+            INTRAZONAL: float(own.amount[~own.travels].sum()),
+            UNREACHABLE: float(own.amount[stranded].sum()),
+        }
+        if len(stranded):
+            pairs = [f"{ids[own.origin[at]]} → {ids[own.destination[at]]}" for at in stranded[:5]]
+            warnings.append(
+                f"{account[name][UNREACHABLE]:,.6g} {name} trips are unreachable: they have no "
+                f"route in {counted(len(stranded), 'pair')}, such as {listed(pairs)}. "
+                "The OD table marks them all."
+            )
+    return account, warnings

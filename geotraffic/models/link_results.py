@@ -1,0 +1,75 @@
+"""The link and zone tables of a result."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geotraffic.engine.arrays import Floats
+from geotraffic.engine.costs import Traffic
+from geotraffic.models.demand import ClassDemand
+from geotraffic.models.supply import Supply
+from geotraffic.network.class_links import class_links
+from geotraffic.network.classes import STANDARD_CLASSES
+from geotraffic.network.columns import VARYING
+
+
+def class_times(supply: Supply, traffic: Traffic) -> Floats:
+    """By [class, directed link], the minutes of driving; NaN where the class is banned."""
+    congestion = (traffic.cost - supply.function.free_cost)[:, : len(supply.directed)]
+    free = [np.where(c.values.allowed, c.values.free_flow_time, np.nan) for c in supply.copies]
+    return np.array(free) + congestion
+
+
+def link_table(supply: Supply, traffic: Traffic, own: Mapping[str, Any]) -> gpd.GeoDataFrame:
+    """A row for each direction: ids, results, the model's `own` columns, then the input's."""
+    directed = supply.directed
+    flow, cost = traffic.flow[:, : len(directed)], traffic.cost[:, : len(directed)]
+    columns = {name: directed[name].array for name in ("link_id", "direction", "from_node", "to_node")}
+    for number, time in enumerate(class_times(supply, traffic)):
+        name, values = supply.names[number], supply.copies[number].values
+        columns[f"{name}_allowed"] = values.allowed
+        columns[f"{name}_flow"] = flow[number]
+        columns[f"{name}_time"] = time
+        columns[f"{name}_cost"] = np.where(values.allowed, cost[number], np.nan)
+        columns[f"{name}_toll"] = np.where(values.allowed, values.toll, 0.0)
+    total = flow.sum(axis=0)
+    trucks = flow[[copy.vehicle.kind == "truck" for copy in supply.copies]].sum(axis=0)
+    columns["flow"] = total
+    columns["truck_share"] = np.divide(trucks, total, out=total * np.nan, where=total > 0)
+    columns["vc_ratio"] = supply.vc_ratio(traffic.flow)
+    columns |= own
+    for_trucks = class_links(directed, STANDARD_CLASSES["truck"])
+    columns.setdefault("truck_allowed", for_trucks.allowed)
+    if for_trucks.local_only.any():
+        columns["truck_local_only"] = for_trucks.local_only
+    is_connector = directed.get("is_connector", pd.Series(False, directed.index))
+    columns["is_connector"] = is_connector.to_numpy(bool, na_value=False)
+
+    resolved = {"link_id", "direction", "from_node", "to_node", "is_connector", "geometry"}
+    for name in directed.columns:
+        if name not in resolved and not (name in columns and name.endswith(VARYING)):
+            columns[f"{name}_input" if name in columns else name] = directed[name].array
+    return gpd.GeoDataFrame(columns, geometry=directed.geometry.array)
+
+
+def zone_table(supply: Supply, demand: list[ClassDemand]) -> gpd.GeoDataFrame | None:
+    """The zones that trips use or that were given, with their trip ends; None without shapes."""
+    zoning, count = supply.zoning, len(supply.zoning.ids)
+    leaving = sum(np.bincount(own.origin, own.amount, count) for own in demand)
+    arriving = sum(np.bincount(own.destination, own.amount, count) for own in demand)
+    zones = zoning.shapes
+    if zones is None:
+        node = np.empty(count, np.int64)
+        node[zoning.member_zone] = zoning.member_node
+        used = np.flatnonzero(leaving + arriving)
+        points = zoning.network.nodes.geometry.array.take(node[used])
+        if points.isna().all():
+            return None
+        zones = gpd.GeoDataFrame(
+            {"zone_id": zoning.ids.array.take(used), "kind": "zone"}, geometry=points
+        )
+    zone = zoning.find(zones["zone_id"])
+    return zones.assign(trips_from=leaving[zone], trips_to=arriving[zone])  # type: ignore[index]

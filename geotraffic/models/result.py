@@ -1,0 +1,123 @@
+"""What a model gives back."""
+
+import json
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import geopandas as gpd
+import pandas as pd
+
+from geotraffic.errors import InputError
+from geotraffic.study import MapSettings
+from geotraffic.writers.folder import staged
+from geotraffic.writers.tables import write_csv
+
+if TYPE_CHECKING:
+    import folium
+    from matplotlib.figure import Figure
+
+    from geotraffic.maps.theme import Sheet
+
+FORMAT_VERSION = 1
+
+
+@dataclass(eq=False, repr=False)
+class Result:
+    """The tables of a run, and the means to show and save them.
+
+    Attributes:
+        links: A row for each direction of each link, then for any connectors that were made.
+            Flows are vehicles in the study's period, by default an hour; times are minutes.
+        od: A row for each origin, destination and class, with its trips and cheapest cost.
+        zones: The zones with their trip ends, or None if they have no geometry.
+        convergence: The relative gap at each iteration.
+        summary: What `summary.json` holds.
+    """
+
+    links: gpd.GeoDataFrame
+    od: pd.DataFrame
+    zones: gpd.GeoDataFrame | None
+    convergence: pd.DataFrame
+    summary: dict[str, Any]
+    _inputs: list[Path] = field(default_factory=list)  # files that saving must not replace
+
+    @property
+    def converged(self) -> bool:
+        """Whether the gap reached its goal."""
+        return self.summary["converged"]
+
+    @property
+    def relative_gap(self) -> float:
+        """The share of the total cost that cheapest routes would still save."""
+        return self.summary["relative_gap"]
+
+    @property
+    def warnings(self) -> list[str]:
+        """What was assumed, left out or looks wrong."""
+        return self.summary["warnings"]
+
+    def __repr__(self) -> str:
+        state = "converged" if self.converged else "not converged"
+        size = f"{len(self.links):,} directed links, {', '.join(self.summary['trips'])}"
+        return f"<Result: {size}; gap {self.relative_gap:.1e}, {state}>"
+
+    def explore(self, *, basemap: str | None = None) -> "folium.Map":
+        """An interactive map. `basemap` is "none", "osm", a tile provider's name or a URL."""
+        from geotraffic.maps.web import to_folium
+
+        return to_folium(self._sheet(basemap))
+
+    def plot(self) -> "Figure":
+        """The map as a matplotlib figure."""
+        from geotraffic.maps.picture import to_figure
+
+        return to_figure(self._sheet())
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write the tables, and the layers and maps if there is geometry. Return the folder.
+
+        Earlier results there are replaced only once every new file is whole.
+        """
+        with staged(Path(folder), self._inputs) as staging:
+            write_csv(self.links.drop(columns="geometry"), staging / "links.csv")
+            write_csv(self.od, staging / "od.csv")
+            write_csv(self.convergence, staging / "convergence.csv")
+            if self._has_geometry:
+                self._write_maps(staging)
+            files = sorted(file.name for file in staging.iterdir())
+            summary = {"format_version": FORMAT_VERSION, **self.summary, "files": files}
+            text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False)
+            (staging / "summary.json").write_text(text + "\n", encoding="utf-8")
+        return Path(folder)
+
+    @property
+    def _has_geometry(self) -> bool:
+        return bool(self.links.geometry.notna().any())
+
+    def _write_maps(self, folder: Path) -> None:
+        from geotraffic.maps.picture import write_png
+        from geotraffic.maps.web import write_html
+        from geotraffic.writers.geopackage import write_geopackage
+
+        sheet = self._sheet()
+        write_geopackage(folder / "results.gpkg", sheet)
+        write_html(sheet, folder / "map.html")
+        write_png(sheet, folder / "map.png")
+
+    def _sheet(self, basemap: str | None = None) -> "Sheet":
+        from geotraffic.maps.assignment import assignment_sheet
+
+        if not self._has_geometry:
+            raise InputError("The network has no geometry, so there is no map to draw.")
+        settings = self.summary["settings"]
+        return assignment_sheet(
+            self.links,
+            self.zones,
+            classes=list(self.summary["trips"]),
+            settings=MapSettings(**settings["map"] | ({"basemap": basemap} if basemap else {})),
+            notes=self.summary["caveats"],
+            credit=self.summary["credit"],
+            period_hours=settings["demand"]["period_hours"],
+        )

@@ -1,0 +1,157 @@
+"""The roads as every model sees them: each class's graph, and one cost function for all."""
+
+from dataclasses import dataclass, replace
+
+import geopandas as gpd
+import numpy as np
+
+from geotraffic.engine.costs import CostFunction
+from geotraffic.engine.hierarchy import Graph
+from geotraffic.engine.routing import Trips
+from geotraffic.errors import InputError
+from geotraffic.network.arcs import Ints
+from geotraffic.network.class_copy import Routable, make_routable
+from geotraffic.network.class_links import ClassLinks, Floats, class_links, require_complete
+from geotraffic.network.classes import STANDARD_CLASSES, VehicleClass
+from geotraffic.network.directions import directed_links
+from geotraffic.network.topology import topology_of
+from geotraffic.network.zoning import Zoning
+from geotraffic.study import Study
+from geotraffic.wording import counted, listed, suggestion
+
+
+@dataclass(frozen=True, eq=False)
+class Supply:
+    """A network made ready for a set of classes."""
+
+    zoning: Zoning
+    directed: gpd.GeoDataFrame
+    copies: list[Routable]  # [class] with sources and sinks by zone
+    function: CostFunction
+    car_load: Floats  # [class] in car units
+    capacity: Floats  # [directed link] in car units, over the period
+    warnings: list[str]
+
+    @property
+    def names(self) -> list[str]:
+        return [copy.vehicle.name for copy in self.copies]
+
+    def trips(self, number: int, origin: Ints, destination: Ints, amount: Floats) -> Trips:
+        """One class's trips between zones, for the engine."""
+        arcs = self.copies[number].arcs
+        graph = Graph(arcs.vertex_count, arcs.tail, arcs.head, arcs.link)
+        return Trips(graph, arcs.source[origin], arcs.sink[destination], amount)
+
+    def vc_ratio(self, flow: Floats) -> Floats:
+        """The load that cars feel on each directed link, over its capacity."""
+        return (self.car_load[:, None] * flow).sum(axis=0)[: len(self.directed)] / self.capacity
+
+
+def build_supply(zoning: Zoning, vehicles: list[VehicleClass], study: Study) -> Supply:
+    """Make each class's copy, and the cost function in which they meet."""
+    network = zoning.network
+    directed = directed_links(network.links)
+    topology = topology_of(directed, network.nodes)
+    [car] = network._reading.vehicle_classes(["car"], study)
+    by_name = {vehicle.name: class_links(directed, vehicle) for vehicle in vehicles}
+    for_cars = by_name.get("car") or class_links(directed, car)
+    is_shared = study.assignment.preset == "shared-time"
+
+    copies = []
+    for vehicle in vehicles:
+        values = by_name[vehicle.name]
+        values = _with_shared_time(values, for_cars) if is_shared else values
+        require_complete(directed, values, vehicle, network._reading.name)
+        copy = make_routable(topology, vehicle, values)
+        copies.append(replace(copy, arcs=zoning.attach(copy.arcs)))
+
+    car_load = np.array([(is_shared and other.pce) or car.load_from(other) for other in vehicles])
+    load = np.array([[slowed.load_from(other) for other in vehicles] for slowed in vehicles])
+    if is_shared:
+        load[:] = car_load
+    hours = study.demand.period_hours
+    capacity = directed["capacity"].to_numpy(np.float64)
+    return Supply(
+        zoning,
+        directed,
+        copies,
+        _cost_function(copies, load, hours),
+        car_load,
+        hours * np.where(capacity > 0, capacity, for_cars.capacity),
+        _class_warnings(vehicles, study) + _toll_warnings(copies),
+    )
+
+
+def _with_shared_time(own: ClassLinks, car: ClassLinks) -> ClassLinks:
+    """The car's time function, with the class's own bans and tolls."""
+    shared = {
+        name: np.where(np.isnan(getattr(car, name)), getattr(own, name), getattr(car, name))
+        for name in ("free_flow_time", "capacity", "alpha", "beta")
+    }
+    return own._replace(**shared)  # type: ignore[arg-type]
+
+
+def _cost_function(copies: list[Routable], load: Floats, hours: float) -> CostFunction:
+    link_count = len(copies[0].values.allowed)
+    shape = (len(copies), link_count + max(len(copy.turn_tolls) for copy in copies))
+    free_cost, delay, inverse_capacity, power = (np.zeros(shape) for _ in range(4))
+    for number, copy in enumerate(copies):
+        values, links = copy.values, np.flatnonzero(copy.values.allowed)
+        free_cost[number, links] = (values.free_flow_time + copy.fixed_cost)[links]
+        delay[number, links] = (values.free_flow_time * values.alpha)[links]
+        inverse_capacity[number, links] = np.nan_to_num(1 / (hours * values.capacity[links]))
+        power[number, links] = values.beta[links]
+        turns = link_count + np.arange(len(copy.turn_tolls))
+        free_cost[number, turns] = 60 * copy.turn_tolls / copy.vehicle.value_of_time
+    return CostFunction(free_cost, delay, inverse_capacity, power, load)
+
+
+def _class_warnings(vehicles: list[VehicleClass], study: Study) -> list[str]:
+    assigned = [vehicle.name for vehicle in vehicles]
+    known = list(dict.fromkeys([*STANDARD_CLASSES, *study.classes, *assigned]))
+    for name, settings in study.classes.items():
+        for other in settings.load:
+            if other not in known:
+                raise InputError(
+                    f"[classes.{name}] load names '{other}', which is not a class. "
+                    f"{suggestion(other, known)}"
+                )
+    in_use = {name for vehicle in vehicles for name in vehicle.lineage}
+    warnings = [
+        f"The class '{name}' behaves as a car, until [classes.{name}] describes it."
+        for name in assigned
+        if name not in (*STANDARD_CLASSES, *study.classes)
+    ]
+    warnings += [
+        f"[classes.{name}] was not used: the demand has only {listed(assigned)}."
+        for name in study.classes
+        if name not in (*STANDARD_CLASSES, *in_use)
+    ]
+    if study.assignment.preset != "shared-time" and any(v.pce for v in vehicles):
+        warnings.append("pce counts only in the shared-time preset; otherwise classes meet by load.")
+    return warnings
+
+
+def _toll_warnings(copies: list[Routable]) -> list[str]:
+    unpriced, by_default = {}, []
+    for copy in copies:
+        vehicle, values = copy.vehicle, copy.values
+        flagged = int(np.sum(values.tolled & values.allowed))
+        if flagged and vehicle.toll_per_km is None and vehicle.toll_on_entry is None:
+            unpriced[vehicle.name] = flagged
+        pays = len(copy.turn_tolls) or np.any(values.toll[values.allowed] > 0)
+        if pays and "value_of_time" not in vehicle.given:
+            by_default.append(f"{vehicle.name} {vehicle.value_of_time:g}")
+    warnings = []
+    if unpriced:
+        warnings.append(
+            f"{counted(max(unpriced.values()), 'directed link')} are tolled but have no price "
+            f"for {listed(unpriced)}, so they are free. Set toll_per_km or toll_on_entry under "
+            f"[classes.{next(iter(unpriced))}]."
+        )
+    if by_default:
+        warnings.append(
+            f"Tolls were turned into time with a default value of time ({listed(by_default)} an "
+            "hour). Set value_of_time under [classes], in the tolls' currency."
+        )
+    return warnings

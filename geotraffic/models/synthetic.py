@@ -1,0 +1,129 @@
+"""A made-up demand that loads a network plausibly, for when the user has none."""
+
+import numpy as np
+
+from geotraffic.engine.arrays import Floats
+from geotraffic.engine.equilibrium import solve_by_routes
+from geotraffic.engine.problem import Goal, prepare
+from geotraffic.engine.workers import Workers
+from geotraffic.errors import InputError
+from geotraffic.models.demand import ClassDemand, engine_trips
+from geotraffic.models.supply import Supply
+from geotraffic.network.road_types import standard_types
+from geotraffic.network.topology import topology_of
+from geotraffic.study import DemandSettings
+
+NOTICE = "Synthetic demand: made up to load the network, not observed or forecast."
+
+TRUCK_SHARE = 0.08  # of all trips
+TRUCKS_AT_GATEWAYS = 1.6  # times their share in town
+DECAY = {"car": 0.12, "truck": 0.06}  # for each minute
+GATEWAY_SHARE = 0.4  # of trip ends, at most
+# The table is scaled until this share of the loaded main roads stay under BUSY_RATIO.
+BUSY_QUANTILE, BUSY_RATIO = 0.96, 0.9
+MAIN_ROADS = ("motorway", "trunk", "primary", "secondary")
+ROUNDS = 5
+ROUGH = Goal(gap=3e-3, max_iterations=4)
+# A sum of high powers along a route stands for its worst link.
+WORST = 8
+
+
+def synthetic_demand(
+    supply: Supply, settings: DemandSettings, seed: int, workers: Workers
+) -> list[ClassDemand]:
+    """A gravity table for cars and trucks that brings some main roads near capacity.
+
+    Pairs whose route has an overloaded link are thinned, so that one bottleneck beside a
+    gateway does not hold the whole table down.
+    """
+    count = len(supply.zoning.ids)
+    origin, destination = np.nonzero(~np.eye(count, dtype=bool))
+    every_pair = [ClassDemand(origin, destination, np.ones(len(origin))) for _ in supply.names]
+    problem = prepare(supply.function, engine_trips(supply, every_pair), workers)
+    share = TRUCK_SHARE if settings.truck_share is None else settings.truck_share
+    amounts = []
+    for name, router, cost in zip(supply.names, problem.routers, supply.function.free_cost, strict=True):
+        minutes = np.full((count, count), np.inf)
+        minutes[origin, destination] = router.skim(cost, workers)
+        table = _gravity(*_trip_ends(supply, name, seed), minutes, DECAY[name])
+        amounts.append(table[origin, destination] * (share if name == "truck" else 1 - share))
+    if not np.any(amounts):
+        raise InputError("No two zones are joined by a route, so no demand could be made.")
+
+    is_main = _main_roads(supply)
+    flow = np.array(
+        [
+            router.with_amounts(amount).load(cost, workers)
+            for router, amount, cost in zip(problem.routers, amounts, supply.function.free_cost, strict=True)
+        ]
+    )
+    amounts = [amount * _scale(supply.vc_ratio(flow), is_main) for amount in amounts]
+    for _ in range(ROUNDS):
+        problem = problem.with_amounts(amounts)
+        traffic = solve_by_routes(problem, ROUGH).traffic
+        ratio = supply.vc_ratio(traffic.flow)
+        scale = _scale(ratio, is_main)
+        overload = np.zeros(traffic.flow.shape[1])
+        overload[: len(ratio)] = np.fmax(scale * ratio, 1.0) ** WORST - 1
+        amounts = [
+            scale * amount / (1 + router.skim_along(cost, overload, workers)) ** (1 / WORST)
+            for amount, router, cost in zip(amounts, problem.routers, traffic.cost, strict=True)
+        ]
+    amounts = [amount * settings.scale for amount in amounts]
+    return [ClassDemand(origin[a > 0], destination[a > 0], a[a > 0]) for a in amounts]
+
+
+def _trip_ends(supply: Supply, name: str, seed: int) -> tuple[Floats, Floats]:
+    """Gateways in proportion to the capacity of their roads, and other zones much alike."""
+    zoning, directed = supply.zoning, supply.directed
+    count = len(zoning.ids)
+    random = np.random.default_rng([seed, len(name)])
+    # Freight gathers in fewer places than people do.
+    size = random.lognormal(sigma=0.9 if name == "truck" else 0.25, size=count)
+    if zoning.shapes is None or not (zoning.shapes["kind"] == "gateway").any():
+        return size, size
+    is_gateway = (zoning.shapes["kind"] == "gateway").to_numpy()
+    tail, head, _ = topology_of(directed, zoning.network.nodes)
+    is_connector = directed["is_connector"].fillna(False).to_numpy(bool)
+    is_open = supply.copies[supply.names.index(name)].values.allowed
+    capacity = np.nan_to_num(supply.capacity) * (is_open & ~is_connector)
+    node_count, joins = len(zoning.network.nodes), is_open & is_connector
+    ends = []
+    for near, far in ((tail, head), (head, tail)):
+        at_node = np.bincount(near, capacity, node_count)
+        at_zone = np.bincount(near[joins], at_node[far[joins]], node_count)[zoning.member_node]
+        outside, inside = at_zone * is_gateway, size * ~is_gateway
+        share = min(GATEWAY_SHARE, 2 * is_gateway.mean())
+        share *= TRUCKS_AT_GATEWAYS if name == "truck" else 1.0
+        ends.append(share * _shares(outside) + (1 - share) * _shares(inside))
+    return ends[0], ends[1]
+
+
+def _gravity(leaving: Floats, arriving: Floats, minutes: Floats, decay: float) -> Floats:
+    """A table that sums to 1, and roughly to the trip ends."""
+    reachable = minutes[np.isfinite(minutes)]
+    if not len(reachable):
+        return np.zeros_like(minutes)
+    # Where trips are long, as between towns, the decay is eased so that some are still made.
+    table = np.exp(-min(decay, 4 / max(reachable.mean(), 1e-9)) * minutes)
+    for _ in range(3):
+        table *= arriving / np.maximum(table.sum(axis=0), 1e-300)
+        table *= (leaving / np.maximum(table.sum(axis=1), 1e-300))[:, None]
+    return _shares(table)
+
+
+def _shares(values: Floats) -> Floats:
+    return values / values.sum() if values.any() else values
+
+
+def _main_roads(supply: Supply) -> np.ndarray:
+    is_main = standard_types(supply.directed).isin(MAIN_ROADS).to_numpy()
+    congests = supply.function.delay[:, : len(is_main)].any(axis=0)
+    return is_main & congests if is_main.sum() >= 20 else congests
+
+
+def _scale(ratio: Floats, is_main: np.ndarray) -> float:
+    loaded = ratio[is_main & (ratio > 0)]
+    if not len(loaded):
+        loaded = ratio[ratio > 0]
+    return float(BUSY_RATIO / np.quantile(loaded, BUSY_QUANTILE)) if len(loaded) else 1.0

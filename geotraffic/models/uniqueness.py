@@ -1,0 +1,62 @@
+"""Whether the equilibrium of several classes is the only one."""
+
+from collections.abc import Callable
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from geotraffic.engine.arrays import Floats
+from geotraffic.engine.costs import Traffic
+from geotraffic.models.supply import Supply
+
+ROUNDING = 1e-12
+START_SPREAD = 0.7  # the standard deviation of the logarithm of a link's starting cost
+
+
+def published_test(load: Floats) -> float | None:
+    """The least `1 − ηξ` of any two classes. It must be positive, but that is not enough."""
+    tests = [
+        1 - load[a, b] * load[b, a] / own if (own := load[a, a] * load[b, b]) > 0 else 0.0
+        for a, b in combinations(range(len(load)), 2)
+    ]
+    least = min(tests, default=None)
+    return None if least is None else float(least if abs(least) > ROUNDING else 0.0)
+
+
+def positive_definite(supply: Supply, traffic: Traffic) -> Floats:
+    """By directed link, 1 where its block of the Jacobian is positive definite, else 0.
+
+    For two classes this is `4ad > (ξa + ηd)²`. It is NaN where no cost rises with the flow.
+    """
+    count, load = len(supply.directed), supply.function.load
+    own_load = np.diag(load)[:, None]
+    per_load = np.divide(load, own_load, out=np.zeros_like(load), where=own_load > 0)
+    is_open = np.array([copy.values.allowed for copy in supply.copies]).T
+    slope = traffic.slope[:, :count].T * is_open
+    tested = slope.any(axis=1) & traffic.flow[:, :count].any(axis=0)
+    slope, is_open = slope[tested], is_open[tested]
+    jacobian = (slope / slope.max(axis=1, keepdims=True))[:, :, None] * per_load * is_open[:, None]
+    # A banned class has no flow to vary, so it gets a row that cannot fail.
+    symmetric = jacobian + jacobian.transpose(0, 2, 1) + np.eye(len(load)) * ~is_open[:, None]
+    verdict = np.full(count, np.nan)
+    minors = [np.linalg.det(symmetric[:, :size, :size]) for size in range(1, len(load) + 1)]
+    verdict[tested] = np.all(np.array(minors) > ROUNDING, axis=0)
+    return verdict
+
+
+def spread_between_starts(
+    supply: Supply, first: Traffic, solve: Callable[[Floats], Traffic], starts: int, seed: int
+) -> dict[str, Any]:
+    """Solve again from random costs, and give each class's largest difference in link flow."""
+    random = np.random.default_rng(seed)
+    free_cost, count = supply.function.free_cost, len(supply.directed)
+    least = most = first.flow
+    for _ in range(starts - 1):
+        flow = solve(free_cost * random.lognormal(0, START_SPREAD, free_cost.shape)).flow
+        least, most = np.minimum(least, flow), np.maximum(most, flow)
+    differences = (most - least)[:, :count].max(axis=1)
+    return {
+        "starts": starts,
+        "largest_flow_difference": dict(zip(supply.names, differences.tolist(), strict=True)),
+    }

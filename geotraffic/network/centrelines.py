@@ -1,0 +1,108 @@
+"""Junctions for lines that come without node ids."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+from shapely.ops import substring
+
+from geotraffic.network.arcs import Ints, adjacency
+from geotraffic.network.measuring import flat_crs, flattened
+from geotraffic.network.shapes import Shapes, line_ends, with_lines
+from geotraffic.study import NetworkSettings
+from geotraffic.wording import counted
+
+Points = NDArray[np.float64]
+
+# Columns that hold a total for the whole line, and so are shared among its pieces.
+TOTALS = ("length", "free_flow_time", "toll")
+
+
+def joined_at_junctions(
+    links: gpd.GeoDataFrame, settings: NetworkSettings, totals: list[str]
+) -> tuple[gpd.GeoDataFrame, list[str]]:
+    """Split lines where another one ends on them, and number the nodes at which they meet."""
+    warnings = []
+    if links.geometry.isna().any():
+        lost = counted(int(links.geometry.isna().sum()), "link")
+        warnings.append(f"Left out {lost} with neither a line nor node ids.")
+        links = links[links.geometry.notna()]
+    parts, link = shapely.get_parts(links.geometry.to_numpy(), return_index=True)
+    crs = flat_crs(links.geometry)
+    flat = flattened(gpd.GeoSeries(parts, crs=links.crs), crs).to_numpy()
+    tolerance = settings.snap_metres
+
+    tree = shapely.STRtree(flat)
+    junctions = np.unique(np.vstack(line_ends(flat)), axis=0)
+    crossings = _crossings(flat, tree, junctions, tolerance)
+    if settings.join_crossings:
+        junctions = np.vstack([junctions, crossings])
+    part, start, stop = _pieces(flat, tree, junctions, tolerance)
+    pieces, flat_pieces = parts[part], flat[part]
+    cut = np.flatnonzero((start > 0) | (stop < 1))
+    flat_pieces[cut] = [substring(flat[part[i]], start[i], stop[i], normalized=True) for i in cut]
+    cut_pieces = gpd.GeoSeries(flat_pieces[cut], crs=crs or links.crs)
+    pieces[cut] = (cut_pieces.to_crs(links.crs) if crs else cut_pieces).to_numpy()
+
+    node, snapped = _node_numbers(np.vstack(line_ends(flat_pieces)), tolerance)
+    whole_length = np.bincount(link, shapely.length(flat))[link[part]]
+    share = np.divide(
+        shapely.length(flat_pieces), whole_length, out=np.ones(len(part)), where=whole_length > 0
+    )
+    joined = with_lines(links.take(link[part]), pieces)
+    joined["from_node"], joined["to_node"] = np.split(node, 2)
+    for column in totals:
+        joined[column] = joined[column].to_numpy() * share
+
+    warnings.append(
+        f"The lines have no node ids, so {counted(int(node.max()), 'node')} were made from "
+        f"their ends: {snapped:,} by snapping ends within {tolerance:g} m, and lines were split "
+        f"in {counted(len(part) - len(parts), 'place')}."
+    )
+    if len(crossings) and not settings.join_crossings:
+        warnings.append(
+            f"Lines cross without ending in {counted(len(crossings), 'place')}, taken to be "
+            "bridges. If they are junctions, set join_crossings = true under [network]."
+        )
+    return joined, warnings
+
+
+def _crossings(lines: Shapes, tree: shapely.STRtree, ends: Points, tolerance: float) -> Points:
+    """The points where two lines meet away from any line's end."""
+    first, second = tree.query(lines, predicate="crosses")
+    once = first < second
+    points = shapely.get_coordinates(shapely.intersection(lines[first[once]], lines[second[once]]))
+    return np.unique(points[KDTree(ends).query(points)[0] > tolerance], axis=0)
+
+
+def _pieces(
+    lines: Shapes, tree: shapely.STRtree, junctions: Points, tolerance: float
+) -> tuple[Ints, Points, Points]:
+    """Each piece's line, and the shares of that line at which it starts and stops."""
+    points = shapely.points(junctions)
+    point, line = tree.query(points, predicate="dwithin", distance=tolerance)
+    along, length = shapely.line_locate_point(lines[line], points[point]), shapely.length(lines)
+    inside = (along > tolerance) & (along < length[line] - tolerance)
+    line = np.concatenate([np.arange(len(lines)), line[inside]])
+    along = np.concatenate([np.zeros(len(lines)), along[inside]])
+    order = np.lexsort((along, line))
+    line, along = line[order], along[order]
+    distinct = (np.diff(line, prepend=-1) != 0) | (np.diff(along, prepend=0) > tolerance)
+    line, along = line[distinct], along[distinct]
+    start = np.divide(along, length[line], out=np.zeros(len(line)), where=along > 0)
+    stop = np.where(np.diff(line, append=-1) == 0, np.roll(start, -1), 1.0)
+    return line, start, stop
+
+
+def _node_numbers(ends: Points, tolerance: float) -> tuple[Ints, int]:
+    """A number for each end, from 1, and how many nodes join ends that were apart."""
+    # A micrometre is the same place: it is what changing the coordinate system does to a point.
+    spots, spot = np.unique(ends.round(6), axis=0, return_inverse=True)
+    # A piece's end lies on the line that was cut, which is a little further from the other end.
+    near = KDTree(spots).query_pairs(tolerance * 1.001, output_type="ndarray")
+    _, group = connected_components(adjacency(len(spots), near[:, 0], near[:, 1]), directed=False)
+    number, _ = pd.factorize(group[spot].reshape(2, -1).T.ravel())
+    return number.reshape(-1, 2).T.ravel() + 1, int((np.bincount(group) > 1).sum())

@@ -1,0 +1,60 @@
+"""A network laid out flat in metres, for placing zones and connectors on it."""
+
+from typing import NamedTuple
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from pyproj import CRS
+
+from geotraffic.network.arcs import Flags
+from geotraffic.network.class_links import ClassLinks, class_links
+from geotraffic.network.classes import VehicleClass
+from geotraffic.network.directions import directed_links
+from geotraffic.network.measuring import flat_crs, flattened
+from geotraffic.network.network import Network
+from geotraffic.network.road_types import standard_types
+from geotraffic.network.shapes import line_ends
+from geotraffic.network.topology import Topology, topology_of
+
+
+class Layout(NamedTuple):
+    """Node positions, and the directed links with what each class makes of them."""
+
+    topology: Topology
+    points: np.ndarray  # [node] x and y
+    placed: Flags  # [node] whether it has a position
+    road_types: pd.Series  # [directed link] in standard words
+    classes: dict[str, ClassLinks]
+    crs: CRS | None  # of `points`; None if the network's coordinates are schematic
+    network_crs: CRS | None
+
+    @property
+    def capacity(self) -> np.ndarray:
+        """By directed link, the greatest capacity that any class finds there."""
+        capacities = [
+            np.nan_to_num(values.capacity) * values.allowed for values in self.classes.values()
+        ]
+        return np.max(capacities, axis=0)
+
+    def restored(self, shapes: np.ndarray) -> gpd.GeoSeries:
+        """Flat shapes in the network's own coordinate system."""
+        if self.crs is None:
+            return gpd.GeoSeries(shapes, crs=self.network_crs)
+        return gpd.GeoSeries(shapes, crs=self.crs).to_crs(self.network_crs)
+
+
+def lay_out(network: Network, classes: list[VehicleClass]) -> Layout:
+    """Flatten the network."""
+    directed = directed_links(network.links)
+    crs = flat_crs(network.nodes.geometry)
+    points, _ = line_ends(flattened(network.nodes.geometry, crs).to_numpy())
+    return Layout(
+        topology_of(directed, network.nodes),
+        points,
+        ~np.isnan(points).any(axis=1),
+        standard_types(directed),
+        {vehicle.name: class_links(directed, vehicle) for vehicle in classes},
+        crs,
+        network.links.crs,
+    )

@@ -1,0 +1,86 @@
+"""A road network, as it was read."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import geopandas as gpd
+
+from geotraffic.errors import InputError
+from geotraffic.network.class_copy import ClassCopy, make_routable
+from geotraffic.network.class_links import class_links, require_complete
+from geotraffic.network.classes import STANDARD_CLASSES, VehicleClass, class_name, vehicle_classes
+from geotraffic.network.directions import directed_links
+from geotraffic.network.topology import topology_of
+from geotraffic.study import KILOMETRES, Study, Units
+from geotraffic.wording import suggestion
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """How a network was read."""
+
+    name: str  # of its file, for messages
+    study: Study
+    fields: dict[str, str] = field(default_factory=dict)  # our name: the file's
+    units: Units = field(default_factory=Units)  # the file's
+    minutes_per_toll: float | None = None  # cost weights that the file states
+    minutes_per_km: float | None = None
+    source: Any = None  # what to read again if a later study reads it differently
+    links: gpd.GeoDataFrame | None = None  # as they were, to tell whether they were edited
+
+    def vehicle_classes(self, names: list[str], study: Study) -> list[VehicleClass]:
+        """The classes on this network, with distance costs for each km."""
+        km_per_unit = KILOMETRES[study.units.length or "km"]
+        classes = []
+        for vehicle in vehicle_classes(names, study.classes):
+            changes: dict[str, Any] = {"distance_cost": vehicle.distance_cost / km_per_unit}
+            if self.minutes_per_km is not None and "distance_cost" not in vehicle.given:
+                changes["distance_cost"] = self.minutes_per_km
+            if self.minutes_per_toll is not None and "value_of_time" not in vehicle.given:
+                weight = self.minutes_per_toll
+                changes["value_of_time"] = 60 / weight if weight else float("inf")
+                changes["given"] = vehicle.given | {"value_of_time"}
+            classes.append(replace(vehicle, **changes))
+        return classes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """Roads and junctions. Make one with `geotraffic.read_network`.
+
+    Attributes:
+        links: A row for each link, in km, km/h, minutes and vehicles an hour. It may be edited.
+        nodes: `node_id`, `is_centroid`, and `zone_id` where a node stands for a zone.
+        warnings: What was assumed, left out or looks wrong.
+        credit: Whom maps of this network must credit.
+    """
+
+    links: gpd.GeoDataFrame
+    nodes: gpd.GeoDataFrame
+    warnings: list[str]
+    credit: str
+    _reading: Reading
+
+    def __repr__(self) -> str:
+        size = f"{len(self.links):,} links, {len(self.nodes):,} nodes"
+        return f"<Network {self._reading.name!r}: {size}>"
+
+    def for_class(self, name: str) -> ClassCopy:
+        """The copy of the network that a vehicle class travels on.
+
+        Example:
+            `network.for_class("truck").to_networkx()`
+        """
+        reading, name = self._reading, class_name(name)
+        known = [*STANDARD_CLASSES, *reading.study.classes]
+        if name not in known and not any(column.startswith(f"{name}_") for column in self.links):
+            raise InputError(
+                f"'{name}' is not a vehicle class. {suggestion(name, known)} "
+                "Other classes are described under [classes] in the study file."
+            )
+        [vehicle] = reading.vehicle_classes([name], reading.study)
+        directed = directed_links(self.links)
+        values = class_links(directed, vehicle)
+        require_complete(directed, values, vehicle, reading.name)
+        routable = make_routable(topology_of(directed, self.nodes), vehicle, values)
+        return ClassCopy(directed, self.nodes, routable)

@@ -1,0 +1,109 @@
+"""The node table: where each node lies, and which are centroids."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geotraffic.errors import InputError
+from geotraffic.labels import joined, positions
+from geotraffic.network.shapes import drawn_backwards, line_ends, with_lines
+from geotraffic.study import NetworkSettings
+from geotraffic.wording import counted, listed
+
+
+def with_nodes(
+    links: gpd.GeoDataFrame, given: pd.DataFrame | None
+) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
+    """The links, each drawn from its from-node, and their nodes.
+
+    Links without a line get a straight one where the given nodes have points.
+    """
+    ends = joined(links["from_node"], links["to_node"])
+    node, node_ids = pd.factorize(ends, sort=True)
+    tail, head = np.split(node, 2)
+    links = links.assign(from_node=node_ids[tail], to_node=node_ids[head])
+    nodes = pd.DataFrame({"node_id": node_ids, "is_centroid": False})
+    crs, points = links.crs, np.full((len(nodes), 2), np.nan)
+    if given is not None:
+        given = _in_crs(given, crs)
+        crs = crs or getattr(given, "crs", None)
+        given = given.reset_index(drop=True)
+        found = given.reindex(positions(node_ids, given["node_id"])).reset_index(drop=True)
+        if "geometry" in found:
+            points, _ = line_ends(found["geometry"].to_numpy())
+        if "is_centroid" in found:
+            nodes["is_centroid"] = found["is_centroid"].fillna(False).astype(bool)
+        nodes = nodes.join(found.drop(columns=[*nodes.columns, "geometry"], errors="ignore"))
+
+    lines = links.geometry.to_numpy().copy()
+    drawn = ~shapely.is_missing(lines)
+    if drawn.any():
+        first, last = line_ends(lines)
+        forward = np.hypot(*(first - points[tail]).T) + np.hypot(*(last - points[head]).T)
+        backward = np.hypot(*(first - points[head]).T) + np.hypot(*(last - points[tail]).T)
+        turned = backward < forward
+        unsure = drawn & np.isnan(forward)
+        if unsure.any():
+            turned[unsure] = drawn_backwards(lines[unsure], tail[unsure], head[unsure])
+        lines[turned] = shapely.reverse(lines[turned])
+        first, last = line_ends(lines)
+        at_ends = np.full_like(points, np.nan)
+        at_ends[head[drawn]], at_ends[tail[drawn]] = last[drawn], first[drawn]
+        points = np.where(np.isnan(points), at_ends, points)
+    placed = ~np.isnan(points).any(axis=1)
+    straight = ~drawn & placed[tail] & placed[head]
+    lines[straight] = shapely.linestrings(np.stack([points[tail], points[head]], 1)[straight])
+    spots = np.full(len(nodes), None, object)
+    spots[placed] = shapely.points(points[placed])
+    links = with_lines(links.set_crs(crs) if crs else links, lines)
+    return links, gpd.GeoDataFrame(nodes, geometry=gpd.array.from_shapely(spots, crs=crs))
+
+
+def with_centroids(
+    nodes: gpd.GeoDataFrame,
+    links: pd.DataFrame,
+    settings: NetworkSettings,
+    first_thru_node: int | None,
+) -> tuple[gpd.GeoDataFrame, list[str]]:
+    """Mark the nodes that traffic may not pass through. The study outranks the file."""
+    ids = nodes["node_id"]
+    if settings.centroids is None and settings.first_thru_node is None and not first_thru_node:
+        return _unless_all_are_centroids(nodes, links)
+    is_centroid = np.zeros(len(nodes), bool)
+    if settings.centroids:
+        found = positions(pd.Series(settings.centroids, dtype=object), ids)
+        if (found < 0).any():
+            lacking = listed(np.array(settings.centroids, object)[found < 0])
+            raise InputError(f"[network] centroids lists nodes that no link touches: {lacking}.")
+        is_centroid[found] = True
+    if settings.first_thru_node is not None or settings.centroids is None:
+        numbers = pd.to_numeric(ids, errors="coerce")
+        if numbers.hasnans:
+            raise InputError(
+                f"first_thru_node needs numbered nodes, but there are ids such as "
+                f"{listed(ids[numbers.isna()], 3)}. List the centroids in [network] instead."
+            )
+        limit = first_thru_node if settings.first_thru_node is None else settings.first_thru_node
+        is_centroid |= (numbers < limit).to_numpy()
+    return nodes.assign(is_centroid=is_centroid), []
+
+
+def _unless_all_are_centroids(
+    nodes: gpd.GeoDataFrame, links: pd.DataFrame
+) -> tuple[gpd.GeoDataFrame, list[str]]:
+    centroids = nodes["node_id"][nodes["is_centroid"]]
+    between = links["from_node"].isin(centroids) & links["to_node"].isin(centroids)
+    if between.mean() <= 0.5:
+        return nodes, []
+    warning = (
+        f"The file marks {counted(len(centroids), 'node')} as centroids, but most links run "
+        "from one to another, so traffic may pass through them. To forbid that, set "
+        "centroids or first_thru_node under [network]."
+    )
+    return nodes.assign(is_centroid=False), [warning]
+
+
+def _in_crs(nodes: pd.DataFrame, crs: object) -> pd.DataFrame:
+    has_own = isinstance(nodes, gpd.GeoDataFrame) and nodes.crs is not None
+    return nodes.to_crs(crs) if has_own and crs is not None else nodes

@@ -1,0 +1,158 @@
+"""Columns that say who may use a link and which way, turned into `allowed` and `two_way`."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+
+from geotraffic.errors import InputError
+from geotraffic.labels import as_labels
+from geotraffic.network.classes import class_name
+from geotraffic.network.columns import REVERSE
+from geotraffic.network.validation import where
+from geotraffic.wording import listed
+
+BOTH, FORWARD, BACKWARD = 0, 1, -1
+
+
+def _words(both: str, forward: str, backward: str = "") -> dict[str, int]:
+    ways = ((both, BOTH), (forward, FORWARD), (backward, BACKWARD))
+    return {word: way for words, way in ways for word in words.split()}
+
+
+_DIRECTION_WORDS = {
+    "direction": _words("0 both b", "1 ab ft forward", "-1 ba tf backward reverse"),
+    "one_way": _words("0 no n false b both", "1 yes y true ft", "-1 tf reverse"),
+    "directed": _words("0 no n false f", "1 yes y true t"),
+}
+
+_EVERYONE = {"all", "any", "motor_vehicle", "motorvehicle", "vehicle", "vehicles"}
+_CAR_WORDS = {"sov", "hov", "hov2", "hov3", "hov3+", "drive"}
+_NOT_VEHICLES = {"walk", "foot", "ped", "pedestrian", "bike", "bicycle", "rail", "tram", "transit"}
+_VISUM_LETTERS = {"c": "car", "p": "car", "h": "truck", "l": "truck", "b": "bus"}
+_LOOKS_LIKE_A_RULE = re.compile(r"truck|trk|hgv|lkw|lorry", re.IGNORECASE)
+
+
+def with_two_way(
+    links: pd.DataFrame, fields: Mapping[str, str], source: str
+) -> tuple[pd.DataFrame, str | None, list[str]]:
+    """The links with `two_way`, if any column tells it; that column's name; and warnings."""
+    kinds = [kind for kind in ("two_way", *_DIRECTION_WORDS) if kind in fields]
+    if not kinds:
+        return links, None, []
+    kind, warnings = kinds[0], []
+    column, blank_is_two_way = fields[kind], kind == "one_way" or "from_node" not in links
+    if kind == "two_way":
+        way = links[kind].map({True: BOTH, False: FORWARD}, na_action="ignore")
+    else:
+        way = _ways(links, kind, column, source)
+    if way.hasnans and kind != "one_way":
+        warnings.append(
+            f"'{column}' is blank on {int(way.isna().sum()):,} of {len(way):,} rows, which were "
+            f"read as {'two-way' if blank_is_two_way else 'one direction each'}."
+        )
+    way = way.astype(float).fillna(BOTH if blank_is_two_way else FORWARD)
+    links = links.assign(two_way=way == BOTH)
+    if (way == BACKWARD).any():
+        links["reverse_only"] = way == BACKWARD
+    return links.drop(columns=list(_DIRECTION_WORDS), errors="ignore"), column, warnings
+
+
+def _ways(links: pd.DataFrame, kind: str, column: str, source: str) -> pd.Series:
+    text = as_labels(links[kind]).astype("str").str.lower()
+    words = _DIRECTION_WORDS[kind]
+    if kind != "directed" and (text == "b").any():
+        # Beside B for both, F and T are from and to; alone they could as well be false and true.
+        words = words | {"f": FORWARD, "t": BACKWARD}
+    way = text.map(words)
+    unknown = way.isna() & text.notna()
+    if unknown.any():
+        raise InputError(
+            f"{source}: cannot tell the direction of travel from '{column}' = "
+            f"{listed(links[kind][unknown].unique())} {where(links, unknown)}. Under "
+            f"[values.{kind}] map each to 0 (both ways), 1 (as drawn) or -1 (against the drawing), "
+            "or name another column under [fields]."
+        )
+    return way
+
+
+def with_bans(links: pd.DataFrame) -> pd.DataFrame:
+    """Fold each `banned` column into its `allowed` column."""
+    for column in [name for name in links if re.search(r"(^|_)banned$", name)]:
+        if links[column].dtype == "boolean":
+            links = _narrowed(links, column.removesuffix("banned") + "allowed", ~links[column])
+            links = links.drop(columns=column)
+    return links
+
+
+def with_modes(
+    links: pd.DataFrame, fields: Mapping[str, str], meanings: Mapping[str, object], classes: Sequence[str]
+) -> tuple[pd.DataFrame, list[str]]:
+    """Turn lists of modes into `allowed` columns. A class that no list names goes where cars go."""
+    sides = [side for side in ("", REVERSE) if f"{side}modes" in fields]
+    if not sides:
+        return links, []
+    column = fields[f"{sides[0]}modes"]
+    is_visum = "tsys" in column.lower()
+    meanings = {str(code): class_name(meaning) for code, meaning in meanings.items()}
+    lists = {side: links[f"{side}modes"].astype("str") for side in sides}
+    named = {
+        text: _classes_named(text, meanings, classes, is_visum)
+        for text in pd.concat(lists.values()).dropna().unique()
+    }
+    seen = set().union(*named.values())
+    if not seen & {"car", "all"}:
+        return links, [
+            f"'{column}' was not used, since none of its values names cars: "
+            f"{listed(named)}. [values.modes] maps its codes to classes."
+        ]
+    for side, texts in lists.items():
+        for name in [name for name in classes if name in seen or name == "car"]:
+            is_open = {text: bool(found & {name, "all"}) for text, found in named.items()}
+            allowed = texts.map(is_open).astype("boolean").fillna(not is_visum)
+            links = _narrowed(links, f"{side}{'' if name == 'car' else f'{name}_'}allowed", allowed)
+    if "truck" in seen or not named:
+        return links, []
+    return links, [
+        f"No value of '{column}' ({listed(named, 5)}) is known to name trucks, so they go where "
+        'cars go. If one does, map it under [values.modes], such as T = "truck".'
+    ]
+
+
+def _classes_named(
+    text: str, meanings: Mapping[str, str], classes: Sequence[str], is_visum: bool
+) -> set[str]:
+    found = set()
+    words = re.findall(r"[\w+]+", text)
+    for word in words:
+        lower = word.lower()
+        if word in meanings:
+            found.add(meanings[word])
+        elif lower in _EVERYONE:
+            found.add("all")
+        elif lower in _CAR_WORDS or class_name(word) in classes:
+            found.add("car" if lower in _CAR_WORDS else class_name(word))
+        elif is_visum:
+            found.add(_VISUM_LETTERS.get(lower, ""))
+        elif lower not in _NOT_VEHICLES and (len(words) == 1 or len(word) == 1):
+            # A letter for each mode. Only c is the same everywhere: t may be truck or transit.
+            if len(set(word)) == len(word) and not re.search("[aeiou].*[aeiou]", lower):
+                found |= {meanings.get(code, "car" if code in "cC" else "") for code in word}
+    return found
+
+
+def _narrowed(links: pd.DataFrame, column: str, allowed: pd.Series) -> pd.DataFrame:
+    """A link is closed if either the new values or those that it has close it."""
+    if column in links:
+        allowed = allowed.fillna(links[column]) & links[column].fillna(allowed)
+    return links.assign(**{column: allowed})
+
+
+def unused_rules(unmatched: pd.DataFrame) -> list[str]:
+    """Warnings about columns that look like truck rules, whose sense we never guess."""
+    return [
+        f"'{name}' looks like a truck rule, but was not used: it could mean banned or allowed. "
+        f'Under [fields], set truck_allowed = "{name}" or truck_banned = "{name}".'
+        for name in unmatched
+        if _LOOKS_LIKE_A_RULE.search(name) and 0 < unmatched[name].astype("str").nunique() <= 3
+    ]

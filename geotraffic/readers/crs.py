@@ -1,0 +1,70 @@
+"""Settling which coordinate system a layer is in."""
+
+import geopandas as gpd
+import numpy as np
+from pyproj import CRS
+from pyproj.exceptions import CRSError
+
+from geotraffic.errors import InputError
+from geotraffic.network.measuring import is_on_earth
+
+SCHEMATIC = "none"
+
+
+def with_settled_crs(
+    layer: gpd.GeoDataFrame,
+    stated: str | int | None,
+    source: str,
+    option: str,
+    companion: CRS | None = None,
+) -> tuple[gpd.GeoDataFrame, list[str]]:
+    """The layer in the stated system, else its own, else its companion's, else in degrees."""
+    if (layer.geometry.isna() | layer.geometry.is_empty).all():
+        return layer, []
+    if str(stated).lower() == SCHEMATIC:
+        return layer.set_crs(None, allow_override=True), []
+    west, south, east, north = layer.total_bounds
+    fits_degrees = max(-west, east) <= 360 and max(-south, north) <= 90
+    own = layer.crs if is_on_earth(layer.crs) else None
+    if own is not None and own.name.startswith("Undefined"):  # a GeoPackage's way to say none
+        own = None
+    cure = f'Give it with {option}, such as "EPSG:2263", or "{SCHEMATIC}" for a mere diagram.'
+    example = f"x = {np.round(west, 4):,}, y = {np.round(north, 4):,}"
+
+    warnings = []
+    if stated is not None:
+        crs = parse_crs(stated)
+        if own is not None and not own.equals(crs, ignore_axis_order=True):
+            warnings.append(f"{source} says {own.name}, but was read as {crs.name}, as asked.")
+    elif own is not None:
+        crs = own
+    elif companion is not None and (companion.is_projected != fits_degrees):
+        crs = companion
+        warnings.append(f"{source} has no coordinate system; the network's was assumed.")
+    elif fits_degrees:
+        crs = CRS(4326)
+        warnings.append(
+            f"{source} has no coordinate system. Its values fit degrees, so WGS 84 was assumed; "
+            f"{option} sets another."
+        )
+    else:
+        raise InputError(
+            f"{source} has no coordinate system, and its values ({example}) are not degrees. {cure}"
+        )
+    if crs.is_geographic and not fits_degrees:
+        raise InputError(
+            f"{source} is said to be in degrees, but its values ({example}) are not. "
+            f"Its true coordinate system is needed. {cure}"
+        )
+    return layer.set_crs(crs, allow_override=True), warnings
+
+
+def parse_crs(text: str | int) -> CRS:
+    """A coordinate system from an EPSG code, WKT or PROJ text."""
+    try:
+        crs = CRS.from_user_input(text)
+    except CRSError:
+        raise InputError(f"'{text}' is not a coordinate system. Write it as EPSG:2263.") from None
+    if not is_on_earth(crs):
+        raise InputError(f"'{text}' ({crs.name}) is neither a geographic nor a projected system.")
+    return crs

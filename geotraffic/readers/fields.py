@@ -1,0 +1,169 @@
+"""The one field matcher: which of a layer's columns is which of ours."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
+
+from geotraffic.errors import InputError
+from geotraffic.network.classes import CLASS_ALIASES
+from geotraffic.network.columns import LINK_FLAGS, REVERSE, VARYING
+from geotraffic.readers.field_names import (
+    FORWARD_FORMS,
+    OTHER_NAMES,
+    PAIRED_NAMES,
+    REVERSE_FORMS,
+    UNIT_NAMES,
+)
+from geotraffic.wording import listed, suggestion
+
+SHAPEFILE_NAME_LENGTH = 10
+# These are turned into `allowed` columns once they are read.
+BY_DIRECTION = (*VARYING, "banned", "modes")
+
+
+def plain(name: str) -> str:
+    """A name without its letter case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", name.lower())
+
+
+def find_column(wanted: str, columns: Sequence[str]) -> str | None:
+    """The column of that name: exactly, else in any letter case, else cut to 10 characters."""
+    for matches in (
+        lambda name: name == wanted,
+        lambda name: plain(name) == plain(wanted) != "",
+        lambda name: name.lower() == wanted[:SHAPEFILE_NAME_LENGTH].lower(),
+    ):
+        if found := [name for name in columns if matches(name)]:
+            return found[0]
+    return None
+
+
+def match_fields(
+    columns: Sequence[str], chosen: Mapping[str, str], classes: Sequence[str], source: str
+) -> tuple[dict[str, str], list[str]]:
+    """Our name for each column that we understand, and warnings about doubtful ones.
+
+    The study's choice comes first, then our own names, other tools' names, and cut names.
+    """
+    spellings = _spellings(tuple(classes))
+    fields = _chosen_fields(columns, chosen, spellings, source)
+    candidates: dict[str, list[tuple[int, str]]] = defaultdict(list)
+    doubts = {}
+    for column in columns:
+        if column in fields.values():
+            continue
+        if plain(column) in spellings.whole:
+            rank, ours = spellings.whole[plain(column)]
+            candidates[ours].append((rank, column))
+        elif meanings := spellings.meanings_if_cut(column):
+            rank, ours = meanings[0]
+            if column.lower().startswith(REVERSE) and len(meanings) > 1:
+                raise InputError(
+                    f"{source}: the column '{column}' is cut short, and could be any of "
+                    f"{listed(name for _, name in meanings)}. Name it under [fields]."
+                )
+            candidates[ours].append((rank, column))
+            if len(meanings) > 1:
+                doubts[column] = meanings[1][1]
+    _add_pairs(columns, fields, candidates)
+
+    warnings = []
+    for ours, ranked in candidates.items():
+        if ours in fields:
+            continue
+        ranked.sort(key=lambda candidate: candidate[0])
+        (rank, column), others = ranked[0], [name for _, name in ranked[1:]]
+        fields[ours] = column
+        if others and ranked[1][0] == rank:
+            raise InputError(
+                f"{source}: both '{column}' and '{others[0]}' are {ours}. Choose under [fields]."
+            )
+        if others and ours in VARYING:
+            warnings.append(
+                f"{ours} was read from '{column}', not from {listed(others)}. [fields] can choose."
+            )
+        if column in doubts:
+            warnings.append(
+                f"The cut name '{column}' was read as {ours}, not as {doubts[column]}. "
+                "[fields] can choose."
+            )
+    return fields, warnings
+
+
+class _Spellings:
+    """Every way to write each of our columns, ranked from our own names down."""
+
+    def __init__(self, classes: Sequence[str]) -> None:
+        self.written = list(_written_forms(classes))
+        self.ours = list(dict.fromkeys(ours for _, ours in self.written))
+        self.whole: dict[str, tuple[int, str]] = {}
+        for rank, (form, ours) in enumerate(self.written):
+            self.whole.setdefault(plain(form), (rank, ours))
+
+    def meanings_if_cut(self, column: str) -> list[tuple[int, str]]:
+        """What a name of 10 characters, or one that ends as Visum's `~1`, may be the start of."""
+        start = re.sub(r"~\d+$", "", column.lower())
+        if len(column) != SHAPEFILE_NAME_LENGTH or len(start) < 7:
+            return []
+        meanings: dict[str, int] = {}
+        for rank, (form, ours) in enumerate(self.written):
+            if form.startswith(start):
+                meanings.setdefault(ours, rank)
+        return [(rank, ours) for ours, rank in meanings.items()]
+
+
+@cache
+def _spellings(classes: tuple[str, ...]) -> _Spellings:
+    return _Spellings(classes)
+
+
+def _written_forms(classes: Sequence[str]) -> Iterator[tuple[str, str]]:
+    """Pairs of a written name and ours."""
+    owners = {name: name for name in classes} | CLASS_ALIASES
+    names = [(ours, ours) for ours in dict.fromkeys([*OTHER_NAMES, *LINK_FLAGS, *BY_DIRECTION])]
+    names += [
+        (form.format(written, column), f"{owner}_{column}")
+        for form in ("{0}_{1}", "{1}_{0}")
+        for written, owner in owners.items()
+        for column in (*VARYING, "banned")
+    ]
+    names += [(written, ours) for written, (ours, _) in UNIT_NAMES.items()]
+    names += [(written, ours) for ours, text in OTHER_NAMES.items() for written in text.split()]
+    for forms, side in ((FORWARD_FORMS, ""), (REVERSE_FORMS, REVERSE)):
+        for form in forms:
+            for written, ours in names:
+                if form == "{}" or ours.endswith(BY_DIRECTION):
+                    yield form.format(written), side + ours
+
+
+def _chosen_fields(
+    columns: Sequence[str], chosen: Mapping[str, str], spellings: _Spellings, source: str
+) -> dict[str, str]:
+    fields = {}
+    for key, theirs in chosen.items():
+        if plain(key) not in spellings.whole:
+            raise InputError(
+                f"[fields] '{key}' is not one of our columns. {suggestion(key, spellings.ours)} "
+                "Each line reads: our name = \"the layer's name\"."
+            )
+        column = find_column(theirs, columns)
+        if column is None:
+            raise InputError(
+                f"[fields] {key} = '{theirs}', but {source} has no such column. "
+                f"{suggestion(theirs, columns)}"
+            )
+        fields[spellings.whole[plain(key)][1]] = column
+    return fields
+
+
+def _add_pairs(
+    columns: Sequence[str], fields: dict[str, str], candidates: dict[str, list[tuple[int, str]]]
+) -> None:
+    for written, ours in PAIRED_NAMES.items():
+        found = [find_column(name, columns) for name in written]
+        if None in found:
+            continue
+        for column, name in zip(found, ours, strict=True):
+            if column and column not in fields.values() and name not in {*fields, *candidates}:
+                fields[name] = column

@@ -1,0 +1,206 @@
+"""Reading one layer of a GIS file, or a table whose geometry is written as WKT."""
+
+import json
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyarrow
+import pyogrio
+import pyproj
+import shapely
+
+from geotraffic.errors import InputError
+from geotraffic.readers.fields import plain
+from geotraffic.readers.shapefiles import SHAPEFILE_PARTS, dbf_encoding, gathered
+from geotraffic.readers.tables import read_table
+from geotraffic.readers.text import existing_file, read_text
+from geotraffic.readers.values import cells_named
+from geotraffic.wording import listed, suggestion
+
+Role = Literal["links", "nodes", "zones"]
+
+JSON_SUFFIXES = (".geojson", ".json")
+PARQUET_SUFFIXES = (".parquet", ".geoparquet")
+GIS_SUFFIXES = (
+    *SHAPEFILE_PARTS,
+    *JSON_SUFFIXES,
+    *PARQUET_SUFFIXES,
+    *(".zip", ".gpkg", ".sqlite", ".gdb", ".fgb", ".tab", ".mif", ".kml"),
+)
+GEOMETRY_COLUMNS = ("geometry", "wkt", "geom", "thegeom", "wktgeom", "wktpoly")
+_SHAPES = {"links": ("Line", "Curve"), "nodes": ("Point",), "zones": ("Polygon", "Point")}
+_USUAL_NAMES = {
+    "links": ("links", "link", "roads", "edges"),
+    "nodes": ("nodes", "node"),
+    "zones": ("zones", "zone", "taz"),
+}
+_DAMAGE = (
+    pyogrio.errors.DataSourceError,
+    pyogrio.errors.DataLayerError,
+    shapely.errors.ShapelyError,
+    pyproj.exceptions.ProjError,
+    pyarrow.ArrowException,
+    ValueError,
+    LookupError,
+    OSError,
+)
+
+
+@dataclass
+class Layer:
+    """A table as it was read. Its index holds row numbers as the user sees them."""
+
+    name: str
+    rows: pd.DataFrame  # a GeoDataFrame if it has geometry
+    warnings: list[str]
+    is_text: bool = False
+    decimal_comma: bool = False
+
+
+def read_layer(
+    path: Path, role: Role, *, layer: str | None = None, encoding: str | None = None
+) -> Layer:
+    """The layer of that name, or else the only one that can play the role."""
+    suffix = path.suffix.lower()
+    if not (suffix == ".gdb" and path.is_dir()):
+        path = existing_file(path)
+    if suffix not in GIS_SUFFIXES:
+        table = read_table(path, encoding=encoding)
+        rows = with_geometry(table.rows, table.name)
+        return Layer(table.name, rows, table.warnings, True, table.decimal_comma)
+    with _reading(path) as notes:
+        if suffix in PARQUET_SUFFIXES:
+            rows = _read_parquet(path)
+        elif suffix in JSON_SUFFIXES:
+            text, decoding = read_text(path, encoding=encoding)
+            notes += decoding
+            rows = _read_geojson(text, path.name)
+        else:
+            with gathered(path) as files:
+                layers = {name: (file, kind) for file in files for name, kind in _layers(file)}
+                name = _choose({n: kind for n, (_, kind) in layers.items()}, role, layer, path.name)
+                file = layers[name][0]
+                if file.suffix == ".shp":
+                    encoding = encoding or dbf_encoding(file, notes)
+                rows = _read_with_ids(file, name, encoding)
+    return Layer(path.name, numbered(rows, path.name), notes)
+
+
+def layer_names(path: Path) -> list[str]:
+    """The layers of a file that can hold several."""
+    if path.suffix.lower() not in (".gpkg", ".sqlite", ".gdb", ".zip"):
+        return []
+    with _reading(path), gathered(path) as files:
+        return [name for file in files for name, _ in _layers(file)]
+
+
+def numbered(rows: pd.DataFrame, source: str) -> pd.DataFrame:
+    """The table with rows numbered from 1, text for column names, and its shapes as `geometry`."""
+    if any(name is not None and name not in rows for name in rows.index.names):
+        rows = rows.reset_index()
+    active = getattr(rows, "active_geometry_name", None)
+    if active not in (None, "geometry"):
+        rows = rows.rename(columns={"geometry": "geometry_input"}).rename_geometry("geometry")
+    rows = rows.rename(columns=str).set_axis(pd.RangeIndex(1, len(rows) + 1))
+    if not rows.columns.is_unique:
+        repeated = listed(rows.columns[rows.columns.duplicated()])
+        raise InputError(f"{source} has several columns of the same name: {repeated}.")
+    return rows if active else with_geometry(pd.DataFrame(rows), source)
+
+
+def with_geometry(rows: pd.DataFrame, source: str) -> pd.DataFrame:
+    """A GeoDataFrame if a column holds shapes or WKT; else the table as it is."""
+    column = next((name for name in rows if plain(name) in GEOMETRY_COLUMNS), None)
+    if column is None:
+        return rows
+    cells = rows[column].to_numpy(object, na_value=None)
+    is_text = np.array([isinstance(cell, str) for cell in cells], bool)
+    shapes = np.where(shapely.is_geometry(cells), cells, None)
+    with np.errstate(all="ignore"):
+        shapes[is_text] = shapely.from_wkt(cells[is_text], on_invalid="ignore")
+    unreadable = shapely.is_missing(shapes) & rows[column].notna().to_numpy()
+    if unreadable.any():
+        raise InputError(
+            f"{cells_named(rows[column], unreadable, source)}: not WKT such as "
+            '"LINESTRING (0 0, 1 1)". A spreadsheet may have cut a long cell short.'
+        )
+    return gpd.GeoDataFrame(rows.drop(columns=column), geometry=gpd.array.from_shapely(shapes))
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[list[str]]:
+    """Turn what the GIS libraries raise into our error, and what they warn of into our warnings."""
+    notes: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            yield notes
+        except InputError:
+            raise
+        except UnicodeError:
+            raise InputError(
+                f"{path.name} has text that is not in the encoding that it states or was given. "
+                "Name the right one with --encoding, such as cp932 or cp1252."
+            ) from None
+        except _DAMAGE as error:
+            cause = str(error).partition("; It might help")[0].strip()
+            raise InputError(f"{path.name} is damaged or is not a GIS layer: {cause}") from None
+    messages = dict.fromkeys(str(warning.message) for warning in caught)
+    notes += [f"{path.name}: {text}" for text in messages if "(M) geometry" not in text][:3]
+
+
+def _layers(file: Path) -> list[tuple[str, str]]:
+    return [(str(name), str(kind)) for name, kind in pyogrio.list_layers(file)]
+
+
+def _choose(kinds: dict[str, str], role: Role, wanted: str | None, source: str) -> str:
+    if wanted is not None:
+        for name in kinds:
+            if name.lower() == wanted.lower():
+                return name
+        raise InputError(f"{source} has no layer '{wanted}'. {suggestion(wanted, kinds)}")
+    fitting = [name for name, kind in kinds.items() if any(s in kind for s in _SHAPES[role])]
+    usual = [name for name in fitting or kinds if name.lower() in _USUAL_NAMES[role]]
+    for candidates in (list(kinds), fitting, usual):
+        if len(candidates) == 1:
+            return candidates[0]
+    option = "--layer" if role == "links" else "layer under [zones]"
+    raise InputError(
+        f"{source} has no one layer that is plainly the {role}. Choose with {option} "
+        f"from: {listed(fitting or kinds, 30)}."
+    )
+
+
+def _read_with_ids(file: Path, layer: str, encoding: str | None) -> pd.DataFrame:
+    """A layer, with its primary key where that has a name of the user's own."""
+    info = pyogrio.read_info(file, layer=layer, encoding=encoding)
+    rows = pyogrio.read_dataframe(file, layer=layer, encoding=encoding, fid_as_index=True)
+    # Blanks turn whole numbers into floats, which cannot hold the longest ids.
+    for name, dtype in zip(info["fields"], info["dtypes"], strict=True):
+        if dtype == "int64" and rows[name].dtype.kind == "f" and rows[name].abs().max() >= 2**53:
+            _, exact = pyogrio.read_arrow(file, layer=layer, columns=[name], read_geometry=False)
+            rows[name] = exact[name].to_pandas(types_mapper={pyarrow.int64(): pd.Int64Dtype()}.get).array
+    key = info["fid_column"]
+    return rows.rename_axis(key if key.lower() not in ("", "fid", "ogc_fid", "objectid") else None)
+
+
+def _read_geojson(text: str, name: str) -> pd.DataFrame:
+    try:
+        json.loads(text)
+    except ValueError as error:
+        raise InputError(f"{name} is not valid GeoJSON: {error}.") from None
+    return pyogrio.read_dataframe(text.encode())
+
+
+def _read_parquet(path: Path) -> pd.DataFrame:
+    import pyarrow.parquet
+
+    has_shapes = b"geo" in (pyarrow.parquet.read_schema(path).metadata or {})
+    return gpd.read_parquet(path) if has_shapes else pd.read_parquet(path)

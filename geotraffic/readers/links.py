@@ -1,0 +1,149 @@
+"""From a link table as its owner wrote it to our columns, types and units."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geotraffic.errors import InputError
+from geotraffic.network.classes import STANDARD_CLASSES
+from geotraffic.network.columns import LINK_FLAGS, NUMBERS, REVERSE
+from geotraffic.network.directions import has_side
+from geotraffic.network.lengths import checked_unit, measured_lengths
+from geotraffic.readers.access_columns import unused_rules, with_bans, with_modes, with_two_way
+from geotraffic.readers.cells import converted, kind_of, mapped
+from geotraffic.readers.field_names import UNIT_NAMES
+from geotraffic.readers.fields import match_fields, plain
+from geotraffic.readers.source import Source
+from geotraffic.readers.values import typed
+from geotraffic.study import Study, Units
+from geotraffic.wording import listed, suggestion
+
+
+class Understood(NamedTuple):
+    """A link table in our terms."""
+
+    links: gpd.GeoDataFrame
+    fields: dict[str, str]  # our name: the table's
+    units: Units  # the table's
+    two_way_column: str | None
+    warnings: list[str]
+
+
+def understand(source: Source, study: Study) -> Understood:
+    """Match the table's columns to ours and convert them. Other columns pass through."""
+    table, classes = source.links, [*STANDARD_CLASSES, *study.classes]
+    columns = list(table.columns.drop("geometry"))
+    fields, warnings = match_fields(columns, study.fields, classes, source.name)
+    _require_ends(fields, table, source.name)
+    units = _stated_units(source, fields, study)
+    meanings = _meanings(study.values, fields)
+    cells = {
+        name: mapped(table[column], meanings[name])
+        if name in meanings and kind_of(name) != "modes"
+        else table[column]
+        for name, column in fields.items()
+    }
+    if "length" in cells:
+        lengths = converted(cells["length"], "length", Units(), source.name, source.decimal_comma)
+        unit, more = checked_unit(
+            lengths.to_numpy(),
+            measured_lengths(table),
+            units.length or "km",
+            study.units.length is not None,
+            fields["length"],
+        )
+        units = units.model_copy(update={"length": unit})
+        warnings += more
+
+    others = table[[name for name in columns if name not in fields.values()]]
+    warnings += unused_rules(others)
+    ours = {
+        name: converted(column, name, units, source.name, source.decimal_comma)
+        for name, column in cells.items()
+    }
+    for name, column in others.items():
+        kept = typed(column, decimal_comma=source.decimal_comma) if source.is_text else column
+        # A column that lost its name to another one, by [fields], is kept under a new one.
+        ours[f"{name}_input" if name in fields else name] = kept
+    links = gpd.GeoDataFrame(ours, index=table.index, geometry=table.geometry)
+
+    links, two_way_column, more = with_two_way(links, fields, source.name)
+    warnings += more
+    links, more = with_modes(with_bans(links), fields, meanings.get("modes", {}), classes)
+    for name in LINK_FLAGS:
+        if name in links:
+            links[name] = links[name].fillna(False).astype(bool)
+    return Understood(links, fields, units, two_way_column, warnings + more + _one_sided(links, fields))
+
+
+def with_class_columns(
+    links: gpd.GeoDataFrame, classes: Sequence[str], units: Units, source: str
+) -> gpd.GeoDataFrame:
+    """Convert the columns of classes that were not known when the links were read."""
+    others = [name for name in links if any(owner in name.lower() for owner in classes)]
+    fields, _ = match_fields(others, {}, classes, source)
+    fields = {
+        name: column
+        for name, column in fields.items()
+        if name.removeprefix(REVERSE).startswith(tuple(f"{owner}_" for owner in classes))
+    }
+    ours = {name: converted(links[column], name, units, source) for name, column in fields.items()}
+    return with_bans(links.drop(columns=list(fields.values())).assign(**ours))
+
+
+def _require_ends(fields: Mapping[str, str], table: gpd.GeoDataFrame, source: str) -> None:
+    lacking = [name for name in ("from_node", "to_node") if name not in fields]
+    if len(lacking) == 1 or (lacking and table.geometry.isna().all()):
+        raise InputError(
+            f"{source} has no column for {' and '.join(lacking)}. Its columns are: "
+            f"{listed(table.columns.drop('geometry'), 30)}. Name the right one under [fields] "
+            f'in the study file, such as {lacking[0]} = "A".'
+        )
+
+
+def _stated_units(source: Source, fields: Mapping[str, str], study: Study) -> Units:
+    """The study's units, else those in the columns' names, else the file's own."""
+    by_name = {plain(name): unit for name, (_, unit) in UNIT_NAMES.items()}
+    stated = [source.units, *(by_name.get(plain(name), Units()) for name in fields.values())]
+    merged = {}
+    for units in (*stated, study.units):
+        merged |= units.model_dump(exclude_none=True)
+    return Units(**merged)
+
+
+def _meanings(
+    values: Mapping[str, Mapping[str, object]], fields: Mapping[str, str]
+) -> dict[str, Mapping[str, object]]:
+    """The study's value maps by our column. It may name a column either way."""
+    meanings = {}
+    for key, meaning in values.items():
+        names = [name for name in fields if plain(name.removeprefix(REVERSE)) == plain(key)]
+        names = names or [name for name, column in fields.items() if plain(column) == plain(key)]
+        if not names:
+            raise InputError(
+                f"[values.{key}] is for a column that was not read. Name it under [fields] "
+                f"first. {suggestion(key, fields)}"
+            )
+        for value in meaning.values():
+            if not isinstance(value, str | int | float):
+                raise InputError(f"[values.{key}] holds {value}. Map each value to a single one.")
+        meanings |= dict.fromkeys(names, meaning)
+    return meanings
+
+
+def _one_sided(links: pd.DataFrame, fields: Mapping[str, str]) -> list[str]:
+    """Warn where another tool's reverse column is blank. In our own, a blank means the same."""
+    if "two_way" not in links:
+        return []
+    warnings = []
+    for name, column in fields.items():
+        forward = name.removeprefix(REVERSE)
+        if name in (forward, column) or kind_of(name) not in NUMBERS or forward not in links:
+            continue
+        count = np.sum(has_side(links, REVERSE) & links[name].isna() & links[forward].notna())
+        if count:
+            warnings.append(f"'{column}' is blank on {count:,} links; '{fields[forward]}' is used.")
+    return warnings

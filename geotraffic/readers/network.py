@@ -1,0 +1,96 @@
+"""Reading a network from any source, by one way through."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geotraffic.errors import InputError
+from geotraffic.network.building import build_tables, completed
+from geotraffic.network.classes import STANDARD_CLASSES
+from geotraffic.network.derived import rederived
+from geotraffic.network.lengths import speed_warnings, with_measured_lengths
+from geotraffic.network.network import Network, Reading
+from geotraffic.network.shapes import tidy_lines
+from geotraffic.network.validation import validate_links
+from geotraffic.readers.links import Understood, understand, with_class_columns
+from geotraffic.readers.sources import open_source
+from geotraffic.study import KILOMETRES, Study, Units
+
+
+def load_network(given: Any, study: Study) -> Network:
+    """Read, match, check and complete a network."""
+    source = open_source(given, study)
+    if source.links.empty:
+        raise InputError(f"{source.name} has no links.")
+    source.links, warnings = tidy_lines(source.links, source.name)
+    if source.standard:
+        table = Understood(source.links, {}, Units(), None, [])
+    else:
+        table = understand(source, study)
+    is_bare = "from_node" not in table.links
+    links, nodes, building = build_tables(
+        table.links,
+        source.nodes,
+        study,
+        source=source.name,
+        two_way_column=table.two_way_column,
+        first_thru_node=source.first_thru_node,
+    )
+    links, completing = completed(with_measured_lengths(links), study, source.name, is_bare)
+    per_length = source.minutes_per_length
+    reading = Reading(
+        source.name,
+        study,
+        table.fields,
+        table.units,
+        source.minutes_per_toll,
+        None if per_length is None else per_length / KILOMETRES[table.units.length or "km"],
+        given.copy(deep=False) if isinstance(given, pd.DataFrame) else given,
+        links.copy(),
+    )
+    warnings = [*source.warnings, *warnings, *table.warnings, *building, *completing]
+    return Network(links, nodes, warnings + speed_warnings(links), source.credit, reading)
+
+
+def network_for(given: Any, study: Study, classes: list[str]) -> Network:
+    """The network as this study reads it, with a user's edits checked and the classes' columns."""
+    network = given if isinstance(given, Network) else load_network(given, study)
+    reading = network._reading
+    is_edited = _is_edited(network)
+    if _how_it_reads(study) != _how_it_reads(reading.study):
+        if is_edited:
+            raise InputError(
+                "This study would read the network differently, but its links have been edited "
+                "since. Give the same config to read_network."
+            )
+        return network_for(load_network(reading.source, study), study, classes)
+    links = network.links
+    new = [name for name in classes if name not in (*STANDARD_CLASSES, *reading.study.classes)]
+    if new:
+        links = with_class_columns(links, new, reading.units, reading.name)
+    if is_edited:
+        links = with_class_columns(links, [*STANDARD_CLASSES], Units(), reading.name)
+    if is_edited or new:
+        validate_links(links, [*STANDARD_CLASSES, *classes], reading.name)
+        links = rederived(links, reading.links)
+    return replace(network, links=links)
+
+
+def _is_edited(network: Network) -> bool:
+    now, before = network.links, network._reading.links
+    if before is None or not now.columns.equals(before.columns) or len(now) != len(before):
+        return True
+    same_lines = np.all(now.geometry.to_numpy() == before.geometry.to_numpy())
+    plain = [pd.DataFrame(table).drop(columns="geometry") for table in (now, before)]
+    return not (same_lines and plain[0].equals(plain[1]))
+
+
+def _how_it_reads(study: Study) -> tuple[object, ...]:
+    sizes = {
+        name: (settings.like, settings.weight, settings.height)
+        for name, settings in study.classes.items()
+        if settings.weight or settings.height
+    }
+    return study.fields, study.values, study.units, study.network, study.road_types, sizes

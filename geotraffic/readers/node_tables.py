@@ -1,0 +1,97 @@
+"""Tables of nodes that come with a link table: where they lie, and which are centroids."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from pyproj import CRS
+
+from geotraffic.errors import InputError
+from geotraffic.labels import as_labels
+from geotraffic.readers.crs import with_settled_crs
+from geotraffic.readers.fields import find_column
+from geotraffic.readers.layers import Layer, layer_names, read_layer
+from geotraffic.readers.values import flags, numbers, typed
+from geotraffic.study import NetworkSettings
+from geotraffic.wording import listed
+
+_ID_NAMES = ("node_id", "node", "n", "no", "id", "osmid")
+_POSITION_NAMES = (
+    ("x_coord", "y_coord"),
+    ("x", "y"),
+    ("lon", "lat"),
+    ("lng", "lat"),
+    ("longitude", "latitude"),
+)
+
+
+def companion_nodes(
+    path: Path, crs: CRS | None, settings: NetworkSettings
+) -> tuple[pd.DataFrame | None, list[str]]:
+    """The layer called `nodes` in the same file, if there is one with ids."""
+    names = [name for name in layer_names(path) if name.lower() in ("nodes", "node")]
+    if not names:
+        return None, []
+    layer = read_layer(path, "nodes", layer=names[0], encoding=settings.encoding)
+    if first_column(_ID_NAMES, layer.rows) is None:
+        return None, [f"The layer '{names[0]}' of {path.name} has no node_id, and was not used."]
+    return node_table(layer, crs, settings.crs)
+
+
+def node_table(
+    layer: Layer, companion: CRS | None, stated: str | int | None
+) -> tuple[pd.DataFrame, list[str]]:
+    """`node_id`, and where the layer has them `is_centroid`, `zone_id` and a point."""
+    rows = with_points(layer)
+    id_column = first_column(_ID_NAMES, rows)
+    if id_column is None:
+        raise InputError(f"{layer.name} has no node_id column. It has: {listed(rows.columns, 30)}.")
+    ours = {"node_id": as_labels(rows[id_column])}
+    used = [id_column]
+    if column := first_column(("is_centroid", "centroid"), rows):
+        ours["is_centroid"] = flags(rows[column], source=layer.name).fillna(False).astype(bool)
+        used.append(column)
+    if column := first_column(("node_type",), rows):
+        by_type = rows[column].astype("str").str.contains("centroid", case=False)
+        ours["is_centroid"] = by_type | ours.get("is_centroid", False)
+    if column := first_column(("zone_id", "zone", "taz"), rows):
+        ours["zone_id"] = as_labels(rows[column])
+        used.append(column)
+    rows = rows.drop(columns=used)
+    if layer.is_text:
+        for name in rows.columns.drop("geometry", errors="ignore"):
+            rows[name] = typed(rows[name], decimal_comma=layer.decimal_comma)
+    nodes, warnings = rows.assign(**ours), list(layer.warnings)
+    repeated = nodes["node_id"][nodes["node_id"].duplicated()].unique()
+    if len(repeated):
+        warnings.append(f"{layer.name} repeats nodes; the first row is used: {listed(repeated)}.")
+    if isinstance(nodes, gpd.GeoDataFrame):
+        nodes, more = with_settled_crs(nodes, stated, layer.name, "--crs", companion)
+        warnings += more if companion is None else []
+    return nodes, warnings
+
+
+def with_points(layer: Layer) -> pd.DataFrame:
+    """The layer's rows, with points from columns such as x and y if it has no shapes."""
+    rows = layer.rows
+    if isinstance(rows, gpd.GeoDataFrame) and rows.geometry.notna().any():
+        return rows
+    for names in _POSITION_NAMES:
+        columns = [find_column(name, list(rows.columns)) for name in names]
+        if None not in columns:
+            x, y = (
+                numbers(rows[column], source=layer.name, decimal_comma=layer.decimal_comma)
+                for column in columns
+            )
+            points = np.where(np.isfinite(x + y), shapely.points(x, y), None)
+            return gpd.GeoDataFrame(pd.DataFrame(rows).drop(columns=columns), geometry=points)
+    return rows
+
+
+def first_column(names: Iterable[str], rows: pd.DataFrame) -> str | None:
+    """The table's column for the first of these names that it has."""
+    columns = list(rows.columns)
+    return next((found for name in names if (found := find_column(name, columns))), None)

@@ -1,0 +1,86 @@
+"""Telling what kind of thing a network is, and opening it."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+
+from geotraffic.errors import InputError
+from geotraffic.readers import osm
+from geotraffic.readers.crs import with_settled_crs
+from geotraffic.readers.layers import Layer, numbered, read_layer
+from geotraffic.readers.node_tables import companion_nodes
+from geotraffic.readers.source import Source
+from geotraffic.readers.text import existing_file
+from geotraffic.readers.tntp import is_tntp, read_tntp_network
+from geotraffic.study import Study
+
+CRS_OPTION = "--crs (crs under [network])"
+_NUMBER = r"\s*([-+]?[0-9.]+)\s*"
+_BOX = re.compile(rf"(?:b?box\s*[:=])?{_NUMBER},{_NUMBER},{_NUMBER},{_NUMBER}", re.IGNORECASE)
+_LIKE_A_PATH = re.compile(r"[/\\]|\.[A-Za-z0-9]{2,10}$|^\s*$")
+
+
+def open_source(source: Any, study: Study) -> Source:
+    """Read a file, a table, an osmnx graph, a place name or a box."""
+    if isinstance(source, pd.DataFrame):
+        return _from_layer(Layer("The link table", numbered(source, "The link table"), []), study)
+    if hasattr(source, "is_multigraph"):
+        return osm.from_osmnx_graph(source, study)
+    if isinstance(source, str) and not os.path.exists(os.path.expanduser(source)):
+        if box := _BOX.fullmatch(source):
+            source = box.groups()
+        elif not _LIKE_A_PATH.search(source):
+            return osm.download_roads(source, study)
+    if isinstance(source, str | os.PathLike):
+        return _open_file(Path(os.path.expanduser(source)), study)
+    try:
+        west, south, east, north = map(float, source)
+    except (TypeError, ValueError):
+        raise InputError(
+            "A network is read from a file, a GeoDataFrame, an osmnx graph, a place name or a "
+            f"box (west, south, east, north), not from {type(source).__name__}."
+        ) from None
+    return osm.download_roads((west, south, east, north), study)
+
+
+def _open_file(path: Path, study: Study) -> Source:
+    settings = study.network
+    if not (path.is_dir() and path.suffix.lower() == ".gdb"):
+        path = existing_file(path)
+        if osm.is_osm_file(path):
+            return osm.read_osm_file(path, study)
+        if is_tntp(path):
+            source = read_tntp_network(path, encoding=settings.encoding)
+            source.links = _spatial(source.links)
+            if settings.crs is not None and source.nodes is not None:
+                bare = source.nodes.set_crs(None, allow_override=True)
+                source.nodes, _ = with_settled_crs(bare, settings.crs, source.name, CRS_OPTION)
+            return source
+    layer = read_layer(path, "links", layer=settings.layer, encoding=settings.encoding)
+    source = _from_layer(layer, study)
+    source.nodes, warnings = companion_nodes(path, source.links.crs, settings)
+    source.warnings += warnings
+    return source
+
+
+def _from_layer(layer: Layer, study: Study) -> Source:
+    links, warnings = with_settled_crs(
+        _spatial(layer.rows), study.network.crs, layer.name, CRS_OPTION
+    )
+    return Source(
+        layer.name,
+        links,
+        is_text=layer.is_text,
+        decimal_comma=layer.decimal_comma,
+        warnings=layer.warnings + warnings,
+    )
+
+
+def _spatial(table: pd.DataFrame) -> gpd.GeoDataFrame:
+    if isinstance(table, gpd.GeoDataFrame):
+        return table
+    return gpd.GeoDataFrame(table, geometry=gpd.array.from_shapely([None] * len(table)))

@@ -1,0 +1,77 @@
+"""Reading zones: polygons or points with ids."""
+
+import os
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from pyproj import CRS
+
+from geotraffic.errors import InputError
+from geotraffic.labels import as_labels
+from geotraffic.readers.crs import SCHEMATIC, with_settled_crs
+from geotraffic.readers.layers import Layer, numbered, read_layer
+from geotraffic.readers.node_tables import first_column, with_points
+from geotraffic.readers.text import PathLike
+from geotraffic.readers.values import rows_named
+from geotraffic.study import ZoneSettings
+from geotraffic.wording import listed, suggestion
+
+_ID_NAMES = ("zone_id", "zone", "taz", "taz_id", "zone_no", "z", "no", "id")
+
+
+def read_zones(
+    source: PathLike | pd.DataFrame, settings: ZoneSettings, network_crs: CRS | None
+) -> tuple[gpd.GeoDataFrame, list[str]]:
+    """A row for each zone, with `zone_id`, its shape and its other columns."""
+    if isinstance(source, pd.DataFrame):
+        layer = Layer("The zone table", numbered(source, "The zone table"), [])
+    elif isinstance(source, str | os.PathLike):
+        layer = read_layer(Path(source), "zones", layer=settings.layer, encoding=settings.encoding)
+    else:
+        raise InputError(f"Zones must be a file or a GeoDataFrame, not {type(source).__name__}.")
+    zones, warnings = with_points(layer), layer.warnings
+    if zones.empty or not isinstance(zones, gpd.GeoDataFrame):
+        raise InputError(f"{layer.name} has no zones: it needs polygons, points, or x and y.")
+    zones, more = _with_ids(zones, settings.id_field, layer.name)
+    warnings += more
+
+    shapes = shapely.force_2d(zones.geometry.to_numpy())
+    unusable = ~np.isin(shapely.get_dimensions(shapes), (0, 2)) | shapely.is_empty(shapes)
+    if unusable.any():
+        raise InputError(
+            f"{layer.name}, {rows_named(zones.index[unusable])}: zones "
+            f"{listed(zones['zone_id'][unusable])} are neither polygons nor points."
+        )
+    invalid = ~shapely.is_valid(shapes)
+    if invalid.any():
+        shapes[invalid] = shapely.make_valid(shapes[invalid], method="structure")
+        warnings.append(f"Invalid outlines were mended: zones {listed(zones['zone_id'][invalid])}.")
+    zones = zones.set_geometry(gpd.array.from_shapely(shapes, crs=zones.crs))
+    repeated = zones["zone_id"][zones["zone_id"].duplicated()].unique()
+    if len(repeated):
+        zones = zones.dissolve("zone_id", as_index=False, sort=False)
+        warnings.append(f"Shapes that share a zone_id were made one zone: {listed(repeated)}.")
+
+    stated = settings.crs or (SCHEMATIC if network_crs is None and zones.crs is None else None)
+    zones, more = with_settled_crs(zones, stated, layer.name, "crs under [zones]", network_crs)
+    return zones.reset_index(drop=True), warnings + more
+
+
+def _with_ids(
+    zones: gpd.GeoDataFrame, chosen: str | None, source: str
+) -> tuple[gpd.GeoDataFrame, list[str]]:
+    column = first_column([chosen] if chosen else _ID_NAMES, zones)
+    if column is None:
+        raise InputError(
+            f"{source} has no column '{chosen or 'zone_id'}'. Name the column of zone ids with "
+            f"id_field under [zones]. {suggestion(chosen or 'zone_id', zones.columns)}"
+        )
+    ids = as_labels(zones[column])
+    if ids.hasnans:
+        raise InputError(f"{source}, {rows_named(ids.index[ids.isna()])}: '{column}' is blank.")
+    is_plain = chosen or column.lower() == "zone_id"
+    warnings = [] if is_plain else [f"{source}: the column '{column}' was taken as the zone_id."]
+    return zones.drop(columns=column).assign(zone_id=ids), warnings
