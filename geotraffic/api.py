@@ -123,7 +123,8 @@ def assign(
     check_basemap(study.map.basemap)
     progress = progress or _tell_of_compiling
 
-    table, notes = None, []
+    table = None
+    notes: list[str] = []
     if demand is not None:
         table, notes = read_demand_table(demand, study.demand, classes=study.classes)
         earlier = getattr(demand, "attrs", {}).get("warnings", [])
@@ -138,7 +139,9 @@ def assign(
     roads = replace(roads, warnings=roads.warnings + notes)
     result = run_assignment(roads, table, shapes, study, progress)
     sources = (roads._reading.source, demand, zones, config)
-    result._inputs = [Path(path).absolute() for path in sources if isinstance(path, str | os.PathLike)]
+    result._inputs = [
+        Path(path).absolute() for path in sources if isinstance(path, str | os.PathLike)
+    ]
     _warn(warning for warning in result.warnings if warning not in told)
     return result
 

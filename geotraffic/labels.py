@@ -1,6 +1,7 @@
 """Ids of links, nodes and zones. They are labels: matched by value and returned as they came."""
 
 import re
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -27,7 +28,7 @@ def as_labels(values: ArrayLike) -> pd.Series:
     return labels.astype("int64") if labels.dtype == "Int64" and not labels.hasnans else labels
 
 
-def positions(wanted: ArrayLike, known: ArrayLike) -> NDArray[np.int64]:
+def positions(wanted: pd.Series, known: pd.Series) -> NDArray[np.int64]:
     """Where each wanted label first stands among the known ones, or -1.
 
     An exact match wins; failing that, `7`, `7.0` and `007` are the same label.
@@ -67,5 +68,5 @@ def _as_text(value: object) -> str:
 
 
 def _by_value(label: str) -> str:
-    number = _WHOLE_NUMBER.fullmatch(label)
+    number = _WHOLE_NUMBER.fullmatch(normalize("NFKC", label))
     return number[1].strip("+") + number[2] if number else label

@@ -5,7 +5,9 @@ its old centre is closed to trucks. It lies in the sea, where no one can mistake
 """
 
 import os
-from dataclasses import dataclass
+import tomllib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise, product
 from pathlib import Path
 from typing import Any
@@ -22,6 +24,7 @@ from geotraffic.writers.folder import staged
 from geotraffic.writers.tables import write_csv
 
 CRS = "EPSG:32626"
+CREDIT = "The town and its trips are synthetic."
 CORNER = np.array([500_000.0, 4_990_000.0])
 COLUMNS, ROWS, BLOCK = 25, 16, 420.0  # junctions each way, and metres between them
 ZONE_BLOCKS = 3
@@ -81,10 +84,9 @@ def sample_town() -> SampleTown:
     Example:
         `town = gt.sample_town(); gt.assign(town.network, town.demand, zones=town.zones)`
     """
-    import tomllib
-
     zones = _zones()
-    return SampleTown(load_network(_roads(), read_study(tomllib.loads(STUDY))), zones, _trips(zones))
+    network = load_network(_roads(), read_study(tomllib.loads(STUDY)))
+    return SampleTown(replace(network, credit=CREDIT), zones, _trips(zones))
 
 
 def _place(column: float, row: float) -> np.ndarray:
@@ -99,7 +101,7 @@ def _junction(column: int, row: int) -> int:
 
 
 def _link(
-    ends: tuple[int, int], path: list[tuple[float, float]], road_type: str, name: str, **more: Any
+    ends: Sequence[int], path: Sequence[Sequence[float]], road_type: str, name: str, **more: Any
 ) -> dict[str, Any]:
     speed, lanes, capacity_per_lane = _ROADS[road_type]
     return {
@@ -171,7 +173,7 @@ def _roads() -> gpd.GeoDataFrame:
 
 def _zones() -> gpd.GeoDataFrame:
     """Squares with people and jobs, and a gateway at each end of the expressway."""
-    zones = []
+    zones: list[dict[str, Any]] = []
     column_edges = [*np.arange(-0.5, COLUMNS - 2, ZONE_BLOCKS), COLUMNS - 0.5]
     row_edges = [-0.5, 3.5, 6.5, 9.5, EXPRESSWAY_ROW, ROWS - 0.5]
     for (south, north), (west, east) in product(pairwise(row_edges), pairwise(column_edges)):
@@ -200,7 +202,9 @@ def _trips(zones: gpd.GeoDataFrame) -> pd.DataFrame:
     """A gravity table on straight-line distance, plus traffic that only passes through."""
     centres = shapely.get_coordinates(zones.centroid)
     km = np.linalg.norm(centres[:, None] - centres, axis=2) / 1000
-    people, jobs, freight = (zones[name].to_numpy(float) for name in ("population", "jobs", "freight"))
+    people, jobs, freight = (
+        zones[name].to_numpy(float) for name in ("population", "jobs", "freight")
+    )
     cars = (np.outer(people, jobs) + 0.45 * np.outer(jobs, people)) * np.exp(-0.2 * km)
     trucks = np.outer(freight, freight + 0.03 * jobs) * np.exp(-0.05 * km)
     tables = {}

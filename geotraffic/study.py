@@ -16,7 +16,7 @@ SpeedUnit = Literal["km/h", "mph", "m/s", "ft/min"]
 TimeUnit = Literal["min", "s", "h"]
 Method = Literal["routes", "diagonalization", "incremental", "all-or-nothing"]
 
-KILOMETRES = {"km": 1.0, "m": 0.001, "mi": 1.609344, "ft": 0.0003048}
+KILOMETRES: dict[LengthUnit, float] = {"km": 1.0, "m": 0.001, "mi": 1.609344, "ft": 0.0003048}
 KILOMETRES_AN_HOUR = {"km/h": 1.0, "mph": 1.609344, "m/s": 3.6, "ft/min": 0.018288}
 MINUTES = {"min": 1.0, "s": 1 / 60, "h": 60.0}
 
@@ -43,6 +43,8 @@ class NetworkSettings(Section):
     crs: str | int | None = None
     layer: str | None = None
     encoding: str | None = None
+    snap_metres: Positive = 0.5  # line ends this close are one node
+    join_crossings: bool = False
     when: str | None = None  # such as "Mo 08:00", for conditional OSM tags
 
 

@@ -63,5 +63,8 @@ def assign(
     if not quiet:
         print_summary(result, output)
     # The loading methods seek no equilibrium, so they are done whatever their gap.
-    if not result.converged and result.summary["settings"]["assignment"]["method"] in MOST_ITERATIONS:
+    if (
+        not result.converged
+        and result.summary["settings"]["assignment"]["method"] in MOST_ITERATIONS
+    ):
         raise typer.Exit(NOT_CONVERGED)

@@ -16,12 +16,15 @@ def demo(
     town = gt.sample_town()
     with showing_progress(quiet) as progress:
         config = {"map": {"basemap": basemap}} if basemap else None
-        result = gt.assign(town.network, town.demand, zones=town.zones, config=config, progress=progress)
+        result = gt.assign(
+            town.network, town.demand, zones=town.zones, config=config, progress=progress
+        )
         progress("Writing the results")
         result.save(output)
         inputs = town.save(output / "inputs")
     print_warnings(result.warnings)
     if not quiet:
+        print(town.network.credit)
         print_summary(result, output)
         print(
             f"The town's own files are there too. Edit them and run:\n  geotraffic assign "

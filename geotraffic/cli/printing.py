@@ -66,7 +66,9 @@ def print_summary(result: "Result", folder: Path) -> None:
         numbers = [*trips.values(), totals["vehicle_km"], totals["vehicle_hours"]]
         rows.append([name, *("" if number is None else f"{number:,.0f}" for number in numbers)])
     print_table(rows)
-    print(f"Over capacity: {int((roads['vc_ratio'] > 1).sum()):,} of {len(roads):,} directed links.")
+    print(
+        f"Over capacity: {int((roads['vc_ratio'] > 1).sum()):,} of {len(roads):,} directed links."
+    )
     unique = summary["uniqueness"]
     if "published_test" in unique:
         print(
@@ -76,7 +78,9 @@ def print_summary(result: "Result", folder: Path) -> None:
         )
     if "starts" in unique:
         largest = max(unique["largest_flow_difference"].values())
-        print(f"From {unique['starts']} starts, link flows differ by at most {largest:.3g} vehicles.")
+        print(
+            f"From {unique['starts']} starts, link flows differ by at most {largest:.3g} vehicles."
+        )
     print(f"Results are in {folder}")
     if (folder / "map.html").exists():
         print(f"Open {folder / 'map.html'} in a browser, or {folder / 'results.gpkg'} in QGIS.")

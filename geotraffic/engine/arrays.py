@@ -1,5 +1,6 @@
 """Array types, and the one way that kernels grow an array."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,9 @@ ShortInts = NDArray[np.int32]
 # Unsigned, which spares every look-up a test for a negative index.
 Indices = NDArray[np.uint32]
 Keys = NDArray[np.uint64]
+
+# Mixing signed and unsigned integers gives floats in a kernel, so one of them is converted.
+signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 
 
 @kernel

@@ -18,6 +18,8 @@ ROUNDING = 1e-14
 # A round's balancing stops at this share of the present gap, or of the goal's if that is more.
 BALANCE_TO_GAP = 0.01
 BALANCE_TO_GOAL = 0.2
+# On a textbook network, finer balancing takes no time and gives flows that match by hand.
+FEW_SWAP_LINKS, FINER_WHEN_FEW = 300, 1e-4
 MOST_SWEEPS = 30
 PASSES_IN_A_SWEEP = 10
 
@@ -102,6 +104,8 @@ def _balance_routes(
     for task, block_numbers in zip(tasks, numbers, strict=True):
         swap_class[block_numbers] = task.vehicle_class
 
+    if len(swaps.links) < FEW_SWAP_LINKS:
+        excess *= FINER_WHEN_FEW
     moved = np.zeros(len(swap_class))
     settled = excess / max(len(moved), 1)
     for _ in range(MOST_SWEEPS):

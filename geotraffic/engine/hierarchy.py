@@ -151,7 +151,7 @@ def _contract(
         for position in range(start, end):
             graph.degree[2 * far_node[position] + (OUT if position < middle else IN)] -= 1
         for position in range(start, end):
-            heapq.heappush(queue, _priority(graph, np.int64(far_node[position])))
+            heapq.heappush(queue, _priority(graph, far_node[position]))
 
     core_rank = rank
     for node in range(node_count):

@@ -55,7 +55,9 @@ class Router:
         router = copy(self)
         ends = np.cumsum([len(block.trips) for block in self.blocks], dtype=np.int64)
         parts = np.split(amount[self._pair_order], ends)
-        router.blocks = [b._replace(trips=part) for b, part in zip(self.blocks, parts, strict=False)]
+        router.blocks = [
+            b._replace(trips=part) for b, part in zip(self.blocks, parts, strict=False)
+        ]
         return router
 
     def weigh(self, link_cost: Floats) -> Weights:

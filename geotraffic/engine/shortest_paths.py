@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.engine.arrays import Flags, Floats, Indices, Ints, ShortInts
+from geotraffic.engine.arrays import Flags, Floats, Indices, Ints, ShortInts, signed
 from geotraffic.engine.compiling import helper, kernel
 from geotraffic.engine.hierarchy import NO_LINK, Graph, Hierarchy
 
@@ -123,7 +123,7 @@ def grow_trees(hierarchy: Hierarchy, space: SearchSpace, weights: Weights, origi
             waiting[slot] = False
             rank = space.rank[slot]
             for edge in range(hierarchy.first_rising[rank], hierarchy.first_edge[rank + 1]):
-                head = np.int64(space.far_slot[edge])
+                head = signed(space.far_slot[edge])
                 if _relax(trees, slot, head, edge, weights.cost[edge]):
                     waiting[head] = True
                     if head < slot:
@@ -133,7 +133,7 @@ def grow_trees(hierarchy: Hierarchy, space: SearchSpace, weights: Weights, origi
         if space.above_destination[slot]:
             rank = space.rank[slot]
             for edge in range(hierarchy.first_edge[rank], hierarchy.first_rising[rank]):
-                _relax(trees, np.int64(space.far_slot[edge]), slot, edge, weights.cost[edge])
+                _relax(trees, signed(space.far_slot[edge]), slot, edge, weights.cost[edge])
     return trees
 
 

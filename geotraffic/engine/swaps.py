@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.engine.arrays import Floats, Indices, Ints, Keys, ShortInts, enlarged
+from geotraffic.engine.arrays import Floats, Indices, Ints, Keys, ShortInts, enlarged, signed
 from geotraffic.engine.compiling import helper, kernel
 from geotraffic.engine.routes import Routes
 
@@ -179,4 +179,4 @@ def _find_or_add(table: ShortInts, keys: Keys, key: np.uint64, new_swap: int) ->
         place = (place + 1) & mask
     if table[place] < 0:
         table[place], keys[new_swap] = new_swap, key
-    return np.int64(table[place])
+    return signed(table[place])

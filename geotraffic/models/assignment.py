@@ -35,7 +35,7 @@ from geotraffic.wording import counted
 
 Progress = Callable[[str], None]
 
-MOST_ITERATIONS = {"routes": 300, "diagonalization": 5000}
+MOST_ITERATIONS = {"routes": 300, "diagonalization": 50_000}
 COMPILING = "Compiling the solver. This happens once, and takes about 20 seconds."
 
 
@@ -50,13 +50,18 @@ def run_assignment(
     settings = study.assignment
     trips = {} if table is None else class_trips(table, study.demand)
     vehicles = network._reading.vehicle_classes(list(trips) or ["car", "truck"], study)
-    used_ids = None if table is None else joined(table["origin"].unique(), table["destination"].unique())
+    used_ids = (
+        None if table is None else joined(table["origin"].unique(), table["destination"].unique())
+    )
     supply = build_supply(zone_network(network, zones, used_ids, vehicles, study), vehicles, study)
 
-    with start_workers(settings.threads) as workers, on_first_compilation(lambda: progress(COMPILING)):
+    with (
+        start_workers(settings.threads) as workers,
+        on_first_compilation(lambda: progress(COMPILING)),
+    ):
         if table is None:
             progress("Making a synthetic demand")
-            demand = synthetic.synthetic_demand(supply, study.demand, settings.seed, workers)
+            demand = synthetic.synthetic_demand(supply, study, workers)
         else:
             demand = place_demand(table, trips, supply.zoning)
         started = time.perf_counter()
@@ -91,7 +96,9 @@ def run_assignment(
         link_table(supply, traffic, own),
         od_table(supply, demand, solution.pair_costs),
         zone_table(supply, demand),
-        pd.DataFrame({"iteration": np.arange(len(solution.gaps)) + 1, "relative_gap": solution.gaps}),
+        pd.DataFrame(
+            {"iteration": np.arange(len(solution.gaps)) + 1, "relative_gap": solution.gaps}
+        ),
         summary,
     )
 
@@ -101,7 +108,9 @@ def solve(
 ) -> Solution:
     """Run the chosen method, from the routes that are cheapest at the `start` costs if given."""
     if settings.method not in MOST_ITERATIONS:
-        return load_incrementally(problem, settings.slices if settings.method == "incremental" else 1)
+        return load_incrementally(
+            problem, settings.slices if settings.method == "incremental" else 1
+        )
     goal = Goal(
         settings.gap,
         settings.max_iterations or MOST_ITERATIONS[settings.method],
@@ -111,7 +120,11 @@ def solve(
 
 
 def _uniqueness(
-    supply: Supply, problem: Problem, traffic: Traffic, settings: AssignmentSettings, progress: Progress
+    supply: Supply,
+    problem: Problem,
+    traffic: Traffic,
+    settings: AssignmentSettings,
+    progress: Progress,
 ) -> tuple[dict[str, Any], Floats | None]:
     report: dict[str, Any] = {}
     verdict = None
@@ -144,14 +157,16 @@ def _caveats(solution: Solution, settings: AssignmentSettings, unique: dict[str,
     caveats, gap = [], solution.gaps[-1]
     if gap > settings.gap and settings.method in MOST_ITERATIONS:
         caveats.append(
-            f"Not converged: the gap is {gap:.1e} after {counted(len(solution.gaps), 'iteration')}, "
+            f"Not converged: gap {gap:.1e} after {counted(len(solution.gaps), 'iteration')}, "
             f"and the goal was {settings.gap:g}."
         )
     elif gap > settings.gap:
         caveats.append(f"Not an equilibrium: {settings.method} loading leaves a gap of {gap:.1e}.")
+    if unique.get("largest_gap", 0) > settings.gap:
+        caveats.append("Some of the random starts did not converge, so their flows differ more.")
     if unique.get("published_test_passed") is False:
         caveats.append(
-            "Class flows and truck shares are not unique: with these loads, classes can swap routes."
+            "Class flows and truck shares are not unique: with these loads, classes trade routes."
         )
     return caveats
 
@@ -165,7 +180,8 @@ def _outrun_warnings(supply: Supply, traffic: Traffic) -> list[str]:
     outrun = (times[truck] < times[car] * (1 - 1e-12)) & (free[truck] >= free[car])
     if not outrun.any():
         return []
+    links = counted(int(outrun.sum()), "link")
     return [
-        f"Trucks come out faster than the cars beside them on {counted(int(outrun.sum()), 'link')}. "
+        f"Trucks come out faster than the cars beside them on {links}. "
         "The cost function is calibrated only up to about 1.14 of capacity."
     ]

@@ -46,14 +46,18 @@ def class_trips(table: pd.DataFrame, settings: DemandSettings) -> dict[str, Floa
     return trips
 
 
-def place_demand(table: pd.DataFrame, trips: dict[str, Floats], zoning: Zoning) -> list[ClassDemand]:
+def place_demand(
+    table: pd.DataFrame, trips: dict[str, Floats], zoning: Zoning
+) -> list[ClassDemand]:
     """Find each row's zones. Refuse ids that are no zone."""
     origin, destination = zoning.find(table["origin"]), zoning.find(table["destination"])
     # A matrix may well have an empty row for a zone that no link touches.
     has_trips = sum(trips.values()) > 0
     unknown = [has_trips & (origin < 0), has_trips & (destination < 0)]
     if np.any(unknown):
-        raise zoning.refuse(pd.concat([table["origin"][unknown[0]], table["destination"][unknown[1]]]))
+        raise zoning.refuse(
+            pd.concat([table["origin"][unknown[0]], table["destination"][unknown[1]]])
+        )
     rows = [np.flatnonzero(amount) for amount in trips.values()]
     return [
         ClassDemand(origin[own], destination[own], amount[own])

@@ -27,7 +27,9 @@ def link_table(supply: Supply, traffic: Traffic, own: Mapping[str, Any]) -> gpd.
     """A row for each direction: ids, results, the model's `own` columns, then the input's."""
     directed = supply.directed
     flow, cost = traffic.flow[:, : len(directed)], traffic.cost[:, : len(directed)]
-    columns = {name: directed[name].array for name in ("link_id", "direction", "from_node", "to_node")}
+    columns = {
+        name: directed[name].array for name in ("link_id", "direction", "from_node", "to_node")
+    }
     for number, time in enumerate(class_times(supply, traffic)):
         name, values = supply.names[number], supply.copies[number].values
         columns[f"{name}_allowed"] = values.allowed

@@ -14,7 +14,9 @@ from geotraffic.study import Study
 def traffic_totals(supply: Supply, traffic: Traffic) -> dict[str, dict[str, float | None]]:
     """Each class's distance, time and toll over the period, connectors included."""
     totals = {}
-    for copy, flow, time in zip(supply.copies, traffic.flow, class_times(supply, traffic), strict=True):
+    for copy, flow, time in zip(
+        supply.copies, traffic.flow, class_times(supply, traffic), strict=True
+    ):
         on_links, on_turns = flow[: len(time)], flow[len(time) :][: len(copy.turn_tolls)]
         used = on_links > 0
         km = float(np.sum(on_links * copy.values.length, where=used))

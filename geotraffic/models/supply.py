@@ -128,7 +128,9 @@ def _class_warnings(vehicles: list[VehicleClass], study: Study) -> list[str]:
         if name not in (*STANDARD_CLASSES, *in_use)
     ]
     if study.assignment.preset != "shared-time" and any(v.pce for v in vehicles):
-        warnings.append("pce counts only in the shared-time preset; otherwise classes meet by load.")
+        warnings.append(
+            "pce counts only in the shared-time preset; otherwise classes meet by load."
+        )
     return warnings
 
 

@@ -1,5 +1,8 @@
 """A made-up demand that loads a network plausibly, for when the user has none."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from geotraffic.engine.arrays import Floats
@@ -8,10 +11,10 @@ from geotraffic.engine.problem import Goal, prepare
 from geotraffic.engine.workers import Workers
 from geotraffic.errors import InputError
 from geotraffic.models.demand import ClassDemand, engine_trips
-from geotraffic.models.supply import Supply
+from geotraffic.models.supply import Supply, build_supply
 from geotraffic.network.road_types import standard_types
 from geotraffic.network.topology import topology_of
-from geotraffic.study import DemandSettings
+from geotraffic.study import Study
 
 NOTICE = "Synthetic demand: made up to load the network, not observed or forecast."
 
@@ -25,24 +28,53 @@ MAIN_ROADS = ("motorway", "trunk", "primary", "secondary")
 ROUNDS = 5
 ROUGH = Goal(gap=3e-3, max_iterations=4)
 # A sum of high powers along a route stands for its worst link.
-WORST = 8
+WORST = 24
+FULLEST = 1.08
+MOST_GROWTH = 2.0  # of through traffic in a round
 
 
-def synthetic_demand(
-    supply: Supply, settings: DemandSettings, seed: int, workers: Workers
-) -> list[ClassDemand]:
+def synthetic_demand(supply: Supply, study: Study, workers: Workers) -> list[ClassDemand]:
     """A gravity table for cars and trucks that brings some main roads near capacity.
 
-    Pairs whose route has an overloaded link are thinned, so that one bottleneck beside a
-    gateway does not hold the whole table down.
+    It is made as if the roads were free. Each pair then loses trips by the minutes that tolls
+    add to its cheapest route, since the way round often lies outside the network.
     """
+    free: dict[str, Any] = {"toll_per_km": None, "toll_on_entry": None, "value_of_time": np.inf}
+    untolled = build_supply(
+        supply.zoning, [replace(c.vehicle, **free) for c in supply.copies], study
+    )
+    demand = _toll_free_demand(untolled, study, workers)
+    if np.array_equal(supply.function.free_cost, untolled.function.free_cost):
+        return demand
+    tolled, plain = (_free_flow_costs(roads, demand, workers) for roads in (supply, untolled))
+    return [
+        own._replace(amount=own.amount * np.exp(-DECAY[name] * (dearer - cheaper)))
+        for name, own, dearer, cheaper in zip(supply.names, demand, tolled, plain, strict=True)
+    ]
+
+
+def _free_flow_costs(supply: Supply, demand: list[ClassDemand], workers: Workers) -> list[Floats]:
+    routers = prepare(supply.function, engine_trips(supply, demand), workers).routers
+    classes = zip(routers, supply.function.free_cost, strict=True)
+    return [router.skim(cost, workers) for router, cost in classes]
+
+
+def _toll_free_demand(supply: Supply, study: Study, workers: Workers) -> list[ClassDemand]:
+    """Scale a gravity table to the main roads.
+
+    Pairs whose route has an overloaded link are thinned, so that one bottleneck beside a
+    gateway does not hold the whole table down. Through traffic grows where its route has room.
+    """
+    settings, seed = study.demand, study.assignment.seed
     count = len(supply.zoning.ids)
     origin, destination = np.nonzero(~np.eye(count, dtype=bool))
     every_pair = [ClassDemand(origin, destination, np.ones(len(origin))) for _ in supply.names]
     problem = prepare(supply.function, engine_trips(supply, every_pair), workers)
     share = TRUCK_SHARE if settings.truck_share is None else settings.truck_share
     amounts = []
-    for name, router, cost in zip(supply.names, problem.routers, supply.function.free_cost, strict=True):
+    for name, router, cost in zip(
+        supply.names, problem.routers, supply.function.free_cost, strict=True
+    ):
         minutes = np.full((count, count), np.inf)
         minutes[origin, destination] = router.skim(cost, workers)
         table = _gravity(*_trip_ends(supply, name, seed), minutes, DECAY[name])
@@ -51,10 +83,14 @@ def synthetic_demand(
         raise InputError("No two zones are joined by a route, so no demand could be made.")
 
     is_main = _main_roads(supply)
+    is_gateway = _gateways(supply)
+    passes_through = is_gateway[origin] & is_gateway[destination]
     flow = np.array(
         [
             router.with_amounts(amount).load(cost, workers)
-            for router, amount, cost in zip(problem.routers, amounts, supply.function.free_cost, strict=True)
+            for router, amount, cost in zip(
+                problem.routers, amounts, supply.function.free_cost, strict=True
+            )
         ]
     )
     amounts = [amount * _scale(supply.vc_ratio(flow), is_main) for amount in amounts]
@@ -63,12 +99,14 @@ def synthetic_demand(
         traffic = solve_by_routes(problem, ROUGH).traffic
         ratio = supply.vc_ratio(traffic.flow)
         scale = _scale(ratio, is_main)
-        overload = np.zeros(traffic.flow.shape[1])
-        overload[: len(ratio)] = np.fmax(scale * ratio, 1.0) ** WORST - 1
-        amounts = [
-            scale * amount / (1 + router.skim_along(cost, overload, workers)) ** (1 / WORST)
-            for amount, router, cost in zip(amounts, problem.routers, traffic.cost, strict=True)
-        ]
+        raised = np.zeros(traffic.flow.shape[1])
+        raised[: len(ratio)] = np.minimum(np.nan_to_num(scale * ratio), 1e3) ** WORST
+        for number, router in enumerate(problem.routers):
+            worst = router.skim_along(traffic.cost[number], raised, workers) ** (1 / WORST)
+            change = np.minimum(FULLEST / np.maximum(worst, 1e-9), 1.0)
+            growth = np.clip(BUSY_RATIO / np.maximum(worst[passes_through], 1e-9), 1.0, MOST_GROWTH)
+            change[passes_through] *= growth
+            amounts[number] = scale * change * amounts[number]
     amounts = [amount * settings.scale for amount in amounts]
     return [ClassDemand(origin[a > 0], destination[a > 0], a[a > 0]) for a in amounts]
 
@@ -80,9 +118,9 @@ def _trip_ends(supply: Supply, name: str, seed: int) -> tuple[Floats, Floats]:
     random = np.random.default_rng([seed, len(name)])
     # Freight gathers in fewer places than people do.
     size = random.lognormal(sigma=0.9 if name == "truck" else 0.25, size=count)
-    if zoning.shapes is None or not (zoning.shapes["kind"] == "gateway").any():
+    is_gateway = _gateways(supply)
+    if not is_gateway.any():
         return size, size
-    is_gateway = (zoning.shapes["kind"] == "gateway").to_numpy()
     tail, head, _ = topology_of(directed, zoning.network.nodes)
     is_connector = directed["is_connector"].fillna(False).to_numpy(bool)
     is_open = supply.copies[supply.names.index(name)].values.allowed
@@ -97,6 +135,13 @@ def _trip_ends(supply: Supply, name: str, seed: int) -> tuple[Floats, Floats]:
         share *= TRUCKS_AT_GATEWAYS if name == "truck" else 1.0
         ends.append(share * _shares(outside) + (1 - share) * _shares(inside))
     return ends[0], ends[1]
+
+
+def _gateways(supply: Supply) -> np.ndarray:
+    zoning, is_gateway = supply.zoning, np.zeros(len(supply.zoning.ids), bool)
+    if zoning.shapes is not None:
+        is_gateway[zoning.find(zoning.shapes["zone_id"])] = zoning.shapes["kind"] == "gateway"
+    return is_gateway
 
 
 def _gravity(leaving: Floats, arriving: Floats, minutes: Floats, decay: float) -> Floats:
@@ -118,7 +163,7 @@ def _shares(values: Floats) -> Floats:
 
 def _main_roads(supply: Supply) -> np.ndarray:
     is_main = standard_types(supply.directed).isin(MAIN_ROADS).to_numpy()
-    congests = supply.function.delay[:, : len(is_main)].any(axis=0)
+    congests = supply.function.delay[:, : len(is_main)].sum(axis=0) > 0
     return is_main & congests if is_main.sum() >= 20 else congests
 
 

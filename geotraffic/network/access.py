@@ -37,7 +37,9 @@ def survey(layout: Layout, shapes: np.ndarray) -> Sites:
     middle = np.where(shapely.intersects(shapes, middle), middle, shapely.point_on_surface(shapes))
     centres, area = shapely.get_coordinates(middle), shapely.area(shapes)
     to_next = KDTree(centres).query(centres, k=2)[0][:, 1]
-    reach = np.where(area > 0, np.sqrt(area / np.pi), POINT_REACH * np.nan_to_num(to_next, posinf=0))
+    reach = np.where(
+        area > 0, np.sqrt(area / np.pi), POINT_REACH * np.nan_to_num(to_next, posinf=0)
+    )
 
     tail, head, _ = layout.topology
     _, node_island = connected_components(adjacency(len(layout.points), tail, head), False)
@@ -75,7 +77,7 @@ def access_nodes(layout: Layout, sites: Sites, values: ClassLinks, most: int) ->
             eligible &= has_frontage
         nodes = np.flatnonzero(eligible)
         tree = KDTree(layout.points[nodes])
-        for zone in np.flatnonzero(sites.island == island):
+        for zone in np.flatnonzero(sites.island == island).tolist():
             near = nodes[_candidates(tree, sites, zone)]
             offsets = layout.points[near] - sites.centres[zone]
             chosen[zone] = near[_spread(offsets, size[near], sites.reach[zone], most)]

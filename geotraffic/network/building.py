@@ -85,7 +85,9 @@ def _id_warnings(links: pd.DataFrame) -> list[str]:
     repeated = ids[ids.duplicated() & ids.notna()].unique()
     warnings = []
     if len(repeated):
-        warnings.append(f"Some link_id values repeat; their rows are kept apart: {listed(repeated)}.")
+        warnings.append(
+            f"Some link_id values repeat; their rows are kept apart: {listed(repeated)}."
+        )
     if ids.hasnans:
         warnings.append(f"The link_id is blank on {counted(int(ids.isna().sum()), 'link')}.")
     return warnings

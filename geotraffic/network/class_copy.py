@@ -101,7 +101,9 @@ class ClassCopy:
         for node, is_centroid, x, y in zip(
             nodes["node_id"], nodes["is_centroid"], nodes.geometry.x, nodes.geometry.y, strict=True
         ):
-            graph.add_node(node, is_centroid=is_centroid, **({} if np.isnan(x) else {"x": x, "y": y}))
+            graph.add_node(
+                node, is_centroid=is_centroid, **({} if np.isnan(x) else {"x": x, "y": y})
+            )
         for edge in self.links.to_dict("records"):
             if edge["geometry"] is None:
                 del edge["geometry"]

@@ -100,7 +100,7 @@ def _resolve(
         known = [*STANDARD_CLASSES, *settings]
         if own.like not in known:
             raise InputError(
-                f"[classes.{name}] like = '{own.like}' is not a class. {suggestion(own.like, known)}"
+                f"[classes.{name}] like = '{own.like}' is no class. {suggestion(own.like, known)}"
             )
         parent = _resolve(own.like, settings, (*seen, name))
         base = replace(parent, name=name, like=parent.lineage)

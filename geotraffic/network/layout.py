@@ -52,7 +52,7 @@ def lay_out(network: Network, classes: list[VehicleClass]) -> Layout:
     return Layout(
         topology_of(directed, network.nodes),
         points,
-        ~np.isnan(points).any(axis=1),
+        ~np.isnan(points[:, 0]),
         standard_types(directed),
         {vehicle.name: class_links(directed, vehicle) for vehicle in classes},
         crs,

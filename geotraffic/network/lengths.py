@@ -49,7 +49,9 @@ def checked_unit(
 
 def with_measured_lengths(links: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     """Fill blank lengths from the geometry."""
-    lengths = links["length"].to_numpy(copy=True) if "length" in links else np.full(len(links), np.nan)
+    lengths = (
+        links["length"].to_numpy(copy=True) if "length" in links else np.full(len(links), np.nan)
+    )
     blank = np.isnan(lengths)
     if blank.any():
         lengths[blank] = measured_lengths(links[blank])

@@ -86,7 +86,10 @@ def with_bans(links: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_modes(
-    links: pd.DataFrame, fields: Mapping[str, str], meanings: Mapping[str, object], classes: Sequence[str]
+    links: pd.DataFrame,
+    fields: Mapping[str, str],
+    meanings: Mapping[str, object],
+    classes: Sequence[str],
 ) -> tuple[pd.DataFrame, list[str]]:
     """Turn lists of modes into `allowed` columns. A class that no list names goes where cars go."""
     sides = [side for side in ("", REVERSE) if f"{side}modes" in fields]
@@ -134,11 +137,16 @@ def _classes_named(
             found.add("car" if lower in _CAR_WORDS else class_name(word))
         elif is_visum:
             found.add(_VISUM_LETTERS.get(lower, ""))
-        elif lower not in _NOT_VEHICLES and (len(words) == 1 or len(word) == 1):
-            # A letter for each mode. Only c is the same everywhere: t may be truck or transit.
-            if len(set(word)) == len(word) and not re.search("[aeiou].*[aeiou]", lower):
-                found |= {meanings.get(code, "car" if code in "cC" else "") for code in word}
+        elif (len(words) == 1 or len(word) == 1) and _is_letter_codes(word):
+            # Only c means the same everywhere: t may be truck or transit.
+            found |= {meanings.get(code, "car" if code in "cC" else "") for code in word}
     return found
+
+
+def _is_letter_codes(word: str) -> bool:
+    """Whether a word is a letter for each mode, as `cpbt` is and `coach` is not."""
+    is_a_word = word.lower() in _NOT_VEHICLES or re.search("[aeiou].*[aeiou]", word.lower())
+    return len(set(word)) == len(word) and not is_a_word
 
 
 def _narrowed(links: pd.DataFrame, column: str, allowed: pd.Series) -> pd.DataFrame:

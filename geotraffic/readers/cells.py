@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from geotraffic.readers.spellings import standard_spelling
 from geotraffic.readers.values import cells_named, flags, numbers
 from geotraffic.study import KILOMETRES, KILOMETRES_AN_HOUR, MINUTES, Units
 
-_UNITS: dict[str, tuple[str, Mapping[str, float]]] = {
+_UNITS: dict[str, tuple[str, Mapping[Any, float]]] = {
     "length": ("length", KILOMETRES),
     "speed": ("speed", KILOMETRES_AN_HOUR),
     "free_flow_time": ("time", MINUTES),
@@ -47,7 +48,9 @@ def converted(
     if cells.dtype.kind != "O":
         return numbers(cells, source=source) * factor
     own = _with_own_units(cells, factors, source)
-    return own.fillna(numbers(cells.mask(own.notna()), source=source, decimal_comma=decimal_comma) * factor)
+    return own.fillna(
+        numbers(cells.mask(own.notna()), source=source, decimal_comma=decimal_comma) * factor
+    )
 
 
 def mapped(cells: pd.Series, meanings: Mapping[str, object]) -> pd.Series:

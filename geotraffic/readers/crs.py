@@ -21,7 +21,7 @@ def with_settled_crs(
     """The layer in the stated system, else its own, else its companion's, else in degrees."""
     if (layer.geometry.isna() | layer.geometry.is_empty).all():
         return layer, []
-    if str(stated).lower() == SCHEMATIC:
+    if isinstance(stated, str) and stated.lower() == SCHEMATIC:
         return layer.set_crs(None, allow_override=True), []
     west, south, east, north = layer.total_bounds
     fits_degrees = max(-west, east) <= 360 and max(-south, north) <= 90

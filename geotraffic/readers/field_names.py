@@ -6,8 +6,7 @@ from geotraffic.study import Units
 OTHER_NAMES = {
     "link_id": "linkid id no link_no link edge_id",
     "from_node": (
-        "from_node_id init_node a_node fromnodeno from_id from source start_node f_node "
-        "node_a tail"
+        "from_node_id init_node a_node fromnodeno from_id from source start_node f_node node_a tail"
     ),
     "to_node": "to_node_id term_node b_node tonodeno to_id to target end_node t_node node_b head",
     "two_way": "bidirectional both_ways",

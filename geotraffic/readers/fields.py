@@ -145,7 +145,7 @@ def _chosen_fields(
         if plain(key) not in spellings.whole:
             raise InputError(
                 f"[fields] '{key}' is not one of our columns. {suggestion(key, spellings.ours)} "
-                "Each line reads: our name = \"the layer's name\"."
+                'Each line reads: our name = "the layer\'s name".'
             )
         column = find_column(theirs, columns)
         if column is None:

@@ -122,7 +122,8 @@ def with_geometry(rows: pd.DataFrame, source: str) -> pd.DataFrame:
         return rows
     cells = rows[column].to_numpy(object, na_value=None)
     is_text = np.array([isinstance(cell, str) for cell in cells], bool)
-    shapes = np.where(shapely.is_geometry(cells), cells, None)
+    shapes = cells.copy()
+    shapes[~shapely.is_geometry(cells)] = None
     with np.errstate(all="ignore"):
         shapes[is_text] = shapely.from_wkt(cells[is_text], on_invalid="ignore")
     unreadable = shapely.is_missing(shapes) & rows[column].notna().to_numpy()
@@ -186,7 +187,9 @@ def _read_with_ids(file: Path, layer: str, encoding: str | None) -> pd.DataFrame
     for name, dtype in zip(info["fields"], info["dtypes"], strict=True):
         if dtype == "int64" and rows[name].dtype.kind == "f" and rows[name].abs().max() >= 2**53:
             _, exact = pyogrio.read_arrow(file, layer=layer, columns=[name], read_geometry=False)
-            rows[name] = exact[name].to_pandas(types_mapper={pyarrow.int64(): pd.Int64Dtype()}.get).array
+            rows[name] = (
+                exact[name].to_pandas(types_mapper={pyarrow.int64(): pd.Int64Dtype()}.get).array
+            )
     key = info["fid_column"]
     return rows.rename_axis(key if key.lower() not in ("", "fid", "ogc_fid", "objectid") else None)
 

@@ -1,7 +1,7 @@
 """From a link table as its owner wrote it to our columns, types and units."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -76,7 +76,9 @@ def understand(source: Source, study: Study) -> Understood:
     for name in LINK_FLAGS:
         if name in links:
             links[name] = links[name].fillna(False).astype(bool)
-    return Understood(links, fields, units, two_way_column, warnings + more + _one_sided(links, fields))
+    return Understood(
+        links, fields, units, two_way_column, warnings + more + _one_sided(links, fields)
+    )
 
 
 def with_class_columns(
@@ -108,7 +110,7 @@ def _stated_units(source: Source, fields: Mapping[str, str], study: Study) -> Un
     """The study's units, else those in the columns' names, else the file's own."""
     by_name = {plain(name): unit for name, (_, unit) in UNIT_NAMES.items()}
     stated = [source.units, *(by_name.get(plain(name), Units()) for name in fields.values())]
-    merged = {}
+    merged: dict[str, Any] = {}
     for units in (*stated, study.units):
         merged |= units.model_dump(exclude_none=True)
     return Units(**merged)
@@ -118,7 +120,7 @@ def _meanings(
     values: Mapping[str, Mapping[str, object]], fields: Mapping[str, str]
 ) -> dict[str, Mapping[str, object]]:
     """The study's value maps by our column. It may name a column either way."""
-    meanings = {}
+    meanings: dict[str, Mapping[str, object]] = {}
     for key, meaning in values.items():
         names = [name for name in fields if plain(name.removeprefix(REVERSE)) == plain(key)]
         names = names or [name for name, column in fields.items() if plain(column) == plain(key)]

@@ -32,7 +32,10 @@ def gathered(path: Path) -> Iterator[list[Path]]:
             _unzip(path, folder)
         else:
             for part in sorted(path.parent.iterdir(), key=lambda part: part.stem == path.stem):
-                if part.stem.lower() == path.stem.lower() and part.suffix.lower() in SHAPEFILE_PARTS:
+                if (
+                    part.stem.lower() == path.stem.lower()
+                    and part.suffix.lower() in SHAPEFILE_PARTS
+                ):
                     shutil.copyfile(part, folder / (path.stem + part.suffix.lower()))
         files = sorted(file for file in folder.iterdir() if file.suffix in (".shp", *_WHOLE_FILES))
         for file in files:

@@ -14,7 +14,7 @@ from geotraffic.errors import InputError
 from geotraffic.network.classes import class_name
 from geotraffic.readers.spellings import standard_spelling
 from geotraffic.readers.text import PathLike, existing_file, read_text
-from geotraffic.study import Study
+from geotraffic.study import Study, merged
 from geotraffic.wording import listed, suggestion
 
 Keys = tuple[str, ...]  # the way down to a setting, such as ("classes", "truck", "pce")
@@ -66,7 +66,7 @@ def read_study(
         raise InputError(f"{prefix}{error}") from None
     changes = _tidy(given, Study, ())
     try:
-        return Study.model_validate(_merged(settings, changes))
+        return Study.model_validate(merged(settings, changes))
     except ValidationError as error:
         problem = error.errors()[0]
         keys, kind = _located(problem["loc"])
@@ -241,12 +241,6 @@ def _named(keys: Keys) -> str:
 def _refusal(keys: Keys, value: object, cure: str) -> str:
     shown = str(value).lower() if isinstance(value, bool) else repr(value)
     return f"{_named(keys)} = {listed([shown])} is not allowed. {cure}"
-
-
-def _merged(base: Any, changes: Any) -> Any:
-    if not (isinstance(base, dict) and isinstance(changes, dict)):
-        return changes
-    return base | {key: _merged(base.get(key), value) for key, value in changes.items()}
 
 
 def _holds(settings: Any, keys: Keys) -> bool:

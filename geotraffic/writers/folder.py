@@ -30,7 +30,9 @@ def check_folder(folder: Path, inputs: Iterable[Path], names: Iterable[str]) -> 
         if target.is_dir():
             raise InputError(f"Cannot write {target}: a folder has that name.")
         if target.exists() and any(target.samefile(path) for path in inputs):
-            raise InputError(f"The results would replace the input {target}. Choose another folder.")
+            raise InputError(
+                f"The results would replace the input {target}. Choose another folder."
+            )
 
 
 @contextmanager

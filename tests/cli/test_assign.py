@@ -1,0 +1,58 @@
+import shutil
+
+import pytest
+
+from tests.support.checks import written
+from tests.support.command import geotraffic
+
+ARGUMENTS = ("assign", "links.csv", "--demand", "demand.csv", "--config", "study.toml")
+
+
+@pytest.fixture
+def case(cases, tmp_path):
+    return shutil.copytree(cases / "car_truck", tmp_path / "case")
+
+
+def test_the_files_of_the_contract(case):
+    run = geotraffic(*ARGUMENTS, "--gap", "1e-9", "-o", "out", cwd=case)
+    assert run.returncode == 0, run.stderr
+    assert "Converged" in run.stdout
+    links, od, summary = written(case / "out")
+    by_class = [f"{n}_{c}" for n in ("car", "truck") for c in ("allowed", "flow", "time", "cost")]
+    assert list(links.columns[:4]) == ["link_id", "direction", "from_node", "to_node"]
+    assert {*by_class, "truck_share", "vc_ratio"} < set(links)
+    assert list(od.columns[:5]) == ["origin", "destination", "class", "trips", "cost"]
+    assert summary["format_version"] == 1
+    assert summary["settings"]["assignment"]["gap"] == 1e-9
+    assert summary["settings"]["classes"]["truck"]["load"] == {"car": 0.45, "truck": 1}
+
+
+def test_a_run_that_does_not_converge_is_written_and_marked(case):
+    run = geotraffic(*ARGUMENTS, "--max-iterations", "1", cwd=case)
+    assert run.returncode == 3
+    assert "Not converged" in run.stderr
+    assert written(case / "out")[2]["converged"] is False
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "words"),
+    [
+        ("links.csv", None, None, ["links.csv does not exist"]),
+        ("links.csv", "to_node", "where", ["links.csv", "no column for to_node"]),
+        ("links.csv", "1,1,2,10,1800", "1,1,2,10,-5", ["capacity is negative", "row 2"]),
+        ("links.csv", "1,1,2,10,1800", "1,1,2,10,", ["capacity", "blank", "link_id 1 "]),
+        ("demand.csv", "3,7", "3,77", ["network lacks: 77"]),
+        ("study.toml", "value_of_time", "value_of_tme", ["value_of_tme", "'value_of_time'"]),
+        ("study.toml", "[classes.truck]", "[classes.truck]\nload = {truk = 1}", ["'truck'"]),
+    ],
+)
+def test_bad_input_gets_one_message_and_writes_nothing(case, file, old, new, words):
+    if old is None:
+        (case / file).unlink()
+    else:
+        (case / file).write_text((case / file).read_text().replace(old, new))
+    run = geotraffic(*ARGUMENTS, cwd=case)
+    assert run.returncode == 2
+    [message] = run.stderr.splitlines()
+    assert all(word in message for word in words), message
+    assert not (case / "out").exists()

@@ -1,0 +1,87 @@
+import shlex
+import shutil
+import subprocess
+import sys
+
+import geopandas as gpd
+import numpy as np
+import pytest
+
+from tests.support.browser import open_map
+from tests.support.checks import assert_conserved, written
+from tests.support.command import ROOT, geotraffic
+from tests.support.qgis import open_in_qgis
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("work")
+    run = geotraffic("demo", cwd=folder)
+    assert run.returncode == 0, run.stderr
+    return folder / "demo", run.stdout
+
+
+def test_the_town_has_its_toll_road_closed_centre_and_bridges(demo):
+    links, od, summary = written(demo[0])
+    assert_conserved(links, od)
+    assert "synthetic" in demo[1]
+    assert summary["totals"]["truck"]["toll_revenue"] > 0
+    assert links.query("not truck_allowed")["car_flow"].max() > 500
+    assert links[links["name"].str.endswith("Bridge", na=False)]["vc_ratio"].min() > 0.5
+
+
+def test_the_command_that_the_demo_suggests_gives_the_same_flows(demo):
+    folder, output = demo
+    run = geotraffic(*shlex.split(output.splitlines()[-1])[1:], cwd=folder.parent)
+    assert run.returncode == 0, run.stderr
+    assert np.allclose(written(folder.parent / "out")[0]["flow"], written(folder)[0]["flow"])
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_the_demo_runs_when_installed_elsewhere(tmp_path, source):
+    project, target = tmp_path / "project", tmp_path / "installed"
+    ignore = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(ROOT / "geotraffic", project / "geotraffic", ignore=ignore)
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, project)
+
+    def run(*command):
+        done = subprocess.run(command, cwd=project, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+
+    if source == "wheel":
+        run(sys.executable, "-m", "build", "--wheel", "--no-isolation")
+        [package] = (project / "dist").iterdir()
+    else:
+        if not shutil.which("git"):
+            pytest.skip("needs git")
+        run("git", "init")
+        run("git", "add", ".")
+        run("git", "-c", "user.name=test", "-c", "user.email=test@localhost", "commit", "-m", "All")
+        package = f"git+{project.as_uri()}"
+    offline = ("--no-deps", "--no-index", "--no-build-isolation", "--disable-pip-version-check")
+    run(sys.executable, "-m", "pip", "install", *offline, "--target", target, package)
+
+    done = geotraffic("demo", cwd=tmp_path, path=target)
+    assert done.returncode == 0, done.stderr
+    assert "Compiling" in done.stderr
+    assert (target / "bin" / "geotraffic").exists()
+    assert (tmp_path / "demo" / "map.html").stat().st_size > 50_000
+
+
+def test_qgis_opens_the_layers_styled(demo, qgis_python):
+    layers = open_in_qgis(qgis_python, demo[0] / "results.gpkg")
+    assert {"truck_share", "truck_bans", "tolls", "zones"} < set(layers)
+    assert all(layer["valid"] for layer in layers.values())
+    assert layers["truck_share"]["renderer"] != "singleSymbol"
+
+
+def test_a_browser_shows_the_flow_that_was_written(demo, chromium, leaflet):
+    links = gpd.read_file(demo[0] / "results.gpkg", layer="truck_share")
+    bridge = links[links["name"] == "Street 4 Bridge"]
+    middle = bridge.centroid.to_crs(4326).iloc[0]
+    with open_map(demo[0] / "map.html", chromium, leaflet) as page:
+        tooltip = page.hover(middle.x, middle.y, down=3)
+        assert page.errors == []
+    assert tooltip["Road"] == "Street 4 Bridge"
+    assert tooltip["Volume"] == f"{bridge['flow'].iloc[0]:,.0f} vehicles an hour"

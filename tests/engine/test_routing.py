@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from geotraffic.engine import routing
+from geotraffic.engine.hierarchy import Graph, build_hierarchy
+from geotraffic.engine.routing import Router, Trips
+from geotraffic.engine.workers import start_workers
+from tests.support.checks import cheapest_costs
+
+
+@pytest.mark.parametrize("most_updates", [0, 40, 10**8])
+@given(seed=st.integers(0, 10**6))
+def test_routes_are_as_cheap_as_dijkstras_however_much_is_contracted(most_updates, seed):
+    random = np.random.default_rng(seed)
+    nodes = int(random.integers(2, 70))
+    tail, head = random.integers(nodes, size=(2, int(random.integers(1, 4 * nodes))))
+    cost = random.integers(0, 4, len(tail)) * random.choice([1.0, 0.37])
+    origin, destination = np.nonzero(~np.eye(nodes, dtype=bool))
+    amount = random.uniform(1, 2, len(origin))
+    graph = Graph(nodes, tail, head, np.arange(len(tail)))
+    with pytest.MonkeyPatch.context() as patch, start_workers(1) as workers:
+        patch.setattr(routing, "build_hierarchy", lambda g: build_hierarchy(g, most_updates))
+        router = Router(Trips(graph, origin, destination, amount))
+        skim, along = router.skim(cost, workers), router.skim_along(cost, cost, workers)
+        flow = router.load(cost, workers)
+
+    expected = cheapest_costs(tail, head, cost, origin, destination)
+    assert np.allclose(skim, expected)
+    assert np.allclose(along, np.nan_to_num(expected, posinf=0))
+    served = amount * np.isfinite(expected)
+    net_flow = np.bincount(tail, flow, nodes) - np.bincount(head, flow, nodes)
+    assert np.allclose(net_flow, np.bincount(origin, served) - np.bincount(destination, served))
