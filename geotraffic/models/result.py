@@ -2,17 +2,19 @@
 
 import json
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from warnings import warn
 
 import geopandas as gpd
 import pandas as pd
 
-from geotraffic.errors import InputError
+from geotraffic.errors import GeotrafficWarning, InputError
+from geotraffic.formats.layout import RESULT_VERSION, SUMMARY
 from geotraffic.study import MapSettings
-from geotraffic.writers.folder import staged
-from geotraffic.writers.tables import write_csv
+from geotraffic.writers.folder import files_in, staged
 
 if TYPE_CHECKING:
     import folium
@@ -20,7 +22,7 @@ if TYPE_CHECKING:
 
     from geotraffic.maps.theme import Sheet
 
-FORMAT_VERSION = 1
+OWN_TABLES = ("links", "od", "zones", "convergence")
 
 
 @dataclass(eq=False, repr=False)
@@ -42,6 +44,7 @@ class Result:
     convergence: pd.DataFrame
     summary: dict[str, Any]
     _inputs: list[Path] = field(default_factory=list)  # files that saving must not replace
+    _more_tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # saved as <name>.csv
 
     @property
     def converged(self) -> bool:
@@ -75,36 +78,41 @@ class Result:
 
         return to_figure(self._sheet())
 
-    def save(self, folder: str | os.PathLike[str]) -> Path:
+    def save(self, folder: str | os.PathLike[str], *, formats: Iterable[str] = ()) -> Path:
         """Write the tables, and the layers and maps if there is geometry. Return the folder.
 
         Earlier results there are replaced only once every new file is whole.
+
+        Args:
+            folder: Where to write. `geotraffic.read_result` reads it back.
+            formats: Any of "shapefile", "geojson" and "geoparquet". Each gets a folder of that
+                name, with every layer and its QGIS style.
         """
+        from geotraffic.writers.exports import check_formats, export_layers
+        from geotraffic.writers.result_tables import write_tables
+
+        formats, notes = check_formats(formats), []
+        own = {name: getattr(self, name) for name in OWN_TABLES}
+        tables = {name: table for name, table in own.items() if table is not None}
         with staged(Path(folder), self._inputs) as staging:
-            write_csv(self.links.drop(columns="geometry"), staging / "links.csv")
-            write_csv(self.od, staging / "od.csv")
-            write_csv(self.convergence, staging / "convergence.csv")
+            records = write_tables(tables | self._more_tables, staging)
             if self._has_geometry:
-                self._write_maps(staging)
-            files = sorted(file.name for file in staging.iterdir())
-            summary = {"format_version": FORMAT_VERSION, **self.summary, "files": files}
+                sheet = self._sheet()
+                _write_maps(sheet, staging)
+                notes = export_layers(sheet, staging, formats)
+            elif formats:
+                notes = [f"The network has no geometry, so no {' or '.join(formats)} was written."]
+            contents = {"files": files_in(staging), "tables": records}
+            summary = {"format_version": RESULT_VERSION, **self.summary, **contents}
             text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False)
-            (staging / "summary.json").write_text(text + "\n", encoding="utf-8")
+            (staging / SUMMARY).write_text(text + "\n", encoding="utf-8")
+        for note in notes:
+            warn(note, GeotrafficWarning, stacklevel=2)
         return Path(folder)
 
     @property
     def _has_geometry(self) -> bool:
         return bool(self.links.geometry.notna().any())
-
-    def _write_maps(self, folder: Path) -> None:
-        from geotraffic.maps.picture import write_png
-        from geotraffic.maps.web import write_html
-        from geotraffic.writers.geopackage import write_geopackage
-
-        sheet = self._sheet()
-        write_geopackage(folder / "results.gpkg", sheet)
-        write_html(sheet, folder / "map.html")
-        write_png(sheet, folder / "map.png")
 
     def _sheet(self, basemap: str | None = None) -> "Sheet":
         from geotraffic.maps.assignment import assignment_sheet
@@ -121,3 +129,13 @@ class Result:
             credit=self.summary["credit"],
             period_hours=settings["demand"]["period_hours"],
         )
+
+
+def _write_maps(sheet: "Sheet", folder: Path) -> None:
+    from geotraffic.maps.picture import write_png
+    from geotraffic.maps.web import write_html
+    from geotraffic.writers.geopackage import write_geopackage
+
+    write_geopackage(folder / "results.gpkg", sheet)
+    write_html(sheet, folder / "map.html")
+    write_png(sheet, folder / "map.png")

@@ -4,18 +4,19 @@ import json
 import os
 import shutil
 import signal
+import sqlite3
 import tempfile
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 from geotraffic.errors import GeotrafficError, InputError
+from geotraffic.formats.layout import SUMMARY
 
 STAGING_PREFIX = ".geotraffic-"
 ABANDONED_SECONDS = 3600
-# It lists the others, and comes last, so a new one means that they are all new.
-SUMMARY = "summary.json"
+_NEW, _LOCK = "new", "lock"
 
 
 def check_folder(folder: Path, inputs: Iterable[Path], names: Iterable[str]) -> None:
@@ -44,17 +45,23 @@ def staged(folder: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         _clear_abandoned(folder)
-        with tempfile.TemporaryDirectory(prefix=STAGING_PREFIX, dir=folder) as temporary:
-            staging = Path(temporary, "new")
+        with (
+            tempfile.TemporaryDirectory(prefix=STAGING_PREFIX, dir=folder) as temporary,
+            _locked(Path(temporary, _LOCK)),
+        ):
+            staging = Path(temporary, _NEW)
             staging.mkdir()
             yield staging
-            names = sorted((file.name for file in staging.iterdir()), key=SUMMARY.__eq__)
+            names = sorted(files_in(staging), key=SUMMARY.__eq__)
             outdated = _earlier_files(folder) - set(names) if SUMMARY in names else set()
             check_folder(folder, inputs, [*names, *outdated])
             with _undisturbed():
                 _move_in(staging, names, folder)
                 for name in outdated:
                     (folder / name).unlink(missing_ok=True)
+                for emptied in {(folder / name).parent for name in outdated}:
+                    with suppress(OSError):
+                        emptied.rmdir()
     except OSError as error:
         raise GeotrafficError(
             f"Cannot write into {folder}: {error.strerror or error}. Earlier results are as they "
@@ -66,17 +73,24 @@ def staged(folder: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
                 folder.rmdir()
 
 
+def files_in(folder: Path) -> list[str]:
+    """The files in a folder and the folders inside it, as paths from there."""
+    files = (path for path in folder.rglob("*") if path.is_file())
+    return sorted(path.relative_to(folder).as_posix() for path in files)
+
+
 def _move_in(staging: Path, names: list[str], folder: Path) -> None:
     """Replace the files one by one, and put the old ones back if one of them will not go."""
-    kept = staging.parent
+    kept = {name: staging.with_name(str(number)) for number, name in enumerate(names)}
     for name in names:
+        (folder / name).parent.mkdir(exist_ok=True)
         with (staging / name).open("rb+") as file:
             os.fsync(file.fileno())
         if (folder / name).exists():
             try:
-                os.link(folder / name, kept / name)
+                os.link(folder / name, kept[name])
             except OSError:
-                shutil.copy2(folder / name, kept / name)
+                shutil.copy2(folder / name, kept[name])
     moved = []
     try:
         for name in names:
@@ -84,22 +98,28 @@ def _move_in(staging: Path, names: list[str], folder: Path) -> None:
             moved.append(name)
     except OSError:
         for name in moved:
-            if (kept / name).exists():
-                os.replace(kept / name, folder / name)
+            if kept[name].exists():
+                os.replace(kept[name], folder / name)
             else:
                 (folder / name).unlink()
         raise
-    # SQLite would apply the journal of a GeoPackage that QGIS had open to the new one.
-    for name in names:
-        for journal in ("-wal", "-shm"):
-            with suppress(OSError):
-                (folder / (name + journal)).unlink()
+    for stale in {part for name in names for part in _attachments(name)} - set(names):
+        with suppress(OSError):
+            (folder / stale).unlink()
+
+
+def _attachments(name: str) -> list[str]:
+    """Journals, indexes and the like of an old file, which a GIS would apply to the new one."""
+    if name.endswith(".shp"):
+        return [name.removesuffix("shp") + part for part in ("prj", "qix", "sbn", "sbx")]
+    return [f"{name}-wal", f"{name}-shm"]
 
 
 def _earlier_files(folder: Path) -> set[str]:
     try:
         names = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))["files"]
-        return {name for name in names if Path(name).name == name and (folder / name).is_file()}
+        inside = (n for n in names if folder.resolve() in (folder / n).resolve().parents)
+        return {name for name in inside if (folder / name).is_file()}
     except (OSError, ValueError, KeyError, TypeError):
         return set()
 
@@ -108,8 +128,25 @@ def _clear_abandoned(folder: Path) -> None:
     """Remove what killed runs left behind."""
     for staging in folder.glob(f"{STAGING_PREFIX}*"):
         with suppress(OSError):
-            if time.time() - staging.stat().st_mtime > ABANDONED_SECONDS:
+            is_abandoned = time.time() - staging.stat().st_mtime > ABANDONED_SECONDS
+            if (staging / _NEW).exists():
+                with _locked(staging / _LOCK) as was_free:
+                    is_abandoned |= was_free
+            if is_abandoned:
                 shutil.rmtree(staging)
+
+
+@contextmanager
+def _locked(path: Path) -> Iterator[bool]:
+    """Try for a lock that ends with the process. SQLite's works on every system."""
+    with ExitStack() as stack:
+        try:
+            database = stack.enter_context(closing(sqlite3.connect(path, timeout=0)))
+            database.execute("BEGIN EXCLUSIVE")
+            is_held = True
+        except sqlite3.Error:
+            is_held = False
+        yield is_held
 
 
 @contextmanager

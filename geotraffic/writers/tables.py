@@ -8,17 +8,15 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-# A spreadsheet would run these as formulas. An apostrophe before them makes them text.
-_FORMULA = r"'*[=+\-@\t\r]"
-_NUMBER = r"-?[0-9]+(?:\.[0-9]+)?"
+from geotraffic.formats.formula_guard import guarded
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Write UTF-8 with every digit of each number, and blanks for missing values."""
     header = io.StringIO()
-    csv.writer(header, lineterminator="\n").writerow(_guarded(pd.Series(table.columns)))
+    csv.writer(header, lineterminator="\n").writerow(guarded(pd.Series(table.columns)))
     columns = [
-        pa.array(column if column.dtype.kind in "biuf" else _guarded(column), from_pandas=True)
+        pa.array(column if column.dtype.kind in "biuf" else guarded(column), from_pandas=True)
         for _, column in table.items()
     ]
     with path.open("wb") as file:
@@ -28,9 +26,3 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
             file,
             pyarrow.csv.WriteOptions(include_header=False),
         )
-
-
-def _guarded(column: pd.Series) -> pd.Series:
-    text = column.astype("str")
-    risky = text.str.match(_FORMULA) & ~text.str.fullmatch(_NUMBER)
-    return text.mask(risky, "'" + text) if risky.any() else text

@@ -1,0 +1,1 @@
+"""What the writers and readers of our own files agree on. Later releases must still read them."""

@@ -1,0 +1,82 @@
+"""A map's layers as separate files, each with the style that QGIS opens it in."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from geotraffic.errors import InputError
+from geotraffic.formats.short_names import short_names
+from geotraffic.maps.qgis import to_qml
+from geotraffic.maps.theme import Categories, Classes, Proportional, Sheet, Theme
+from geotraffic.wording import suggestion
+from geotraffic.writers.fields import field_names
+from geotraffic.writers.layers import LAYER_WRITERS
+from geotraffic.writers.tables import write_csv
+
+SUFFIXES = {"shapefile": ".shp", "geojson": ".geojson", "geoparquet": ".parquet"}
+_SPELLINGS = {
+    **dict.fromkeys(("shp", "shape", "shapefiles", "esrishapefile"), "shapefile"),
+    **dict.fromkeys(("parquet", "gpq"), "geoparquet"),
+    "json": "geojson",
+    "gpkg": "geopackage",
+}
+
+
+def format_name(name: str, known: Iterable[str]) -> str:
+    """Our name for a file format, however it is commonly spelt."""
+    plain = re.sub(r"[\W_]+", "", str(name).lower())
+    plain = _SPELLINGS.get(plain, plain)
+    if plain not in known:
+        raise InputError(
+            f"'{name}' is not a format that can be written. {suggestion(plain, known)}"
+        )
+    return plain
+
+
+def check_formats(names: Iterable[str]) -> list[str]:
+    """The export formats that these names ask for. A GeoPackage needs no asking."""
+    names = [names] if isinstance(names, str) else names
+    words = (word for name in names for word in str(name).split(",") if word.strip())
+    formats = dict.fromkeys(format_name(word, [*SUFFIXES, "geopackage"]) for word in words)
+    return [name for name in formats if name in SUFFIXES]
+
+
+def export_layers(sheet: Sheet, folder: Path, formats: Iterable[str]) -> list[str]:
+    """Write every layer in each format, and return warnings about what did not fit.
+
+    Each format has a folder of its own: QGIS finds a style by the file's stem alone, and a
+    shapefile's style needs other field names.
+    """
+    notes = []
+    for kind in check_formats(formats):
+        (folder / kind).mkdir(exist_ok=True)
+        short = _short_names(sheet) if kind == "shapefile" else {}
+        for layer in sheet.listed_layers:
+            names = [short.get(n, n) for n in field_names(layer.data, layer.theme.columns)]
+            path = folder / kind / (layer.name + SUFFIXES[kind])
+            notes += LAYER_WRITERS[kind](layer.data, path, names, layer.theme.shape)
+            style = to_qml(replace(layer, theme=_renamed(layer.theme, short)), sheet.driving_side)
+            path.with_suffix(".qml").write_text(style, encoding="utf-8")
+        if short:
+            legend = pd.DataFrame({"short_name": short.values(), "long_name": short.keys()})
+            write_csv(legend, folder / kind / "fields.csv")
+    return notes
+
+
+def _short_names(sheet: Sheet) -> dict[str, str]:
+    """One set of names for all the layers, so that one legend serves them."""
+    by_layer = (field_names(layer.data, layer.theme.columns) for layer in sheet.listed_layers)
+    return short_names(list(dict.fromkeys(name for names in by_layer for name in names)))
+
+
+def _renamed(theme: Theme, names: Mapping[str, str]) -> Theme:
+    changes = {
+        part: replace(rule, column=names.get(rule.column, rule.column))
+        for part, rule in vars(theme).items()
+        if isinstance(rule, Classes | Categories | Proportional)
+    }
+    order_by = theme.order_by and names.get(theme.order_by, theme.order_by)
+    return replace(theme, order_by=order_by, **changes)  # type: ignore[arg-type]
