@@ -43,6 +43,8 @@ class NetworkSettings(Section):
     crs: str | int | None = None
     layer: str | None = None
     encoding: str | None = None
+    nodes: str | None = None  # files; a study file gives them from its own folder
+    connectors: str | None = None
     snap_metres: Positive = 0.5  # line ends this close are one node
     join_crossings: bool = False
     when: str | None = None  # such as "Mo 08:00", for conditional OSM tags
@@ -91,6 +93,11 @@ class ZoneSettings(Section):
 class DemandSettings(Section):
     """How the demand table is read and used."""
 
+    columns: dict[str, str | list[str]] = {}  # each class's columns, matrices or sheets
+    origin: str | None = None
+    destination: str | None = None
+    sheet: str | None = None
+    lookup: str | None = None  # of an OMX file
     encoding: str | None = None
     scale: Positive = 1.0
     period_hours: Positive = 1.0  # the hours of capacity that the trips share

@@ -1,19 +1,17 @@
 """What each column of a long demand table holds: an end of the trip, a class, or neither."""
 
 import re
-from collections.abc import Collection, Iterable
-
-import numpy as np
-import pandas as pd
+from collections.abc import Collection, Iterable, Mapping
 
 from geotraffic.errors import InputError
 from geotraffic.network.classes import STANDARD_CLASSES, class_name
-from geotraffic.readers.tables import Table
+from geotraffic.readers.tables import SPREADSHEET_ERROR, Table
 from geotraffic.readers.values import holds_numbers
 from geotraffic.wording import listed
 
+ENDS = ["origin", "destination"]
 _ZONE = r"(?:zone|taz|node|centroid)?(?:id|no|nr|num|number|code)?"
-_ENDS = {
+_END_WORDS = {
     "origin": r"o|i|org|ori|orig(?:in[se]?|e[nm])?|from|source|src|start|von|起点|出発地",
     "destination": r"d|j|end|dst|des(?:t|tinations?|tino)?|to|target|nach|終点|目的地",
 }
@@ -25,6 +23,7 @@ _ANY_TRIPS = re.compile(rf"{_TRIPS}|(?:grand_)?totals?|sum|all|persons?|people|v
 _UNIT = re.compile(
     r"(?i)(?:[(\[][^)\]]*(?:veh|/|per |trips)[^)\]]*[)\]]|(?:[ _]per[ _]|/)h(?:ou)?r?)$"
 )
+_WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=[0-9])")
 _CLASS_COLUMN = re.compile(r"(?:(?:vehicle|veh|user)_?)?class|(?:vehicle|veh)(?:_?type)?|mode")
 _NOT_TRIPS = re.compile(
     r"unnamed_\d+|level_\d+|field_?1|index|row|no|(?:f|o|object)?id|"
@@ -36,27 +35,39 @@ _NOT_TRIPS = re.compile(
 def end_named(title: object) -> str | None:
     """Whether a column's name means "origin" or "destination"."""
     letters = re.sub(r"[\W_]+", "", str(title).lower())
-    for end, words in _ENDS.items():
+    for end, words in _END_WORDS.items():
         if re.fullmatch(f"(?:{words}){_ZONE}|{_ZONE}(?:{words})", letters):
             return end
     return None
 
 
-def end_columns(table: Table) -> tuple[str, str] | None:
-    """The names of the origin and destination columns, if the table has both."""
+def title_among(wanted: str, titles: Iterable[str]) -> str | None:
+    """The title that a setting names: exactly, or else alone but for case and punctuation."""
+    alike = [title for title in titles if class_name(title) == class_name(wanted)]
+    if wanted in alike:
+        return wanted
+    return alike[0] if len(alike) == 1 else None
+
+
+def end_columns(table: Table, stated: Mapping[str, str | None]) -> list[str] | None:
+    """The names of the origin and destination columns, if both are stated or recognised."""
+    free = [title for title in table.rows.columns if title not in stated.values()]
     found = []
-    for end in _ENDS:
-        titles = [title for title in table.rows.columns if end_named(title) == end]
-        found.append([title for title in titles if title.lower() == end] or titles)
+    for end in ENDS:
+        titles = [title for title in free if end_named(title) == end]
+        recognised = [title for title in titles if title.lower() == end] or titles
+        found.append([given] if (given := stated.get(end)) else recognised)
     if not all(found):
         return None
-    for end, titles in zip(_ENDS, found, strict=True):
+    for end, titles in zip(ENDS, found, strict=True):
         if len(titles) > 1:
             raise InputError(
                 f"{table.name}: any of {listed(titles)} could be the {end}. "
-                f"Rename the right one '{end}'."
+                f"Name the right one with {end} under [demand]."
             )
-    return found[0][0], found[1][0]
+    if found[0] == found[1]:
+        raise InputError(f"{table.name}: [demand] origin and destination must be two columns.")
+    return [titles[0] for titles in found]
 
 
 def class_column(table: Table, titles: Iterable[str]) -> str | None:
@@ -90,18 +101,19 @@ def known_class(title: object, known: Collection[str]) -> str | None:
     return next((name for name in (class_name(title), class_of(title)) if name in known), None)
 
 
+def may_hold_trips(title: str, known: Collection[str]) -> bool:
+    """Whether a name is not that of an id, a cost or the like."""
+    is_other = _NOT_TRIPS.fullmatch(class_name(title)) or end_named(title)
+    return _names_trips(title, known) or not is_other
+
+
 def trip_columns(table: Table, titles: list[str], known: Collection[str]) -> list[str]:
     """Those of the columns that hold trips, and not text, ids or costs."""
     chosen = [
         title
         for title in titles
-        if known_class(title, known)
-        or is_any_trips(title)
-        or not (
-            _NOT_TRIPS.fullmatch(class_name(title))
-            or end_named(title)
-            or not holds_numbers(table.rows[title])
-        )
+        if _names_trips(title, known)
+        or (may_hold_trips(title, known) and _holds_numbers_or_errors(table, title))
     ]
     if not chosen:
         others = f" None of {listed(titles)} holds numbers of trips." if titles else ""
@@ -112,40 +124,6 @@ def trip_columns(table: Table, titles: list[str], known: Collection[str]) -> lis
     return chosen
 
 
-def by_class(trips: pd.DataFrame, table: Table, known: Collection[str]) -> pd.DataFrame:
-    """Columns of trips under their classes' names, without a column that is their total."""
-    general = [title for title in trips if is_any_trips(title) and not known_class(title, known)]
-    if len(trips.columns) == 1:
-        title = trips.columns[0]
-        name = known_class(title, known)
-        if not name and not general:
-            name = _class_hinted(title, known) or "car"
-            table.warnings.append(
-                f"{table.name}: '{title}' is not a known class, so it was taken as '{name}'."
-            )
-        return trips.set_axis([name or "car"], axis="columns")
-    parts = trips.drop(columns=general)
-    for title in general:
-        if not _is_total(trips[title], parts):
-            raise InputError(
-                f"{table.name}: '{title}' is not a class, nor the sum of the other columns "
-                f"({listed(trips.columns.drop(title))}). Name each column of trips for its class, "
-                "such as 'car' and 'truck', and remove the rest."
-            )
-        table.warnings.append(
-            f"{table.name}: '{title}' is the sum of the classes and was left out."
-        )
-    titles: dict[str, str] = {}
-    for title in parts.columns:
-        name = known_class(title, known) or class_of(title)
-        if titles.setdefault(name, title) != title:
-            raise InputError(
-                f"{table.name}: '{titles[name]}' and '{title}' both name the class '{name}'. "
-                "Add them together, or rename one."
-            )
-    return parts.set_axis(list(titles), axis="columns")
-
-
 def unlike_their_names(names: Iterable[str], known: Collection[str]) -> list[str]:
     """Warnings for classes such as `light_truck` that nothing describes, and so drive as cars."""
     return [
@@ -153,22 +131,30 @@ def unlike_their_names(names: Iterable[str], known: Collection[str]) -> list[str
         f'To change that, add like = "{hint}" under [classes.{name}].'
         for name in names
         if name not in known
-        and (hint := _class_hinted(name, STANDARD_CLASSES)) not in (None, "car")
+        for hint in classes_hinted(name, STANDARD_CLASSES)[:1]
+        if hint != "car"
     ]
 
 
-def _class_hinted(title: str, known: Collection[str]) -> str | None:
-    """The class that one word of a name such as `hgv_am` points to."""
-    words = map(class_name, class_name(title).split("_"))
-    return next((word for word in words if word in known), None)
+def classes_hinted(title: str, known: Collection[str]) -> list[str]:
+    """The classes that words of a name such as `hgv_am` or `AmTrucks2.csv` point to."""
+    words = class_name(_WORD_BREAK.sub("_", title)).split("_")
+    hints = []
+    while words:
+        # The longest run first, so that a described `light_truck` is not taken for `truck`.
+        runs = ((end, class_name("_".join(words[:end]))) for end in range(len(words), 0, -1))
+        end, name = next(((end, name) for end, name in runs if name in known), (1, ""))
+        hints += [name] if name else []
+        words = words[end:]
+    return list(dict.fromkeys(hints))
 
 
-def _is_total(total: pd.Series, parts: pd.DataFrame) -> bool:
-    """Rows may be out by rounding, so long as the whole table is not."""
-    summed = parts.sum(axis="columns")
-    rounding = 0.5 * (len(parts.columns) + 1)
-    return (
-        not parts.empty
-        and np.allclose(total, summed, atol=rounding)
-        and bool(np.isclose(total.sum(), summed.sum(), rtol=0.02))
-    )
+def _names_trips(title: str, known: Collection[str]) -> bool:
+    return bool(known_class(title, known)) or is_any_trips(title)
+
+
+def _holds_numbers_or_errors(table: Table, title: str) -> bool:
+    """A column of broken formulas must be reported, not passed over as text."""
+    column = table.rows[title]
+    is_error = column.head(1000).astype("str").str.fullmatch(SPREADSHEET_ERROR)
+    return holds_numbers(column) or bool(is_error.any())

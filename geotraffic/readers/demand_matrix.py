@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from geotraffic import limits
 from geotraffic.errors import InputError
 from geotraffic.labels import as_labels, positions
 from geotraffic.readers.demand_cells import are_totals, trip_counts, zone_labels
@@ -27,7 +28,7 @@ def is_matrix(table: Table) -> bool:
 
 
 def matrix_as_long(table: Table, *, index_is_lines: bool) -> Table:
-    """The matrix's non-zero cells as `origin, destination, car`, matched to zones by label."""
+    """The matrix's non-zero cells as `origin, destination, trips`, matched to zones by label."""
     origins, cells = _sides(table.rows)
     corner = re.split(r"[\\/]", str(origins.name))[0]
     if end_named(origins.iloc[0]) == "origin" and cells.iloc[0].isna().all():
@@ -46,6 +47,7 @@ def matrix_as_long(table: Table, *, index_is_lines: bool) -> Table:
     if total_rows.any() or total_columns.any():
         table.warnings.append(f"{table.name}: the matrix's totals were left out.")
         origins, cells = origins[~total_rows], cells.loc[~total_rows, ~total_columns]
+    limits.check_zones(max(cells.shape), table.name)
     if cells.columns.str.startswith(UNNAMED).any():
         raise InputError(f"{table.name}: a column of the matrix has no zone id. Add or remove it.")
     origins = zone_labels(origins.rename("origin"), table.name)
@@ -64,7 +66,7 @@ def matrix_as_long(table: Table, *, index_is_lines: bool) -> Table:
     pairs = {
         "origin": origins.array.take(row),
         "destination": destinations.array.take(column),
-        "car": trips[row, column],
+        "trips": trips[row, column],
     }
     return replace(table, rows=pd.DataFrame(pairs, index=cells.index[row]))
 

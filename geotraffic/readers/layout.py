@@ -41,11 +41,13 @@ class _Row(NamedTuple):
         return not self.has_number and not any(name.lower() in BLANKS for name in names)
 
 
-def find_layout(text: str) -> Layout:
+def find_layout(text: str, known_separator: str | None = None) -> Layout:
     """The separator and header under which the most lines make sense."""
     separators: tuple[str, ...] = _SEPARATORS
     lines = _first_lines(text)
-    if declared := _DECLARATION.match(text):
+    if known_separator:
+        separators = (known_separator,)
+    elif declared := _DECLARATION.match(text):
         separators = (declared[1].replace("\\t", "\t"),)
         lines[declared[0].count("\n") - 1] = ""
     sample = "\n".join(lines)
@@ -57,7 +59,8 @@ def find_layout(text: str) -> Layout:
             rank = (_fit(header, rows, spaced), not spaced, len(header.cells))
             readings.append((rank, separator, header, rows))
     if not readings:  # a single column
-        return Layout(",", next((row.line for row in _rows(sample, ",")), 0), [])
+        separator = known_separator or ","
+        return Layout(separator, next((row.line for row in _rows(sample, separator)), 0), [])
     _, separator, header, rows = max(readings, key=lambda reading: reading[0])
     titles = [lines[row.line] for row in rows if row.line < header.line and not row.is_comment]
     return Layout(separator, header.line, [title.strip(f' "{separator}') for title in titles])

@@ -4,15 +4,16 @@ import shutil
 import struct
 import tempfile
 import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
 import numpy as np
 
+from geotraffic import limits
 from geotraffic.errors import InputError
-from geotraffic.readers.text import guess_encoding
+from geotraffic.readers.packing import UNZIPPING_ERRORS, check_members
+from geotraffic.readers.text import existing_file, guess_encoding
 
 SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 _WHOLE_FILES = (".gpkg", ".geojson")
@@ -36,7 +37,7 @@ def gathered(path: Path) -> Iterator[list[Path]]:
                     part.stem.lower() == path.stem.lower()
                     and part.suffix.lower() in SHAPEFILE_PARTS
                 ):
-                    shutil.copyfile(part, folder / (path.stem + part.suffix.lower()))
+                    shutil.copyfile(existing_file(part), folder / (path.stem + part.suffix.lower()))
         files = sorted(file for file in folder.iterdir() if file.suffix in (".shp", *_WHOLE_FILES))
         for file in files:
             _require_parts(file, path.name)
@@ -88,16 +89,18 @@ def _require_parts(file: Path, source: str) -> None:
 def _unzip(path: Path, folder: Path) -> None:
     try:
         with zipfile.ZipFile(path) as archive:
+            check_members(archive.infolist(), path.stat().st_size, path.name)
             for member in archive.infolist():
                 # Only the last part of a name is used, so nothing lands outside the folder.
                 name = PurePosixPath(member.filename.replace("\\", "/"))
                 suffix = name.suffix.lower()
                 if name.name.startswith(".") or suffix not in (*SHAPEFILE_PARTS, *_WHOLE_FILES):
                     continue
+                limits.check_file_size(member.file_size, f"{name.name} in {path.name}")
                 target = folder / (name.stem.lower() + suffix)
                 if target.exists():
                     raise InputError(f"{path.name} holds {name.name} twice. Unzip it and choose.")
                 with archive.open(member) as packed, target.open("wb") as unpacked:
                     shutil.copyfileobj(packed, unpacked)
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+    except UNZIPPING_ERRORS as error:
         raise InputError(f"{path.name} cannot be unzipped: {error}") from None

@@ -1,23 +1,33 @@
-"""The one reader of text tables: links, nodes, zones and demand."""
+"""The one reader of tables, in text or in a workbook: links, nodes, zones and demand."""
 
 import re
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from geotraffic import limits
 from geotraffic.errors import InputError
 from geotraffic.readers.decimal_marks import uses_decimal_comma
 from geotraffic.readers.layout import COMMENT, NUMBER, find_layout
 from geotraffic.readers.records import SPACES, WIDE_SPACES, Records, split_records
 from geotraffic.readers.text import PathLike, existing_file, read_text
 from geotraffic.readers.values import holds_numbers, rows_named
-from geotraffic.wording import listed
+from geotraffic.readers.workbooks import (
+    Sheet,
+    as_tabbed_text,
+    check_faults,
+    is_workbook,
+    read_sheets,
+)
+from geotraffic.wording import listed, suggestion
 
 UNNAMED = "Unnamed: "  # with its position, the name of a column that has none, as in pandas
 TOTAL = r"(?i)(?:(?:grand|sub|row|col|column)[ _-]?)?(?:totals?|sum|summe|gesamt|合計|総計|計):?"
+SPREADSHEET_ERROR = r"#[A-Z/0]+[!?]|#N/A"
 _RULE = r"[-=_+:|` ]{3,}"
 _UNIT = re.compile(r"(?i)[(\[].*[)\]]|[a-z]+/[a-z/]+|-|%|km|mi|miles|ft|min|mph|kph|vph|veh|trips")
 _LONGEST_FOOTER = 20
@@ -33,14 +43,63 @@ class Table:
     warnings: list[str]
 
 
-def read_table(path: PathLike, *, encoding: str | None = None) -> Table:
-    """Read a CSV or similar file, whatever its encoding, separator and surrounding notes."""
-    name = existing_file(path).name
-    text, warnings = read_text(path, encoding=encoding)
-    separator, header_line, titles = find_layout(text)
+def read_table(path: PathLike, *, encoding: str | None = None, sheet: str | None = None) -> Table:
+    """Read a CSV or a workbook's sheet, whatever its encoding, separator and surrounding notes."""
+    file = existing_file(path)
+    if is_workbook(file):
+        return _workbook_table(file, sheet)
+    text, warnings = read_text(file, encoding=encoding)
+    rows, separator = _rows(text, None, file.name, warnings)
+    decimal_comma = (
+        (separator == ";" or "," in text)
+        and (separator != "," or '"' in text)
+        and uses_decimal_comma(rows, separator, file.name)
+    )
+    return Table(file.name, rows, decimal_comma, warnings)
+
+
+def sheet_table(sheet: Sheet) -> Table:
+    """The table on a sheet. Formulas for its totals need no saved values."""
+    text, decimal_comma = as_tabbed_text(sheet)
+    warnings: list[str] = []
+    rows, _ = _rows(text, "\t", sheet.source, warnings)
+    totals = [title for title in rows.columns if re.fullmatch(TOTAL, title)]
+    warnings += check_faults(rows.drop(columns=totals), sheet)
+    return Table(sheet.source, rows, decimal_comma, warnings)
+
+
+def sheet_named(wanted: str, names: list[str], source: str) -> str:
+    """The name of the sheet that is asked for, in any letter case."""
+    for name in names:
+        if name.strip().casefold() == wanted.strip().casefold():
+            return name
+    raise InputError(f"{source} has no sheet '{wanted}'. {suggestion(wanted, names)}")
+
+
+def _workbook_table(file: Path, wanted: str | None) -> Table:
+    sheets, warnings = read_sheets(
+        file, lambda names: [] if wanted is None else [sheet_named(wanted, names, file.name)]
+    )
+    if len(sheets) > 1:
+        raise InputError(
+            f"{file.name} has several sheets with data: {listed(each.name for each in sheets)}. "
+            "Choose one as the layer, or save it as a file of its own."
+        )
+    table = sheet_table(sheets[0])
+    table.warnings[:0] = warnings
+    return table
+
+
+def _rows(
+    text: str, known_separator: str | None, name: str, warnings: list[str]
+) -> tuple[pd.DataFrame, str]:
+    """The cells under their column names, and the separator. What is skipped is warned of."""
+    separator, header_line, titles = find_layout(text, known_separator)
     if titles:
         warnings.append(f"{name}: the text above the header was skipped: {_quoted(titles)}.")
     text = text.split("\n", header_line)[-1]
+    width = 0 if separator in (SPACES, WIDE_SPACES) else text.count(separator, 0, text.find("\n"))
+    limits.check_table(text.count("\n") - 1, width + 1, name)
     records = split_records(text, separator, first_line=header_line + 1, name=name)
     if not len(records.lines):
         raise InputError(f"{name} is empty. It needs a row of column names, then the data.")
@@ -56,13 +115,7 @@ def read_table(path: PathLike, *, encoding: str | None = None) -> Table:
         )
         records = records.without(notes)
     warnings += _check_lengths(records, len(header), name, spaced, text.endswith("\n"))
-    rows = _frame(records, header, name)
-    decimal_comma = (
-        (separator == ";" or "," in text)
-        and (separator != "," or '"' in text)
-        and uses_decimal_comma(rows, separator, name)
-    )
-    return Table(name, rows, decimal_comma, warnings)
+    return _frame(records, header, name), separator
 
 
 def _quoted(texts: list[str]) -> str:
@@ -112,7 +165,7 @@ def _notes(records: Records, width: int) -> NDArray[np.bool_]:
     numbered = holds_numbers(uncommented.head(len(uncommented) // 2 + 1))  # above any footer
     for record in comments:
         cells = records.row(record)
-        is_spreadsheet_error = re.fullmatch(r"#[A-Z/0]+[!?]|#N/A", cells[0])
+        is_spreadsheet_error = re.fullmatch(SPREADSHEET_ERROR, cells[0])
         sparse = len(cells) == 1 or not len(cells) <= width <= records.counts[record]
         worded = re.match(COMMENT + r"\s", cells[0])
         notes[record] = not is_spreadsheet_error and bool(numbered or sparse or worded)

@@ -1,14 +1,15 @@
 """Finding a file and turning its bytes into text."""
 
 import codecs
-import gzip
+import io
 import os
 import re
-import zlib
 from difflib import get_close_matches
 from pathlib import Path
 
+from geotraffic import limits
 from geotraffic.errors import InputError
+from geotraffic.readers.packing import UNPACKING_ERRORS, packing_of, unpacked_chunks
 
 PathLike = str | os.PathLike[str]
 
@@ -26,20 +27,20 @@ _NOT_TEXT = {
     b"SQLite format 3": "a GeoPackage or SQLite database",
     b"%PDF-": "a PDF document",
 }
+_PACKERS = {".gz": "gzip", ".bz2": "bzip2"}
 _CODE_PAGES = {"cp932": "Japanese", "cp1252": "Western European", "latin-1": "Western European"}
 _BYTES_TO_JUDGE = 200_000
 
 
 def existing_file(path: PathLike) -> Path:
-    """The path, once it is known to be a file that can be read."""
+    """The path, once it is known to be a file that can be read and is not too large."""
     file = Path(os.path.expanduser(path))
     try:
         if file.is_dir():
             raise InputError(f"{file} is a folder. Give the name of a file in it.")
         if file.is_file():  # opening a pipe would use it up
             file.open("rb").close()
-        else:
-            file.stat()
+        limits.check_file_size(file.stat().st_size, file.name)
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(f"{file} does not exist. {_where_to_look(file)}") from None
     except OSError as error:
@@ -47,15 +48,23 @@ def existing_file(path: PathLike) -> Path:
     return file
 
 
+def starts_with(file: Path, *signatures: bytes) -> bool:
+    """Whether the file begins with any of these. A pipe is not looked into."""
+    if not file.is_file():
+        return False
+    with file.open("rb") as stream:
+        return stream.read(max(map(len, signatures))).startswith(signatures)
+
+
 def read_text(path: PathLike, *, encoding: str | None = None) -> tuple[str, list[str]]:
-    """The text of a plain or gzipped file, with `\\n` line ends, and warnings.
+    """The text of a plain, gzip or bzip2 file, with `\\n` line ends, and warnings.
 
     A byte-order mark outranks `encoding`, which outranks a guess.
     """
     file = existing_file(path)
     content = _content(file)
     chosen = _marked_encoding(content) or encoding or guess_encoding(content)
-    text = _decode(content, chosen, file.name)
+    text = decoded(content, chosen, file.name)
     if "\0" in text:
         raise InputError(
             f"{file.name} is damaged or is not a text file: it holds zero bytes. "
@@ -110,12 +119,13 @@ def _content(file: Path) -> bytes:
         content = file.read_bytes()
     except OSError as error:
         raise _unreadable(file, error) from None
-    if content.startswith(b"\x1f\x8b"):
+    if packing := packing_of(content):
         try:
-            content = gzip.decompress(content)
-        except (OSError, EOFError, zlib.error):
+            content = b"".join(unpacked_chunks(io.BytesIO(content), file.name))
+        except UNPACKING_ERRORS:
             raise InputError(
-                f"{file.name} is a gzip file that is damaged or cut short. Copy it again."
+                f"{file.name} is a {_PACKERS[packing]} file that is damaged or cut short. "
+                "Copy it again."
             ) from None
     for signature, kind in _NOT_TEXT.items():
         if content.startswith(signature):
@@ -123,7 +133,8 @@ def _content(file: Path) -> bytes:
     return content
 
 
-def _decode(content: bytes, encoding: str, name: str) -> str:
+def decoded(content: bytes, encoding: str, name: str) -> str:
+    """The bytes as text, or an error that names the line at fault."""
     try:
         # What Windows saves as Shift-JIS has characters that strict Shift-JIS lacks.
         codec = "cp932" if codecs.lookup(encoding).name == "shift_jis" else encoding

@@ -1,8 +1,6 @@
 """Networks in the TNTP format of the Transportation Networks collection."""
 
-import gzip
 import re
-import zlib
 from pathlib import Path
 from typing import get_args
 
@@ -10,8 +8,10 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from geotraffic import limits
 from geotraffic.errors import InputError
 from geotraffic.labels import as_labels
+from geotraffic.readers.packing import UNPACKING_ERRORS, unpacked_chunks
 from geotraffic.readers.source import Source
 from geotraffic.readers.spellings import standard_spelling
 from geotraffic.readers.text import PathLike, existing_file, guess_encoding
@@ -57,9 +57,9 @@ def is_tntp(path: PathLike) -> bool:
     try:
         if not file.is_file():
             return False
-        with (gzip.open if file.suffix.lower() == ".gz" else open)(file, "rb") as stream:
-            start = stream.read(4096)
-    except (OSError, EOFError, zlib.error):
+        with file.open("rb") as stream:
+            start = next(unpacked_chunks(stream, file.name), b"")[:4096]
+    except UNPACKING_ERRORS:
         return False
     text = start.decode(guess_encoding(start), "replace")
     return re.search(r"(?im)(?:^|\r)[ \t]*<NUMBER OF ", text) is not None
@@ -69,6 +69,7 @@ def read_tntp_network(path: PathLike, *, encoding: str | None = None) -> Source:
     """The links in the file's own units, with the nodes of a `*_node.tntp` beside it."""
     file = read_tntp_file(path, encoding)
     file.expect("network")
+    limits.check_links(len(file.rows), file.name)
     cells = _cells(file)
     cells.columns = _column_names(file, cells.shape[1])
     links = pd.DataFrame({name: _values(column, file.name) for name, column in cells.items()})

@@ -50,7 +50,7 @@ def read(tmp_path):
         "```csv\na,b,name\n1,2,NA\n2,3,null\n```\n",
         "a,b,name,b\n1,2,NA,2\n2,3,null,3\n",
         'a,b,name\n="1",2,NA\n="2",3,null\n',
-        gzip.compress(b"a,b,name\n1,2,NA\n2,3,null\n"),
+        gzip.compress(b"a,b,name\n1,2,NA\n2,3,null\n", mtime=0),
     ],
 )
 def test_ordinary_files_read_as_the_clean_one(read, text):

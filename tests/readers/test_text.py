@@ -72,7 +72,7 @@ def test_a_byte_order_mark_outranks_a_stated_encoding(tmp_path):
         (b"a", "klingon", "'klingon' is not an encoding"),
         (b"PK\x03\x04", None, "workbook"),
         (b"origin,destination,trips\n1,2\0", None, "zero bytes"),
-        (gzip.compress(b"a,b\n1,2\n")[:-6], None, "cut short"),
+        (gzip.compress(b"a,b\n1,2\n", mtime=0)[:-6], None, "cut short"),
     ],
 )
 def test_undecodable_files_are_refused(tmp_path, content, encoding, message):

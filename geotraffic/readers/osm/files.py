@@ -12,10 +12,11 @@ from xml.parsers.expat import ExpatError
 import numpy as np
 from numpy.typing import NDArray
 
+from geotraffic import limits
 from geotraffic.errors import InputError
+from geotraffic.readers.osm.blocks import check_blocks
 from geotraffic.readers.osm.extract import OBSTACLE_KEYS, Extract, Way, extract_from_ways
 from geotraffic.readers.osm.formats import (
-    UNPACKING_ERRORS,
     deleted_objects,
     osmium_format,
     recoded_xml,
@@ -24,6 +25,7 @@ from geotraffic.readers.osm.interpreter import Interpreter
 from geotraffic.readers.osm.links import build_source
 from geotraffic.readers.osm.lookup import ACCESS_KEYS
 from geotraffic.readers.osm.roads import looks_drivable
+from geotraffic.readers.packing import UNPACKING_ERRORS
 from geotraffic.readers.source import Source
 from geotraffic.study import Study
 from geotraffic.wording import counted
@@ -77,10 +79,13 @@ def read_osm_file(path: Path, study: Study) -> Source:
 def _read_extract(path: Path) -> Extract:
     import osmium
 
+    limits.check_file_size(path.stat().st_size, path.name)
     content = osmium_format(path)
     if content is None:
         cause = "is empty" if path.stat().st_size == 0 else "is neither OSM XML nor OSM PBF"
         raise InputError(f"{path.name} {cause}. Download or export it again.")
+    if content == "pbf":
+        check_blocks(path)
     deleted = set() if content == "pbf" else deleted_objects(path)
     file = _osmium_file(path, content)
     locator = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
@@ -90,6 +95,7 @@ def _read_extract(path: Path) -> Extract:
     obstacles = _scan(file, osmium.osm.NODE, locator, osmium.filter.KeyFilter(*OBSTACLE_KEYS))
     node_tags = {node.id: _tags(node) for node in obstacles}
     drawn, restrictions = _read_ways(file, locator, deleted)
+    limits.check_links(len(drawn), path.name)
 
     way_nodes = [item.nodes for item in drawn]
     points = np.frombuffer(b"".join(item.points for item in drawn)).reshape(-1, 2)

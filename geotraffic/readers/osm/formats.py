@@ -1,23 +1,19 @@
 """Telling OSM files by their content, and finding the marks in them that osmium passes over."""
 
-import bz2
-import gzip
 import re
-import zlib
-from io import BufferedIOBase
+from collections.abc import Iterator
 from pathlib import Path
 from xml.parsers import expat
 
+from geotraffic.readers.packing import UNPACKING_ERRORS, packing_of, unpacked_chunks
+
 _OSM_ENDINGS = (".pbf", ".osm", ".osm.gz", ".osm.bz2")
 _HEAD_BYTES = 1 << 16
-_CHUNK_BYTES = 1 << 20
 _OSM_ROOT = re.compile(rb"[^<]{0,200}<(?:[?!][^<]*<)*osm[\s>]")
 _XML_COMMENT = re.compile(rb"<!--.*?-->", re.DOTALL)
 _DECLARED_ENCODING = re.compile(rb"<\?xml[^>]*encoding=.([\w-]+)[^>]*>")
 _OSMIUM_ENCODINGS = (b"utf-8", b"utf-16", b"iso-8859-1", b"us-ascii")
 _MARKS = (b'"delete"', b'visible="false"', b"<remark>")
-
-UNPACKING_ERRORS = (OSError, EOFError, zlib.error)
 
 
 def is_osm_file(path: Path) -> bool:
@@ -32,9 +28,9 @@ def is_osm_file(path: Path) -> bool:
 
 def osmium_format(path: Path) -> str | None:
     """The name that osmium has for the file's content, or None if it is not OSM data."""
-    with _unpacked(path) as stream:
-        head = stream.read(_HEAD_BYTES)
-    packing = _packing(path)
+    head = _head(path)
+    with path.open("rb") as file:
+        packing = packing_of(file.read(4))
     if b"OSMHeader" in head[:32] and not packing:
         return "pbf"
     return f"osm{packing}" if _OSM_ROOT.match(_XML_COMMENT.sub(b"", _narrowed(head))) else None
@@ -42,18 +38,17 @@ def osmium_format(path: Path) -> str | None:
 
 def recoded_xml(path: Path) -> bytes | None:
     """The file as UTF-8, if it declares an encoding that osmium lacks."""
-    with _unpacked(path) as stream:
-        head = stream.read(_HEAD_BYTES)
-        declared = _DECLARED_ENCODING.match(head)
-        if not declared or declared[1].lower() in _OSMIUM_ENCODINGS:
-            return None
-        return (head[declared.end() :] + stream.read()).decode(declared[1].decode()).encode()
+    declared = _DECLARED_ENCODING.match(_head(path))
+    if not declared or declared[1].lower() in _OSMIUM_ENCODINGS:
+        return None
+    return b"".join(_chunks(path))[declared.end() :].decode(declared[1].decode()).encode()
 
 
 def deleted_objects(path: Path) -> set[tuple[str, int]]:
     """The element names and ids that are marked as deleted in an XML file.
 
     Raises ValueError if Overpass noted in the file that it gave up part of the way through.
+    It goes through the whole file, so it also holds a packed one to the limits on size.
     """
     deleted = set()
 
@@ -70,8 +65,9 @@ def deleted_objects(path: Path) -> set[tuple[str, int]]:
         parser.buffer_text = True
         parser.StartElementHandler = note_element
         parser.CharacterDataHandler = check_text
-        with _unpacked(path) as stream:
-            parser.ParseFile(stream)
+        for chunk in _chunks(path):
+            parser.Parse(chunk)
+        parser.Parse(b"", True)
     return deleted
 
 
@@ -79,11 +75,10 @@ def _has_marks(path: Path) -> bool:
     """A search of the bytes, which spares most files a slow second parse."""
     overlap = max(map(len, _MARKS))
     text = b""
-    with _unpacked(path) as stream:
-        while chunk := stream.read(_CHUNK_BYTES):
-            text = text[-overlap:] + _narrowed(chunk).replace(b"'", b'"')
-            if any(mark in text for mark in _MARKS):
-                return True
+    for chunk in _chunks(path):
+        text = text[-overlap:] + _narrowed(chunk).replace(b"'", b'"')
+        if any(mark in text for mark in _MARKS):
+            return True
     return False
 
 
@@ -92,14 +87,10 @@ def _narrowed(data: bytes) -> bytes:
     return data.replace(b"\0", b"")
 
 
-def _packing(path: Path) -> str:
-    with path.open("rb") as stream:
-        magic = stream.read(3)
-    return ".gz" if magic.startswith(b"\x1f\x8b") else ".bz2" if magic == b"BZh" else ""
+def _head(path: Path) -> bytes:
+    return next(_chunks(path), b"")[:_HEAD_BYTES]
 
 
-def _unpacked(path: Path) -> BufferedIOBase:
-    packing = _packing(path)
-    if packing == ".gz":
-        return gzip.open(path)
-    return bz2.open(path) if packing == ".bz2" else path.open("rb")
+def _chunks(path: Path) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        yield from unpacked_chunks(file, path.name)

@@ -1,0 +1,130 @@
+"""The trips in one source of demand, whatever its format, under the source's own titles."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from geotraffic.errors import InputError
+from geotraffic.readers import demand_columns as columns
+from geotraffic.readers.demand_columns import ENDS
+from geotraffic.readers.demand_long import table_trips
+from geotraffic.readers.demand_request import Request, wanted_columns
+from geotraffic.readers.demand_trips import Trips, by_class, side_by_side
+from geotraffic.readers.omx import OWN_SUFFIX, is_omx, read_omx
+from geotraffic.readers.tables import Table, read_table, sheet_named, sheet_table
+from geotraffic.readers.text import existing_file
+from geotraffic.readers.tntp import is_tntp
+from geotraffic.readers.tntp_trips import read_tntp_trips
+from geotraffic.readers.workbooks import is_workbook, read_sheets
+from geotraffic.study import DemandSettings
+from geotraffic.wording import listed
+
+
+def read_trips(source: object, request: Request) -> Trips:
+    """Read a DataFrame or a file."""
+    if isinstance(source, pd.DataFrame):
+        return table_trips(_frame_as_table(source), request, index_is_lines=False)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"Demand must be a file's path or a DataFrame, not {type(source).__name__}."
+        )
+    file = existing_file(source)
+    encoding = request.settings.encoding
+    if is_omx(file):
+        return _omx_trips(file, request)
+    if is_workbook(file):
+        return _workbook_trips(file, request)
+    if is_tntp(file):
+        rows, warnings = read_tntp_trips(file, encoding=encoding)
+        return table_trips(Table(file.name, rows, False, warnings), request)
+    return table_trips(read_table(file, encoding=encoding), request)
+
+
+def _frame_as_table(frame: pd.DataFrame) -> Table:
+    name = "The demand table"
+    if frame.columns.nlevels > 1:
+        raise InputError(f"{name} has several levels of column names. Keep one.")
+    titles = pd.Index([str(title).strip() for title in frame.columns], dtype="str")
+    if titles.has_duplicates:
+        repeated = listed(titles[titles.duplicated()])
+        raise InputError(f"{name} has more than one column named {repeated}. Rename or remove one.")
+    rows = pd.DataFrame(frame).set_axis(titles, axis="columns")
+    if {columns.end_named(level) for level in rows.index.names} >= set(ENDS):
+        rows = rows.reset_index(drop=any(level in titles for level in rows.index.names))
+    if not rows.empty and rows.iloc[:, 0].hasnans:
+        rows = rows.dropna(how="all")
+    return Table(name, rows, False, [])
+
+
+def _omx_trips(file: Path, request: Request) -> Trips:
+    own_classes: dict[str, str] = {}
+    ignored: list[str] = []
+
+    def choose(names: list[str], is_own: bool) -> list[str]:
+        names = [name for name in names if name not in ENDS]
+        if chosen := request.chosen(names, file.name):
+            return chosen
+        if is_own:
+            chosen = [name for name in names if name.endswith(OWN_SUFFIX)]
+            own_classes.update({name: name.removesuffix(OWN_SUFFIX) for name in chosen})
+        else:
+            chosen = [name for name in names if columns.may_hold_trips(name, request.known)]
+            ignored.extend(name for name in names if name not in chosen)
+        if not chosen:
+            raise InputError(
+                f"{file.name}: none of its matrices ({listed(names)}) is named as trips. "
+                "Choose with columns under [demand]."
+            )
+        return chosen
+
+    table = read_omx(file, request.settings, choose)
+    if ignored:
+        table.warnings.append(
+            f"{file.name}: these matrices do not hold trips and were ignored: {listed(ignored)}."
+        )
+    rows = table.rows.rename(columns=own_classes)
+    return Trips(table.name, rows, table.warnings, titles_are_classes=bool(own_classes))
+
+
+def _workbook_trips(file: Path, request: Request) -> Trips:
+    settings = request.settings
+    wanted = [title for titles in wanted_columns(settings).values() for title in titles]
+    by_columns: list[str] = []
+
+    def choose(names: list[str]) -> list[str]:
+        if settings.sheet is not None:
+            return [sheet_named(settings.sheet, names, file.name)]
+        if any(columns.title_among(title, names) for title in wanted):
+            by_columns.extend(request.chosen(names, file.name))
+        return by_columns
+
+    sheets, warnings = read_sheets(file, choose)
+    if len(sheets) == 1 and not by_columns:
+        trips = table_trips(sheet_table(sheets[0]), request)
+        hint = columns.known_class(sheets[0].name, request.known)
+        return replace(trips, warnings=warnings + trips.warnings, sheet_class=hint)
+    names = [sheet.name for sheet in sheets]
+    classes = [columns.known_class(name, request.known) for name in names]
+    others = [name for name, known in zip(names, classes, strict=True) if not known]
+    if not by_columns and not (any(classes) and all(map(columns.is_any_trips, others))):
+        raise InputError(
+            f"{file.name} has several sheets with data: {listed(names, 30)}. Choose one with sheet "
+            'under [demand], or give each class its own, as in columns = { truck = "Sheet2" }.'
+        )
+    ends_only = DemandSettings(origin=settings.origin, destination=settings.destination)
+    parts = []
+    for sheet, name in zip(sheets, classes, strict=True):
+        part = Request(ends_only, request.known, named=name, is_alone=False)
+        trips = table_trips(sheet_table(sheet), part)
+        if len(trips.titles) > 1:
+            trips.rows = by_class(trips, part)
+        if len(trips.titles) > 1:
+            raise InputError(
+                f"{sheet.source} stands for one class, but has several columns of trips: "
+                f"{listed(trips.titles)}. Keep one, or choose it with sheet under [demand]."
+            )
+        parts.append(trips.rows.set_axis([*ENDS, sheet.name], axis="columns"))
+        warnings += trips.warnings
+    return Trips(file.name, side_by_side(parts), warnings)
