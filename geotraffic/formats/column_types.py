@@ -21,7 +21,7 @@ def storable(column: pd.Series) -> pd.Series:
     if isinstance(column.dtype, np.dtype) and column.dtype.kind == "M":
         return column
     if isinstance(column.dtype, pd.CategoricalDtype | gpd.array.GeometryDtype):
-        column = pd.Series(column.to_numpy(dtype=object), column.index, dtype=object)
+        column = column.astype(object)
     kind = infer_dtype(column, skipna=True)
     if kind == "integer":
         present = column.dropna()
@@ -38,9 +38,8 @@ def type_of(column: pd.Series) -> ColumnType:
     if isinstance(dtype, pd.CategoricalDtype):
         categories = storable(pd.Series(dtype.categories)).astype("str").tolist()
         cells = type_of(pd.Series(dtype.categories))
-        return {"dtype": "category", "cells": cells, "categories": categories} | {
-            "ordered": bool(dtype.ordered)
-        }
+        ordered = bool(dtype.ordered)
+        return {"dtype": "category", "cells": cells, "categories": categories, "ordered": ordered}
     if pd.api.types.is_object_dtype(dtype):
         return {"dtype": "object", "cells": str(storable(column).dtype)}
     return str(dtype) if dtype.kind in "biufMm" or dtype == "string" else "str"

@@ -8,6 +8,8 @@ _NUMBER = r"-?[0-9]+(?:\.[0-9]+)?"
 
 def guarded(column: pd.Series) -> pd.Series:
     """The cells as text. One that looks guarded already is guarded again, so it can be undone."""
+    if isinstance(column.dtype, pd.CategoricalDtype):  # or blanks would make 3 into 3.0
+        column = column.astype(object)
     text = column.astype("str")
     risky = text.str.match(_FORMULA) & ~text.str.fullmatch(_NUMBER)
     return text.mask(risky, "'" + text) if risky.any() else text

@@ -22,6 +22,7 @@ NETWORK_SUFFIXES = {
     ".csv": "csv",
 }
 METADATA_TABLE = "geotraffic"
+WKT_COLUMN = "WKT"  # the name that QGIS draws a CSV file by
 
 
 def nodes_file(links: Path) -> Path:

@@ -72,7 +72,9 @@ def short_names(columns: Sequence[str], classes: Iterable[str] = ()) -> dict[str
     reserved = {short.lower() for short in fixed.values()}
     names: dict[str, str] = {}
     taken: set[str] = set()
-    for column in sorted(columns, key=lambda name: (name not in fixed, name != _cut(name, 10))):
+    for column in sorted(
+        columns, key=lambda name: (name not in fixed, name != _cut(name, LONGEST))
+    ):
         name, number = fixed.get(column) or _cut(column, LONGEST), 1
         while name.lower() in taken or (name.lower() in reserved and name != fixed.get(column)):
             number += 1

@@ -1,11 +1,14 @@
 """A road network, as it was read."""
 
+import os
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
+from warnings import warn
 
 import geopandas as gpd
 
-from geotraffic.errors import InputError
+from geotraffic.errors import GeotrafficWarning, InputError
 from geotraffic.network.class_copy import ClassCopy, make_routable
 from geotraffic.network.class_links import class_links, require_complete
 from geotraffic.network.classes import STANDARD_CLASSES, VehicleClass, class_name, vehicle_classes
@@ -27,6 +30,7 @@ class Reading:
     minutes_per_km: float | None = None
     source: Any = None  # what to read again if a later study reads it differently
     links: gpd.GeoDataFrame | None = None  # as they were, to tell whether they were edited
+    is_saved: bool = False  # its file came from `Network.save`
 
     def vehicle_classes(self, names: list[str], study: Study) -> list[VehicleClass]:
         """The classes on this network, with distance costs for each km."""
@@ -64,6 +68,23 @@ class Network:
     def __repr__(self) -> str:
         size = f"{len(self.links):,} links, {len(self.nodes):,} nodes"
         return f"<Network {self._reading.name!r}: {size}>"
+
+    def save(self, path: str | os.PathLike[str], *, format: str | None = None) -> Path:
+        """Write the network so that a GIS can edit it and `read_network` reads it back.
+
+        Args:
+            path: A file that ends in .gpkg, .shp, .geojson, .parquet or .csv. Only a GeoPackage
+                holds everything; the others get a node file and a metadata file beside them.
+            format: "gmns" writes GMNS tables into the folder `path`.
+
+        Example:
+            `gt.read_network("city.osm.pbf").save("city.gpkg")`
+        """
+        from geotraffic.writers.network import save_network
+
+        for note in save_network(self, Path(path).expanduser(), format):
+            warn(note, GeotrafficWarning, stacklevel=2)
+        return Path(path)
 
     def for_class(self, name: str) -> ClassCopy:
         """The copy of the network that a vehicle class travels on.

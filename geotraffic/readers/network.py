@@ -1,6 +1,9 @@
 """Reading a network from any source, by one way through."""
 
+import os
 from dataclasses import replace
+from operator import is_
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,13 +17,19 @@ from geotraffic.network.lengths import speed_warnings, with_measured_lengths
 from geotraffic.network.network import Network, Reading
 from geotraffic.network.shapes import tidy_lines
 from geotraffic.network.validation import validate_links
+from geotraffic.readers.connector_layers import with_connector_layer
 from geotraffic.readers.links import Understood, understand, with_class_columns
+from geotraffic.readers.saved_network import load_saved_network
 from geotraffic.readers.sources import open_source
 from geotraffic.study import KILOMETRES, Study, Units
 
 
 def load_network(given: Any, study: Study) -> Network:
     """Read, match, check and complete a network."""
+    if isinstance(given, str | os.PathLike) and os.path.exists(os.path.expanduser(given)):
+        given = Path(given).expanduser().absolute()
+        if saved := load_saved_network(given, study):
+            return saved
     source = open_source(given, study)
     if source.links.empty:
         raise InputError(f"{source.name} has no links.")
@@ -38,7 +47,10 @@ def load_network(given: Any, study: Study) -> Network:
         two_way_column=table.two_way_column,
         first_thru_node=source.first_thru_node,
     )
-    links, completing = completed(with_measured_lengths(links), study, source.name, is_bare)
+    links, nodes, connecting = with_connector_layer(
+        with_measured_lengths(links), nodes, study, table.units
+    )
+    links, completing = completed(links, study, source.name, is_bare)
     per_length = source.minutes_per_length
     reading = Reading(
         source.name,
@@ -50,7 +62,7 @@ def load_network(given: Any, study: Study) -> Network:
         given.copy(deep=False) if isinstance(given, pd.DataFrame) else given,
         links.copy(),
     )
-    warnings = [*source.warnings, *warnings, *table.warnings, *building, *completing]
+    warnings = [*source.warnings, *warnings, *table.warnings, *building, *connecting, *completing]
     return Network(links, nodes, warnings + speed_warnings(links), source.credit, reading)
 
 
@@ -58,6 +70,7 @@ def network_for(given: Any, study: Study, classes: list[str]) -> Network:
     """The network as this study reads it, with a user's edits checked and the classes' columns."""
     network = given if isinstance(given, Network) else load_network(given, study)
     reading = network._reading
+    study = reading.study.overlaid(study)
     is_edited = _is_edited(network)
     if _how_it_reads(study) != _how_it_reads(reading.study):
         if is_edited:
@@ -82,7 +95,9 @@ def _is_edited(network: Network) -> bool:
     now, before = network.links, network._reading.links
     if before is None or not now.columns.equals(before.columns) or len(now) != len(before):
         return True
-    same_lines = np.all(now.geometry.to_numpy() == before.geometry.to_numpy())
+    same_lines = all(map(is_, now.geometry.to_numpy(), before.geometry.to_numpy())) or np.all(
+        now.geometry.to_numpy() == before.geometry.to_numpy()
+    )
     plain = [pd.DataFrame(table).drop(columns="geometry") for table in (now, before)]
     return not (same_lines and plain[0].equals(plain[1]))
 

@@ -4,9 +4,11 @@ import csv
 import io
 from pathlib import Path
 
+import geopandas as gpd
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
+import shapely
 
 from geotraffic.formats.formula_guard import guarded
 
@@ -26,3 +28,8 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
             file,
             pyarrow.csv.WriteOptions(include_header=False),
         )
+
+
+def as_wkt(table: gpd.GeoDataFrame) -> pd.Series:
+    """The shapes as text, unrounded."""
+    return pd.Series(shapely.to_wkt(table.geometry.to_numpy(), rounding_precision=20), dtype="str")

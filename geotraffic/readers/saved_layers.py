@@ -1,0 +1,159 @@
+"""The files of a saved network: its metadata, and its tables under their own names and types."""
+
+import json
+import os
+import re
+import warnings
+from contextlib import suppress
+from pathlib import Path
+
+import geopandas as gpd
+import pandas as pd
+import pyarrow as pa
+import pyogrio
+import shapely
+from pydantic import BaseModel
+from pyproj import CRS
+
+from geotraffic.errors import InputError
+from geotraffic.formats.column_types import ColumnType, restored
+from geotraffic.formats.formula_guard import unguarded
+from geotraffic.formats.layout import (
+    METADATA_TABLE,
+    NETWORK_VERSION,
+    WKT_COLUMN,
+    metadata_file,
+    nodes_file,
+    require_version,
+)
+from geotraffic.network.measuring import is_on_earth
+from geotraffic.readers.layers import (
+    Layer,
+    Role,
+    layer_names,
+    numbered,
+    read_layer,
+    spatial,
+    with_geometry,
+)
+from geotraffic.readers.saved_csv import read_saved_csv
+from geotraffic.readers.tables import read_table
+from geotraffic.study import Study, Units
+
+
+class SavedColumn(BaseModel):
+    """Where a column is in the file, and the type that it had."""
+
+    field: str
+    type: ColumnType
+
+
+class Metadata(BaseModel):
+    """What a saved network holds beside its links and nodes."""
+
+    crs: str | None
+    credit: str
+    warnings: list[str]
+    minutes_per_toll: float | None
+    minutes_per_km: float | None
+    lengths_are_measured: bool
+    units_of_other_columns: Units
+    study: Study
+    links: dict[str, SavedColumn]
+    nodes: dict[str, SavedColumn]
+
+
+def read_metadata(path: Path) -> Metadata | None:
+    """The metadata in or beside the file, or None if the file is not a saved network."""
+    is_inside = path.suffix.lower() == ".gpkg"
+    if not os.path.isfile(path):
+        return None
+    if not (METADATA_TABLE in layer_names(path) if is_inside else metadata_file(path).is_file()):
+        return None
+    source = path.name if is_inside else metadata_file(path).name
+    try:
+        if is_inside:
+            text = read_layer(path, "links", layer=METADATA_TABLE).rows["metadata"].iloc[0]
+        else:
+            text = metadata_file(path).read_text(encoding="utf-8-sig")
+        record = json.loads(text)
+        require_version(record, NETWORK_VERSION, source)
+        metadata = Metadata.model_validate(record)
+        if metadata.crs:
+            CRS(metadata.crs)
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError, OSError, RuntimeError) as error:
+        cause = " ".join(str(error).split()[:20])
+        raise InputError(
+            f"{source} has damaged metadata. Save the network again: {cause}"
+        ) from None
+    return metadata
+
+
+def read_part(path: Path, role: Role, metadata: Metadata, encoding: str | None) -> Layer:
+    """The links or nodes. Cells that no longer fit their column's type are left as they are."""
+    file = nodes_file(path) if role == "nodes" and path.suffix.lower() != ".gpkg" else path
+    if not file.is_file():
+        raise InputError(f"{path.name} is a saved network, but {file.name} is not beside it.")
+    layer = _read(file, role, encoding)
+    columns = metadata.nodes if role == "nodes" else metadata.links
+    names = {column.field.lower(): name for name, column in columns.items()}
+    rows = spatial(layer.rows)
+    if "fid" in names:  # so the GeoPackage's own key has another name
+        rows = rows[[n for n in rows if n.lower() in names or not re.fullmatch(r"fid_\d+", n)]]
+    rows = rows.rename(columns=lambda field: names.get(field.lower(), field))
+    if not rows.columns.is_unique:
+        name = rows.columns[rows.columns.duplicated()][0]
+        raise InputError(f"{file.name} has two columns for {name}. Remove one.")
+    for name in (name for name in columns if name in rows):
+        with suppress(ValueError, TypeError, KeyError, pa.ArrowException):
+            rows[name] = restored(rows[name], columns[name].type)
+    # A GIS that meets one line of several parts makes all of them so.
+    shapes = rows.geometry.to_numpy().copy()
+    single = shapely.get_num_geometries(shapes) == 1
+    shapes[single] = shapely.get_geometry(shapes[single], 0)
+    rows["geometry"] = gpd.array.from_shapely(shapes, crs=rows.crs)
+    layer.rows = _in_crs(rows, metadata.crs)
+    return layer
+
+
+def _read(file: Path, role: Role, encoding: str | None) -> Layer:
+    suffix = file.suffix.lower()
+    if suffix == ".csv":
+        return _read_csv(file, encoding)
+    if suffix == ".geojson":
+        with suppress(RuntimeError, ValueError), warnings.catch_warnings(action="ignore"):
+            # The general reader takes text that looks like a date for one.
+            _, table = pyogrio.read_arrow(file, DATE_AS_STRING="YES")
+            rows = gpd.GeoDataFrame.from_arrow(
+                table, to_pandas_kwargs={"types_mapper": {pa.int64(): pd.Int64Dtype()}.get}
+            )
+            return Layer(file.name, numbered(rows, file.name), [])
+    return read_layer(file, role, layer=role if suffix == ".gpkg" else None)
+
+
+def _read_csv(file: Path, encoding: str | None) -> Layer:
+    try:
+        rows = read_saved_csv(file)
+    except ValueError:
+        rows = pd.DataFrame()
+    if WKT_COLUMN in rows and rows.columns.is_unique:
+        rows = rows.set_axis(rows.index + 2).dropna(how="all")
+        layer = Layer(file.name, rows, [], is_text=True)
+    else:  # as a spreadsheet saved it
+        table = read_table(file, encoding=encoding)
+        rows = table.rows.apply(unguarded)
+        layer = Layer(file.name, rows, table.warnings, True, table.decimal_comma)
+    if WKT_COLUMN in rows:
+        shapes = with_geometry(rows[[WKT_COLUMN]], file.name).geometry
+        layer.rows = gpd.GeoDataFrame(rows.drop(columns=WKT_COLUMN), geometry=shapes)
+    return layer
+
+
+def _in_crs(rows: gpd.GeoDataFrame, saved: str | None) -> gpd.GeoDataFrame:
+    """GeoJSON is in degrees whatever the network was in, and an editor may have reprojected."""
+    if saved and is_on_earth(rows.crs) and not rows.crs.name.startswith("Undefined"):
+        is_same = rows.crs.equals(saved, ignore_axis_order=True)
+        rows = rows if is_same else rows.to_crs(saved)
+    return rows.set_crs(saved, allow_override=True)

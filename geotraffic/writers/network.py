@@ -1,0 +1,111 @@
+"""A network as files that a GIS can edit and that read back whole."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geotraffic.errors import InputError
+from geotraffic.formats.column_types import type_of
+from geotraffic.formats.layout import (
+    METADATA_TABLE,
+    NETWORK_SUFFIXES,
+    NETWORK_VERSION,
+    WKT_COLUMN,
+    metadata_file,
+    nodes_file,
+)
+from geotraffic.formats.short_names import short_names
+from geotraffic.maps.theme import Shape
+from geotraffic.network.derived import rederived
+from geotraffic.network.lengths import measured_lengths
+from geotraffic.network.network import Network
+from geotraffic.writers.derived import without_derived
+from geotraffic.writers.exports import format_name
+from geotraffic.writers.fields import attributes, field_names, storable_fields
+from geotraffic.writers.folder import staged
+from geotraffic.writers.geopackage import write_table
+from geotraffic.writers.gmns import GMNS_FILES, write_gmns
+from geotraffic.writers.layers import LAYER_WRITERS
+from geotraffic.writers.tables import as_wkt, write_csv
+
+
+def save_network(network: Network, path: Path, asked: str | None) -> list[str]:
+    """Write in the format that was asked for, or else the suffix's. Return warnings."""
+    kind, reading = _format(path, asked), network._reading
+    links = rederived(network.links, reading.links)
+    inputs = [] if reading.is_saved else _source_files(network)
+    with staged(path if kind == "gmns" else path.parent, inputs) as staging:
+        if kind == "gmns":
+            return write_gmns(network, links, staging)
+        return _write(network, without_derived(links), staging / path.name, kind)
+
+
+def _format(path: Path, asked: str | None) -> str:
+    by_suffix = NETWORK_SUFFIXES.get(path.suffix)
+    kind = format_name(asked, [*NETWORK_SUFFIXES.values(), "gmns"]) if asked else by_suffix
+    if kind == "gmns" or (kind is not None and kind == by_suffix):
+        return kind
+    suffixes = [suffix for suffix, name in NETWORK_SUFFIXES.items() if kind in (None, name)]
+    raise InputError(
+        f"Cannot save a network as '{path.name}'. End the name in {' or '.join(suffixes)}, "
+        'or give format="gmns" and a folder.'
+    )
+
+
+def _source_files(network: Network) -> list[Path]:
+    reading = network._reading
+    given = (reading.source, reading.study.network.nodes, reading.study.network.connectors)
+    files = []
+    for path in (Path(path) for path in given if isinstance(path, str | Path)):
+        folder = path if path.is_dir() else path.parent
+        is_gmns = path.is_dir() or path.name.lower() in GMNS_FILES
+        files += [path, *(folder / name for name in GMNS_FILES if is_gmns)]
+    return files
+
+
+def _write(network: Network, links: gpd.GeoDataFrame, path: Path, kind: str) -> list[str]:
+    metadata, notes = _metadata(network), []
+    parts: list[tuple[str, gpd.GeoDataFrame, Shape, Path]] = [
+        ("links", links, "line", path),
+        ("nodes", network.nodes, "point", nodes_file(path)),
+    ]
+    for name, table, shape, file in parts:
+        plain, fields = attributes(table), field_names(table)
+        if kind == "shapefile":
+            fields = list(short_names(fields, network._reading.study.classes).values())
+        metadata[name] = {
+            column: {"field": field, "type": type_of(cells)}
+            for field, (column, cells) in zip(fields, plain.items(), strict=True)
+        }
+        if kind == "geopackage":
+            write_table(path, name, table, shape)
+        elif kind == "csv":
+            write_csv(storable_fields(table, fields).assign(**{WKT_COLUMN: as_wkt(table)}), file)
+        else:
+            notes += LAYER_WRITERS[kind](table, file, fields, shape)
+    text = json.dumps(metadata, indent=2, ensure_ascii=False)
+    if kind == "geopackage":
+        write_table(path, METADATA_TABLE, pd.DataFrame({"metadata": [text]}))
+    else:
+        metadata_file(path).write_text(text + "\n", encoding="utf-8")
+    return notes
+
+
+def _metadata(network: Network) -> dict[str, Any]:
+    reading, links = network._reading, network.links
+    is_measured = np.allclose(links.get("length", np.nan), measured_lengths(links), rtol=1e-3)
+    return {
+        "format_version": NETWORK_VERSION,
+        "crs": links.crs and links.crs.srs,
+        "credit": network.credit,
+        "warnings": network.warnings,
+        "minutes_per_toll": reading.minutes_per_toll,
+        "minutes_per_km": reading.minutes_per_km,
+        "lengths_are_measured": bool(is_measured),
+        "units_of_other_columns": reading.units.model_dump(exclude_none=True),
+        "study": reading.study.model_dump(mode="json", exclude_unset=True),
+    }
