@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 from geotraffic.errors import GeotrafficError, GeotrafficWarning, InputError
 
 if TYPE_CHECKING:
-    from geotraffic.api import assign, read_demand, read_network
+    from geotraffic.api import assign, check, read_demand, read_network, read_result
     from geotraffic.models.result import Result
     from geotraffic.network.network import Network
     from geotraffic.sample import sample_town
@@ -27,8 +27,10 @@ __all__ = [
     "Network",
     "Result",
     "assign",
+    "check",
     "read_demand",
     "read_network",
+    "read_result",
     "sample_town",
 ]
 

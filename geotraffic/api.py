@@ -13,10 +13,12 @@ import pandas as pd
 from geotraffic.errors import GeotrafficWarning
 from geotraffic.maps.basemaps import check_basemap
 from geotraffic.models.assignment import COMPILING, run_assignment
+from geotraffic.models.check import Check, check_network
 from geotraffic.models.result import Result
 from geotraffic.network.network import Network
-from geotraffic.readers.demand import read_demand_table
+from geotraffic.readers.demand import Demand, read_demand_table
 from geotraffic.readers.network import load_network, network_for
+from geotraffic.readers.saved_result import load_result
 from geotraffic.readers.study_file import read_study
 from geotraffic.readers.zones import read_zones
 from geotraffic.study import Study
@@ -36,7 +38,7 @@ def read_network(
     """Read roads, with their bans and tolls.
 
     Args:
-        source: A file (OpenStreetMap, shapefile, GeoPackage, GeoJSON, CSV or TNTP), a
+        source: A file (OpenStreetMap, shapefile, GeoPackage, GeoJSON, GMNS, CSV or TNTP), a
             GeoDataFrame or DataFrame of links, an osmnx graph, a place name, or a box
             `(west, south, east, north)` in degrees. The last two are downloaded.
         config: A study file, or a dict of the same shape. Models then use it too.
@@ -54,12 +56,13 @@ def read_network(
 
 
 def read_demand(
-    source: File | pd.DataFrame, *, config: Config = None, encoding: str | None = None
+    source: Demand, *, config: Config = None, encoding: str | None = None
 ) -> pd.DataFrame:
     """Read trips as a plain table: `origin`, `destination`, then a column for each class.
 
-    A single column of trips is cars. The study's scale and truck share are applied later,
-    by the model.
+    The source is a long table or a matrix, in a text file, workbook, OMX or TNTP file or a
+    DataFrame; or a dict with one for each class. A single column of trips is cars. The study's
+    scale and truck share are applied later, by the model.
 
     Example:
         `demand = gt.read_demand("trips.csv")`
@@ -73,7 +76,7 @@ def read_demand(
 
 def assign(
     network: Any,
-    demand: File | pd.DataFrame | None = None,
+    demand: Demand | None = None,
     *,
     zones: File | pd.DataFrame | None = None,
     config: Config = None,
@@ -115,35 +118,68 @@ def assign(
         "seed": seed,
         "threads": threads,
     }
-    study = read_study(config, {"assignment": options})
-    told: list[str] = []
-    if isinstance(network, Network):
-        study = network._reading.study.overlaid(study)
-        told += network.warnings
-    check_basemap(study.map.basemap)
     progress = progress or _tell_of_compiling
-
-    table = None
-    notes: list[str] = []
-    if demand is not None:
-        table, notes = read_demand_table(demand, study.demand, classes=study.classes)
-        earlier = getattr(demand, "attrs", {}).get("warnings", [])
-        notes, told = earlier + notes, earlier + told
     progress("Reading the network")
-    roads = network_for(network, study, [] if table is None else list(table.columns[2:]))
-    shapes = None
-    if zones is not None:
-        shapes, zone_notes = read_zones(zones, study.zones, roads.links.crs)
-        notes += zone_notes
+    roads, study = _network_and_study(network, read_study(config, {"assignment": options}))
+    table, notes = (None, []) if demand is None else _demand(demand, study)
+    roads = network_for(roads, study, [] if table is None else list(table.columns[2:]))
+    shapes, zone_notes = (
+        (None, []) if zones is None else read_zones(zones, study.zones, roads.links.crs)
+    )
 
-    roads = replace(roads, warnings=roads.warnings + notes)
+    roads = replace(roads, warnings=[*roads.warnings, *notes, *zone_notes])
     result = run_assignment(roads, table, shapes, study, progress)
-    sources = (roads._reading.source, demand, zones, config)
-    result._inputs = [
-        Path(path).absolute() for path in sources if isinstance(path, str | os.PathLike)
-    ]
-    _warn(warning for warning in result.warnings if warning not in told)
+    result._inputs = _files_in([roads._reading.source, demand, zones])
+    _warn(result.warnings, network, demand)
     return result
+
+
+def check(network: Any, *, config: Config = None) -> Check:
+    """Say what was read from a network, what was assumed and what looks wrong.
+
+    Example:
+        `gt.check("roads.shp").problems`
+    """
+    roads, study = _network_and_study(network, read_study(config))
+    found = check_network(network_for(roads, study, list(study.classes)), study)
+    found._inputs = _files_in([roads._reading.source])
+    return found
+
+
+def read_result(folder: File) -> Result:
+    """Open the results that `Result.save` or a command wrote.
+
+    Example:
+        `gt.read_result("out").explore()`
+    """
+    return load_result(folder)
+
+
+def _network_and_study(network: Any, study: Study) -> tuple[Network, Study]:
+    check_basemap(study.map.basemap)
+    roads = network if isinstance(network, Network) else load_network(network, study)
+    return roads, roads._reading.study.overlaid(study)
+
+
+def _demand(source: Demand, study: Study) -> tuple[pd.DataFrame, list[str]]:
+    table, notes = read_demand_table(source, study.demand, classes=study.classes)
+    return table, [*_warnings_of(source), *notes]
+
+
+def _files_in(given: Any) -> list[Path]:
+    if isinstance(given, str | os.PathLike):
+        return [Path(given).absolute()]
+    if isinstance(given, Mapping | list | tuple):
+        items = given.values() if isinstance(given, Mapping) else given
+        return [file for item in items for file in _files_in(item)]
+    return []
+
+
+def _warnings_of(given: Any) -> list[str]:
+    """What was said when a network or a demand table was read."""
+    if isinstance(given, Network):
+        return given.warnings
+    return given.attrs.get("warnings", []) if isinstance(given, pd.DataFrame) else []
 
 
 def _crs_text(crs: Any) -> str | int | None:
@@ -155,6 +191,9 @@ def _tell_of_compiling(step: str) -> None:
         print(f"geotraffic: {step}", file=sys.stderr)
 
 
-def _warn(messages: Iterable[str]) -> None:
+def _warn(messages: Iterable[str], *inputs: Any) -> None:
+    """Pass on the warnings that reading these inputs has not given already."""
+    told = {message for given in inputs for message in _warnings_of(given)}
     for message in messages:
-        warnings.warn(message, GeotrafficWarning, stacklevel=3)
+        if message not in told:
+            warnings.warn(message, GeotrafficWarning, stacklevel=3)

@@ -7,7 +7,7 @@ import typer
 import geotraffic as gt
 from geotraffic.cli import options
 from geotraffic.cli.printing import NOT_CONVERGED, print_summary, print_warnings, showing_progress
-from geotraffic.writers.folder import check_folder
+from geotraffic.cli.settings import check_output, demand_sources, study_for
 
 
 def assign(
@@ -16,11 +16,15 @@ def assign(
     zones: options.Zones = None,
     config: options.Config = None,
     output: options.Output = Path("out"),
+    formats: options.Formats = None,
     basemap: options.Basemap = None,
     quiet: options.Quiet = False,
     crs: options.Crs = None,
     layer: options.LayerName = None,
     encoding: options.Encoding = None,
+    scale: options.Scale = None,
+    period_hours: options.PeriodHours = None,
+    truck_share: options.TruckShare = None,
     gap: options.Gap = None,
     method: options.Method = None,
     max_iterations: options.MaxIterations = None,
@@ -31,21 +35,23 @@ def assign(
 ) -> None:
     """Find the equilibrium of cars, trucks and other classes, and map it."""
     from geotraffic.models.assignment import MOST_ITERATIONS
-    from geotraffic.readers.study_file import read_study
 
-    study = read_study(
+    study = study_for(
         config,
-        {
-            "network": {"crs": crs, "layer": layer, "encoding": encoding},
-            "map": {"basemap": basemap},
-        },
+        formats,
+        basemap=basemap,
+        crs=crs,
+        layer=layer,
+        encoding=encoding,
+        scale=scale,
+        period_hours=period_hours,
+        truck_share=truck_share,
     )
-    inputs = [Path(path) for path in (network, demand, zones) if path is not None]
-    check_folder(output, inputs, ["links.csv", "od.csv", "results.gpkg"])
+    check_output(output, network, zones)
     with showing_progress(quiet) as progress:
         result = gt.assign(
             network,
-            demand,
+            demand_sources(demand),
             zones=zones,
             config=study,
             method=method,
@@ -58,7 +64,7 @@ def assign(
             progress=progress,
         )
         progress("Writing the results")
-        result.save(output)
+        result.save(output, formats=formats or ())
     print_warnings(result.warnings)
     if not quiet:
         print_summary(result, output)

@@ -1,5 +1,6 @@
 """The `geotraffic` command."""
 
+import gc
 import os
 import sys
 import warnings
@@ -9,6 +10,7 @@ import typer
 
 from geotraffic import __version__
 from geotraffic.cli.assign import assign
+from geotraffic.cli.check import check
 from geotraffic.cli.demo import demo
 from geotraffic.cli.printing import BAD_INPUT, FAILED, INTERRUPTED, complain
 from geotraffic.errors import GeotrafficError, GeotrafficWarning
@@ -22,6 +24,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command(epilog="Example: geotraffic demo -o town")(demo)
+app.command(epilog="Example: geotraffic check roads.shp -o check")(check)
 app.command(epilog="Example: geotraffic assign city.osm.pbf --demand trips.csv --zones zones.shp")(
     assign
 )
@@ -48,6 +51,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
+    # Reading a city makes millions of objects, and searching them for cycles is wasted time.
+    gc.set_threshold(200_000)
     try:
         # The commands print these themselves.
         with warnings.catch_warnings(action="ignore", category=GeotrafficWarning):

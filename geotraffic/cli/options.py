@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 READING = "Reading the network"
+TRIPS = "Using the demand"
 SOLVING = "Solving"
 
 NetworkArgument = Annotated[
@@ -20,9 +21,29 @@ Output = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folde
 Config = Annotated[
     Path | None, Option(metavar="FILE", help="A study file in TOML. Flags override it.")
 ]
+Formats = Annotated[
+    list[str] | None,
+    Option(
+        "--format",
+        metavar="NAME",
+        help="Also write the layers as shapefile, geojson or geoparquet. May be repeated.",
+    ),
+]
 Demand = Annotated[
-    Path | None,
-    Option(metavar="FILE", help="Trips by origin and destination. Left out, they are made up."),
+    list[str] | None,
+    Option(
+        metavar="FILE",
+        help="Trips as a table, matrix, workbook, OMX or TNTP. Repeat it as CLASS=FILE for a file "
+        "of each class. Left out, trips are made up.",
+    ),
+]
+Scale = Annotated[float | None, Option(help="Multiply every trip.", rich_help_panel=TRIPS)]
+PeriodHours = Annotated[
+    float | None,
+    Option(help="The hours of capacity that the trips share.", rich_help_panel=TRIPS),
+]
+TruckShare = Annotated[
+    float | None, Option(help="Split one total into cars and trucks.", rich_help_panel=TRIPS)
 ]
 Zones = Annotated[Path | None, Option(metavar="FILE", help="Polygons or points with zone_id.")]
 Basemap = Annotated[

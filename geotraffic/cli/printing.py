@@ -81,6 +81,11 @@ def print_summary(result: "Result", folder: Path) -> None:
         print(
             f"From {unique['starts']} starts, link flows differ by at most {largest:.3g} vehicles."
         )
+    print_files(folder)
+
+
+def print_files(folder: Path) -> None:
+    """Where the results are, and what to open."""
     print(f"Results are in {folder}")
     if (folder / "map.html").exists():
         print(f"Open {folder / 'map.html'} in a browser, or {folder / 'results.gpkg'} in QGIS.")

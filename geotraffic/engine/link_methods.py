@@ -1,7 +1,6 @@
 """The classic methods, which keep link flows only."""
 
 import numpy as np
-from scipy.optimize import brentq
 
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.costs import CostFunction, Traffic, traffic_at
@@ -88,6 +87,8 @@ def _best_step(
     function: CostFunction, traffic: Traffic, number: int, target: Floats
 ) -> tuple[float, Traffic]:
     """How far towards `target` one class's objective falls, and the traffic there."""
+    from scipy.optimize import brentq  # slow to load, and no other method needs it
+
     start = traffic.flow[number]
 
     def after(share: float) -> Traffic:

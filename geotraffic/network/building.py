@@ -68,7 +68,7 @@ def completed(
         warnings.append(f"The lines have no road_type, so they were taken as {fallback} streets.")
     links = with_derived(links)
 
-    directed, car = directed_links(links), STANDARD_CLASSES["car"]
+    directed, car = directed_links(links, drawn=False), STANDARD_CLASSES["car"]
     for value, rows in gaps_in(class_links(directed, car), car).items():
         has_column = has_capacity if value.startswith("capacity") else has_time
         if not has_column and "road_type" not in links:

@@ -9,17 +9,15 @@ import pandas as pd
 import shapely
 
 from geotraffic.errors import InputError
-from geotraffic.labels import joined, positions
 from geotraffic.network.access import Sites, access_nodes, survey
+from geotraffic.network.appending import with_centroid_links
 from geotraffic.network.columns import REVERSE
 from geotraffic.network.gateways import Gateway
 from geotraffic.network.layout import Layout
 from geotraffic.network.measuring import flattened
 from geotraffic.network.network import Network
-from geotraffic.network.road_types import CONNECTOR, CONNECTOR_CAPACITY
 from geotraffic.wording import counted, listed
 
-CONNECTOR_SPEED = 20.0  # km/h: slower than the streets, so that no trip gains by a long one
 LONG_METRES = 2000
 ASTRAY_METRES = 100_000
 AT_A_GATEWAY_METRES = 150
@@ -44,37 +42,14 @@ def with_connectors(
     if layout.crs is not None and beyond_zone.min() > ASTRAY_METRES:
         raise _astray()
 
-    centroid_ids = _centroid_ids(zones["zone_id"], network.nodes["node_id"])
-    node_ids = joined(network.nodes["node_id"], centroid_ids)
-    own_ids = node_ids.iloc[len(network.nodes) :].reset_index(drop=True)
     centroids = gpd.GeoDataFrame(
-        {"node_id": own_ids, "is_centroid": True, "zone_id": zones["zone_id"].array},
-        geometry=layout.restored(shapely.points(sites.centres)),
+        {"zone_id": zones["zone_id"].array}, geometry=layout.restored(shapely.points(sites.centres))
     )
-    km = shapely.length(lines) / 1000 if layout.crs is not None else np.zeros(len(lines))
-    connectors = gpd.GeoDataFrame(
-        {
-            "link_id": _connector_ids(network.links["link_id"], len(zone)),
-            "from_node": own_ids.array[zone],
-            "to_node": node_ids.array[node],
-            "two_way": True,
-            "length": km,
-            "speed": CONNECTOR_SPEED,
-            "capacity": CONNECTOR_CAPACITY,
-            "alpha": 0.0,
-            "allowed": False,
-            "road_type": CONNECTOR,
-            "is_connector": True,
-            "zone_id": zones["zone_id"].array[zone],
-            **{column: ways[column].to_numpy() for column in ways},
-        },
-        geometry=layout.restored(lines),
+    km = shapely.length(lines) / 1000 if layout.crs is not None else 0.0
+    values = gpd.GeoDataFrame(ways.reset_index(drop=True), geometry=layout.restored(lines))
+    links, nodes = with_centroid_links(
+        network.links, network.nodes, centroids, zone, node, values.assign(length=km, allowed=False)
     )
-    links = _appended(network.links, connectors)
-    for column in ("from_node", "to_node"):
-        links[column] = joined(network.links[column], connectors[column]).astype(node_ids.dtype)
-    nodes = _appended(network.nodes.drop(columns="zone_id", errors="ignore"), centroids)
-    nodes["node_id"] = node_ids
 
     warnings = list(network.warnings)
     far = np.unique(zone[beyond_zone > np.maximum(LONG_METRES, 2 * sites.reach[zone])])
@@ -126,36 +101,3 @@ def _ways(layout: Layout, sites: Sites, gateways: Mapping[int, Gateway], most: i
         {column: [pair in own for pair in pairs] for column, own in columns.items()},
         pd.MultiIndex.from_tuples(pairs),
     )
-
-
-def _centroid_ids(zone_ids: pd.Series, node_ids: pd.Series) -> pd.Series:
-    """The zones' own ids where those are free and of the nodes' type; else new ones."""
-    if zone_ids.dtype == node_ids.dtype and (positions(zone_ids, node_ids) < 0).all():
-        return zone_ids
-    return _new_ids(node_ids, len(zone_ids), "centroid")
-
-
-def _connector_ids(link_ids: pd.Series, count: int) -> pd.api.extensions.ExtensionArray:
-    return _new_ids(link_ids, count, CONNECTOR).array
-
-
-def _new_ids(taken: pd.Series, count: int, word: str) -> pd.Series:
-    numbers = pd.Series(np.arange(1, count + 1))
-    if pd.api.types.is_integer_dtype(taken):
-        return numbers + max(int(taken.max()), 0)
-    while taken.astype("str").str.startswith(word).any():
-        word = f"new {word}"
-    return f"{word} " + numbers.astype("str")
-
-
-def _appended(table: gpd.GeoDataFrame, more: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """Both tables' rows. A column that only one has keeps its type, with blanks for the other."""
-
-    def blankable(own: gpd.GeoDataFrame, other: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-        types = {"i": "Int64", "b": "boolean"}
-        alone = own.dtypes[own.columns.difference(other.columns)]
-        return own.astype({name: types[t.kind] for name, t in alone.items() if t.kind in types})
-
-    if "road_type" in table:
-        table = table.astype({"road_type": "str"})
-    return pd.concat([blankable(table, more), blankable(more, table)], ignore_index=True)

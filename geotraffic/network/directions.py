@@ -8,10 +8,11 @@ import shapely
 from geotraffic.network.columns import REVERSE, VARYING
 
 
-def directed_links(links: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+def directed_links(links: gpd.GeoDataFrame, *, drawn: bool = True) -> gpd.GeoDataFrame:
     """Each link's directions in input order, with that direction's nodes, values and drawing.
 
-    The index holds the position of the link that a row came from.
+    The index holds the position of the link that a row came from. Turning lines round takes
+    most of the time, and is left out unless the rows are to be `drawn`.
     """
     two_way = links["two_way"].to_numpy(bool)
     position = np.repeat(np.arange(len(links)), np.where(two_way, 2, 1))
@@ -31,6 +32,8 @@ def directed_links(links: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
         column = override.removeprefix(REVERSE)
         applies = backward & rows[override].notna().to_numpy()
         directed[column] = rows[override].where(applies, rows.get(column))
+    if not drawn:
+        return directed
     lines = rows.geometry.to_numpy().copy()
     lines[backward] = shapely.reverse(lines[backward])
     directed["geometry"] = gpd.array.from_shapely(lines, crs=links.crs)
@@ -52,8 +55,8 @@ def side_values(links: pd.DataFrame, side: str, column: str) -> pd.Series:
 def undoubled(links: gpd.GeoDataFrame, stated_by: str) -> tuple[gpd.GeoDataFrame, list[str]]:
     """Read two-way rows as one-way where the other direction has a row of its own.
 
-    Where most rows have one, the whole table is directed. Rows that the column `two_way` itself
-    calls two-way are left so.
+    Where all rows are two-way and most have one, the whole table is directed. Rows that the
+    column `two_way` itself calls two-way are left so.
     """
     two_way = links["two_way"].to_numpy(bool)
     # Parallel roads are not each other's reverse, and their lengths tell them apart.
@@ -65,7 +68,7 @@ def undoubled(links: gpd.GeoDataFrame, stated_by: str) -> tuple[gpd.GeoDataFrame
     twinned = np.isin(np.arange(len(links)), pairs["index"][is_twin])
     if not twinned.any():
         return links, []
-    most = twinned.sum() > two_way.sum() / 2
+    most = twinned.sum() > two_way.sum() / 2 and two_way.all()
     found = f"{twinned.sum():,} of {two_way.sum():,} rows that '{stated_by}' makes two-way"
     found += " already have a reverse row"
     if stated_by == "two_way":

@@ -28,17 +28,18 @@ class Gateway(NamedTuple):
 def find_gateways(layout: Layout) -> list[Gateway]:
     """The dead ends of motorways, and those of other main roads near the edge of the network."""
     tail, head, points = layout.topology.tail, layout.topology.head, layout.points
-    neighbours = adjacency(len(points), np.append(tail, head), np.append(head, tail))
-    is_dead_end = (np.diff(neighbours.indptr) == 1) & layout.placed
-    outline = shapely.concave_hull(shapely.multipoints(points[layout.placed]), ratio=0.3)
+    is_motorway = (layout.road_types == "motorway").to_numpy()
+    is_main = layout.road_types.isin(MAIN_ROADS).to_numpy()
+    if layout.crs is None or not (is_motorway | is_main).any():
+        return []
+    is_dead_end = layout.dead_ends & ~layout.topology.is_centroid
+    outline = layout.outline()
     if outline.geom_type != "Polygon":
         return []
     near_edge = np.zeros(len(points), bool)
     near_edge[is_dead_end] = shapely.dwithin(
         shapely.points(points[is_dead_end]), outline.exterior, EDGE_BAND * np.sqrt(outline.area)
     )
-    is_motorway = (layout.road_types == "motorway").to_numpy()
-    is_main = layout.road_types.isin(MAIN_ROADS).to_numpy()
 
     def cut_at(end: Ints) -> Ints:
         return np.flatnonzero(is_dead_end[end] & (is_motorway | (is_main & near_edge[end])))

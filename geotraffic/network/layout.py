@@ -5,23 +5,27 @@ from typing import NamedTuple
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 from pyproj import CRS
 
-from geotraffic.network.arcs import Flags
+from geotraffic.network.arcs import Flags, Ints, adjacency
 from geotraffic.network.class_links import ClassLinks, class_links
 from geotraffic.network.classes import VehicleClass
 from geotraffic.network.directions import directed_links
-from geotraffic.network.measuring import flat_crs, flattened
+from geotraffic.network.measuring import flat_crs, flat_points
 from geotraffic.network.network import Network
 from geotraffic.network.road_types import standard_types
 from geotraffic.network.shapes import line_ends
 from geotraffic.network.topology import Topology, topology_of
+
+OUTLINE_CELLS = 100
 
 
 class Layout(NamedTuple):
     """Node positions, and the directed links with what each class makes of them."""
 
     topology: Topology
+    link: Ints  # [directed link] the position of its link
     points: np.ndarray  # [node] x and y
     placed: Flags  # [node] whether it has a position
     road_types: pd.Series  # [directed link] in standard words
@@ -37,6 +41,21 @@ class Layout(NamedTuple):
         ]
         return np.max(capacities, axis=0)
 
+    @property
+    def dead_ends(self) -> Flags:
+        """The placed nodes that have one neighbour."""
+        tail, head, _ = self.topology
+        neighbours = adjacency(len(self.points), np.append(tail, head), np.append(head, tail))
+        return (np.diff(neighbours.indptr) == 1) & self.placed
+
+    def outline(self) -> shapely.Geometry:
+        """A shape that fits round the nodes."""
+        points = self.points[self.placed]
+        cell = max(float(np.ptp(points, axis=0).max()), 1e-9) / OUTLINE_CELLS
+        # One node in each cell of a grid gives much the same shape, far sooner.
+        _, kept = np.unique(np.floor(points / cell) @ [1, 1j], return_index=True)
+        return shapely.concave_hull(shapely.multipoints(points[kept]), ratio=0.3)
+
     def restored(self, shapes: np.ndarray) -> gpd.GeoSeries:
         """Flat shapes in the network's own coordinate system."""
         if self.crs is None:
@@ -46,11 +65,12 @@ class Layout(NamedTuple):
 
 def lay_out(network: Network, classes: list[VehicleClass]) -> Layout:
     """Flatten the network."""
-    directed = directed_links(network.links)
+    directed = directed_links(network.links, drawn=False)
     crs = flat_crs(network.nodes.geometry)
-    points, _ = line_ends(flattened(network.nodes.geometry, crs).to_numpy())
+    points = flat_points(line_ends(network.nodes.geometry.to_numpy())[0], network.nodes.crs, crs)
     return Layout(
         topology_of(directed, network.nodes),
+        directed.index.to_numpy(),
         points,
         ~np.isnan(points[:, 0]),
         standard_types(directed),

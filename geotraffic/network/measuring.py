@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from pyproj import CRS, Geod, Transformer
 
 _WGS84 = Geod(ellps="WGS84")
+SHORT_STEP_RADIANS = 1e-4  # about 600 m
 
 
 def is_on_earth(crs: CRS | None) -> bool:
@@ -16,13 +17,28 @@ def is_on_earth(crs: CRS | None) -> bool:
 
 def geodesic_km(lines: gpd.GeoSeries) -> NDArray[np.float64]:
     """The length of each line along the ellipsoid; NaN where there is none."""
-    parts, line_of_part = shapely.get_parts(lines.to_numpy(), return_index=True)
+    parts, line_of_part = lines.to_numpy(), np.arange(len(lines))
+    if (shapely.get_num_geometries(parts) > 1).any():
+        parts, line_of_part = shapely.get_parts(parts, return_index=True)
     points, part = shapely.get_coordinates(parts, return_index=True)
-    longitude, latitude = _transformed(points, lines.crs, CRS(4326)).T
-    metres = _WGS84.inv(longitude[:-1], latitude[:-1], longitude[1:], latitude[1:])[2]
-    within = part[:-1] == part[1:]
-    lengths = np.bincount(line_of_part[part[1:][within]], metres[within], len(lines)) / 1000
-    return np.where(lines.isna() | lines.is_empty, np.nan, lengths)
+    degrees = _transformed(points, lines.crs, CRS(4326))
+    step = np.flatnonzero(part[:-1] == part[1:])
+    metres = _metres_between(degrees[step], degrees[step + 1])
+    lengths = np.bincount(line_of_part[part[step]], metres, len(lines)) / 1000
+    return np.where(lines.isna() | lines.is_empty | ~np.isfinite(lengths), np.nan, lengths)
+
+
+def _metres_between(start: NDArray[np.float64], end: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Short steps by the ellipsoid's radii of curvature, which is as exact and much quicker."""
+    with np.errstate(invalid="ignore"):
+        east, north = np.radians(end - start).T
+        latitude = np.radians(start[:, 1] + end[:, 1]) / 2
+        flattening = 1 - _WGS84.es * np.sin(latitude) ** 2
+        across, along = east * np.cos(latitude), north * (1 - _WGS84.es) / flattening
+    metres = _WGS84.a / np.sqrt(flattening) * np.hypot(across, along)
+    far = ~(np.hypot(east, north) < SHORT_STEP_RADIANS)
+    metres[far] = _WGS84.inv(*start[far].T, *end[far].T)[2]
+    return metres
 
 
 def flat_crs(shapes: gpd.GeoSeries) -> CRS | None:
@@ -40,6 +56,12 @@ def flat_crs(shapes: gpd.GeoSeries) -> CRS | None:
 def flattened(shapes: gpd.GeoSeries, crs: CRS | None) -> gpd.GeoSeries:
     """The shapes in the system that `flat_crs` gave."""
     return shapes if crs is None else shapes.to_crs(crs)
+
+
+def flat_points(points: NDArray[np.float64], own: CRS, flat: CRS | None) -> NDArray[np.float64]:
+    """Rows of x and y in the system that `flat_crs` gave; NaN where they have no place there."""
+    points = points if flat is None else _transformed(points, own, flat)
+    return np.where(np.isfinite(points), points, np.nan)
 
 
 def _transformed(points: NDArray[np.float64], source: CRS, target: CRS) -> NDArray[np.float64]:

@@ -69,7 +69,9 @@ def with_centroids(
     """Mark the nodes that traffic may not pass through. The study outranks the file."""
     ids = nodes["node_id"]
     if settings.centroids is None and settings.first_thru_node is None and not first_thru_node:
-        return _unless_all_are_centroids(nodes, links)
+        if nodes["is_centroid"].any():
+            return _unless_all_are_centroids(nodes, links)
+        return _behind_connectors(nodes, links)
     is_centroid = np.zeros(len(nodes), bool)
     if settings.centroids:
         found = positions(pd.Series(settings.centroids, dtype=object), ids)
@@ -102,6 +104,26 @@ def _unless_all_are_centroids(
         "centroids or first_thru_node under [network]."
     )
     return nodes.assign(is_centroid=False), [warning]
+
+
+def _behind_connectors(
+    nodes: gpd.GeoDataFrame, links: pd.DataFrame
+) -> tuple[gpd.GeoDataFrame, list[str]]:
+    """Mark the nodes that have only links which the file calls centroid connectors."""
+    is_connector = links.get("is_connector", pd.Series(False, links.index))
+    if "road_type" in links:
+        is_connector = is_connector | links["road_type"].astype("str").str.contains(
+            "centroid|zone.?conn|external.*conn", case=False
+        )
+    roads = links[~is_connector]
+    if roads.empty or not is_connector.any():
+        return nodes, []
+    is_centroid = ~(
+        nodes["node_id"].isin(roads["from_node"]) | nodes["node_id"].isin(roads["to_node"])
+    )
+    found = counted(int(is_centroid.sum()), "node")
+    warning = f"No route may pass through the {found} that only centroid connectors touch."
+    return nodes.assign(is_centroid=is_centroid), [warning] if is_centroid.any() else []
 
 
 def _in_crs(nodes: pd.DataFrame, crs: object) -> pd.DataFrame:

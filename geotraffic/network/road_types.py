@@ -76,7 +76,7 @@ def filled_by_type(
 
     `fallback` is the standard type of links whose own is unknown.
     """
-    usual = _values_by_link(links, study, fallback)
+    usual = usual_values(links, study, fallback)
     links = links.copy()
     assumed = pd.DataFrame(False, links.index, usual.columns)
     for side in ("", REVERSE):
@@ -117,7 +117,7 @@ def _fill_side(links: pd.DataFrame, side: str, usual: pd.DataFrame, assumed: pd.
         fill(column, lacks(column, -1.0))
 
 
-def _values_by_link(links: pd.DataFrame, study: Study, fallback: str | None) -> pd.DataFrame:
+def usual_values(links: pd.DataFrame, study: Study, fallback: str | None) -> pd.DataFrame:
     """By link: the study's values for its type, else the usual ones, else the study's default."""
     to_kmh = KILOMETRES_AN_HOUR[study.units.speed or "km/h"]
     own = _table(study.road_types, to_kmh)

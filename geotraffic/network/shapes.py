@@ -12,6 +12,8 @@ from geotraffic.network.validation import where
 
 Shapes = NDArray[np.object_]
 
+FURTHEST = 1e10  # Coordinates past this are damage, in any unit.
+
 
 def tidy_lines(links: gpd.GeoDataFrame, source: str) -> tuple[gpd.GeoDataFrame, list[str]]:
     """Drop heights, merge parts that join, and blank what is not a line. Name what is left."""
@@ -22,7 +24,7 @@ def tidy_lines(links: gpd.GeoDataFrame, source: str) -> tuple[gpd.GeoDataFrame, 
     drawn = np.isin(kinds, [GeometryType.LINESTRING, GeometryType.MULTILINESTRING])
     drawn &= ~shapely.is_empty(lines)
     points, line = shapely.get_coordinates(lines, return_index=True)
-    drawn[line[~np.isfinite(points).all(axis=1)]] = False
+    drawn[line[~(np.abs(points) < FURTHEST).all(axis=1)]] = False
     if not drawn.any() and not {"from_node", "to_node"} <= set(links):
         found = ", ".join(links.geom_type.dropna().unique())
         raise InputError(f"{source} holds no lines, but {found}. Roads must be lines.")

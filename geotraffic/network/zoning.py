@@ -93,9 +93,11 @@ def zone_network(
             "Give a demand table whose origins and destinations are node ids, and no zones."
         )
     layout = lay_out(network, classes)
-    gateways = find_gateways(layout) if layout.crs is not None else []
+    gateways = find_gateways(layout)
     if zones is None:
-        zones = synthetic_zones(layout, gateways, study.zones.count, study.assignment.seed)
+        zones = synthetic_zones(
+            layout, gateways, network.nodes["node_id"], study.zones.count, study.assignment.seed
+        )
     connected, zones = with_connectors(network, layout, zones, gateways, study.zones.connectors)
     number = np.arange(len(zones))
     described_as = "the zone_id values of the zones"

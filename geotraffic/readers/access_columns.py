@@ -8,7 +8,7 @@ import pandas as pd
 from geotraffic.errors import InputError
 from geotraffic.labels import as_labels
 from geotraffic.network.classes import class_name
-from geotraffic.network.columns import REVERSE
+from geotraffic.network.columns import LINK_FLAGS, REVERSE
 from geotraffic.network.validation import where
 from geotraffic.wording import listed
 
@@ -39,7 +39,7 @@ def with_two_way(
     """The links with `two_way`, if any column tells it; that column's name; and warnings."""
     kinds = [kind for kind in ("two_way", *_DIRECTION_WORDS) if kind in fields]
     if not kinds:
-        return links, None, []
+        return _two_way_by_reverse_columns(links, fields)
     kind, warnings = kinds[0], []
     column, blank_is_two_way = fields[kind], kind == "one_way" or "from_node" not in links
     if kind == "two_way":
@@ -56,6 +56,17 @@ def with_two_way(
     if (way == BACKWARD).any():
         links["reverse_only"] = way == BACKWARD
     return links.drop(columns=list(_DIRECTION_WORDS), errors="ignore"), column, warnings
+
+
+def _two_way_by_reverse_columns(
+    links: pd.DataFrame, fields: Mapping[str, str]
+) -> tuple[pd.DataFrame, str | None, list[str]]:
+    reverse = [name for name in fields if name.startswith(REVERSE) and name not in LINK_FLAGS]
+    if not reverse:
+        return links, None, []
+    columns = [fields[name] for name in reverse]
+    warning = f"Rows with a value for the reverse direction ({listed(columns, 3)}) are two-way."
+    return links.assign(two_way=links[reverse].notna().any(axis=1)), columns[0], [warning]
 
 
 def _ways(links: pd.DataFrame, kind: str, column: str, source: str) -> pd.Series:

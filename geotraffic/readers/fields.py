@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 
 from geotraffic.errors import InputError
+from geotraffic.formats.short_names import long_names
 from geotraffic.network.classes import CLASS_ALIASES
 from geotraffic.network.columns import LINK_FLAGS, REVERSE, VARYING
 from geotraffic.readers.field_names import (
@@ -135,6 +136,8 @@ def _written_forms(classes: Sequence[str]) -> Iterator[tuple[str, str]]:
             for written, ours in names:
                 if form == "{}" or ours.endswith(BY_DIRECTION):
                     yield form.format(written), side + ours
+    known = {side + ours for side in ("", REVERSE) for _, ours in names}
+    yield from ((short, ours) for short, ours in long_names(classes).items() if ours in known)
 
 
 def _chosen_fields(

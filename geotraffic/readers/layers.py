@@ -24,7 +24,7 @@ from geotraffic.readers.text import existing_file, read_text
 from geotraffic.readers.values import cells_named
 from geotraffic.wording import listed, suggestion
 
-Role = Literal["links", "nodes", "zones"]
+Role = Literal["links", "connectors", "nodes", "zones"]
 
 JSON_SUFFIXES = (".geojson", ".json")
 PARQUET_SUFFIXES = (".parquet", ".geoparquet")
@@ -35,8 +35,14 @@ GIS_SUFFIXES = (
     *(".zip", ".gpkg", ".sqlite", ".gdb", ".fgb", ".tab", ".mif", ".kml"),
 )
 GEOMETRY_COLUMNS = ("geometry", "wkt", "geom", "thegeom", "wktgeom", "wktpoly")
-_SHAPES = {"links": ("Line", "Curve"), "nodes": ("Point",), "zones": ("Polygon", "Point")}
+_SHAPES = {
+    "connectors": ("Line",),
+    "links": ("Line", "Curve"),
+    "nodes": ("Point",),
+    "zones": ("Polygon", "Point"),
+}
 _USUAL_NAMES = {
+    "connectors": ("connectors", "connector"),
     "links": ("links", "link", "roads", "edges"),
     "nodes": ("nodes", "node"),
     "zones": ("zones", "zone", "taz"),
@@ -49,6 +55,7 @@ _DAMAGE = (
     pyarrow.ArrowException,
     ValueError,
     LookupError,
+    UnboundLocalError,  # from pyogrio, when a .prj is not text
     OSError,
 )
 
@@ -72,7 +79,7 @@ def read_layer(
     if not (suffix == ".gdb" and path.is_dir()):
         path = existing_file(path)
     if suffix not in GIS_SUFFIXES:
-        table = read_table(path, encoding=encoding)
+        table = read_table(path, encoding=encoding, sheet=layer)
         rows = with_geometry(table.rows, table.name)
         return Layer(table.name, rows, table.warnings, True, table.decimal_comma)
     with _reading(path) as notes:
@@ -113,6 +120,13 @@ def numbered(rows: pd.DataFrame, source: str) -> pd.DataFrame:
         repeated = listed(rows.columns[rows.columns.duplicated()])
         raise InputError(f"{source} has several columns of the same name: {repeated}.")
     return rows if active else with_geometry(pd.DataFrame(rows), source)
+
+
+def spatial(table: pd.DataFrame) -> gpd.GeoDataFrame:
+    """The table with a geometry column, if only an empty one."""
+    if isinstance(table, gpd.GeoDataFrame):
+        return table
+    return gpd.GeoDataFrame(table, geometry=gpd.array.from_shapely([None] * len(table)))
 
 
 def with_geometry(rows: pd.DataFrame, source: str) -> pd.DataFrame:

@@ -38,6 +38,10 @@ def understand(source: Source, study: Study) -> Understood:
     columns = list(table.columns.drop("geometry"))
     fields, warnings = match_fields(columns, study.fields, classes, source.name)
     _require_ends(fields, table, source.name)
+    if {"direction", "vc_ratio", "from_node"} <= set(columns):
+        # In our own results, each row already runs from its from-node.
+        fields.pop("direction", None)
+    warnings += _with_gmns_capacity(fields, study)
     units = _stated_units(source, fields, study)
     meanings = _meanings(study.values, fields)
     cells = {
@@ -104,6 +108,19 @@ def _require_ends(fields: Mapping[str, str], table: gpd.GeoDataFrame, source: st
             f"{listed(table.columns.drop('geometry'), 30)}. Name the right one under [fields] "
             f'in the study file, such as {lacking[0]} = "A".'
         )
+
+
+def _with_gmns_capacity(fields: dict[str, str], study: Study) -> list[str]:
+    """In GMNS, capacity is for one lane. Change the match in place, unless the study chose it."""
+    is_gmns = plain(fields.get("from_node", "")) == "fromnodeid" and "lanes" in fields
+    is_chosen = "capacity_per_lane" in fields or "capacity" in map(plain, study.fields)
+    if not is_gmns or is_chosen or plain(fields.get("capacity", "")) != "capacity":
+        return []
+    column = fields["capacity_per_lane"] = fields.pop("capacity")
+    return [
+        f"'{column}' was read as for one lane, as GMNS defines it. If it is for the whole link, "
+        f'set capacity = "{column}" under [fields].'
+    ]
 
 
 def _stated_units(source: Source, fields: Mapping[str, str], study: Study) -> Units:

@@ -19,6 +19,7 @@ from geotraffic.study import NetworkSettings
 from geotraffic.wording import listed
 
 _ID_NAMES = ("node_id", "node", "n", "no", "id", "osmid")
+_ZONE_NAMES = ("zone_id", "zone", "taz")
 _POSITION_NAMES = (
     ("x_coord", "y_coord"),
     ("x", "y"),
@@ -46,7 +47,7 @@ def node_table(
 ) -> tuple[pd.DataFrame, list[str]]:
     """`node_id`, and where the layer has them `is_centroid`, `zone_id` and a point."""
     rows = with_points(layer)
-    id_column = first_column(_ID_NAMES, rows)
+    id_column = first_column((*_ID_NAMES, *_ZONE_NAMES), rows)
     if id_column is None:
         raise InputError(f"{layer.name} has no node_id column. It has: {listed(rows.columns, 30)}.")
     ours = {"node_id": as_labels(rows[id_column])}
@@ -57,9 +58,11 @@ def node_table(
     if column := first_column(("node_type",), rows):
         by_type = rows[column].astype("str").str.contains("centroid", case=False)
         ours["is_centroid"] = by_type | ours.get("is_centroid", False)
-    if column := first_column(("zone_id", "zone", "taz"), rows):
+    if column := first_column(_ZONE_NAMES, rows):
         ours["zone_id"] = as_labels(rows[column])
         used.append(column)
+        if column == id_column:  # a layer of centroids alone
+            ours["is_centroid"] = True
     rows = rows.drop(columns=used)
     if layer.is_text:
         for name in rows.columns.drop("geometry", errors="ignore"):
@@ -69,6 +72,8 @@ def node_table(
     if len(repeated):
         warnings.append(f"{layer.name} repeats nodes; the first row is used: {listed(repeated)}.")
     if isinstance(nodes, gpd.GeoDataFrame):
+        # A layer's own system outranks one that was stated for the links.
+        stated = stated if nodes.crs is None else None
         nodes, more = with_settled_crs(nodes, stated, layer.name, "--crs", companion)
         warnings += more if companion is None else []
     return nodes, warnings

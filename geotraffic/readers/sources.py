@@ -2,21 +2,22 @@
 
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import geopandas as gpd
 import pandas as pd
 
 from geotraffic.errors import InputError
-from geotraffic.readers import osm
+from geotraffic.limits import check_links
+from geotraffic.readers import gmns, osm
 from geotraffic.readers.crs import with_settled_crs
-from geotraffic.readers.layers import Layer, numbered, read_layer
-from geotraffic.readers.node_tables import companion_nodes
+from geotraffic.readers.layers import Layer, numbered, read_layer, spatial
+from geotraffic.readers.node_tables import companion_nodes, first_column, node_table
 from geotraffic.readers.source import Source
 from geotraffic.readers.text import existing_file
 from geotraffic.readers.tntp import is_tntp, read_tntp_network
-from geotraffic.study import Study
+from geotraffic.study import NetworkSettings, Study
 
 CRS_OPTION = "--crs (crs under [network])"
 _NUMBER = r"\s*([-+]?[0-9.]+)\s*"
@@ -27,7 +28,9 @@ _LIKE_A_PATH = re.compile(r"[/\\]|\.[A-Za-z0-9]{2,10}$|^\s*$")
 def open_source(source: Any, study: Study) -> Source:
     """Read a file, a table, an osmnx graph, a place name or a box."""
     if isinstance(source, pd.DataFrame):
-        return _from_layer(Layer("The link table", numbered(source, "The link table"), []), study)
+        return _from_layer(
+            Layer("The link table", numbered(source, "The link table"), []), study.network
+        )
     if hasattr(source, "is_multigraph"):
         return osm.from_osmnx_graph(source, study)
     if isinstance(source, str) and not os.path.exists(os.path.expanduser(source)):
@@ -49,38 +52,59 @@ def open_source(source: Any, study: Study) -> Source:
 
 def _open_file(path: Path, study: Study) -> Source:
     settings = study.network
+    if path.is_dir() and path.suffix.lower() != ".gdb":
+        path = gmns.table_in(path, "link") or path
     if not (path.is_dir() and path.suffix.lower() == ".gdb"):
         path = existing_file(path)
         if osm.is_osm_file(path):
             return osm.read_osm_file(path, study)
         if is_tntp(path):
-            source = read_tntp_network(path, encoding=settings.encoding)
-            source.links = _spatial(source.links)
-            if settings.crs is not None and source.nodes is not None:
-                bare = source.nodes.set_crs(None, allow_override=True)
-                source.nodes, _ = with_settled_crs(bare, settings.crs, source.name, CRS_OPTION)
-            return source
+            return _from_tntp(path, settings)
     layer = read_layer(path, "links", layer=settings.layer, encoding=settings.encoding)
-    source = _from_layer(layer, study)
-    source.nodes, warnings = companion_nodes(path, source.links.crs, settings)
-    source.warnings += warnings
+    if layer.is_text and gmns.is_gmns(layer.rows):
+        return _from_gmns(layer, path.parent, settings)
+    source = _from_layer(layer, settings)
+    if settings.nodes is None:
+        source.nodes, warnings = companion_nodes(path, source.links.crs, settings)
+        source.warnings += warnings
     return source
 
 
-def _from_layer(layer: Layer, study: Study) -> Source:
-    links, warnings = with_settled_crs(
-        _spatial(layer.rows), study.network.crs, layer.name, CRS_OPTION
-    )
-    return Source(
+def _from_tntp(path: Path, settings: NetworkSettings) -> Source:
+    source = read_tntp_network(path, encoding=settings.encoding)
+    source.links = spatial(source.links)
+    if settings.crs is not None and source.nodes is not None:
+        bare = source.nodes.set_crs(None, allow_override=True)
+        source.nodes, _ = with_settled_crs(bare, settings.crs, source.name, CRS_OPTION)
+    return _with_node_file(source, settings)
+
+
+def _from_gmns(layer: Layer, folder: Path, settings: NetworkSettings) -> Source:
+    units, crs, warnings = gmns.read_config(folder, settings.encoding)
+    node_file = gmns.table_in(folder, "node")
+    stated = {"crs": settings.crs or crs, "nodes": settings.nodes or (node_file and str(node_file))}
+    layer = gmns.with_shared_geometry(layer, folder, settings.encoding)
+    source = _from_layer(layer, settings.model_copy(update=stated))
+    has_tolls = (toll := first_column(["toll"], layer.rows)) and layer.rows[toll].notna().any()
+    return replace(source, units=units, warnings=source.warnings + (warnings if has_tolls else []))
+
+
+def _from_layer(layer: Layer, settings: NetworkSettings) -> Source:
+    check_links(len(layer.rows), layer.name)
+    links, warnings = with_settled_crs(spatial(layer.rows), settings.crs, layer.name, CRS_OPTION)
+    source = Source(
         layer.name,
         links,
         is_text=layer.is_text,
         decimal_comma=layer.decimal_comma,
         warnings=layer.warnings + warnings,
     )
+    return _with_node_file(source, settings)
 
 
-def _spatial(table: pd.DataFrame) -> gpd.GeoDataFrame:
-    if isinstance(table, gpd.GeoDataFrame):
-        return table
-    return gpd.GeoDataFrame(table, geometry=gpd.array.from_shapely([None] * len(table)))
+def _with_node_file(source: Source, settings: NetworkSettings) -> Source:
+    if settings.nodes is None:
+        return source
+    layer = read_layer(Path(settings.nodes), "nodes", encoding=settings.encoding)
+    nodes, warnings = node_table(layer, source.links.crs, settings.crs)
+    return replace(source, nodes=nodes, warnings=source.warnings + warnings)

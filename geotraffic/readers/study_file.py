@@ -4,6 +4,7 @@ import os
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from types import MappingProxyType, NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
@@ -19,6 +20,7 @@ from geotraffic.wording import listed, suggestion
 
 Keys = tuple[str, ...]  # the way down to a setting, such as ("classes", "truck", "pce")
 
+_FILE_SETTINGS = (("network", "nodes"), ("network", "connectors"))
 _TYPE_NAMES = {
     bool: "true or false",
     int: "a whole number",
@@ -51,10 +53,10 @@ def read_study(
     overrides: Mapping[str, Mapping[str, object]] = MappingProxyType({}),
 ) -> Study:
     """The settings in `config`, with `overrides` laid over them. Overrides of None are skipped."""
-    prefix = ""
+    prefix, folder = "", Path()
     if isinstance(config, str | os.PathLike):
         prefix = f"{existing_file(config).name}: "
-        config = _read_toml(config)
+        folder, config = existing_file(config).parent, _read_toml(config)
     try:
         settings = _tidy({} if config is None else config, Study, ())
         given = {
@@ -64,6 +66,9 @@ def read_study(
         }
     except InputError as error:
         raise InputError(f"{prefix}{error}") from None
+    for section, key in _FILE_SETTINGS:
+        if isinstance(file := settings.get(section, {}).get(key), str):
+            settings[section][key] = os.path.abspath(folder / os.path.expanduser(file))
     changes = _tidy(given, Study, ())
     try:
         return Study.model_validate(merged(settings, changes))
@@ -131,6 +136,8 @@ def _tidy(value: Any, annotation: Any, keys: Keys) -> Any:
     options = _options(annotation)
     if isinstance(value, BaseModel):
         value = value.model_dump(exclude_unset=True)
+    elif isinstance(value, os.PathLike):
+        value = os.fspath(value)
     elif isinstance(value, np.generic) or hasattr(value, "__array__"):
         value = np.asarray(value).tolist()
     if Any in options or (value is None and keys):

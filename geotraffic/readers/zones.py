@@ -11,6 +11,7 @@ from pyproj import CRS
 
 from geotraffic.errors import InputError
 from geotraffic.labels import as_labels
+from geotraffic.limits import check_zones
 from geotraffic.readers.crs import SCHEMATIC, with_settled_crs
 from geotraffic.readers.layers import Layer, numbered, read_layer
 from geotraffic.readers.node_tables import first_column, with_points
@@ -36,6 +37,7 @@ def read_zones(
     if zones.empty or not isinstance(zones, gpd.GeoDataFrame):
         raise InputError(f"{layer.name} has no zones: it needs polygons, points, or x and y.")
     zones, more = _with_ids(zones, settings.id_field, layer.name)
+    check_zones(zones["zone_id"].nunique(), layer.name)
     warnings += more
 
     shapes = shapely.force_2d(zones.geometry.to_numpy())

@@ -136,7 +136,7 @@ def _read_ways(file: Any, locator: Any, deleted: set[tuple[str, int]]) -> tuple[
         elif item.visible and ("way", item.id) not in deleted:
             tags = _tags(item)
             if looks_drivable(tags):
-                nodes = tuple([node.ref for node in item.nodes])
+                nodes = tuple([node.ref for node in islice(item.nodes, len(item.nodes))])
                 drawn[item.id] = _Drawn(Way((item.id,), tags), nodes, _points(item, factory))
     return [drawn[way_id] for way_id in sorted(drawn)], len(restrictions)
 

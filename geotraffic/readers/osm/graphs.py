@@ -2,9 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 import shapely
@@ -19,6 +18,9 @@ from geotraffic.readers.osm.roads import ONLY_SIDE, looks_drivable
 from geotraffic.readers.source import Source
 from geotraffic.study import Study
 from geotraffic.wording import counted
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 _NAME = "The osmnx graph"
 _TAGS_THAT_OSMNX_DROPS = ("hgv", "toll", "maxweight")

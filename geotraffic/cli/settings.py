@@ -1,0 +1,43 @@
+"""Turning a command's flags into what the calls take, and refusing bad ones before any work."""
+
+import os
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from geotraffic.study import Study
+
+_SECTION_OF_FLAG = {
+    "basemap": "map",
+    **dict.fromkeys(("crs", "layer", "encoding"), "network"),
+    **dict.fromkeys(("scale", "period_hours", "truck_share"), "demand"),
+}
+
+
+def study_for(config: Path | None, formats: list[str] | None, **flags: Any) -> "Study":
+    """The study file with the flags laid over it."""
+    from geotraffic.readers.study_file import read_study
+    from geotraffic.writers.exports import check_formats
+
+    check_formats(formats or ())
+    overrides: dict[str, dict[str, Any]] = {}
+    for name, value in flags.items():
+        overrides.setdefault(_SECTION_OF_FLAG[name], {})[name] = value
+    return read_study(config, overrides)
+
+
+def check_output(folder: Path, *inputs: str | Path | None) -> None:
+    """Refuse now a folder that could not be written after a long solve."""
+    from geotraffic.writers.folder import check_folder
+
+    check_folder(folder, [Path(path) for path in inputs if path], ["links.csv", "results.gpkg"])
+
+
+def demand_sources(given: list[str] | None) -> Any:
+    """One file, or a list of files and (class, file) pairs."""
+    sources: list[Any] = []
+    for text in given or []:
+        named = None if os.path.exists(text) else re.fullmatch(r"(\w+)=(.+)", text)
+        sources.append(named.groups() if named else text)
+    return sources[0] if len(sources) == 1 and isinstance(sources[0], str) else sources or None

@@ -1,0 +1,59 @@
+"""The map from which to mend a network."""
+
+from collections.abc import Sequence
+
+import geopandas as gpd
+import shapely
+
+from geotraffic.maps.assignment import WHICH_LINK
+from geotraffic.maps.theme import Categories, Field, Layer, Sheet, Theme
+from geotraffic.study import MapSettings
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ("#d55e00", "#0072b2", "#e69f00", "#000000", "#009e73", "#cc79a7")
+AS_READ = (
+    Field("two_way", "Two-way"),
+    Field("length", "Length", "km", 3),
+    Field("free_flow_time", "Free-flow time", "min", 2),
+    Field("capacity", "Capacity", "vehicles an hour", 0),
+)
+
+
+def problems_sheet(
+    links: gpd.GeoDataFrame,
+    problems: gpd.GeoDataFrame,
+    *,
+    kinds: Sequence[str],
+    settings: MapSettings,
+    notes: Sequence[str],
+    credit: str,
+) -> Sheet:
+    """The problems over the roads as they were read. Short ones are marked by a dot too."""
+    colours = dict(zip(kinds, COLOURS, strict=True))
+    found = Categories("problem", {kind: colours[kind] for kind in problems["problem"].unique()})
+    told = (Field("problem", "Problem"), Field("detail", "Detail"), *WHICH_LINK)
+    roads = Theme("Roads", "line", "#bdbdbd", 0.2, tooltip=(*WHICH_LINK, *AS_READ))
+    shown = [field.column for field in roads.tooltip if field.column in links]
+    drawn = problems[problems.geometry.notna()]
+    west, south, east, north = links.total_bounds
+    short = drawn[
+        shapely.length(drawn.geometry.to_numpy()) < 0.005 * max(east - west, north - south)
+    ]
+    layers = [
+        Layer("roads", links[[*shown, "geometry"]], roads),
+        # The gravest come first in the table, and are drawn last.
+        Layer("problems", problems[::-1], Theme("Problems", "line", found, 0.7, tooltip=told)),
+    ]
+    if len(short):
+        dots = short[::-1].assign(geometry=short[::-1].representative_point())
+        layers.append(
+            Layer("problem_dots", dots, Theme("Short ones", "point", found, 1.3, tooltip=told))
+        )
+    return Sheet(
+        settings.title or "Problems in the network",
+        tuple(notes),
+        credit,
+        tuple(layers),
+        basemap=settings.basemap,
+        main_layer="problems",
+    )

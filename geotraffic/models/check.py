@@ -1,0 +1,170 @@
+"""What was read from a network, what was assumed, and what looks wrong."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from warnings import warn
+
+import geopandas as gpd
+import pandas as pd
+
+from geotraffic.errors import GeotrafficWarning
+from geotraffic.models.showing import Mapped, write_summary
+from geotraffic.network.classes import STANDARD_CLASSES
+from geotraffic.network.columns import LABELS, LINK_FLAGS, TEXTS, variants
+from geotraffic.network.gateways import find_gateways
+from geotraffic.network.layout import lay_out
+from geotraffic.network.network import Network
+from geotraffic.network.problems import KINDS, MISSING_VALUE, find_problems
+from geotraffic.network.road_types import ANY_TYPE, usual_values
+from geotraffic.study import KILOMETRES_AN_HOUR, MapSettings, Study
+from geotraffic.wording import counted
+from geotraffic.writers.exports import check_formats
+from geotraffic.writers.folder import staged
+from geotraffic.writers.starter import starter_study
+from geotraffic.writers.tables import write_csv
+
+if TYPE_CHECKING:
+    from geotraffic.maps.theme import Sheet
+
+ASSUMABLE = ("speed", "lanes", "capacity_per_lane", "capacity", "alpha", "beta")
+
+
+@dataclass(eq=False, repr=False)
+class Check(Mapped):
+    """The findings on a network.
+
+    Attributes:
+        links: The links as they were understood.
+        problems: A row for each `problem` of each link, with a `detail`, the gravest first.
+        summary: The field mapping, units, counts of assumed values, each class's connected
+            parts, and warnings.
+        study: The text of a commented study file to start from.
+    """
+
+    links: gpd.GeoDataFrame
+    problems: gpd.GeoDataFrame
+    summary: dict[str, Any]
+    study: str
+    _inputs: list[Path] = field(default_factory=list)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What was assumed, left out or looks wrong."""
+        return self.summary["warnings"]
+
+    def __repr__(self) -> str:
+        found = counted(len(self.problems), "problem")
+        return f"<Check of {self.summary['network']!r}: {len(self.links):,} links, {found}>"
+
+    def save(self, folder: str | os.PathLike[str], *, formats: Iterable[str] = ()) -> Path:
+        """Write the problems, their map and the starter study. Return the folder.
+
+        If the folder has a `study.toml` already, the starter is called `study.new.toml`.
+        """
+        formats = check_formats(formats)
+        with staged(Path(folder), self._inputs) as staging:
+            write_csv(self.problems.drop(columns="geometry"), staging / "problems.csv")
+            notes = self._write_maps(staging, formats)
+            write_summary(self.summary, staging)
+            # It is the user's to edit, so the summary does not list it for a later run to remove.
+            is_taken = Path(folder, "study.toml").expanduser().exists()
+            (staging / ("study.new.toml" if is_taken else "study.toml")).write_text(
+                self.study, "utf-8"
+            )
+        for note in notes:
+            warn(note, GeotrafficWarning, stacklevel=2)
+        return Path(folder)
+
+    def _sheet(self) -> "Sheet":
+        from geotraffic.maps.problems import problems_sheet
+
+        return problems_sheet(
+            self.links,
+            self.problems,
+            kinds=KINDS,
+            settings=MapSettings(**self.summary["settings"]["map"]),
+            notes=[] if len(self.problems) else ["No problems were found."],
+            credit=self.summary["credit"],
+        )
+
+
+def check_network(network: Network, study: Study) -> Check:
+    """Look a network over, for cars, trucks and the classes that the study describes."""
+    links, reading = network.links, network._reading
+    vehicles = reading.vehicle_classes(list(dict.fromkeys(["car", "truck", *study.classes])), study)
+    layout = lay_out(network, vehicles)
+    problems, parts = find_problems(links, layout, vehicles, find_gateways(layout))
+    is_assumed = pd.DataFrame(
+        {
+            name: links[f"{name}_source"] == "assumed"
+            for name in ASSUMABLE
+            if f"{name}_source" in links
+        },
+        links.index,
+    )
+    units = {"length": "km", "speed": "km/h", "time": "min"} | reading.units.model_dump(
+        exclude_none=True
+    )
+    summary = {
+        "model": "check",
+        "network": reading.name,
+        "links": len(links),
+        "directed_links": len(layout.link),
+        "nodes": len(network.nodes),
+        "centroids": int(network.nodes["is_centroid"].sum()),
+        "crs": links.crs and links.crs.name,
+        "fields": reading.fields,
+        "other_columns": _other_columns(network),
+        "units": units,
+        "assumed": {name: int(count) for name, count in is_assumed.sum().items()},
+        "classes": parts,
+        "problems": {
+            kind: int(count) for kind, count in problems["problem"].value_counts(sort=False).items()
+        },
+        "can_be_assigned": not (problems["problem"] == MISSING_VALUE).any(),
+        "warnings": network.warnings,
+        "credit": network.credit,
+        "settings": study.model_dump(mode="json"),
+    }
+    starter = starter_study(
+        reading.name,
+        study.model_dump(mode="json", exclude_unset=True),
+        reading.fields,
+        summary["other_columns"],
+        _types_to_describe(links, is_assumed, study),
+    )
+    return Check(links, problems, summary, starter)
+
+
+def _other_columns(network: Network) -> list[str]:
+    """The columns that only pass through."""
+    if not network._reading.fields:
+        return []
+    ours = {*LABELS, *LINK_FLAGS, *TEXTS, *variants(STANDARD_CLASSES), *network._reading.fields}
+    ours |= {"geometry", *(f"{name}_source" for name in ASSUMABLE)}
+    return [name for name in network.links if name not in ours]
+
+
+def _types_to_describe(
+    links: pd.DataFrame, is_assumed: pd.DataFrame, study: Study
+) -> dict[str, dict[str, Any]]:
+    """For each road type with assumed or missing values, a note and the values to start from."""
+    is_missing = ~(links["capacity"] > 0) | links["free_flow_time"].isna()
+    wanting = links[is_missing | is_assumed.any(axis=1)]
+    types = (
+        wanting.get("road_type", pd.Series(ANY_TYPE, wanting.index)).astype("str").fillna(ANY_TYPE)
+    )
+    counts, lacking = types.value_counts(), set(types[is_missing])
+    usual = usual_values(pd.DataFrame({"road_type": counts.index}), study, "residential")
+    usual["speed"] = (usual["speed"] / KILOMETRES_AN_HOUR[study.units.speed or "km/h"]).round(1)
+    return {
+        name: {
+            "note": f"{counted(count, 'link')} of this type "
+            + ("need values. These are only examples:" if name in lacking else "took these:"),
+            "values": values.dropna().to_dict(),
+        }
+        for (name, count), (_, values) in zip(counts.items(), usual.iterrows(), strict=True)
+    }

@@ -1,0 +1,144 @@
+"""Finding the links that need an analyst's attention."""
+
+from collections.abc import Iterator
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.sparse.csgraph import connected_components
+
+from geotraffic.network.arcs import Flags, adjacency, main_part
+from geotraffic.network.class_links import ClassLinks, gaps_in
+from geotraffic.network.classes import VehicleClass
+from geotraffic.network.gateways import Gateway
+from geotraffic.network.layout import Layout
+from geotraffic.network.lengths import measured_lengths
+
+MISSING_VALUE = "Missing value"
+CUT_OFF = "Cut off"
+ONE_WAY_TRAP = "One-way trap"
+NEAR_MISS = "Near miss"
+ODD_VALUE = "Odd length or speed"
+DUPLICATE = "Duplicate or loop"
+KINDS = (MISSING_VALUE, CUT_OFF, ONE_WAY_TRAP, NEAR_MISS, ODD_VALUE, DUPLICATE)
+
+NEAR_MISS_METRES = 3
+SLOWEST, FASTEST = 3, 170  # km/h
+
+# A kind, what to tell the user, and the positions of the links.
+Finding = tuple[str, str, np.ndarray]
+
+
+def find_problems(
+    links: gpd.GeoDataFrame, layout: Layout, vehicles: list[VehicleClass], gateways: list[Gateway]
+) -> tuple[gpd.GeoDataFrame, dict[str, dict[str, int]]]:
+    """A row for each problem of each link, the gravest first; and each class's connectedness."""
+    findings: list[Finding] = []
+    parts = {}
+    classes_hit: dict[tuple[str, str], np.ndarray] = {}
+    for vehicle in vehicles:
+        values = layout.classes[vehicle.name]
+        parts[vehicle.name], stranded = _connectedness(layout, values, gateways)
+        gaps = [
+            (MISSING_VALUE, f"No {name}", rows) for name, rows in gaps_in(values, vehicle).items()
+        ]
+        for kind, text, rows in gaps + stranded:
+            hit = classes_hit.setdefault((kind, text), np.full(len(links), "", object))
+            hit[np.unique(layout.link[rows])] += f", {vehicle.name}"
+    for (kind, text), hit in classes_hit.items():
+        findings += [
+            (kind, f"{text}, for {names[2:]}", np.flatnonzero(hit == names))
+            for names in set(hit) - {""}
+        ]
+    findings += [*_near_misses(links, layout), *_odd_values(links), *_duplicates(links)]
+
+    findings.sort(key=lambda finding: (KINDS.index(finding[0]), finding[1]))
+    counts = [len(rows) for _, _, rows in findings]
+    shown = [
+        name for name in ("link_id", "from_node", "to_node", "name", "road_type") if name in links
+    ]
+    problems = links[[*shown, "geometry"]].take(np.concatenate([rows for _, _, rows in findings]))
+    for position, name in enumerate(("problem", "detail")):
+        texts = np.repeat([finding[position] for finding in findings], counts)
+        problems.insert(position, name, pd.array(texts, "str"))
+    return problems.reset_index(drop=True), parts
+
+
+def _connectedness(
+    layout: Layout, values: ClassLinks, gateways: list[Gateway]
+) -> tuple[dict[str, int], list[tuple[str, str, Flags]]]:
+    """Counts of a class's links, and those from which it cannot get everywhere and back."""
+    tail, head, is_centroid = layout.topology
+    count, is_open = len(is_centroid), values.allowed
+    road = is_open & ~is_centroid[tail] & ~is_centroid[head]
+    road = road if road.any() else is_open
+    # A road that runs out of the area is no trap, so all gateways meet at one node outside.
+    entries = [tail[gateway.entries] for gateway in gateways]
+    exits = [head[gateway.exits] for gateway in gateways]
+    outside = [np.full(sum(map(len, ends)), count) for ends in (entries, exits)]
+    graph = adjacency(
+        count + 1,
+        np.concatenate([tail[road], outside[0], *exits]),
+        np.concatenate([head[road], *entries, outside[1]]),
+    )
+    is_main = main_part(graph)
+    if is_main.sum() == 1:
+        is_main = np.arange(count + 1) == tail[np.argmax(road)]
+    _, part = connected_components(graph, directed=False)
+    end = np.where(is_centroid[tail], head, tail)
+    apart = is_open & (part[end] != part[np.argmax(is_main)])
+    is_sound = is_main[:count] | is_centroid
+    trapped = is_open & ~apart & ~(is_sound[tail] & is_sound[head])
+    counts = {
+        "open": int(is_open.sum()),
+        "closed": int((~is_open).sum()),
+        "parts": len(np.unique(part[end[is_open]])),
+        "cut_off": int(apart.sum()),
+        "trapped": int(trapped.sum()),
+    }
+    return counts, [
+        (CUT_OFF, "Not joined to the main network", apart),
+        (ONE_WAY_TRAP, "Cannot be both reached and left", trapped),
+    ]
+
+
+def _near_misses(links: gpd.GeoDataFrame, layout: Layout) -> Iterator[Finding]:
+    """Dead ends that almost touch a road which they do not meet."""
+    if layout.crs is None:
+        return
+    first = np.flatnonzero(np.diff(layout.link, prepend=-1))
+    tail, head = layout.topology.tail[first], layout.topology.head[first]
+    is_tip = layout.dead_ends & ~layout.topology.is_centroid
+    link = np.concatenate([np.flatnonzero(is_tip[tail]), np.flatnonzero(is_tip[head])])
+    tip = np.concatenate([tail[is_tip[tail]], head[is_tip[head]]])
+    stem = tail[link] + head[link] - tip
+    # A square round each tip is taken to the roads, which is less work than the other way about.
+    corners = NEAR_MISS_METRES * np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])
+    squares = layout.restored(shapely.polygons(layout.points[tip][:, None] + corners)).to_numpy()
+    at, other = shapely.STRtree(links.geometry.to_numpy()).query(squares, "intersects")
+    meets = (tail[other] == stem[at]) | (head[other] == stem[at])
+    text = f"Ends within about {NEAR_MISS_METRES} m of a road that it does not join"
+    yield NEAR_MISS, text, np.unique(link[at[~meets]])
+
+
+def _odd_values(links: gpd.GeoDataFrame) -> Iterator[Finding]:
+    length, minutes = links["length"].to_numpy(), links["free_flow_time"].to_numpy()
+    with np.errstate(all="ignore"):
+        measured, speed = measured_lengths(links), 60 * length / minutes
+        ratio = length / measured
+    known = (length > 0) & (measured > 0)
+    if known.any():
+        # A wrong unit is one warning, not a problem of every link.
+        ratio = ratio / np.median(ratio[known])
+        odd = known & ((ratio < 0.5) | (ratio > 2)) & (np.abs(ratio - 1) * measured > 0.1)
+        yield ODD_VALUE, "Its length and its line differ by more than twice", np.flatnonzero(odd)
+    odd = known & (minutes > 0) & ((speed < SLOWEST) | (speed > FASTEST))
+    yield ODD_VALUE, f"Its speed is under {SLOWEST} or over {FASTEST} km/h", np.flatnonzero(odd)
+
+
+def _duplicates(links: gpd.GeoDataFrame) -> Iterator[Finding]:
+    same = links.duplicated(["from_node", "to_node", "length", "free_flow_time", "capacity"])
+    yield DUPLICATE, "Has the nodes and values of an earlier link", np.flatnonzero(same)
+    is_loop = (links["from_node"] == links["to_node"]) & ~(links["length"] > 0.02)
+    yield DUPLICATE, "Leads from a node straight back to it", np.flatnonzero(is_loop)

@@ -1,0 +1,76 @@
+"""The General Modeling Network Specification: a link table with its companions in one folder."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geotraffic.errors import InputError
+from geotraffic.labels import positions
+from geotraffic.readers.fields import find_column
+from geotraffic.readers.layers import Layer, read_layer
+from geotraffic.readers.node_tables import first_column
+from geotraffic.readers.spellings import standard_spelling
+from geotraffic.study import KILOMETRES, KILOMETRES_AN_HOUR, Units
+from geotraffic.wording import counted
+
+
+def is_gmns(rows: pd.DataFrame) -> bool:
+    """Whether a link table names its ends as GMNS does."""
+    return all(find_column(name, list(rows.columns)) for name in ("from_node_id", "to_node_id"))
+
+
+def table_in(folder: Path, name: str) -> Path | None:
+    """The folder's `link.csv`, `node.csv` or the like, in any letter case, singular or plural."""
+    files = {file.name.lower(): file for file in folder.iterdir()}
+    return files.get(f"{name}.csv") or files.get(f"{name}s.csv")
+
+
+def read_config(folder: Path, encoding: str | None) -> tuple[Units, str | None, list[str]]:
+    """The units and coordinate system that `config.csv` states."""
+    file = table_in(folder, "config")
+    if file is None:
+        return Units(), None, []
+    rows = read_layer(file, "links", encoding=encoding).rows
+
+    def stated(name: str) -> str | None:
+        column = first_column([name], rows)
+        return next(iter(rows[column].dropna()), None) if column else None
+
+    units = {}
+    for key, name, known in (
+        ("length", "long_length", KILOMETRES),
+        ("speed", "speed", KILOMETRES_AN_HOUR),
+    ):
+        if word := stated(name):
+            units[key] = standard_spelling(word, known)
+            if units[key] is None:
+                raise InputError(f"{file.name}: {name} is '{word}', not one of {', '.join(known)}.")
+    currency = stated("currency") or ""
+    warnings = (
+        [f"Tolls are in {currency}, so values of time must be too."] if "cent" in currency else []
+    )
+    return Units(**units), stated("crs"), warnings  # type: ignore[arg-type]
+
+
+def with_shared_geometry(layer: Layer, folder: Path, encoding: str | None) -> Layer:
+    """Draw links that name a `geometry_id` with that line from `geometry.csv`."""
+    rows, file = layer.rows, table_in(folder, "geometry")
+    column = first_column(["geometry_id"], rows)
+    if file is None or column is None:
+        return layer
+    shared = read_layer(file, "links", encoding=encoding)
+    key = first_column(["geometry_id"], shared.rows)
+    if key is None or "geometry" not in shared.rows:
+        raise InputError(f"{file.name} needs the columns geometry_id and geometry.")
+    found = positions(rows[column], shared.rows[key])
+    lines = shared.rows.geometry.array.take(found, allow_fill=True)
+    if "geometry" in rows:
+        has_own = rows.geometry.notna().to_numpy()
+        lines[has_own] = rows.geometry.array[has_own]
+    lost = int(np.sum(lines.isna() & rows[column].notna()))
+    warnings = [f"{file.name} lacks the line of {counted(lost, 'link')}."] if lost else []
+    drawn = gpd.GeoDataFrame(rows.drop(columns="geometry", errors="ignore"), geometry=lines)
+    return replace(layer, rows=drawn, warnings=layer.warnings + shared.warnings + warnings)

@@ -1,0 +1,55 @@
+import pytest
+
+import geotraffic as gt
+from tests.support.checks import assert_conserved, gap_of
+from tests.support.command import ROOT
+
+
+def said(thing, *phrases):
+    text = " ".join(thing.warnings)
+    return [phrase for phrase in phrases if phrase not in text] == []
+
+
+def test_lima(data):
+    result = gt.assign(data / "lima", data / "lima" / "demand.csv")
+    trips = {"total": 32041, "assigned": 29565, "intrazonal": 2476, "unreachable": 0}
+    assert result.summary["trips"] == {"car": trips}
+    assert gap_of(result.links, result.od) <= 1e-6
+    first = result.links.iloc[0]
+    assert (first["link_id"], first["capacity"]) == ("1 100002", 1800)
+    assert first["free_flow_time"] == pytest.approx(277 / 5280 / 25 * 60)
+    assert result.links.geometry.notna().all()
+    assert said(result, "read as feet", "'directed' is blank", "for one lane", "read as node ids")
+
+
+def test_sioux_falls_with_three_classes(data):
+    folder = data / "sioux_falls_gis"
+    result = gt.assign(folder / "SiouxFalls.gpkg", folder / "demand_mc.omx")
+    assigned = {
+        name: round(trips["assigned"] + trips["intrazonal"])
+        for name, trips in result.summary["trips"].items()
+    }
+    assert assigned == {"car": 271267, "motorcycle": 89819, "truck": 90236}
+    assert gap_of(result.links, result.od) <= 1e-6
+    one_class = gt.assign(folder / "SiouxFalls.gpkg", folder / "demand.omx", gap=1e-10)
+    assert one_class.summary["objective"] == pytest.approx(4231335.28710744, rel=1e-9)
+
+
+def test_bare_streets_in_feet(data):
+    result = gt.assign(data / "streets" / "streets.shp")
+    assert result.converged
+    assert_conserved(result.links, result.od)
+    assert result.summary["trips"]["car"]["unreachable"] == 0
+    assert 0.8 < result.links["vc_ratio"].max() < 1.3
+
+
+def test_roanoke_with_a_short_study_file(data):
+    network = gt.read_network(
+        data / "roanoke" / "links_shape.shp", config=ROOT / "examples" / "roanoke.toml"
+    )
+    result = gt.assign(network)
+    assert len(result.links) == 8863
+    assert (~result.links["truck_allowed"]).sum() == 203
+    assert result.converged
+    assert said(network, "WGS 84 was assumed", "'DIR' makes two-way", "only centroid connectors")
+    assert gt.check(data / "roanoke" / "gmns").summary["directed_links"] == 8863
