@@ -6,7 +6,13 @@ import typer
 
 import geotraffic as gt
 from geotraffic.cli import options
-from geotraffic.cli.printing import NOT_CONVERGED, print_summary, print_warnings, showing_progress
+from geotraffic.cli.printing import (
+    NOT_CONVERGED,
+    collecting_warnings,
+    print_summary,
+    print_warnings,
+    showing_progress,
+)
 from geotraffic.cli.settings import check_output, demand_sources, study_for
 
 
@@ -64,8 +70,9 @@ def assign(
             progress=progress,
         )
         progress("Writing the results")
-        result.save(output, formats=formats or ())
-    print_warnings(result.warnings)
+        with collecting_warnings() as on_saving:
+            result.save(output, formats=formats or ())
+    print_warnings(result.warnings + on_saving)
     if not quiet:
         print_summary(result, output)
     # The loading methods seek no equilibrium, so they are done whatever their gap.

@@ -1,12 +1,20 @@
 """`geotraffic check`."""
 
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+from typer import Option
 
 import geotraffic as gt
 from geotraffic.cli import options
-from geotraffic.cli.printing import print_files, print_table, print_warnings, showing_progress
-from geotraffic.cli.settings import study_for
+from geotraffic.cli.printing import (
+    collecting_warnings,
+    print_files,
+    print_table,
+    print_warnings,
+    showing_progress,
+)
+from geotraffic.cli.settings import check_output, study_for
 from geotraffic.wording import listed
 
 
@@ -15,6 +23,14 @@ def check(
     config: options.Config = None,
     output: options.Output = Path("check"),
     formats: options.Formats = None,
+    export: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="Also save the network as it was understood: .gpkg, .shp, .geojson, .parquet, "
+            ".csv, or a folder name for GMNS.",
+        ),
+    ] = None,
     basemap: options.Basemap = None,
     quiet: options.Quiet = False,
     crs: options.Crs = None,
@@ -23,12 +39,17 @@ def check(
 ) -> None:
     """Say what was read from a network, what was assumed and what looks wrong."""
     study = study_for(config, formats, basemap=basemap, crs=crs, layer=layer, encoding=encoding)
+    check_output(output)
     with showing_progress(quiet) as progress:
         progress("Reading the network")
-        found = gt.check(network, config=study)
+        roads = gt.read_network(network, config=study)
+        found = gt.check(roads)
         progress("Writing the results")
-        found.save(output, formats=formats or ())
-    print_warnings(found.warnings)
+        with collecting_warnings() as on_saving:
+            if export is not None:
+                roads.save(export, format=None if export.suffix else "gmns")
+            found.save(output, formats=formats or ())
+    print_warnings(found.warnings + on_saving)
     if not quiet:
         _print_findings(found.summary)
         print_files(output)

@@ -2,10 +2,13 @@
 
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+from geotraffic.errors import GeotrafficWarning
 
 if TYPE_CHECKING:
     from geotraffic.models.result import Result
@@ -45,10 +48,20 @@ def showing_progress(quiet: bool) -> Iterator[Callable[[str], None]]:
         yield show
 
 
-def print_warnings(warnings: list[str]) -> None:
+@contextmanager
+def collecting_warnings() -> Iterator[list[str]]:
+    """A list that holds, after the block, the warnings that saving gave."""
+    texts: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", GeotrafficWarning)
+        yield texts
+    texts += [str(warning.message) for warning in caught if warning.category is GeotrafficWarning]
+
+
+def print_warnings(texts: list[str]) -> None:
     """Each warning on a line of its own."""
-    for warning in warnings:
-        complain(f"Warning: {warning}")
+    for text in texts:
+        complain(f"Warning: {text}")
 
 
 def print_summary(result: "Result", folder: Path) -> None:

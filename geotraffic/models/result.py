@@ -1,6 +1,5 @@
 """What a model gives back."""
 
-import json
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -11,22 +10,21 @@ from warnings import warn
 import geopandas as gpd
 import pandas as pd
 
-from geotraffic.errors import GeotrafficWarning, InputError
-from geotraffic.formats.layout import RESULT_VERSION, SUMMARY
+from geotraffic.errors import GeotrafficWarning
+from geotraffic.models.showing import Mapped, write_summary
 from geotraffic.study import MapSettings
-from geotraffic.writers.folder import files_in, staged
+from geotraffic.writers.exports import check_formats
+from geotraffic.writers.folder import staged
+from geotraffic.writers.result_tables import write_tables
 
 if TYPE_CHECKING:
-    import folium
-    from matplotlib.figure import Figure
-
     from geotraffic.maps.theme import Sheet
 
 OWN_TABLES = ("links", "od", "zones", "convergence")
 
 
 @dataclass(eq=False, repr=False)
-class Result:
+class Result(Mapped):
     """The tables of a run, and the means to show and save them.
 
     Attributes:
@@ -66,18 +64,6 @@ class Result:
         size = f"{len(self.links):,} directed links, {', '.join(self.summary['trips'])}"
         return f"<Result: {size}; gap {self.relative_gap:.1e}, {state}>"
 
-    def explore(self, *, basemap: str | None = None) -> "folium.Map":
-        """An interactive map. `basemap` is "none", "osm", a tile provider's name or a URL."""
-        from geotraffic.maps.web import to_folium
-
-        return to_folium(self._sheet(basemap))
-
-    def plot(self) -> "Figure":
-        """The map as a matplotlib figure."""
-        from geotraffic.maps.picture import to_figure
-
-        return to_figure(self._sheet())
-
     def save(self, folder: str | os.PathLike[str], *, formats: Iterable[str] = ()) -> Path:
         """Write the tables, and the layers and maps if there is geometry. Return the folder.
 
@@ -88,54 +74,27 @@ class Result:
             formats: Any of "shapefile", "geojson" and "geoparquet". Each gets a folder of that
                 name, with every layer and its QGIS style.
         """
-        from geotraffic.writers.exports import check_formats, export_layers
-        from geotraffic.writers.result_tables import write_tables
-
-        formats, notes = check_formats(formats), []
+        formats = check_formats(formats)
         own = {name: getattr(self, name) for name in OWN_TABLES}
         tables = {name: table for name, table in own.items() if table is not None}
         with staged(Path(folder), self._inputs) as staging:
             records = write_tables(tables | self._more_tables, staging)
-            if self._has_geometry:
-                sheet = self._sheet()
-                _write_maps(sheet, staging)
-                notes = export_layers(sheet, staging, formats)
-            elif formats:
-                notes = [f"The network has no geometry, so no {' or '.join(formats)} was written."]
-            contents = {"files": files_in(staging), "tables": records}
-            summary = {"format_version": RESULT_VERSION, **self.summary, **contents}
-            text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False)
-            (staging / SUMMARY).write_text(text + "\n", encoding="utf-8")
+            notes = self._write_maps(staging, formats)
+            write_summary(self.summary, staging, tables=records)
         for note in notes:
             warn(note, GeotrafficWarning, stacklevel=2)
         return Path(folder)
 
-    @property
-    def _has_geometry(self) -> bool:
-        return bool(self.links.geometry.notna().any())
-
-    def _sheet(self, basemap: str | None = None) -> "Sheet":
+    def _sheet(self) -> "Sheet":
         from geotraffic.maps.assignment import assignment_sheet
 
-        if not self._has_geometry:
-            raise InputError("The network has no geometry, so there is no map to draw.")
         settings = self.summary["settings"]
         return assignment_sheet(
             self.links,
             self.zones,
             classes=list(self.summary["trips"]),
-            settings=MapSettings(**settings["map"] | ({"basemap": basemap} if basemap else {})),
+            settings=MapSettings(**settings["map"]),
             notes=self.summary["caveats"],
             credit=self.summary["credit"],
             period_hours=settings["demand"]["period_hours"],
         )
-
-
-def _write_maps(sheet: "Sheet", folder: Path) -> None:
-    from geotraffic.maps.picture import write_png
-    from geotraffic.maps.web import write_html
-    from geotraffic.writers.geopackage import write_geopackage
-
-    write_geopackage(folder / "results.gpkg", sheet)
-    write_html(sheet, folder / "map.html")
-    write_png(sheet, folder / "map.png")

@@ -17,6 +17,7 @@ import pyproj
 import shapely
 
 from geotraffic.errors import InputError
+from geotraffic.formats.formula_guard import unguarded
 from geotraffic.readers.fields import plain
 from geotraffic.readers.shapefiles import SHAPEFILE_PARTS, dbf_encoding, gathered
 from geotraffic.readers.tables import read_table
@@ -80,7 +81,7 @@ def read_layer(
         path = existing_file(path)
     if suffix not in GIS_SUFFIXES:
         table = read_table(path, encoding=encoding, sheet=layer)
-        rows = with_geometry(table.rows, table.name)
+        rows = with_geometry(table.rows.apply(unguarded), table.name)
         return Layer(table.name, rows, table.warnings, True, table.decimal_comma)
     with _reading(path) as notes:
         if suffix in PARQUET_SUFFIXES:

@@ -41,6 +41,7 @@ def understand(source: Source, study: Study) -> Understood:
     if {"direction", "vc_ratio", "from_node"} <= set(columns):
         # In our own results, each row already runs from its from-node.
         fields.pop("direction", None)
+        columns.remove("direction")
     warnings += _with_gmns_capacity(fields, study)
     units = _stated_units(source, fields, study)
     meanings = _meanings(study.values, fields)

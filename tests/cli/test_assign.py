@@ -1,5 +1,7 @@
 import shutil
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from tests.support.checks import written
@@ -56,3 +58,29 @@ def test_bad_input_gets_one_message_and_writes_nothing(case, file, old, new, wor
     [message] = run.stderr.splitlines()
     assert all(word in message for word in words), message
     assert not (case / "out").exists()
+
+
+def test_a_file_for_each_class_and_a_total_with_a_truck_share(case):
+    demand = pd.read_csv(case / "demand.csv")
+    for name in ("car", "truck"):
+        demand[["origin", "destination"]].assign(trips=demand[name]).to_csv(
+            case / f"{name[0]}.csv", index=False
+        )
+    common = ("assign", "links.csv", "--config", "study.toml", "--gap", "1e-10")
+    apart = geotraffic(*common, "--demand", "car=c.csv", "--demand", "hgv=t.csv", cwd=case)
+    # 25,000 trips in ten hours, 40% of them trucks, are the same 1,500 and 1,000 an hour.
+    daily = ("--scale", "25", "--truck-share", "0.4", "--period-hours", "10", "-o", "daily")
+    together = geotraffic(*common, "--demand", "t.csv", *daily, cwd=case)
+    assert (apart.returncode, together.returncode) == (0, 0)
+    expected = pd.read_csv(case / "expected.csv")["truck_flow"]
+    hourly, per_day = written(case / "out")[0], written(case / "daily")[0]
+    assert np.allclose(hourly["truck_flow"], expected, atol=0.01)
+    assert np.allclose(per_day["truck_flow"], 10 * expected, atol=0.1)
+    assert np.allclose(per_day["vc_ratio"], hourly["vc_ratio"], atol=1e-5)
+
+
+def test_check_exports_a_network_that_gives_the_same_flows(case):
+    assert geotraffic("check", "links.csv", "--export", "gmns", cwd=case).returncode == 0
+    assert geotraffic("assign", "gmns", *ARGUMENTS[2:], cwd=case).returncode == 0
+    expected = pd.read_csv(case / "expected.csv")["car_flow"]
+    assert np.allclose(written(case / "out")[0]["car_flow"], expected, atol=0.01)

@@ -10,7 +10,6 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import geotraffic as gt
-from geotraffic.models import result as result_module
 from geotraffic.readers.saved_result import load_result
 from geotraffic.writers import result_tables
 from tests.support.networks import table, trips
@@ -30,7 +29,7 @@ FROZEN = Path(__file__).parents[1] / "formats" / "v1"
 def without_maps():
     """They take most of the time, and nothing is read from them."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(result_module, "_write_maps", lambda sheet, folder: None)
+        patch.setattr(gt.Result, "_write_maps", lambda *_: [])
         yield
 
 
