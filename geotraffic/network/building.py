@@ -13,8 +13,9 @@ from geotraffic.network.classes import STANDARD_CLASSES
 from geotraffic.network.columns import LABELS, variants
 from geotraffic.network.derived import with_derived
 from geotraffic.network.directions import directed_links, undoubled
-from geotraffic.network.nodes import with_centroids, with_nodes
-from geotraffic.network.road_types import filled_by_type
+from geotraffic.network.lengths import zero_length_warnings
+from geotraffic.network.nodes import misfit_warnings, with_centroids, with_nodes
+from geotraffic.network.road_types import filled_by_type, without_paths
 from geotraffic.network.validation import validate_links
 from geotraffic.study import Study
 from geotraffic.wording import counted, listed
@@ -48,6 +49,7 @@ def build_tables(
         links, more = joined_at_junctions(links, study.network, [n for n in totals if n in links])
         warnings += more
     links, nodes = with_nodes(links.reset_index(drop=True), nodes)
+    warnings += [] if is_bare else misfit_warnings(links, nodes)
     if links["two_way"].any() and (two_way_column or is_bare):
         links, more = undoubled(links, two_way_column or "geometry")
         warnings += more
@@ -63,7 +65,9 @@ def completed(
     has_time = any(name.endswith(("speed", "free_flow_time")) for name in given)
     has_capacity = any(name.endswith(("capacity", "capacity_per_lane")) for name in given)
     fallback = BARE_ROAD_TYPE if is_bare and not (has_time and has_capacity) else None
-    links, warnings = filled_by_type(links, study, fallback)
+    links, closing = without_paths(links, study)
+    links, filling = filled_by_type(links, study, fallback)
+    warnings = closing + filling + zero_length_warnings(links)
     if fallback and "road_type" not in links:
         warnings.append(f"The lines have no road_type, so they were taken as {fallback} streets.")
     links = with_derived(links)

@@ -19,6 +19,7 @@ from geotraffic.network.network import Network
 from geotraffic.wording import counted, listed
 
 LONG_METRES = 2000
+DETOUR_METRES = 300
 ASTRAY_METRES = 100_000
 AT_A_GATEWAY_METRES = 150
 
@@ -58,8 +59,29 @@ def with_connectors(
             f"Connectors reach more than {LONG_METRES / 1000:g} km beyond "
             f"{counted(len(far), 'zone')} to find a road: {listed(zones['zone_id'].array[far])}."
         )
+    if layout.crs is not None:
+        warnings += _detour_warnings(ways, zones["zone_id"], beyond_zone, list(layout.classes))
     kind = np.where(np.isin(np.arange(len(zones)), list(at_gateway)), "gateway", "zone")
     return replace(network, links=links, nodes=nodes, warnings=warnings), zones.assign(kind=kind)
+
+
+def _detour_warnings(
+    ways: pd.DataFrame, zone_ids: pd.Series, metres: np.ndarray, classes: list[str]
+) -> list[str]:
+    """Name the zones where one class joins the roads much further out than another."""
+    beyond = pd.Series(metres, ways.index)
+    warnings = []
+    for name in classes:
+        further = (
+            beyond[ways[f"{name}_allowed"]].groupby(level=0).min() - beyond.groupby(level=0).min()
+        )
+        zones = further.index[further > DETOUR_METRES]
+        if len(zones):
+            warnings.append(
+                f"Bans keep '{name}' from the nearest roads of {counted(len(zones), 'zone')}, so "
+                f"its connectors reach past them: {listed(zone_ids.array[zones])}."
+            )
+    return warnings
 
 
 def _astray() -> InputError:

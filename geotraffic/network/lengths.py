@@ -5,6 +5,7 @@ import numpy as np
 
 from geotraffic.network.measuring import geodesic_km, is_on_earth
 from geotraffic.study import KILOMETRES, LengthUnit
+from geotraffic.wording import counted, listed
 
 UNIT_NAMES = {"km": "kilometres", "m": "metres", "mi": "miles", "ft": "feet"}
 # Roads bend, and drawings of them often do not, so a true length may well be this much more.
@@ -12,6 +13,7 @@ MOST_DETOUR = 1.35
 LEAST_DETOUR = 0.8
 # No one means this unit of a column that is so many times too long or short.
 ABSURD = 100
+NOTICEABLE_KM = 0.02
 SLOWEST, FASTEST = 4, 200  # km/h
 
 
@@ -69,4 +71,17 @@ def speed_warnings(links: gpd.GeoDataFrame) -> list[str]:
     return [
         f"By its geometry and free-flow time, a typical link is driven at {speed:,.3g} km/h. "
         "Check length, speed and time under [units]."
+    ]
+
+
+def zero_length_warnings(links: gpd.GeoDataFrame) -> list[str]:
+    """A warning about drawn roads that take no time only because their length is 0."""
+    has_no_time = links["free_flow_time"].isna() if "free_flow_time" in links else True
+    free = links[(links["length"] == 0) & has_no_time]
+    free = free[measured_lengths(free) > NOTICEABLE_KM]
+    if free.empty:
+        return []
+    return [
+        f"The length is 0, so driving takes no time, on {counted(len(free), 'link')} with a "
+        f"longer line: link_id {listed(free['link_id'])}. A blank length would be measured."
     ]

@@ -60,6 +60,22 @@ def with_nodes(
     return links, gpd.GeoDataFrame(nodes, geometry=gpd.array.from_shapely(spots, crs=crs))
 
 
+def misfit_warnings(links: gpd.GeoDataFrame, nodes: gpd.GeoDataFrame) -> list[str]:
+    """A warning if many lines end far from their nodes, as when the ids are really street names."""
+    lines = links.geometry.to_numpy()
+    points, _ = line_ends(nodes.geometry.to_numpy())
+    astray = np.zeros(len(links), bool)
+    for end, column in zip(line_ends(lines), ("from_node", "to_node"), strict=True):
+        away = np.hypot(*(end - points[positions(links[column], nodes["node_id"])]).T)
+        astray |= away > shapely.length(lines) / 2
+    if astray.mean() < 0.1:
+        return []
+    return [
+        f"The node ids do not fit the geometry: {counted(int(astray.sum()), 'line')} end far from "
+        'their nodes. To join lines by their ends, set from_node = "" and to_node = "" in [fields].'
+    ]
+
+
 def with_centroids(
     nodes: gpd.GeoDataFrame,
     links: pd.DataFrame,

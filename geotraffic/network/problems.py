@@ -133,6 +133,11 @@ def _odd_values(links: gpd.GeoDataFrame) -> Iterator[Finding]:
         ratio = ratio / np.median(ratio[known])
         odd = known & ((ratio < 0.5) | (ratio > 2)) & (np.abs(ratio - 1) * measured > 0.1)
         yield ODD_VALUE, "Its length and its line differ by more than twice", np.flatnonzero(odd)
+    yield (
+        ODD_VALUE,
+        "Its length is 0, but not its line's",
+        np.flatnonzero((length == 0) & (measured > 0.1)),
+    )
     odd = known & (minutes > 0) & ((speed < SLOWEST) | (speed > FASTEST))
     yield ODD_VALUE, f"Its speed is under {SLOWEST} or over {FASTEST} km/h", np.flatnonzero(odd)
 

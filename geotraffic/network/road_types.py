@@ -40,6 +40,12 @@ USUAL = {
     CONNECTOR: RoadType(speed=30, lanes=1, capacity=CONNECTOR_CAPACITY),
 }
 
+_NOT_ROADS = (
+    *("footway", "steps", "path", "pedestrian", "cycleway", "bridleway", "corridor", "platform"),
+    *("sidewalk", "track", "busway", "bus_guideway", "raceway", "construction", "proposed", "rail"),
+    *(f"track_grade{grade}" for grade in range(1, 6)),
+)
+
 # Agencies' words for the same types. The first pattern that fits decides.
 _OTHER_WORDS = {
     r"centroid|^(zone|external|external_station)_connector|^connectors$": CONNECTOR,
@@ -67,6 +73,22 @@ def _standard(name: str) -> str | None:
     if plain in USUAL:
         return plain
     return next((usual for words, usual in _OTHER_WORDS.items() if re.search(words, plain)), None)
+
+
+def without_paths(links: pd.DataFrame, study: Study) -> tuple[pd.DataFrame, list[str]]:
+    """Close footways and the like, unless the table or the study says otherwise."""
+    if "road_type" not in links:
+        return links, []
+    types = links["road_type"].astype("str").str.lower()
+    allowed = links.get("allowed", pd.Series(pd.NA, links.index, "boolean"))
+    is_path = types.isin(set(_NOT_ROADS) - set(map(str.lower, study.road_types))) & allowed.isna()
+    if not is_path.any():
+        return links, []
+    warning = (
+        f"Closed {counted(int(is_path.sum()), 'link')} that are not roads: "
+        f"{listed(types[is_path].unique())}. Describing a type under [road_types] opens it."
+    )
+    return links.assign(allowed=allowed.astype("boolean").mask(is_path, False)), [warning]
 
 
 def filled_by_type(

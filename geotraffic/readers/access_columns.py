@@ -1,13 +1,12 @@
 """Columns that say who may use a link and which way, turned into `allowed` and `two_way`."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import pandas as pd
 
 from geotraffic.errors import InputError
 from geotraffic.labels import as_labels
-from geotraffic.network.classes import class_name
 from geotraffic.network.columns import LINK_FLAGS, REVERSE
 from geotraffic.network.validation import where
 from geotraffic.wording import listed
@@ -26,10 +25,6 @@ _DIRECTION_WORDS = {
     "directed": _words("0 no n false f", "1 yes y true t"),
 }
 
-_EVERYONE = {"all", "any", "motor_vehicle", "motorvehicle", "vehicle", "vehicles"}
-_CAR_WORDS = {"sov", "hov", "hov2", "hov3", "hov3+", "drive"}
-_NOT_VEHICLES = {"walk", "foot", "ped", "pedestrian", "bike", "bicycle", "rail", "tram", "transit"}
-_VISUM_LETTERS = {"c": "car", "p": "car", "h": "truck", "l": "truck", "b": "bus"}
 _LOOKS_LIKE_A_RULE = re.compile(r"truck|trk|hgv|lkw|lorry", re.IGNORECASE)
 
 
@@ -96,70 +91,6 @@ def with_bans(links: pd.DataFrame) -> pd.DataFrame:
     return links
 
 
-def with_modes(
-    links: pd.DataFrame,
-    fields: Mapping[str, str],
-    meanings: Mapping[str, object],
-    classes: Sequence[str],
-) -> tuple[pd.DataFrame, list[str]]:
-    """Turn lists of modes into `allowed` columns. A class that no list names goes where cars go."""
-    sides = [side for side in ("", REVERSE) if f"{side}modes" in fields]
-    if not sides:
-        return links, []
-    column = fields[f"{sides[0]}modes"]
-    is_visum = "tsys" in column.lower()
-    meanings = {str(code): class_name(meaning) for code, meaning in meanings.items()}
-    lists = {side: links[f"{side}modes"].astype("str") for side in sides}
-    named = {
-        text: _classes_named(text, meanings, classes, is_visum)
-        for text in pd.concat(lists.values()).dropna().unique()
-    }
-    seen = set().union(*named.values())
-    if not seen & {"car", "all"}:
-        return links, [
-            f"'{column}' was not used, since none of its values names cars: "
-            f"{listed(named)}. [values.modes] maps its codes to classes."
-        ]
-    for side, texts in lists.items():
-        for name in [name for name in classes if name in seen or name == "car"]:
-            is_open = {text: bool(found & {name, "all"}) for text, found in named.items()}
-            allowed = texts.map(is_open).astype("boolean").fillna(not is_visum)
-            links = _narrowed(links, f"{side}{'' if name == 'car' else f'{name}_'}allowed", allowed)
-    if "truck" in seen or not named:
-        return links, []
-    return links, [
-        f"No value of '{column}' ({listed(named, 5)}) is known to name trucks, so they go where "
-        'cars go. If one does, map it under [values.modes], such as T = "truck".'
-    ]
-
-
-def _classes_named(
-    text: str, meanings: Mapping[str, str], classes: Sequence[str], is_visum: bool
-) -> set[str]:
-    found = set()
-    words = re.findall(r"[\w+]+", text)
-    for word in words:
-        lower = word.lower()
-        if word in meanings:
-            found.add(meanings[word])
-        elif lower in _EVERYONE:
-            found.add("all")
-        elif lower in _CAR_WORDS or class_name(word) in classes:
-            found.add("car" if lower in _CAR_WORDS else class_name(word))
-        elif is_visum:
-            found.add(_VISUM_LETTERS.get(lower, ""))
-        elif (len(words) == 1 or len(word) == 1) and _is_letter_codes(word):
-            # Only c means the same everywhere: t may be truck or transit.
-            found |= {meanings.get(code, "car" if code in "cC" else "") for code in word}
-    return found
-
-
-def _is_letter_codes(word: str) -> bool:
-    """Whether a word is a letter for each mode, as `cpbt` is and `coach` is not."""
-    is_a_word = word.lower() in _NOT_VEHICLES or re.search("[aeiou].*[aeiou]", word.lower())
-    return len(set(word)) == len(word) and not is_a_word
-
-
 def _narrowed(links: pd.DataFrame, column: str, allowed: pd.Series) -> pd.DataFrame:
     """A link is closed if either the new values or those that it has close it."""
     if column in links:
@@ -173,5 +104,10 @@ def unused_rules(unmatched: pd.DataFrame) -> list[str]:
         f"'{name}' looks like a truck rule, but was not used: it could mean banned or allowed. "
         f'Under [fields], set truck_allowed = "{name}" or truck_banned = "{name}".'
         for name in unmatched
-        if _LOOKS_LIKE_A_RULE.search(name) and 0 < unmatched[name].astype("str").nunique() <= 3
+        if _LOOKS_LIKE_A_RULE.search(name) and _looks_like_flags(unmatched[name])
     ]
+
+
+def _looks_like_flags(column: pd.Series) -> bool:
+    values = pd.Series(column.dropna().astype("str").unique())
+    return 0 < len(values) <= 3 and bool(values.str.fullmatch(r"\D+|-?[01](\.0)?").all())

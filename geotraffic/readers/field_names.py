@@ -5,10 +5,8 @@ from geotraffic.study import Units
 # From Cube, TransCAD, Visum, AequilibraE, GMNS, TNTP and common use.
 OTHER_NAMES = {
     "link_id": "linkid id no link_no link edge_id",
-    "from_node": (
-        "from_node_id init_node a_node fromnodeno from_id from source start_node f_node node_a tail"
-    ),
-    "to_node": "to_node_id term_node b_node tonodeno to_id to target end_node t_node node_b head",
+    "from_node": ("from_node_id init_node a_node fromnodeno from_id start_node f_node node_a"),
+    "to_node": "to_node_id term_node b_node tonodeno to_id end_node t_node node_b",
     "two_way": "bidirectional both_ways",
     "direction": "dir",
     "directed": "",
@@ -20,9 +18,7 @@ OTHER_NAMES = {
         "functional_class"
     ),
     "length": "distance dist len link_length",
-    "speed": (
-        "free_speed free_flow_speed ffspeed ffs v0prt v0 posted_speed post_spd speed_limit maxspeed"
-    ),
+    "speed": ("free_speed free_flow_speed ffspeed ffs v0prt v0 posted_speed post_spd speed_limit"),
     "free_flow_time": "fftime fft fftt free_time t0prt t0 travel_time time",
     "lanes": "num_lanes number_of_lanes n_lanes thru_lanes",
     "capacity": "capprt cap hourly_capacity",
@@ -35,6 +31,9 @@ OTHER_NAMES = {
 # Names that mean something only as a pair: the keys together, then ours.
 PAIRED_NAMES = {
     ("a", "b"): ("from_node", "to_node"),
+    ("from", "to"): ("from_node", "to_node"),
+    ("source", "target"): ("from_node", "to_node"),
+    ("tail", "head"): ("from_node", "to_node"),
     ("u", "v"): ("from_node", "to_node"),
     ("i", "j"): ("from_node", "to_node"),
     ("b", "power"): ("alpha", "beta"),

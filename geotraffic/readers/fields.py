@@ -21,6 +21,13 @@ from geotraffic.wording import listed, suggestion
 SHAPEFILE_NAME_LENGTH = 10
 # These are turned into `allowed` columns once they are read.
 BY_DIRECTION = (*VARYING, "banned", "modes")
+_DIRECTIONS = ("two_way", "direction", "one_way", "directed")
+# The columns that would outrank each of these.
+_RIVALS = {
+    "speed": ("free_flow_time",),
+    "capacity_per_lane": ("capacity",),
+    **{name: _DIRECTIONS[:place] for place, name in enumerate(_DIRECTIONS)},
+}
 
 
 def plain(name: str) -> str:
@@ -68,8 +75,10 @@ def match_fields(
             if len(meanings) > 1:
                 doubts[column] = meanings[1][1]
     _add_pairs(columns, fields, candidates)
+    warnings = _yield_to_choices(columns, fields, candidates)
+    if "max_speed" in candidates and not {"speed", "free_flow_time"} & {*fields, *candidates}:
+        candidates["speed"] = candidates.pop("max_speed")
 
-    warnings = []
     for ours, ranked in candidates.items():
         if ours in fields:
             continue
@@ -89,7 +98,7 @@ def match_fields(
                 f"The cut name '{column}' was read as {ours}, not as {doubts[column]}. "
                 "[fields] can choose."
             )
-    return fields, warnings
+    return {ours: column for ours, column in fields.items() if column}, warnings
 
 
 class _Spellings:
@@ -150,7 +159,7 @@ def _chosen_fields(
                 f"[fields] '{key}' is not one of our columns. {suggestion(key, spellings.ours)} "
                 'Each line reads: our name = "the layer\'s name".'
             )
-        column = find_column(theirs, columns)
+        column = theirs and find_column(theirs, columns)  # An empty name says that there is none.
         if column is None:
             raise InputError(
                 f"[fields] {key} = '{theirs}', but {source} has no such column. "
@@ -158,6 +167,30 @@ def _chosen_fields(
             )
         fields[spellings.whole[plain(key)][1]] = column
     return fields
+
+
+def _yield_to_choices(
+    columns: Sequence[str], fields: dict[str, str], candidates: dict[str, list[tuple[int, str]]]
+) -> list[str]:
+    """Drop, in place, the matches that would overrule or contradict the study's choices."""
+    warnings = []
+    for ours, column in [(ours, column) for ours, column in fields.items() if column]:
+        for rival in _RIVALS.get(ours, ()):
+            for name in (rival, REVERSE + rival):
+                if name in candidates and not {rival, name} & set(fields):
+                    _, unused = min(candidates.pop(name))
+                    warnings.append(f"'{unused}' was not used, since [fields] chooses {ours}.")
+        twin_name = re.sub(r"(?i)^ab|(?<=_)ab$", "ba", column)
+        if ours.endswith(BY_DIRECTION) and twin_name != column:
+            twin = find_column(twin_name, columns)
+            candidates.pop(REVERSE + ours, None)
+            if twin and twin not in fields.values():
+                fields.setdefault(REVERSE + ours, twin)
+    for ours, ranked in list(candidates.items()):
+        ranked[:] = [candidate for candidate in ranked if candidate[1] not in fields.values()]
+        if not ranked:
+            del candidates[ours]
+    return warnings
 
 
 def _add_pairs(

@@ -9,13 +9,14 @@ import pandas as pd
 
 from geotraffic.errors import InputError
 from geotraffic.network.classes import STANDARD_CLASSES
-from geotraffic.network.columns import LINK_FLAGS, NUMBERS, REVERSE
+from geotraffic.network.columns import LABELS, LINK_FLAGS, NUMBERS, REVERSE, TEXTS, variants
 from geotraffic.network.directions import has_side
 from geotraffic.network.lengths import checked_unit, measured_lengths
-from geotraffic.readers.access_columns import unused_rules, with_bans, with_modes, with_two_way
+from geotraffic.readers.access_columns import unused_rules, with_bans, with_two_way
 from geotraffic.readers.cells import converted, kind_of, mapped
-from geotraffic.readers.field_names import UNIT_NAMES
+from geotraffic.readers.field_names import FORWARD_FORMS, REVERSE_FORMS, UNIT_NAMES
 from geotraffic.readers.fields import match_fields, plain
+from geotraffic.readers.modes import with_modes
 from geotraffic.readers.source import Source
 from geotraffic.readers.values import typed
 from geotraffic.study import Study, Units
@@ -69,10 +70,12 @@ def understand(source: Source, study: Study) -> Understood:
         name: converted(column, name, units, source.name, source.decimal_comma)
         for name, column in cells.items()
     }
+    reserved = {*LABELS, *LINK_FLAGS, *TEXTS, *variants(classes), "direction"}
     for name, column in others.items():
         kept = typed(column, decimal_comma=source.decimal_comma) if source.is_text else column
-        # A column that lost its name to another one, by [fields], is kept under a new one.
-        ours[f"{name}_input" if name in fields else name] = kept
+        # A column that has one of our names, but not that meaning, is kept under a new one.
+        is_ours = name in fields or name in reserved
+        ours[f"{name}_input" if is_ours else name] = kept
     links = gpd.GeoDataFrame(ours, index=table.index, geometry=table.geometry)
 
     links, two_way_column, more = with_two_way(links, fields, source.name)
@@ -126,7 +129,11 @@ def _with_gmns_capacity(fields: dict[str, str], study: Study) -> list[str]:
 
 def _stated_units(source: Source, fields: Mapping[str, str], study: Study) -> Units:
     """The study's units, else those in the columns' names, else the file's own."""
-    by_name = {plain(name): unit for name, (_, unit) in UNIT_NAMES.items()}
+    by_name = {
+        plain(form.format(name)): unit
+        for name, (_, unit) in UNIT_NAMES.items()
+        for form in (*FORWARD_FORMS, *REVERSE_FORMS)
+    }
     stated = [source.units, *(by_name.get(plain(name), Units()) for name in fields.values())]
     merged: dict[str, Any] = {}
     for units in (*stated, study.units):

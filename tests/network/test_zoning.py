@@ -28,6 +28,7 @@ def test_each_class_gets_connectors_that_it_can_use(radius):
     assert_conserved(result.links, result.od)
     assert not result.links["is_connector"][: 2 * len(roads)].any()
     assert result.zones["trips_from"].tolist() == [13, 13]
+    assert any("Bans keep 'truck'" in warning for warning in result.warnings) == (radius == 0)
 
 
 def test_no_route_cuts_through_a_zone():

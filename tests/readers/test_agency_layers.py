@@ -228,3 +228,63 @@ def test_nodes_that_only_centroid_connectors_touch_are_centroids():
     types = ["centroid_connector", "centroid_connector", "local"]
     links = table((1, 9, 1), (9, 2, 1), (1, 2, 8), road_type=types)
     assert gt.assign(links, trips((1, 2, 1))).od["cost"][0] == 8
+
+
+def costs(columns, config=None, classes=("car",), pairs=((1, 2),)):
+    links = pd.DataFrame({"A": 1, "B": 2, "alpha": 0, **columns})
+    demand = trips(*((*pair, *[1] * len(classes)) for pair in pairs), classes=classes)
+    return gt.assign(gt.read_network(links, config=config), demand).od["cost"].round(2).tolist()
+
+
+@pytest.mark.parametrize(
+    ("columns", "fields", "expected"),
+    [
+        ({"length_km": 10, "AB_SPEED_MPH": 60, "BA_SPEED_MPH": 30}, {}, [6.21, 12.43]),
+        ({"AB_TIME_S": 600, "BA_TIME_S": 60}, {}, [10, 1]),
+        ({"length": 10, "MAXSPEED": 60}, {}, [10, 10]),
+        ({"length": 10, "FF": 60, "TIME": 30}, {"speed": "FF"}, [10, 10]),
+        (
+            {"AB_TIME": 1, "BA_TIME": 2, "AB_PK": 10, "BA_PK": 20},
+            {"free_flow_time": "AB_PK"},
+            [10, 20],
+        ),
+        ({"time": 3, "DIR": "N", "OW": "no"}, {"one_way": "OW"}, [3, 3]),
+        ({"time": 3, "toll": 9}, {"toll": ""}, [3, 3]),
+    ],
+)
+def test_units_in_names_and_the_studys_choices_win(columns, fields, expected):
+    links = {"link_id": [1], "DIR": 0, "capacity": 900} | columns
+    assert costs(links, {"fields": fields}, pairs=[(1, 2), (2, 1)]) == expected
+
+
+def test_a_chosen_lane_capacity_is_not_overruled_by_another_capacity():
+    links = table((1, 2, 1), capacity=18000, LANES=2, CAP1HR1LN=900)
+    network = gt.read_network(links, config={"fields": {"capacity_per_lane": "CAP1HR1LN"}})
+    assert network.links[["capacity", "capacity_input"]].iloc[0].tolist() == [1800, 18000]
+
+
+@pytest.mark.parametrize(
+    ("columns", "classes", "expected"),
+    [
+        ({"modes": ["hov2,truck", "sov,hov2"]}, ("car", "sov", "hov2", "truck"), [5, 5, 1, 1.2]),
+        ({"modes": ["car", "car,van"]}, ("car", "van"), [1, 5]),
+        ({"modes": "auto,truck", "banned": [1, 0]}, ("car", "truck"), [5, 6]),
+        ({"highway": ["steps", "residential"]}, ("car", "truck"), [5, 6]),
+    ],
+)
+def test_no_class_takes_a_quick_link_that_is_closed_to_it(columns, classes, expected):
+    assert costs({"time": [1, 5], "capacity": 900} | columns, classes=classes) == expected
+
+
+def test_columns_that_only_look_like_node_ids():
+    assert len(gt.read_network(layer(SOURCE=["survey", "plan"])).nodes) == 3
+    streets = layer(FROM="Oak St", TO=["Elm St", "Ash St"], speed=50, capacity=900)
+    assert any("do not fit the geometry" in text for text in gt.read_network(streets).warnings)
+    unmatched = {"fields": {"from_node": "", "to_node": ""}}
+    assert gt.read_network(streets, config=unmatched).links["to_node"].tolist() == [2, 3]
+
+
+def test_a_drawn_road_of_no_length_is_named():
+    found = gt.check(layer(A=[1, 2], B=[2, 3], DIR=0, length=[0, 2], speed=50, capacity=900))
+    assert any("takes no time" in warning for warning in found.warnings)
+    assert found.problems["link_id"].tolist() == [1]
