@@ -278,10 +278,11 @@ def test_no_class_takes_a_quick_link_that_is_closed_to_it(columns, classes, expe
 
 def test_columns_that_only_look_like_node_ids():
     assert len(gt.read_network(layer(SOURCE=["survey", "plan"])).nodes) == 3
-    streets = layer(FROM="Oak St", TO=["Elm St", "Ash St"], speed=50, capacity=900)
+    lines = [*LINES, line((3000, 0), (3000, 900))]
+    streets = layer(lines, FROM="Oak St", TO=["Elm St", "Ash St", "Bay St"], speed=50, capacity=900)
     assert any("do not fit the geometry" in text for text in gt.read_network(streets).warnings)
     unmatched = {"fields": {"from_node": "", "to_node": ""}}
-    assert gt.read_network(streets, config=unmatched).links["to_node"].tolist() == [2, 3]
+    assert gt.read_network(streets, config=unmatched).links["to_node"].tolist() == [2, 3, 4]
 
 
 def test_a_drawn_road_of_no_length_is_named():
