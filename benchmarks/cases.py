@@ -58,7 +58,10 @@ def as_arrays(name: str, network: gt.Network, demand: pd.DataFrame) -> Arrays:
     demand = demand[demand["origin"] != demand["destination"]]
     return Arrays(
         *(nodes.get_indexer(links[end]) for end in ("from_node", "to_node")),
-        *(links[own].to_numpy(copy=True) for own in ("free_flow_time", "capacity", "alpha", "beta")),
+        *(
+            links[own].to_numpy(copy=True)
+            for own in ("free_flow_time", "capacity", "alpha", "beta")
+        ),
         (per_cent * links["toll"] + per_mile * links["length"] / KM_IN_A_MILE).to_numpy(copy=True),
         network.nodes["is_centroid"].to_numpy(copy=True),
         *(nodes.get_indexer(demand[end]) for end in ("origin", "destination")),
@@ -69,7 +72,9 @@ def as_arrays(name: str, network: gt.Network, demand: pd.DataFrame) -> Arrays:
 def true_gap(case: Arrays, flow: np.ndarray) -> float:
     """The relative gap of these link flows, by SciPy's Dijkstra."""
     cost = case.time * (1 + case.alpha * (flow / case.capacity) ** case.beta) + case.fixed_cost
-    return 1 - np.sum(_skim(case, cost)[case.origin, case.destination] * case.trips) / np.sum(flow * cost)
+    return 1 - np.sum(_skim(case, cost)[case.origin, case.destination] * case.trips) / np.sum(
+        flow * cost
+    )
 
 
 def _skim(case: Arrays, cost: np.ndarray) -> np.ndarray:
@@ -87,7 +92,9 @@ def _regional_demand(network: gt.Network, flow_file) -> pd.DataFrame:
     zones = int(network.nodes["is_centroid"].sum())
     rows = [line.split() for line in flow_file.read_text().splitlines()]
     flows = np.array([row[:3] for row in rows if row and row[0].isdigit()], float)
-    leaving, arriving = (np.bincount(flows[:, end].astype(int), flows[:, 2])[1 : zones + 1] for end in (0, 1))
+    leaving, arriving = (
+        np.bincount(flows[:, end].astype(int), flows[:, 2])[1 : zones + 1] for end in (0, 1)
+    )
     corners = pd.DataFrame({"origin": [1], "destination": [zones], "car": [1.0]})
     case = as_arrays(REGIONAL, network, corners)
     table = np.exp(-0.15 * _skim(case, case.time)) * ~np.eye(zones, dtype=bool)

@@ -28,10 +28,19 @@ def pytraf(network: gt.Network, demand: pd.DataFrame, case: Arrays) -> Solve:
     def solve(gap: float) -> np.ndarray:
         count = len(case.is_centroid)
         roads = pytraf.Network(
-            count, case.tail, case.head, case.time, case.capacity, case.alpha, case.beta, case.is_centroid
+            count,
+            case.tail,
+            case.head,
+            case.time,
+            case.capacity,
+            case.alpha,
+            case.beta,
+            case.is_centroid,
         )
         trips = pytraf.Demand(count, case.origin, case.destination, case.trips)
-        cars = pytraf.TrafficClass(trips, extra_link_cost=case.fixed_cost if case.fixed_cost.any() else None)
+        cars = pytraf.TrafficClass(
+            trips, extra_link_cost=case.fixed_cost if case.fixed_cost.any() else None
+        )
         return roads.assign(cars, gap=gap, max_iter=100_000, threads=available_cores()).links.flow
 
     return solve

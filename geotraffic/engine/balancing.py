@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geotraffic.engine.arrays import Floats, Ints
+from geotraffic.engine.arrays import Floats
 from geotraffic.engine.compiling import helper, kernel
 from geotraffic.engine.costs import CostFunction, Traffic, update_link
 from geotraffic.engine.swaps import FAR, NEAR, Swaps
@@ -15,7 +15,6 @@ def balance(
     function: CostFunction,
     traffic: Traffic,
     swaps: Swaps,
-    swap_class: Ints,
     moved: Floats,
     least_excess: float,
     most_passes: int,
@@ -32,7 +31,7 @@ def balance(
         kept = 0
         for index in range(count):
             swap = unsettled[index]
-            vehicle_class = swap_class[swap]
+            vehicle_class = swaps.vehicle_class[swap]
             saving, slope = _saving_and_slope(traffic, swaps, swap, vehicle_class)
             bound = swaps.movable[2 * swap + NEAR] if saving > 0 else -swaps.movable[2 * swap + FAR]
             room = bound - moved[swap]

@@ -1,120 +1,153 @@
 """The default solver. Each round finds new routes, then balances flow among those in use."""
 
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import TypeVar
 
 import numpy as np
 
-from geotraffic.engine.arrays import Floats, ShortInts
+from geotraffic.engine.arrays import Floats
 from geotraffic.engine.balancing import balance, shares_leaving
 from geotraffic.engine.costs import Traffic, traffic_at
 from geotraffic.engine.problem import Goal, Problem, Solution, relative_gap, total_cost
-from geotraffic.engine.routes import Block, Routes, link_flows
-from geotraffic.engine.routing import Search
-from geotraffic.engine.swaps import Swaps, find_swaps, move_flows, pool_swaps
+from geotraffic.engine.renewal import ROUNDING
+from geotraffic.engine.routes import Routes, arc_flows, no_routes
+from geotraffic.engine.swaps import Swaps, arc_keys, find_swaps, list_sides, move_flows, pool
 
-# A new route must save this share of the present gap, and more than rounding could.
+Value = TypeVar("Value")
+
+# A new route must save this share of the present gap.
 NEW_ROUTE_SAVING = 1e-3
-ROUNDING = 1e-14
 # A round's balancing stops at this share of the present gap, or of the goal's if that is more.
 BALANCE_TO_GAP = 0.01
 BALANCE_TO_GOAL = 0.2
 # On a textbook network, finer balancing takes no time and gives flows that match by hand.
 FEW_SWAP_LINKS, FINER_WHEN_FEW = 300, 1e-4
+ONLY_IF_NONE = 0.999999  # a saving that only a pair without a route can make
 MOST_SWEEPS = 30
 PASSES_IN_A_SWEEP = 10
+# What a small change to a solved problem is taken to leave, until a search measures it.
+GAP_AFTER_A_CHANGE = 1e-4
 
 
-class _Task(NamedTuple):
-    """One block of one class."""
+def solve_by_routes(
+    problem: Problem,
+    goal: Goal,
+    start_cost: Floats | None = None,
+    held: list[list[Routes]] | None = None,
+) -> Solution:
+    """Find the equilibrium, from the `held` routes of each class and block if there are any.
 
-    vehicle_class: int
-    block: Block
-
-
-def solve_by_routes(problem: Problem, goal: Goal, start_cost: Floats | None = None) -> Solution:
-    """Find the equilibrium, from all trips on the routes that are cheapest at `start_cost`."""
-    function = problem.function
-    tasks = [
-        _Task(number, block)
-        for number, router in enumerate(problem.routers)
-        for block in router.blocks
-    ]
-    if start_cost is None:
-        start_cost = traffic_at(function, np.zeros_like(function.free_cost)).cost
-    searches = _search(problem, tasks, start_cost, [None] * len(tasks), 0.0)
+    Pairs without a route start on the one that is cheapest at `start_cost`.
+    """
+    state = _State(problem, held)
+    gap = 1.0 if held is None else GAP_AFTER_A_CHANGE
+    if state.has_pairs_without_routes():
+        state.search(problem.empty_cost() if start_cost is None else start_cost, ONLY_IF_NONE)
+    if held is not None:
+        state.balance(state.traffic(), _share_to_leave(gap, goal))
     gaps: list[float] = []
     while True:
-        routes = [search.routes for search in searches]
-        traffic = traffic_at(function, _link_flows(problem, tasks, routes))
-        least_saving = max(NEW_ROUTE_SAVING * (gaps[-1] if gaps else 1.0), ROUNDING)
-        searches = _search(problem, tasks, traffic.cost, list(routes), least_saving)
-        gaps.append(relative_gap(traffic, sum(search.least_total for search in searches)))
+        traffic = state.traffic()
+        pair_costs, least_total = state.search(traffic.cost, max(NEW_ROUTE_SAVING * gap, ROUNDING))
+        gap = relative_gap(traffic, least_total)
+        gaps.append(gap)
         if goal.is_reached(gaps):
-            break
-        share_left = max(BALANCE_TO_GAP * gaps[-1], BALANCE_TO_GOAL * goal.gap)
-        routes = [search.routes for search in searches]
-        _balance_routes(problem, tasks, routes, traffic, share_left * total_cost(traffic))
-
-    block_costs: list[list[Floats]] = [[] for _ in problem.routers]
-    for task, search in zip(tasks, searches, strict=True):
-        block_costs[task.vehicle_class].append(search.pair_cost)
-    pair_costs = [
-        router.by_pair(costs) for router, costs in zip(problem.routers, block_costs, strict=True)
-    ]
-    return Solution(traffic, pair_costs, gaps)
+            classes = zip(problem.routers, state.by_class(pair_costs), strict=True)
+            costs = [router.by_pair(own) for router, own in classes]
+            return Solution(traffic, costs, gaps, state.by_class(state.routes))
+        state.balance(traffic, _share_to_leave(gap, goal))
 
 
-def _search(
-    problem: Problem,
-    tasks: list[_Task],
-    cost: Floats,
-    held: list[Routes | None],
-    least_saving: float,
-) -> list[Search]:
-    weights = problem.workers(lambda router, cost: router.weigh(cost), problem.routers, cost)
-
-    def search(task: _Task, routes: Routes | None) -> Search:
-        number = task.vehicle_class
-        router = problem.routers[number]
-        return router.search(task.block, weights[number], cost[number], routes, least_saving)
-
-    return problem.workers(search, tasks, held)
+def _share_to_leave(gap: float, goal: Goal) -> float:
+    return max(BALANCE_TO_GAP * gap, BALANCE_TO_GOAL * goal.gap)
 
 
-def _link_flows(problem: Problem, tasks: list[_Task], routes: list[Routes]) -> Floats:
-    flow = np.zeros_like(problem.function.free_cost)
-    parts = problem.workers(lambda held: link_flows(held, flow.shape[1]), routes)
-    for task, part in zip(tasks, parts, strict=True):
-        flow[task.vehicle_class] += part
-    return flow
+class _State:
+    """The routes of every block of every class, and the steps that change them."""
 
+    def __init__(self, problem: Problem, held: list[list[Routes]] | None) -> None:
+        self._problem, self._link_count = problem, problem.function.free_cost.shape[1]
+        routers = problem.routers
+        self._class = [number for number, router in enumerate(routers) for _ in router.blocks]
+        self._blocks = [block for router in routers for block in router.blocks]
+        self._keys = [
+            arc_keys(router.graph.link, self._link_count, number)
+            for number, router in enumerate(routers)
+        ]
+        if held is None:
+            self.routes = [no_routes(len(block.trips)) for block in self._blocks]
+        else:
+            self.routes = [routes for own in held for routes in own]
 
-def _balance_routes(
-    problem: Problem, tasks: list[_Task], routes: list[Routes], traffic: Traffic, excess: float
-) -> None:
-    """Move flow among the routes, in place, until at most `excess` minutes could be saved."""
-    link_count = traffic.flow.shape[1]
+    def has_pairs_without_routes(self) -> bool:
+        return not all(np.diff(routes.first_route).all() for routes in self.routes)
 
-    def find(task: _Task, held: Routes) -> tuple[Swaps, ShortInts]:
-        return find_swaps(held, link_count, task.vehicle_class)
+    def by_class(self, values: Iterable[Value]) -> list[list[Value]]:
+        grouped: list[list[Value]] = [[] for _ in self._problem.routers]
+        for number, value in zip(self._class, values, strict=True):
+            grouped[number].append(value)
+        return grouped
 
-    found = problem.workers(find, tasks, routes)
-    swaps, numbers = pool_swaps([block_swaps for block_swaps, _ in found])
-    swap_class = np.empty(len(swaps.key), np.int64)
-    for task, block_numbers in zip(tasks, numbers, strict=True):
-        swap_class[block_numbers] = task.vehicle_class
-
-    if len(swaps.links) < FEW_SWAP_LINKS:
-        excess *= FINER_WHEN_FEW
-    moved = np.zeros(len(swap_class))
-    settled = excess / max(len(moved), 1)
-    for _ in range(MOST_SWEEPS):
-        left = balance(
-            problem.function, traffic, swaps, swap_class, moved, settled, PASSES_IN_A_SWEEP
+    def traffic(self) -> Traffic:
+        """The link flows of the routes, and their costs."""
+        function, _, routers, workers = self._problem
+        arc_counts = [len(routers[number].graph.link) for number in self._class]
+        flows = self.by_class(workers(arc_flows, self.routes, arc_counts))
+        classes = zip(routers, flows, strict=True)
+        return traffic_at(
+            function, np.array([r.by_link(own, self._link_count) for r, own in classes])
         )
-        if left < excess:
-            break
 
-    leaving = shares_leaving(swaps, moved)
-    shares = [leaving[block_numbers].ravel() for block_numbers in numbers]
-    problem.workers(move_flows, routes, [route_side for _, route_side in found], shares)
+    def search(self, cost: Floats, least_saving: float) -> tuple[list[Floats], float]:
+        """Renew the routes. Give each block's cheapest costs, and the total at those costs."""
+        _, _, routers, workers = self._problem
+        weights = workers(lambda router, own: router.weigh(own), routers, cost)
+
+        def renew(task: int, number: int) -> tuple[Floats, float]:
+            # Replaced at once, so that old and new routes are never all in memory together.
+            self.routes[task], pair_cost, least_total = routers[number].search(
+                self._blocks[task], weights[number], self.routes[task], least_saving
+            )
+            return pair_cost, least_total
+
+        found = workers(renew, range(len(self._blocks)), self._class)
+        return [costs for costs, _ in found], sum(total for _, total in found)
+
+    def balance(self, traffic: Traffic, share_left: float) -> None:
+        """Move flow among the routes until they could save at most this share of the total cost."""
+        if not self.routes:
+            return
+        function, _, routers, workers = self._problem
+        found = workers(find_swaps, self.routes, [self._keys[number] for number in self._class])
+        number, is_first, movable = pool(
+            np.concatenate([own.key for own in found]),
+            np.concatenate([own.movable for own in found]),
+        )
+        ends = np.cumsum([len(own.key) for own in found])[:-1]
+        sides = workers(
+            list_sides,
+            self.routes,
+            [own.example for own in found],
+            np.split(is_first, ends),
+            [routers[own].graph.link for own in self._class],
+            [self._link_count] * len(found),
+        )
+        swaps = Swaps(
+            np.repeat(self._class, [len(lengths) // 2 for lengths, _ in sides]),
+            movable,
+            np.cumsum(np.concatenate([[0], *(lengths for lengths, _ in sides)])),
+            np.concatenate([links for _, links in sides]),
+        )
+        del sides
+
+        excess = share_left * total_cost(traffic)
+        if len(swaps.links) < FEW_SWAP_LINKS:
+            excess *= FINER_WHEN_FEW
+        moved = np.zeros(len(swaps.vehicle_class))
+        settled = excess / max(len(moved), 1)
+        for _ in range(MOST_SWEEPS):
+            if balance(function, traffic, swaps, moved, settled, PASSES_IN_A_SWEEP) < excess:
+                break
+        leaving = [shares_leaving(swaps, moved).ravel()] * len(found)
+        route_sides = [own.route_side for own in found]
+        workers(move_flows, self.routes, route_sides, np.split(number, ends), leaving)

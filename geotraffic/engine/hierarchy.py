@@ -43,7 +43,7 @@ class Hierarchy(NamedTuple):
     first_edge: Ints  # [rank + 1]
     first_rising: Ints  # [rank]
     far_rank: Indices  # [edge] its other end
-    shortcut: Indices  # the edge that skips a node, for each pair of its falling and rising edges
+    shortcut: Indices  # for each pair of a node's falling and rising edges, the edge that skips it
     arc_edge: ShortInts  # [arc], or -1 for a loop
     rank: Ints  # [node]
 
@@ -69,7 +69,7 @@ def build_hierarchy(graph: Graph, most_updates: int = MOST_SHORTCUT_UPDATES) -> 
         graph.node_count, tail, head, most_updates
     )
     rank = _inverse(order)
-    position = _inverse(edges).astype(np.uint32)
+    position = np.append(_inverse(edges), len(edges)).astype(np.uint32)
     arc_edge = np.full(len(proper), -1, np.int32)
     arc_edge[proper] = position[edge_of_arc]
     far_rank = rank[far_node].astype(np.uint32)
@@ -218,7 +218,7 @@ def _join(
         head = heads[index]
         edge = edge_to[head]
         if head == tail:
-            edge = 0  # A place holder: going there and back is never a shortcut.
+            edge = -1  # Going there and back is never a shortcut.
         elif edge < 0 or graph.far_node[2 * edge + IN] != tail:
             edge = edge_count
             _add_edge(graph, edge, tail, head)

@@ -26,8 +26,7 @@ def load_incrementally(problem: Problem, slices: int) -> Solution:
 def diagonalize(problem: Problem, goal: Goal, start_cost: Floats | None = None) -> Solution:
     """Take Frank-Wolfe steps on one class at a time with the others frozen, the last first."""
     function = problem.function
-    if start_cost is None:
-        start_cost = traffic_at(function, np.zeros_like(function.free_cost)).cost
+    start_cost = problem.empty_cost() if start_cost is None else start_cost
     traffic = traffic_at(function, _all_or_nothing(problem, start_cost))
     mixtures = [_Mixture(flow) for flow in traffic.flow]
     gaps: list[float] = []

@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from geotraffic.engine.arrays import Floats
-from geotraffic.engine.costs import CostFunction, Traffic
+from geotraffic.engine.costs import CostFunction, Traffic, traffic_at
+from geotraffic.engine.hierarchy import Graph, build_hierarchy
+from geotraffic.engine.routes import Routes
 from geotraffic.engine.routing import Router, Trips
 from geotraffic.engine.workers import Workers
 
@@ -19,6 +21,10 @@ class Problem(NamedTuple):
     trips: list[Trips]
     routers: list[Router]
     workers: Workers
+
+    def empty_cost(self) -> Floats:
+        """By [class, link], the cost when there is no traffic."""
+        return traffic_at(self.function, np.zeros_like(self.function.free_cost)).cost
 
     def with_amounts(self, amounts: list[Floats]) -> "Problem":
         """The problem for other numbers of trips between the same pairs."""
@@ -49,11 +55,20 @@ class Solution(NamedTuple):
     traffic: Traffic
     pair_costs: list[Floats]  # [class][pair], infinite where there is no route
     gaps: list[float]  # [iteration]
+    routes: list[list[Routes]] | None = None  # [class][block], if the method keeps them
 
 
 def prepare(function: CostFunction, trips: list[Trips], workers: Workers) -> Problem:
-    """Build each class's router."""
-    return Problem(function, trips, workers(Router, trips), workers)
+    """Build each class's router. Classes whose graphs have the same shape share a hierarchy."""
+    shapes = [_shape(own.graph) for own in trips]
+    graphs = {shape: own.graph for shape, own in zip(shapes, trips, strict=True)}
+    hierarchies = dict(zip(graphs, workers(build_hierarchy, graphs.values()), strict=True))
+    routers = workers(Router, trips, [hierarchies[shape] for shape in shapes])
+    return Problem(function, trips, routers, workers)
+
+
+def _shape(graph: Graph) -> tuple[int, bytes, bytes]:
+    return graph.node_count, graph.tail.tobytes(), graph.head.tobytes()
 
 
 def total_cost(traffic: Traffic) -> float:

@@ -1,14 +1,24 @@
 """One class's graph and OD pairs, ready for searches at any link costs."""
 
+import threading
 from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
 from geotraffic.engine.arrays import Floats, Ints
-from geotraffic.engine.hierarchy import Graph, build_hierarchy
-from geotraffic.engine.routes import Block, Routes, link_flows, no_routes, renew_routes, sums_along
-from geotraffic.engine.shortest_paths import LANES, Weights, grow_trees, search_space, weigh
+from geotraffic.engine.hierarchy import Graph, Hierarchy
+from geotraffic.engine.renewal import renew_routes
+from geotraffic.engine.routes import Block, Routes, arc_flows, no_routes, sums_along
+from geotraffic.engine.shortest_paths import (
+    LANES,
+    Trees,
+    Weights,
+    grow_trees,
+    room_for_trees,
+    search_space,
+    weigh,
+)
 from geotraffic.engine.workers import Workers
 
 
@@ -30,25 +40,34 @@ class Search(NamedTuple):
 
 
 class Router:
-    """Finds cheapest routes for one class, a block of origins at a time."""
+    """Finds cheapest routes for one class, a block of origins at a time.
 
-    def __init__(self, trips: Trips) -> None:
-        self.graph = trips.graph
-        self._hierarchy = hierarchy = build_hierarchy(trips.graph)
-        self._space = search_space(hierarchy, trips.origin, trips.destination)
-        slot = self._space.slot[hierarchy.rank]
-        self._pair_order = order = np.argsort(trips.origin, kind="stable")
-        pair_counts = np.bincount(trips.origin)
-        origins = np.flatnonzero(pair_counts)
-        pair_counts = pair_counts[origins]
-        lane = np.repeat(np.arange(len(origins)) % LANES, pair_counts)
-        destination, amount = slot[trips.destination[order]], trips.amount[order]
-        first_pair = np.concatenate([[0], np.cumsum(pair_counts)])
+    `first_origins` take the first lanes whether they have trips or not, so that the blocks
+    match those of an earlier router.
+    """
+
+    def __init__(
+        self, trips: Trips, hierarchy: Hierarchy, first_origins: Ints | None = None
+    ) -> None:
+        self.graph, self.hierarchy = trips.graph, hierarchy
+        pair_counts = np.bincount(trips.origin, minlength=trips.graph.node_count)
+        self.origins = origins = np.flatnonzero(pair_counts)
+        if first_origins is not None:
+            self.origins = origins = np.append(first_origins, np.setdiff1d(origins, first_origins))
+        self.space = search_space(hierarchy, origins, trips.destination)
+        slot = self.space.slot[hierarchy.rank]
+        place = np.empty(len(pair_counts), np.int64)
+        place[origins] = np.arange(len(origins))
+        self._pair_order = order = np.argsort(place[trips.origin], kind="stable")
+        lane = np.repeat(np.arange(len(origins), dtype=np.uint32) % LANES, pair_counts[origins])
+        destination, amount = slot.astype(np.uint32)[trips.destination[order]], trips.amount[order]
+        first_pair = np.concatenate([[0], np.cumsum(pair_counts[origins])])
         self.blocks = []
         for first in range(0, len(origins), LANES):
             pairs = slice(first_pair[first], first_pair[min(first + LANES, len(origins))])
             block_origins = slot[origins[first : first + LANES]]
             self.blocks.append(Block(block_origins, lane[pairs], destination[pairs], amount[pairs]))
+        self._room = threading.local()
 
     def with_amounts(self, amount: Floats) -> "Router":
         """A router for other numbers of trips between the same pairs."""
@@ -62,42 +81,35 @@ class Router:
 
     def weigh(self, link_cost: Floats) -> Weights:
         """Prepare for searches at these costs."""
-        return weigh(self.graph, self._hierarchy, link_cost)
+        return weigh(self.hierarchy, self.by_arc(link_cost))
 
     def search(
-        self,
-        block: Block,
-        weights: Weights,
-        link_cost: Floats,
-        held: Routes | None = None,
-        least_saving: float = 0.0,
+        self, block: Block, weights: Weights, held: Routes | None = None, least_saving: float = 0.0
     ) -> Search:
         """Add the cheapest routes to those held, where they save more than the given share."""
-        trees = grow_trees(self._hierarchy, self._space, weights, block.origins)
         held = no_routes(len(block.trips)) if held is None else held
-        routes = renew_routes(
-            self.graph, self._space, weights, trees, block, held, link_cost, least_saving
+        trees = self._trees(block, weights)
+        return Search(
+            *renew_routes(self.graph, self.space, weights, trees, block, held, least_saving)
         )
-        pair_cost = trees.cost[block.destination, block.lane]
-        least_total = float(np.sum(np.where(np.isinf(pair_cost), 0.0, pair_cost) * block.trips))
-        return Search(routes, pair_cost, least_total)
 
     def skim(self, link_cost: Floats, workers: Workers) -> Floats:
         """The cheapest cost of each pair."""
         weights = self.weigh(link_cost)
 
         def block_costs(block: Block) -> Floats:
-            trees = grow_trees(self._hierarchy, self._space, weights, block.origins)
-            return trees.cost[block.destination, block.lane]
+            return self._trees(block, weights).cost[block.destination, block.lane]
 
         return self.by_pair(workers(block_costs, self.blocks))
 
     def skim_along(self, link_cost: Floats, link_values: Floats, workers: Workers) -> Floats:
         """The sum of the links' values along each pair's cheapest route; 0 if it has none."""
-        weights = self.weigh(link_cost)
+        weights, arc_values = self.weigh(link_cost), self.by_arc(link_values)
 
         def block_sums(block: Block) -> Floats:
-            return sums_along(self.search(block, weights, link_cost).routes, link_values)
+            routes, sums = self.search(block, weights).routes, np.zeros(len(block.trips))
+            sums[np.diff(routes.first_route) > 0] = sums_along(routes, arc_values)
+            return sums
 
         return self.by_pair(workers(block_sums, self.blocks))
 
@@ -106,9 +118,20 @@ class Router:
         weights = self.weigh(link_cost)
 
         def block_flows(block: Block) -> Floats:
-            return link_flows(self.search(block, weights, link_cost).routes, len(link_cost))
+            return arc_flows(self.search(block, weights).routes, len(self.graph.link))
 
-        return sum(workers(block_flows, self.blocks), np.zeros(len(link_cost)))
+        return self.by_link(workers(block_flows, self.blocks), len(link_cost))
+
+    def by_arc(self, link_values: Floats) -> Floats:
+        """Each arc's value, which is 0 for one that stands for no link."""
+        return np.append(link_values, 0.0)[self.graph.link]
+
+    def by_link(self, block_flows: list[Floats], link_count: int) -> Floats:
+        """The total on each link of flows given by block and arc."""
+        total = np.zeros(len(self.graph.link))
+        for flow in block_flows:
+            total += flow
+        return np.bincount(self.graph.link + 1, total, link_count + 1)[1:].astype(float, copy=False)
 
     def by_pair(self, block_values: list[Floats]) -> Floats:
         """Values given block by block, in the order of the pairs as they came."""
@@ -116,3 +139,10 @@ class Router:
         if block_values:
             values[self._pair_order] = np.concatenate(block_values)
         return values
+
+    def _trees(self, block: Block, weights: Weights) -> Trees:
+        """The block's trees, which last until this thread grows others."""
+        if not hasattr(self._room, "trees"):
+            self._room.trees = room_for_trees(self.space)
+        grow_trees(self.hierarchy, self.space, weights, block.origins, self._room.trees)
+        return self._room.trees

@@ -11,7 +11,7 @@ import numpy as np
 
 from geotraffic.engine.arrays import Flags, Floats, Indices, Ints, ShortInts, signed
 from geotraffic.engine.compiling import helper, kernel
-from geotraffic.engine.hierarchy import NO_LINK, Graph, Hierarchy
+from geotraffic.engine.hierarchy import Hierarchy
 
 LANES = 32
 
@@ -29,6 +29,7 @@ class SearchSpace(NamedTuple):
 class Weights(NamedTuple):
     """The hierarchy at one set of link costs, by edge."""
 
+    arc_cost: Floats  # [arc]
     cost: Floats
     first_half: ShortInts  # the first edge that a shortcut skips, or -1 for an arc
     second_half: ShortInts  # the second edge, or the arc
@@ -38,15 +39,7 @@ class Trees(NamedTuple):
     """Cheapest routes from the origin of each lane, by [slot, lane]."""
 
     cost: Floats
-    last_edge: ShortInts  # -1 at the origin and where it cannot reach
-
-
-class Scratch(NamedTuple):
-    """Working room for `trace_route`."""
-
-    stack: ShortInts
-    arcs: ShortInts
-    position: ShortInts  # [node] where in `arcs` the arc into the node last stood
+    last_edge: ShortInts  # -1 at the origin
 
 
 def search_space(hierarchy: Hierarchy, origins: Ints, destinations: Ints) -> SearchSpace:
@@ -76,41 +69,46 @@ def _mark_above(marked: Flags, start: Ints, end: Ints, far_rank: Indices) -> Non
 
 
 @kernel
-def weigh(graph: Graph, hierarchy: Hierarchy, link_cost: Floats) -> Weights:
+def weigh(hierarchy: Hierarchy, arc_cost: Floats) -> Weights:
     """Give every edge the cost of the cheapest arcs that it stands for."""
-    edge_count = len(hierarchy.far_rank)
+    # One more, where the updates go that would join a node to itself.
+    edge_count = len(hierarchy.far_rank) + 1
     cost = np.full(edge_count, np.inf)
     first_half = np.full(edge_count, -1, np.int32)
     second_half = np.full(edge_count, -1, np.int32)
-    for arc in range(len(graph.link)):
-        edge, link = hierarchy.arc_edge[arc], graph.link[arc]
-        arc_cost = 0.0 if link == NO_LINK else link_cost[link]
-        if edge >= 0 and arc_cost < cost[edge]:
-            cost[edge], second_half[edge] = arc_cost, arc
-    update = 0
+    for arc in range(len(arc_cost)):
+        edge = hierarchy.arc_edge[arc]
+        if edge >= 0 and arc_cost[arc] < cost[edge]:
+            cost[edge], second_half[edge] = arc_cost[arc], arc
+    update = np.uint64(0)
     for rank in range(hierarchy.core_rank):
         middle, end = hierarchy.first_rising[rank], hierarchy.first_edge[rank + 1]
         for falling in range(hierarchy.first_edge[rank], middle):
-            for rising in range(middle, end):
-                edge, through = hierarchy.shortcut[update], cost[falling] + cost[rising]
-                update += 1
-                if (
-                    through < cost[edge]
-                    and hierarchy.far_rank[falling] != hierarchy.far_rank[rising]
-                ):
+            down = cost[falling]
+            for rising in range(np.uint64(middle), np.uint64(end)):
+                edge, through = hierarchy.shortcut[update], down + cost[rising]
+                update += np.uint64(1)
+                if through < cost[edge]:
                     cost[edge], first_half[edge], second_half[edge] = through, falling, rising
-    return Weights(cost, first_half, second_half)
+    return Weights(arc_cost, cost, first_half, second_half)
+
+
+def room_for_trees(space: SearchSpace) -> Trees:
+    """Memory for one search, which can be used again."""
+    shape = (len(space.rank), LANES)
+    return Trees(np.empty(shape), np.empty(shape, np.int32))
 
 
 @kernel
-def grow_trees(hierarchy: Hierarchy, space: SearchSpace, weights: Weights, origins: Ints) -> Trees:
-    """Find the cheapest routes from up to LANES origin slots to every destination."""
+def grow_trees(
+    hierarchy: Hierarchy, space: SearchSpace, weights: Weights, origins: Ints, trees: Trees
+) -> None:
+    """Fill `trees` with the cheapest routes from up to LANES origin slots to every destination."""
     slot_count = len(space.rank)
-    shape = (slot_count, LANES)
-    trees = Trees(np.full(shape, np.inf), np.full(shape, -1, np.int32))
+    trees.cost.fill(np.inf)
     waiting = np.zeros(slot_count, np.bool_)
     for lane in range(len(origins)):
-        trees.cost[origins[lane], lane] = 0.0
+        trees.cost[origins[lane], lane], trees.last_edge[origins[lane], lane] = 0.0, -1
         waiting[origins[lane]] = True
 
     # Edges only rise, so one climb is enough, except in the core, where it is repeated.
@@ -134,7 +132,6 @@ def grow_trees(hierarchy: Hierarchy, space: SearchSpace, weights: Weights, origi
             rank = space.rank[slot]
             for edge in range(hierarchy.first_edge[rank], hierarchy.first_rising[rank]):
                 _relax(trees, signed(space.far_slot[edge]), slot, edge, weights.cost[edge])
-    return trees
 
 
 @helper
@@ -148,54 +145,3 @@ def _relax(trees: Trees, tail: int, head: int, edge: int, edge_cost: float) -> b
             to_cost[lane], last_edge[lane] = cost, edge
             improved = True
     return improved
-
-
-@kernel
-def new_scratch(graph: Graph) -> Scratch:
-    """Working room for tracing routes on `graph`."""
-    size = graph.node_count + 1
-    return Scratch(np.empty(size, np.int32), np.empty(size, np.int32), np.zeros(size, np.int32))
-
-
-@helper
-def trace_route(
-    graph: Graph,
-    space: SearchSpace,
-    weights: Weights,
-    trees: Trees,
-    lane: int,
-    destination: int,
-    scratch: Scratch,
-    links: Indices,
-) -> int:
-    """Write a cheapest route into `links`, last link first, and return its length."""
-    arc_count = 0
-    tree_edge = trees.last_edge[destination, lane]
-    while tree_edge >= 0:
-        scratch.stack[0], depth = tree_edge, 1
-        while depth:
-            depth -= 1
-            edge = scratch.stack[depth]
-            while weights.first_half[edge] >= 0:
-                scratch.stack[depth] = weights.first_half[edge]
-                depth += 1
-                edge = weights.second_half[edge]
-            arc_count = _append_without_loop(graph, scratch, arc_count, weights.second_half[edge])
-        tree_edge = trees.last_edge[space.tail_slot[tree_edge], lane]
-    link_count = 0
-    for index in range(arc_count):
-        link = graph.link[scratch.arcs[index]]
-        if link != NO_LINK:
-            links[link_count] = link
-            link_count += 1
-    return link_count
-
-
-@helper
-def _append_without_loop(graph: Graph, scratch: Scratch, arc_count: int, arc: int) -> int:
-    """Extend a route backwards. Two shortcuts can hide a loop of free links, which is cut out."""
-    scratch.arcs[arc_count], scratch.position[graph.head[arc]] = arc, arc_count
-    earlier = scratch.position[graph.tail[arc]]
-    if earlier <= arc_count and graph.head[scratch.arcs[earlier]] == graph.tail[arc]:
-        return earlier
-    return arc_count + 1

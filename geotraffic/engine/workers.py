@@ -1,9 +1,10 @@
 """Threads for kernels. Work is cut up the same way for any number, so results never differ."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
 from typing import Any, Protocol, TypeVar
 
 Output = TypeVar("Output")
@@ -18,20 +19,28 @@ class Workers(Protocol):
 @contextmanager
 def start_workers(threads: int | None = None) -> Iterator[Workers]:
     """Workers on the given number of threads, by default one for each core."""
-    threads = threads or available_cores()
-    pool = ThreadPoolExecutor(threads)
+    helper_count = (threads or available_cores()) - 1
 
     def run(work: Callable[..., Output], *inputs: Iterable[Any]) -> list[Output]:
-        tasks = list(zip(*inputs, strict=True))
-        if threads == 1 or len(tasks) == 1:
-            return [work(*task) for task in tasks]
-        return [future.result() for future in [pool.submit(work, *task) for task in tasks]]
+        waiting = deque(enumerate(zip(*inputs, strict=True)))
+        outputs: list[Any] = [None] * len(waiting)
 
-    try:
+        def take_tasks() -> None:
+            while task := _next(waiting):
+                outputs[task[0]] = work(*task[1])
+
+        helpers = [pool.submit(take_tasks) for _ in range(min(helper_count, len(waiting) - 1))]
+        try:
+            take_tasks()
+        finally:
+            waiting.clear()  # After Ctrl-C, only the tasks that have begun are waited for.
+            wait(helpers)
+        for helper in helpers:
+            helper.result()
+        return outputs
+
+    with ThreadPoolExecutor(max(helper_count, 1)) as pool:
         yield run
-    finally:
-        # After Ctrl-C, only the tasks that have begun are waited for.
-        pool.shutdown(cancel_futures=True)
 
 
 def available_cores() -> int:
@@ -39,3 +48,9 @@ def available_cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     limit = os.environ.get("NUMBA_NUM_THREADS", "")
     return max(1, min(cores or 1, int(limit)) if limit.isdecimal() else cores or 1)
+
+
+def _next(waiting: deque[Output]) -> Output | None:
+    with suppress(IndexError):
+        return waiting.popleft()
+    return None

@@ -3,7 +3,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from geotraffic.engine import routing
 from geotraffic.engine.hierarchy import Graph, build_hierarchy
 from geotraffic.engine.routing import Router, Trips
 from geotraffic.engine.workers import start_workers
@@ -20,9 +19,10 @@ def test_routes_are_as_cheap_as_dijkstras_however_much_is_contracted(most_update
     origin, destination = np.nonzero(~np.eye(nodes, dtype=bool))
     amount = random.uniform(1, 2, len(origin))
     graph = Graph(nodes, tail, head, np.arange(len(tail)))
-    with pytest.MonkeyPatch.context() as patch, start_workers(1) as workers:
-        patch.setattr(routing, "build_hierarchy", lambda g: build_hierarchy(g, most_updates))
-        router = Router(Trips(graph, origin, destination, amount))
+    with start_workers(1) as workers:
+        router = Router(
+            Trips(graph, origin, destination, amount), build_hierarchy(graph, most_updates)
+        )
         skim, along = router.skim(cost, workers), router.skim_along(cost, cost, workers)
         flow = router.load(cost, workers)
 
@@ -32,3 +32,18 @@ def test_routes_are_as_cheap_as_dijkstras_however_much_is_contracted(most_update
     served = amount * np.isfinite(expected)
     net_flow = np.bincount(tail, flow, nodes) - np.bincount(head, flow, nodes)
     assert np.allclose(net_flow, np.bincount(origin, served) - np.bincount(destination, served))
+
+
+@given(seed=st.integers(0, 10**6))
+def test_no_route_goes_round_a_loop_of_free_links(seed):
+    random = np.random.default_rng(seed)
+    ends = random.integers(25, size=(2, 40))
+    tail, head = np.hstack([ends, ends[::-1]])
+    graph = Graph(25, tail, head, np.arange(80))
+    hierarchy, cost = build_hierarchy(graph), 1.0 * (random.random(80) < 0.2)
+    with start_workers(1) as workers:
+        for destination in range(1, 25):
+            trips = Trips(graph, np.array([0]), np.array([destination]), np.ones(1))
+            visits = np.bincount(head, Router(trips, hierarchy).load(cost, workers), 25)
+            assert visits.max() <= 1
+            assert visits[0] == 0
