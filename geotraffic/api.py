@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from geotraffic.errors import GeotrafficWarning
+from geotraffic.errors import GeotrafficWarning, InputError
 from geotraffic.maps.basemaps import check_basemap
 from geotraffic.models.assignment import COMPILING, run_assignment
 from geotraffic.models.check import Check, check_network
@@ -80,6 +80,7 @@ def assign(
     *,
     zones: File | pd.DataFrame | None = None,
     config: Config = None,
+    start: Result | None = None,
     method: str | None = None,
     gap: float | None = None,
     max_iterations: int | None = None,
@@ -97,6 +98,8 @@ def assign(
         zones: Polygons or points with `zone_id`. Without them, trips run between nodes.
         config: A study file or dict. It is laid over the one that the network was read with,
             and the arguments below over both.
+        start: An earlier result whose routes to start from. After a small change to the demand
+            or the network, that is several times quicker.
         method: "routes" (the default), "diagonalization", "incremental" or "all-or-nothing".
         gap: The relative gap to stop at; 1e-6 by default.
         max_iterations: Where to stop if the gap is not reached.
@@ -118,6 +121,8 @@ def assign(
         "seed": seed,
         "threads": threads,
     }
+    if not isinstance(start, Result | None):
+        raise InputError(f"start must be a Result, not {type(start).__name__}.")
     progress = progress or _tell_of_compiling
     progress("Reading the network")
     roads, study = _network_and_study(network, read_study(config, {"assignment": options}))
@@ -128,7 +133,7 @@ def assign(
     )
 
     roads = replace(roads, warnings=[*roads.warnings, *notes, *zone_notes])
-    result = run_assignment(roads, table, shapes, study, progress)
+    result = run_assignment(roads, table, shapes, study, progress, start)
     result._inputs = _files_in([roads._reading.source, demand, zones])
     _warn(result.warnings, network, demand)
     return result

@@ -20,6 +20,7 @@ app = typer.Typer(
     epilog="Example: geotraffic demo",
     add_completion=False,
     no_args_is_help=True,
+    rich_markup_mode=None,  # Plain help comes three times as soon.
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )

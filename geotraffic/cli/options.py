@@ -5,10 +5,6 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-READING = "Reading the network"
-TRIPS = "Using the demand"
-SOLVING = "Solving"
-
 NetworkArgument = Annotated[
     str,
     Argument(
@@ -37,14 +33,12 @@ Demand = Annotated[
         "of each class. Left out, trips are made up.",
     ),
 ]
-Scale = Annotated[float | None, Option(help="Multiply every trip.", rich_help_panel=TRIPS)]
+Scale = Annotated[float | None, Option(help="Multiply every trip.")]
 PeriodHours = Annotated[
     float | None,
-    Option(help="The hours of capacity that the trips share.", rich_help_panel=TRIPS),
+    Option(help="The hours of capacity that the trips share."),
 ]
-TruckShare = Annotated[
-    float | None, Option(help="Split one total into cars and trucks.", rich_help_panel=TRIPS)
-]
+TruckShare = Annotated[float | None, Option(help="Split one total into cars and trucks.")]
 Zones = Annotated[Path | None, Option(metavar="FILE", help="Polygons or points with zone_id.")]
 Basemap = Annotated[
     str | None,
@@ -54,18 +48,14 @@ Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and er
 
 Crs = Annotated[
     str | None,
-    Option(metavar="CODE", help="Its coordinate system, as EPSG:2263.", rich_help_panel=READING),
+    Option(metavar="CODE", help="Its coordinate system, as EPSG:2263."),
 ]
-LayerName = Annotated[
-    str | None, Option(metavar="NAME", help="The layer of roads.", rich_help_panel=READING)
-]
-Encoding = Annotated[
-    str | None, Option(metavar="NAME", help="Its text encoding, as cp932.", rich_help_panel=READING)
-]
+LayerName = Annotated[str | None, Option(metavar="NAME", help="The layer of roads.")]
+Encoding = Annotated[str | None, Option(metavar="NAME", help="Its text encoding, as cp932.")]
 
 Gap = Annotated[
     float | None,
-    Option(help="The relative gap to stop at.", show_default="1e-6", rich_help_panel=SOLVING),
+    Option(help="The relative gap to stop at.", show_default="1e-6"),
 ]
 Method = Annotated[
     str | None,
@@ -73,28 +63,20 @@ Method = Annotated[
         metavar="NAME",
         help="routes, diagonalization, incremental or all-or-nothing.",
         show_default="routes",
-        rich_help_panel=SOLVING,
     ),
 ]
-MaxIterations = Annotated[
-    int | None, Option(help="Stop here even if the gap is wider.", rich_help_panel=SOLVING)
-]
+MaxIterations = Annotated[int | None, Option(help="Stop here even if the gap is wider.")]
 Preset = Annotated[
     str | None,
     Option(
         metavar="NAME",
         help="shared-time gives every class the car's time.",
         show_default="asymmetric",
-        rich_help_panel=SOLVING,
     ),
 ]
 Starts = Annotated[
     int | None,
-    Option(help="Check uniqueness by solving from this many starts.", rich_help_panel=SOLVING),
+    Option(help="Check uniqueness by solving from this many starts."),
 ]
-Seed = Annotated[
-    int | None, Option(help="Of random starts and synthetic demand.", rich_help_panel=SOLVING)
-]
-Threads = Annotated[
-    int | None, Option(help="Threads to use.", show_default="all cores", rich_help_panel=SOLVING)
-]
+Seed = Annotated[int | None, Option(help="Of random starts and synthetic demand.")]
+Threads = Annotated[int | None, Option(help="Threads to use.", show_default="all cores")]

@@ -14,6 +14,17 @@ NO_STEP = 0  # An origin follows no other step, so its number is free to mean th
 ROUNDING = 1e-14
 
 
+class _Search(NamedTuple):
+    """A finished search."""
+
+    graph: Graph
+    space: SearchSpace
+    weights: Weights
+    trees: Trees
+    pair_cost: Floats
+    least_saving: float
+
+
 class _Steps(NamedTuple):
     """A tree of steps while it grows, with each step's followers as a linked list."""
 
@@ -27,6 +38,7 @@ class _Steps(NamedTuple):
 class _Scratch(NamedTuple):
     """What tracing has found so far, and room for what it has yet to follow."""
 
+    renumbered: Indices  # [held step] its new number
     traced_lane: ShortInts  # [slot] the lane whose cheapest route to it is known
     traced_step: Indices  # [slot] the last step of that route
     slots: ShortInts
@@ -48,12 +60,10 @@ def renew_routes(
     A new route starts empty, unless it is the pair's only one. Also gives each pair's cheapest
     cost, and the total if all trips had that cost.
     """
-    pair_count, longest = len(block.trips), 2 * graph.node_count
-    steps = _room_for_steps(2 * len(held.arc) + 4 * pair_count + longest)
-    renumbered = np.zeros(len(held.arc), np.uint32)
-    step_count = _keep_used_steps(held, weights.arc_cost, steps, renumbered)
-    slot_count = len(space.rank)
+    pair_count, slot_count = len(block.trips), len(space.rank)
+    steps = _room_for_steps(2 * len(held.arc) + 4 * pair_count + 2 * graph.node_count)
     scratch = _Scratch(
+        np.zeros(len(held.arc), np.uint32),
         np.full(slot_count, -1, np.int32),
         np.empty(slot_count, np.uint32),
         np.empty(slot_count, np.int32),
@@ -62,34 +72,68 @@ def renew_routes(
     first_route = np.zeros(pair_count + 1, np.uint32)
     last_step = np.empty(len(held.flow) + pair_count, np.uint32)
     flow, pair_cost = np.empty(len(last_step)), np.empty(pair_count)
-    count, least_total = 0, 0.0
-    for pair in range(pair_count):
-        cheapest_held = np.inf
-        for route in range(held.first_route[pair], held.first_route[pair + 1]):
-            if held.flow[route] > 0:
-                last_step[count], flow[count] = renumbered[held.last_step[route]], held.flow[route]
-                cheapest_held = min(cheapest_held, steps.cost[last_step[count]])
-                count += 1
-        lane, slot = signed(block.lane[pair]), signed(block.destination[pair])
-        pair_cost[pair] = trees.cost[slot, lane]
-        if pair_cost[pair] < np.inf:
-            least_total += pair_cost[pair] * block.trips[pair]
-        if pair_cost[pair] < cheapest_held * (1 - least_saving):
-            if step_count + longest > len(steps.arc):
-                steps = _enlarged_steps(steps, step_count + longest)
-            step_count = _trace(
-                graph, space, weights, trees, lane, slot, scratch, steps, step_count
-            )
-            last_step[count] = scratch.traced_step[slot]
-            flow[count] = block.trips[pair] if count == first_route[pair] else 0.0
-            count += 1
-        first_route[pair + 1] = count
+    renewed = Routes(first_route, last_step, flow, steps.previous, steps.arc)
+    least_total = _cheapest_costs(trees, block, pair_cost)
+    search = _Search(graph, space, weights, trees, pair_cost, least_saving)
+
+    pair, step_count = 0, _keep_used_steps(held, weights.arc_cost, steps, scratch.renumbered)
+    while True:
+        pair, step_count = _renew_pairs(
+            search, block, held, renewed, steps, scratch, pair, step_count
+        )
+        if pair == pair_count:
+            break
+        steps = _enlarged_steps(steps, step_count + 2 * graph.node_count)
+    count = first_route[pair_count]
     previous, arc = steps.previous[:step_count].copy(), steps.arc[:step_count].copy()
     return (
         Routes(first_route, last_step[:count], flow[:count], previous, arc),
         pair_cost,
         least_total,
     )
+
+
+@helper
+def _cheapest_costs(trees: Trees, block: Block, pair_cost: Floats) -> float:
+    total = 0.0
+    for pair in range(len(pair_cost)):
+        pair_cost[pair] = trees.cost[block.destination[pair], block.lane[pair]]
+        if pair_cost[pair] < np.inf:
+            total += pair_cost[pair] * block.trips[pair]
+    return total
+
+
+@helper
+def _renew_pairs(
+    search: _Search,
+    block: Block,
+    held: Routes,
+    renewed: Routes,
+    steps: _Steps,
+    scratch: _Scratch,
+    first_pair: int,
+    step_count: int,
+) -> tuple[int, int]:
+    """Go on from `first_pair` while there is room for steps. Give the next pair and step."""
+    for pair in range(first_pair, len(block.trips)):
+        if step_count + 2 * search.graph.node_count > len(steps.arc):
+            return pair, step_count
+        first = count = signed(renewed.first_route[pair])
+        cheapest_held = np.inf
+        for route in range(held.first_route[pair], held.first_route[pair + 1]):
+            if held.flow[route] > 0:
+                step = renewed.last_step[count] = scratch.renumbered[held.last_step[route]]
+                renewed.flow[count] = held.flow[route]
+                cheapest_held = min(cheapest_held, steps.cost[step])
+                count += 1
+        if search.pair_cost[pair] < cheapest_held * (1 - search.least_saving):
+            lane, slot = signed(block.lane[pair]), signed(block.destination[pair])
+            step_count = _trace(search, lane, slot, scratch, steps, step_count)
+            renewed.last_step[count] = scratch.traced_step[slot]
+            renewed.flow[count] = block.trips[pair] if count == first else 0.0
+            count += 1
+        renewed.first_route[pair + 1] = count
+    return len(block.trips), step_count
 
 
 @kernel
@@ -142,17 +186,10 @@ def _add_step(steps: _Steps, number: int, previous: int, arc: int, arc_cost: Flo
 
 @helper
 def _trace(
-    graph: Graph,
-    space: SearchSpace,
-    weights: Weights,
-    trees: Trees,
-    lane: int,
-    slot: int,
-    scratch: _Scratch,
-    steps: _Steps,
-    step_count: int,
+    search: _Search, lane: int, slot: int, scratch: _Scratch, steps: _Steps, step_count: int
 ) -> int:
     """Make the steps of the cheapest route to `slot`, from where it leaves those traced before."""
+    graph, space, weights, trees, _, _ = search
     waiting = 0
     while scratch.traced_lane[slot] != lane and trees.last_edge[slot, lane] >= 0:
         scratch.slots[waiting] = slot

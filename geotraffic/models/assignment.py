@@ -14,10 +14,12 @@ from geotraffic.engine.costs import Traffic, beckmann_objective
 from geotraffic.engine.equilibrium import solve_by_routes
 from geotraffic.engine.link_methods import diagonalize, load_incrementally
 from geotraffic.engine.problem import Goal, Problem, Solution, prepare
-from geotraffic.engine.workers import start_workers
+from geotraffic.engine.warm_start import Earlier, prepare_from, remember
+from geotraffic.engine.workers import Workers, start_workers
 from geotraffic.labels import joined
 from geotraffic.models import synthetic, uniqueness
 from geotraffic.models.demand import (
+    ClassDemand,
     account_for,
     class_trips,
     engine_trips,
@@ -45,6 +47,7 @@ def run_assignment(
     zones: gpd.GeoDataFrame | None,
     study: Study,
     progress: Progress,
+    start: Result | None = None,
 ) -> Result:
     """Assign the demand table, or a synthetic one if there is none."""
     settings = study.assignment
@@ -65,8 +68,9 @@ def run_assignment(
         else:
             demand = place_demand(table, trips, supply.zoning)
         started = time.perf_counter()
-        problem = prepare(supply.function, engine_trips(supply, demand), workers)
-        solution = solve(problem, settings, progress)
+        problem, solution, about_start = _solve_from(
+            start, supply, demand, settings, progress, workers
+        )
         seconds = time.perf_counter() - started
         unique, verdict = _uniqueness(supply, problem, solution.traffic, settings, progress)
 
@@ -74,7 +78,7 @@ def run_assignment(
     account, stranded = account_for(supply, demand, solution.pair_costs)
     caveats = [synthetic.NOTICE] if table is None else []
     caveats += _caveats(solution, settings, unique)
-    warnings = [*supply.zoning.network.warnings, *supply.warnings, *stranded]
+    warnings = [*supply.zoning.network.warnings, *supply.warnings, *stranded, *about_start]
     summary = {
         "model": "assignment",
         "converged": gap <= settings.gap,
@@ -100,6 +104,43 @@ def run_assignment(
             {"iteration": np.arange(len(solution.gaps)) + 1, "relative_gap": solution.gaps}
         ),
         summary,
+        _routes=_routes_of(supply, problem, solution),
+    )
+
+
+def _solve_from(
+    start: Result | None,
+    supply: Supply,
+    demand: list[ClassDemand],
+    settings: AssignmentSettings,
+    progress: Progress,
+    workers: Workers,
+) -> tuple[Problem, Solution, list[str]]:
+    """Solve, from the routes of an earlier result if it has any."""
+    trips = engine_trips(supply, demand)
+    if start is not None and start._routes and settings.method == "routes":
+        earlier = [start._routes.get(name) for name in supply.names]
+        problem, held = prepare_from(earlier, supply.function, trips, workers)
+        return problem, solve_by_routes(problem, _goal(settings, progress), held=held), []
+    problem = prepare(supply.function, trips, workers)
+    unused = (
+        "The earlier result was not used as a start. Only the default method leaves routes and "
+        "starts from them, and they are not saved."
+    )
+    return problem, solve(problem, settings, progress), [] if start is None else [unused]
+
+
+def _routes_of(supply: Supply, problem: Problem, solution: Solution) -> dict[str, Earlier]:
+    if solution.routes is None:
+        return {}
+    return dict(zip(supply.names, map(remember, problem.routers, solution.routes), strict=True))
+
+
+def _goal(settings: AssignmentSettings, progress: Progress) -> Goal:
+    return Goal(
+        settings.gap,
+        settings.max_iterations or MOST_ITERATIONS[settings.method],
+        lambda iteration, gap: progress(f"Iteration {iteration}: gap {gap:.1e}"),
     )
 
 
@@ -111,11 +152,7 @@ def solve(
         return load_incrementally(
             problem, settings.slices if settings.method == "incremental" else 1
         )
-    goal = Goal(
-        settings.gap,
-        settings.max_iterations or MOST_ITERATIONS[settings.method],
-        lambda iteration, gap: progress(f"Iteration {iteration}: gap {gap:.1e}"),
-    )
+    goal = _goal(settings, progress)
     return (solve_by_routes if settings.method == "routes" else diagonalize)(problem, goal, start)
 
 

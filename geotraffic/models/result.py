@@ -18,6 +18,7 @@ from geotraffic.writers.folder import staged
 from geotraffic.writers.result_tables import write_tables
 
 if TYPE_CHECKING:
+    from geotraffic.engine.warm_start import Earlier
     from geotraffic.maps.theme import Sheet
 
 OWN_TABLES = ("links", "od", "zones", "convergence")
@@ -43,6 +44,7 @@ class Result(Mapped):
     summary: dict[str, Any]
     _inputs: list[Path] = field(default_factory=list)  # files that saving must not replace
     _more_tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # saved as <name>.csv
+    _routes: "dict[str, Earlier]" = field(default_factory=dict)  # by class, for a warm start
 
     @property
     def converged(self) -> bool:
