@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 _WHOLE_NUMBER = re.compile(r"([+-]?)0*(\d+)(?:\.0*)?", re.ASCII)
+MOST_IN_A_TABLE = 200_000  # Ids up to here are looked up directly, which is quickest.
 _PLAIN_INTEGER = r"(?:0|-?[1-9][0-9]{0,17})(?:\.0*)?"
 
 
@@ -18,7 +19,7 @@ def as_labels(values: ArrayLike) -> pd.Series:
     """
     series = values if isinstance(values, pd.Series) else pd.Series(values)
     if pd.api.types.is_integer_dtype(series) and not series.hasnans and series.dtype != "uint64":
-        return series.astype("int64")
+        return series if series.dtype == np.int64 else series.astype("int64")
     codes, distinct = pd.factorize(series)
     text = pd.Series([_as_text(value) for value in distinct], dtype="str")
     text = text.mask(text == "")
@@ -35,7 +36,12 @@ def positions(wanted: pd.Series, known: pd.Series) -> NDArray[np.int64]:
     """
     wanted, known = as_labels(wanted), as_labels(known)
     if wanted.dtype == known.dtype == "int64":
-        return _first_positions(wanted, known)
+        ids, numbers = wanted.to_numpy(), known.to_numpy()
+        if not (len(numbers) and numbers.min() >= 0 and numbers.max() < MOST_IN_A_TABLE):
+            return _first_positions(wanted, known)
+        table = np.full(numbers.max() + 2, -1)
+        table[numbers[::-1]] = np.arange(len(numbers))[::-1]
+        return table[np.clip(ids, -1, len(table) - 1)]
     codes, distinct = pd.factorize(wanted.astype("str"))
     known_text = known.astype("str")
     found = _first_positions(pd.Series(distinct), known_text)

@@ -12,6 +12,7 @@ from geotraffic.engine.problem import Goal, Problem, Solution, relative_gap, tot
 from geotraffic.engine.renewal import ROUNDING
 from geotraffic.engine.routes import Routes, arc_flows, no_routes
 from geotraffic.engine.swaps import Swaps, arc_keys, find_swaps, list_sides, move_flows, pool
+from geotraffic.engine.workers import Workers, in_turn
 
 Value = TypeVar("Value")
 
@@ -23,6 +24,7 @@ BALANCE_TO_GOAL = 0.2
 # On a textbook network, finer balancing takes no time and gives flows that match by hand.
 FEW_SWAP_LINKS, FINER_WHEN_FEW = 300, 1e-4
 ONLY_IF_NONE = 0.999999  # a saving that only a pair without a route can make
+STEPS_WORTH_A_THREAD = 50_000
 MOST_SWEEPS = 30
 PASSES_IN_A_SWEEP = 10
 # What a small change to a solved problem is taken to leave, until a search measures it.
@@ -88,9 +90,15 @@ class _State:
             grouped[number].append(value)
         return grouped
 
+    def _workers_for_passes(self) -> Workers:
+        """A pass over a small block is over before a second thread could take its turn."""
+        steps = sum(len(routes.arc) for routes in self.routes)
+        return self._problem.workers if steps > STEPS_WORTH_A_THREAD * len(self.routes) else in_turn
+
     def traffic(self) -> Traffic:
         """The link flows of the routes, and their costs."""
-        function, _, routers, workers = self._problem
+        function, _, routers, _ = self._problem
+        workers = self._workers_for_passes()
         arc_counts = [len(routers[number].graph.link) for number in self._class]
         flows = self.by_class(workers(arc_flows, self.routes, arc_counts))
         classes = zip(routers, flows, strict=True)
@@ -117,7 +125,8 @@ class _State:
         """Move flow among the routes until they could save at most this share of the total cost."""
         if not self.routes:
             return
-        function, _, routers, workers = self._problem
+        function, _, routers, _ = self._problem
+        workers = self._workers_for_passes()
         found = workers(find_swaps, self.routes, [self._keys[number] for number in self._class])
         number, is_first, movable = pool(
             np.concatenate([own.key for own in found]),

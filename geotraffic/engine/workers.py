@@ -1,11 +1,15 @@
 """Threads for kernels. Work is cut up the same way for any number, so results never differ."""
 
 import os
+import signal
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from typing import Any, Protocol, TypeVar
+
+from numba.core.compiler_lock import global_compiler_lock
 
 Output = TypeVar("Output")
 
@@ -14,6 +18,11 @@ class Workers(Protocol):
     """Like `map`, but gives a list."""
 
     def __call__(self, work: Callable[..., Output], *inputs: Iterable[Any]) -> list[Output]: ...
+
+
+def in_turn(work: Callable[..., Output], *inputs: Iterable[Any]) -> list[Output]:
+    """Workers that are the calling thread alone."""
+    return [work(*task) for task in zip(*inputs, strict=True)]
 
 
 @contextmanager
@@ -26,7 +35,7 @@ def start_workers(threads: int | None = None) -> Iterator[Workers]:
         outputs: list[Any] = [None] * len(waiting)
 
         def take_tasks() -> None:
-            while task := _next(waiting):
+            while not interrupts and (task := _next(waiting)):
                 outputs[task[0]] = work(*task[1])
 
         helpers = [pool.submit(take_tasks) for _ in range(min(helper_count, len(waiting) - 1))]
@@ -37,10 +46,38 @@ def start_workers(threads: int | None = None) -> Iterator[Workers]:
             wait(helpers)
         for helper in helpers:
             helper.result()
+        if interrupts:
+            raise KeyboardInterrupt
         return outputs
 
-    with ThreadPoolExecutor(max(helper_count, 1)) as pool:
+    with _deferred_interrupts() as interrupts, ThreadPoolExecutor(max(helper_count, 1)) as pool:
         yield run
+
+
+@contextmanager
+def _deferred_interrupts() -> Iterator[list[int]]:
+    """Note Ctrl-C in a list, to be raised between kernels.
+
+    numba crashes if it is raised while a kernel hands back its results.
+    """
+    interrupts: list[int] = []
+
+    def note(number: int, _: object) -> None:
+        if global_compiler_lock.is_locked():
+            raise KeyboardInterrupt
+        interrupts.append(number)
+
+    is_main = threading.current_thread() is threading.main_thread()
+    is_ours = is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if is_ours:
+        signal.signal(signal.SIGINT, note)
+    try:
+        yield interrupts
+    finally:
+        if is_ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+    if interrupts:
+        raise KeyboardInterrupt
 
 
 def available_cores() -> int:

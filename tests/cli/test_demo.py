@@ -38,7 +38,7 @@ def test_the_command_that_the_demo_suggests_gives_the_same_flows(demo):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_the_demo_runs_when_installed_elsewhere(tmp_path, source):
+def test_the_demo_runs_when_installed_elsewhere_and_compiles_once(tmp_path, monkeypatch, source):
     project, target = tmp_path / "project", tmp_path / "installed"
     ignore = shutil.ignore_patterns("__pycache__")
     shutil.copytree(ROOT / "geotraffic", project / "geotraffic", ignore=ignore)
@@ -62,11 +62,20 @@ def test_the_demo_runs_when_installed_elsewhere(tmp_path, source):
     offline = ("--no-deps", "--no-index", "--no-build-isolation", "--disable-pip-version-check")
     run(sys.executable, "-m", "pip", "install", *offline, "--target", target, package)
 
+    if source == "git":
+        # Root may write anywhere, so a file in the cache folder's place stands for read-only.
+        shutil.rmtree(target / "geotraffic" / "engine" / "__pycache__", ignore_errors=True)
+        (target / "geotraffic" / "engine" / "__pycache__").touch()
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+
     done = geotraffic("demo", cwd=tmp_path, path=target)
     assert done.returncode == 0, done.stderr
     assert "Compiling" in done.stderr
     assert (target / "bin" / "geotraffic").exists()
     assert (tmp_path / "demo" / "map.html").stat().st_size > 50_000
+    assert (tmp_path / "cache" / "geotraffic").exists() == (source == "git")
+    assert "Compiling" not in geotraffic("demo", cwd=tmp_path, path=target).stderr
 
 
 def test_qgis_opens_the_layers_styled(demo, qgis_python):
