@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 from geotraffic.errors import GeotrafficError, GeotrafficWarning, InputError
 
 if TYPE_CHECKING:
-    from geotraffic.api import assign, check, read_demand, read_network, read_result
+    from geotraffic.api import assign, check, read_demand, read_network, read_result, reliability
     from geotraffic.models.result import Result
     from geotraffic.network.network import Network
     from geotraffic.sample import sample_town
@@ -31,6 +31,7 @@ __all__ = [
     "read_demand",
     "read_network",
     "read_result",
+    "reliability",
     "sample_town",
 ]
 

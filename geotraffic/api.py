@@ -12,10 +12,13 @@ import pandas as pd
 
 from geotraffic.errors import GeotrafficWarning, InputError
 from geotraffic.maps.basemaps import check_basemap
-from geotraffic.models.assignment import COMPILING, run_assignment
+from geotraffic.models.assignment import run_assignment
+from geotraffic.models.case import COMPILING, Case, Inputs, open_case
 from geotraffic.models.check import Check, check_network
+from geotraffic.models.reliability.run import run_reliability
 from geotraffic.models.result import Result
 from geotraffic.network.network import Network
+from geotraffic.readers.daily_counts import read_daily_counts
 from geotraffic.readers.demand import Demand, read_demand_table
 from geotraffic.readers.network import load_network, network_for
 from geotraffic.readers.saved_result import load_result
@@ -81,6 +84,7 @@ def assign(
     zones: File | pd.DataFrame | None = None,
     config: Config = None,
     start: Result | None = None,
+    theta: float | None = None,
     method: str | None = None,
     gap: float | None = None,
     max_iterations: int | None = None,
@@ -100,6 +104,7 @@ def assign(
             and the arguments below over both.
         start: An earlier result whose routes to start from. After a small change to the demand
             or the network, that is several times quicker.
+        theta: Gives logit route choice: how well drivers know costs, for each minute.
         method: "routes" (the default), "diagonalization", "incremental" or "all-or-nothing".
         gap: The relative gap to stop at; 1e-6 by default.
         max_iterations: Where to stop if the gap is not reached.
@@ -113,6 +118,7 @@ def assign(
         `result = gt.assign(network, gt.read_demand("trips.csv"), zones="zones.shp")`
     """
     options = {
+        "theta": theta,
         "method": method,
         "gap": gap,
         "max_iterations": max_iterations,
@@ -123,19 +129,49 @@ def assign(
     }
     if not isinstance(start, Result | None):
         raise InputError(f"start must be a Result, not {type(start).__name__}.")
-    progress = progress or _tell_of_compiling
-    progress("Reading the network")
-    roads, study = _network_and_study(network, read_study(config, {"assignment": options}))
-    table, notes = (None, []) if demand is None else _demand(demand, study)
-    roads = network_for(roads, study, [] if table is None else list(table.columns[2:]))
-    shapes, zone_notes = (
-        (None, []) if zones is None else read_zones(zones, study.zones, roads.links.crs)
-    )
+    study = read_study(config, {"assignment": options})
+    return _run(lambda case: run_assignment(case, start), network, demand, zones, study, progress)
 
-    roads = replace(roads, warnings=[*roads.warnings, *notes, *zone_notes])
-    result = run_assignment(roads, table, shapes, study, progress, start)
-    result._inputs = _files_in([roads._reading.source, demand, zones])
-    _warn(result.warnings, network, demand)
+
+def reliability(
+    network: Any,
+    demand: Demand | None = None,
+    *,
+    zones: File | pd.DataFrame | None = None,
+    config: Config = None,
+    theta: float | None = None,
+    detour_limit: float | None = None,
+    method: str | None = None,
+    samples: int | None = None,
+    daily_counts: File | pd.DataFrame | None = None,
+    curves: bool | None = None,
+    gap: float | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Result:
+    """Find which links are likely to overload, which pairs and zones that cuts off, and how often.
+
+    The arguments that `assign` also has mean the same.
+
+    Args:
+        detour_limit: Only routes within this multiple of a pair's cheapest cost count.
+        method: "exact", "monte-carlo", or by default "auto": exact where that is quick.
+        samples: Of link failures; 10,000 by default, or 1,000 with a detour limit.
+        daily_counts: Counts on the same links over several days, to fit the variation to.
+        curves: False skips the solves behind the plot against demand and θ.
+
+    Example:
+        `gt.reliability(network, demand, theta=0.5, detour_limit=1.3).plot("curves")`
+    """
+    own = {"detour_limit": detour_limit, "method": method, "samples": samples, "curves": curves}
+    shared = {"theta": theta, "gap": gap, "seed": seed, "threads": threads}
+    study = read_study(config, {"assignment": shared, "reliability": own})
+    counts, notes = (None, []) if daily_counts is None else read_daily_counts(daily_counts)
+    result = _run(
+        lambda case: run_reliability(case, counts), network, demand, zones, study, progress, notes
+    )
+    result._inputs += _files_in(daily_counts)
     return result
 
 
@@ -158,6 +194,32 @@ def read_result(folder: File) -> Result:
         `gt.read_result("out").explore()`
     """
     return load_result(folder)
+
+
+def _run(
+    model: Callable[[Case], Result],
+    network: Any,
+    demand: Demand | None,
+    zones: File | pd.DataFrame | None,
+    study: Study,
+    progress: Callable[[str], None] | None,
+    other_notes: Iterable[str] = (),
+) -> Result:
+    """Read what every model takes, run one, and pass on the warnings."""
+    progress = progress or _tell_of_compiling
+    progress("Reading the network")
+    roads, study = _network_and_study(network, study)
+    table, notes = (None, []) if demand is None else _demand(demand, study)
+    roads = network_for(roads, study, [] if table is None else list(table.columns[2:]))
+    shapes, zone_notes = (
+        (None, []) if zones is None else read_zones(zones, study.zones, roads.links.crs)
+    )
+    roads = replace(roads, warnings=[*roads.warnings, *notes, *zone_notes, *other_notes])
+    with open_case(Inputs(roads, table, shapes, study), progress) as case:
+        result = model(case)
+    result._inputs = _files_in([roads._reading.source, demand, zones])
+    _warn(result.warnings, network, demand, depth=1)
+    return result
 
 
 def _network_and_study(network: Any, study: Study) -> tuple[Network, Study]:
@@ -196,9 +258,9 @@ def _tell_of_compiling(step: str) -> None:
         print(f"geotraffic: {step}", file=sys.stderr)
 
 
-def _warn(messages: Iterable[str], *inputs: Any) -> None:
+def _warn(messages: Iterable[str], *inputs: Any, depth: int = 0) -> None:
     """Pass on the warnings that reading these inputs has not given already."""
     told = {message for given in inputs for message in _warnings_of(given)}
     for message in messages:
         if message not in told:
-            warnings.warn(message, GeotrafficWarning, stacklevel=3)
+            warnings.warn(message, GeotrafficWarning, stacklevel=3 + depth)

@@ -46,9 +46,6 @@ toll_on_entry = 1.0
 [classes.truck]
 value_of_time = 45
 toll_on_entry = 3.0
-
-[map]
-title = "Sample town (synthetic): truck share and volume"
 """
 
 _ROADS = {  # speed, lanes, capacity of a lane

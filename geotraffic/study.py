@@ -1,5 +1,6 @@
 """The settings of a study, as they stand in the study file."""
 
+import json
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
@@ -7,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 NotNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+Theta = Annotated[float, Field(ge=0)]  # for each minute; may be infinite
 Share = Annotated[float, Field(ge=0, le=1)]
 Count = Annotated[int, Field(ge=1)]
 Label = int | str
@@ -24,7 +26,7 @@ MINUTES = {"min": 1.0, "s": 1 / 60, "h": 60.0}
 class Section(BaseModel):
     """A table of the study file."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, ser_json_inf_nan="strings")
 
 
 class Units(Section):
@@ -111,10 +113,41 @@ class AssignmentSettings(Section):
     gap: Annotated[float, Field(gt=0, lt=1)] = 1e-6
     max_iterations: Count | None = None
     preset: Literal["asymmetric", "shared-time"] = "asymmetric"
+    theta: Theta | None = None  # for logit route choice
     slices: Count = 5  # of incremental loading
     starts: Count = 1  # more than one checks uniqueness directly
     seed: Annotated[int, Field(ge=0)] = 0
     threads: Count | None = None
+
+
+class Variation(Section):
+    """How a link's daily demand varies: `alpha · exp(-beta · (vc_ratio + delta)) + gamma`.
+
+    The defaults are placeholders.
+    """
+
+    alpha: NotNegative = 0.5
+    beta: Annotated[float, Field(ge=0, le=50)] = 2.0
+    gamma: NotNegative = 0.1
+    delta: Annotated[float, Field(ge=-1, le=10)] = 0.0
+
+
+class ReliabilitySettings(Section):
+    """How reliability is found."""
+
+    cv: Variation = Variation()
+    method: Literal["auto", "exact", "monte-carlo"] = "auto"
+    exact_budget: Count = 3_000_000  # steps
+    samples: Annotated[int, Field(ge=1, le=10_000_000)] | None = None
+    detour_limit: Annotated[float, Field(ge=1, allow_inf_nan=False)] | None = None
+    tie_directions: bool = False
+    threshold: Positive = 1.25  # times a pair's usual time
+    threshold_minutes: Positive | None = None  # the same for all pairs, instead
+    day_correlation: Share = 0.0
+    compare_theta: Theta | None = None
+    curves: bool = True
+    thetas: list[Theta] | None = None
+    demand_levels: list[Positive] | None = None
 
 
 class MapSettings(Section):
@@ -137,7 +170,12 @@ class Study(Section):
     zones: ZoneSettings = ZoneSettings()
     demand: DemandSettings = DemandSettings()
     assignment: AssignmentSettings = AssignmentSettings()
+    reliability: ReliabilitySettings = ReliabilitySettings()
     map: MapSettings = MapSettings()
+
+    def as_json(self, *, exclude_unset: bool = False) -> dict[str, Any]:
+        """The settings in JSON's types. An infinite θ is the text "Infinity"."""
+        return json.loads(self.model_dump_json(exclude_unset=exclude_unset))
 
     def overlaid(self, other: "Study") -> "Study":
         """These settings, changed by those that the other study states."""

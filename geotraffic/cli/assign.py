@@ -2,18 +2,10 @@
 
 from pathlib import Path
 
-import typer
-
 import geotraffic as gt
 from geotraffic.cli import options
-from geotraffic.cli.printing import (
-    NOT_CONVERGED,
-    collecting_warnings,
-    print_summary,
-    print_warnings,
-    showing_progress,
-)
-from geotraffic.cli.settings import check_output, demand_sources, study_for
+from geotraffic.cli.printing import print_summary
+from geotraffic.cli.running import run_model
 
 
 def assign(
@@ -31,6 +23,7 @@ def assign(
     scale: options.Scale = None,
     period_hours: options.PeriodHours = None,
     truck_share: options.TruckShare = None,
+    theta: options.Theta = None,
     gap: options.Gap = None,
     method: options.Method = None,
     max_iterations: options.MaxIterations = None,
@@ -40,44 +33,4 @@ def assign(
     threads: options.Threads = None,
 ) -> None:
     """Find the equilibrium of cars, trucks and other classes, and map it."""
-    from geotraffic.models.assignment import MOST_ITERATIONS
-
-    study = study_for(
-        config,
-        formats,
-        basemap=basemap,
-        crs=crs,
-        layer=layer,
-        encoding=encoding,
-        scale=scale,
-        period_hours=period_hours,
-        truck_share=truck_share,
-    )
-    check_output(output, network, zones)
-    with showing_progress(quiet) as progress:
-        result = gt.assign(
-            network,
-            demand_sources(demand),
-            zones=zones,
-            config=study,
-            method=method,
-            gap=gap,
-            max_iterations=max_iterations,
-            preset=preset,
-            starts=starts,
-            seed=seed,
-            threads=threads,
-            progress=progress,
-        )
-        progress("Writing the results")
-        with collecting_warnings() as on_saving:
-            result.save(output, formats=formats or ())
-    print_warnings(result.warnings + on_saving)
-    if not quiet:
-        print_summary(result, output)
-    # The loading methods seek no equilibrium, so they are done whatever their gap.
-    if (
-        not result.converged
-        and result.summary["settings"]["assignment"]["method"] in MOST_ITERATIONS
-    ):
-        raise typer.Exit(NOT_CONVERGED)
+    run_model(gt.assign, print_summary, **locals())

@@ -13,6 +13,7 @@ from geotraffic.cli.assign import assign
 from geotraffic.cli.check import check
 from geotraffic.cli.demo import demo
 from geotraffic.cli.printing import BAD_INPUT, FAILED, INTERRUPTED, complain
+from geotraffic.cli.reliability import reliability
 from geotraffic.errors import GeotrafficError, GeotrafficWarning
 
 app = typer.Typer(
@@ -28,6 +29,9 @@ app.command(epilog="Example: geotraffic demo -o town")(demo)
 app.command(epilog="Example: geotraffic check roads.shp -o check")(check)
 app.command(epilog="Example: geotraffic assign city.osm.pbf --demand trips.csv --zones zones.shp")(
     assign
+)
+app.command(epilog="Example: geotraffic reliability city.osm.pbf --theta 0.5 --detour-limit 1.3")(
+    reliability
 )
 
 

@@ -53,6 +53,10 @@ Crs = Annotated[
 LayerName = Annotated[str | None, Option(metavar="NAME", help="The layer of roads.")]
 Encoding = Annotated[str | None, Option(metavar="NAME", help="Its text encoding, as cp932.")]
 
+Theta = Annotated[
+    float | None,
+    Option(help="Logit route choice: how well drivers know costs, for each minute."),
+]
 Gap = Annotated[
     float | None,
     Option(help="The relative gap to stop at.", show_default="1e-6"),

@@ -28,7 +28,7 @@ def showing_progress(quiet: bool) -> Iterator[Callable[[str], None]]:
     from rich.console import Console
     from rich.text import Text
 
-    from geotraffic.models.assignment import COMPILING
+    from geotraffic.models.case import COMPILING
 
     console = Console(stderr=True)
     if quiet:
@@ -64,12 +64,13 @@ def print_warnings(texts: list[str]) -> None:
         complain(f"Warning: {text}")
 
 
-def print_summary(result: "Result", folder: Path) -> None:
-    """The outcome, each class's trips, and where the files are."""
+def print_summary(result: "Result") -> None:
+    """The outcome, and each class's trips."""
     summary, roads = result.summary, result.links[~result.links["is_connector"]]
+    measure = "relative gap" if summary["theta"] is None else "fixed-point residual"
     outcome = "Converged" if result.converged else "Not converged"
     print(
-        f"{outcome}: relative gap {result.relative_gap:.1e} at iteration {summary['iterations']}, "
+        f"{outcome}: {measure} {result.relative_gap:.1e} at iteration {summary['iterations']}, "
         f"solved in {summary['solve_seconds']:.2f} s."
     )
     rows = [["Synthetic trips" if summary["synthetic_demand"] else "Trips"]]
@@ -94,7 +95,6 @@ def print_summary(result: "Result", folder: Path) -> None:
         print(
             f"From {unique['starts']} starts, link flows differ by at most {largest:.3g} vehicles."
         )
-    print_files(folder)
 
 
 def print_files(folder: Path) -> None:

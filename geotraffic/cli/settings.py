@@ -12,6 +12,8 @@ _SECTION_OF_FLAG = {
     "basemap": "map",
     **dict.fromkeys(("crs", "layer", "encoding"), "network"),
     **dict.fromkeys(("scale", "period_hours", "truck_share"), "demand"),
+    **dict.fromkeys(("theta", "gap", "method", "max_iterations", "preset"), "assignment"),
+    **dict.fromkeys(("starts", "seed", "threads"), "assignment"),
 }
 
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from geotraffic.engine.compiling import kernel
 
 Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
 Flags = NDArray[np.bool_]
 Ints = NDArray[np.int64]
 ShortInts = NDArray[np.int32]

@@ -41,6 +41,15 @@ def traffic_at(function: CostFunction, flow: Floats) -> Traffic:
     return traffic
 
 
+def cost_change(function: CostFunction, traffic: Traffic, flow_change: Floats) -> Floats:
+    """How the costs answer a small change in the flows."""
+    own_load = np.diag(function.load)[:, None]
+    per_own = np.divide(
+        function.load, own_load, out=np.zeros_like(function.load), where=own_load > 0
+    )
+    return traffic.slope * np.einsum("ck,kl->cl", per_own, flow_change)
+
+
 def beckmann_objective(function: CostFunction, traffic: Traffic) -> float:
     """The sum over links of the integral of cost. It has a meaning for one class only."""
     congestion = (traffic.cost - function.free_cost) / (function.power + 1)

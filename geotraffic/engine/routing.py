@@ -122,6 +122,12 @@ class Router:
 
         return self.by_link(workers(block_flows, self.blocks), len(link_cost))
 
+    def slot_nodes(self) -> Ints:
+        """The node in each slot of the search space."""
+        node = np.empty_like(self.hierarchy.rank)
+        node[self.hierarchy.rank] = np.arange(len(node))
+        return node[self.space.rank]
+
     def by_arc(self, link_values: Floats) -> Floats:
         """Each arc's value, which is 0 for one that stands for no link."""
         return np.append(link_values, 0.0)[self.graph.link]

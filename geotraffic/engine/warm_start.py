@@ -33,7 +33,7 @@ class Earlier(NamedTuple):
 def remember(router: Router, routes: list[Routes]) -> Earlier:
     """Keep a class's routes."""
     return Earlier(
-        router.graph, router.hierarchy, router.origins, _slot_nodes(router), router.blocks, routes
+        router.graph, router.hierarchy, router.origins, router.slot_nodes(), router.blocks, routes
     )
 
 
@@ -64,7 +64,7 @@ def _carry_over(
     else:
         hierarchy = build_hierarchy(graph)
     router = Router(trips, hierarchy, before.origins)
-    new_arc, slot_node = _positions(old_arcs, new_arcs), _slot_nodes(router)
+    new_arc, slot_node = _positions(old_arcs, new_arcs), router.slot_nodes()
 
     def carry(routes: Routes, old: Block, new: Block) -> Routes:
         old_pairs = before.slot_node[old.destination] * LANES + old.lane
@@ -72,12 +72,6 @@ def _carry_over(
         return _carried(routes, old_pair, new_arc, new.trips)
 
     return router, workers(carry, before.routes, before.blocks, router.blocks[: len(before.blocks)])
-
-
-def _slot_nodes(router: Router) -> Ints:
-    node = np.empty_like(router.hierarchy.rank)
-    node[router.hierarchy.rank] = np.arange(len(node))
-    return node[router.space.rank]
 
 
 def _positions(wanted: Ints, known: Ints) -> Ints:

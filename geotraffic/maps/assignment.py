@@ -91,7 +91,7 @@ def assignment_sheet(
         layers=(
             *(layer for layer in beneath if len(layer.data)),
             Layer("truck_share", roads, share, visible=has_trucks),
-            _link_layer("congestion", roads, congestion, visible=not has_trucks),
+            link_layer("congestion", roads, congestion, visible=not has_trucks),
             *(layer for layer in above if len(layer.data)),
         ),
         driving_side=settings.driving_side or detect_driving_side(roads),
@@ -135,7 +135,7 @@ def _truck_bans(roads: gpd.GeoDataFrame, volume: Proportional) -> Layer:
         outside=volume,
         tooltip=(*WHICH_LINK, Field("truck_rule", "Rule")),
     )
-    return _link_layer("truck_bans", ruled[banned | _flag(roads, "truck_local_only")], theme)
+    return link_layer("truck_bans", ruled[banned | _flag(roads, "truck_local_only")], theme)
 
 
 def _tolls(roads: gpd.GeoDataFrame, classes: list[str], volume: Proportional) -> Layer:
@@ -150,7 +150,7 @@ def _tolls(roads: gpd.GeoDataFrame, classes: list[str], volume: Proportional) ->
         outside=volume,
         tooltip=(*WHICH_LINK, *prices),
     )
-    return _link_layer("tolls", roads[priced | _flag(roads, "tolled")], theme)
+    return link_layer("tolls", roads[priced | _flag(roads, "tolled")], theme)
 
 
 def _connectors(connectors: gpd.GeoDataFrame, period: str) -> Layer:
@@ -158,7 +158,7 @@ def _connectors(connectors: gpd.GeoDataFrame, period: str) -> Layer:
     theme = Theme(
         "Zone connectors", "line", "#7d8b99", 0.2, dashes=(1, 1), side_by_side=True, tooltip=fields
     )
-    return _link_layer("connectors", connectors, theme, visible=False)
+    return link_layer("connectors", connectors, theme, visible=False)
 
 
 def _zones(zones: gpd.GeoDataFrame | None, period: str) -> list[Layer]:
@@ -182,7 +182,7 @@ def _zones(zones: gpd.GeoDataFrame | None, period: str) -> list[Layer]:
     ]
 
 
-def _link_layer(name: str, links: gpd.GeoDataFrame, theme: Theme, visible: bool = True) -> Layer:
+def link_layer(name: str, links: gpd.GeoDataFrame, theme: Theme, visible: bool = True) -> Layer:
     """A layer with just the columns that name a link or that the theme shows."""
     shown = [field.column for field in theme.tooltip]
     wanted = dict.fromkeys([*LINK_IDS, *shown, *theme.columns, links.geometry.name])

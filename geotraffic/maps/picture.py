@@ -59,9 +59,9 @@ def to_figure(sheet: Sheet) -> Figure:
     return figure
 
 
-def write_png(sheet: Sheet, path: str | Path) -> None:
-    """Save the picture at 200 dots an inch."""
-    to_figure(sheet).savefig(path, format="png", dpi=DOTS_PER_INCH, facecolor="white")
+def write_png(figure: Figure, path: str | Path) -> None:
+    """Save a map or chart at 200 dots an inch."""
+    figure.savefig(path, format="png", dpi=DOTS_PER_INCH, facecolor="white")
 
 
 def _add_map(page: Axes, drawings: Sequence[Drawing], top: float) -> tuple[float, float]:

@@ -4,7 +4,7 @@ Sizes are millimetres on paper or screen, so they hold at any zoom. Colours are 
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from math import floor, log10
 from typing import Literal, NamedTuple
@@ -133,6 +133,14 @@ class Layer:
     visible: bool = True
 
 
+class View(NamedTuple):
+    """Another picture of a sheet: the layers to show, of which the second is the main one."""
+
+    name: str
+    title: str
+    layers: tuple[str, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Sheet:
     """A whole map. Its layers share one CRS, or have none."""
@@ -144,6 +152,12 @@ class Sheet:
     driving_side: DrivingSide = "right"
     basemap: str = "none"
     main_layer: str | None = None  # comes first in legends and in a GeoPackage
+    views: tuple[View, ...] = ()
+
+    def seen_as(self, view: View) -> "Sheet":
+        """The sheet with just the view's layers."""
+        shown = (replace(layer, visible=True) for layer in self.layers if layer.name in view.layers)
+        return replace(self, title=view.title, layers=tuple(shown), main_layer=view.layers[1])
 
     @property
     def listed_layers(self) -> list[Layer]:

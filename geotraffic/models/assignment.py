@@ -1,168 +1,85 @@
 """Model 1: the equilibrium of cars, trucks and other classes (Kawakami, Hirobata and Xu)."""
 
-import time
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import Any
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 from geotraffic.engine.arrays import Floats
-from geotraffic.engine.compiling import on_first_compilation
 from geotraffic.engine.costs import Traffic, beckmann_objective
-from geotraffic.engine.equilibrium import solve_by_routes
-from geotraffic.engine.link_methods import diagonalize, load_incrementally
-from geotraffic.engine.problem import Goal, Problem, Solution, prepare
-from geotraffic.engine.warm_start import Earlier, prepare_from, remember
-from geotraffic.engine.workers import Workers, start_workers
-from geotraffic.labels import joined
+from geotraffic.engine.problem import Solution
+from geotraffic.engine.warm_start import Earlier, remember
 from geotraffic.models import synthetic, uniqueness
-from geotraffic.models.demand import (
-    ClassDemand,
-    account_for,
-    class_trips,
-    engine_trips,
-    od_table,
-    place_demand,
-)
+from geotraffic.models.case import Case
+from geotraffic.models.demand import account_for, od_column, od_table
 from geotraffic.models.link_results import class_times, link_table, zone_table
 from geotraffic.models.result import Result
+from geotraffic.models.solving import MOST_ITERATIONS, Solved, solve_by_method, solve_case
 from geotraffic.models.summary import settings_used, traffic_totals
-from geotraffic.models.supply import Supply, build_supply
-from geotraffic.network.network import Network
-from geotraffic.network.zoning import zone_network
-from geotraffic.study import AssignmentSettings, Study
+from geotraffic.models.supply import Supply
+from geotraffic.study import AssignmentSettings
 from geotraffic.wording import counted
 
-Progress = Callable[[str], None]
 
-MOST_ITERATIONS = {"routes": 300, "diagonalization": 50_000}
-COMPILING = "Compiling the solver. This happens once, and takes about 20 seconds."
+def run_assignment(case: Case, start: Result | None = None) -> Result:
+    """Assign the trips, from the routes of an earlier result if one is given."""
+    return assignment_result(case, solve_case(case, None if start is None else start._routes), {})
 
 
-def run_assignment(
-    network: Network,
-    table: pd.DataFrame | None,
-    zones: gpd.GeoDataFrame | None,
-    study: Study,
-    progress: Progress,
-    start: Result | None = None,
-) -> Result:
-    """Assign the demand table, or a synthetic one if there is none."""
-    settings = study.assignment
-    trips = {} if table is None else class_trips(table, study.demand)
-    vehicles = network._reading.vehicle_classes(list(trips) or ["car", "truck"], study)
-    used_ids = (
-        None if table is None else joined(table["origin"].unique(), table["destination"].unique())
-    )
-    supply = build_supply(zone_network(network, zones, used_ids, vehicles, study), vehicles, study)
-
-    with (
-        start_workers(settings.threads) as workers,
-        on_first_compilation(lambda: progress(COMPILING)),
-    ):
-        if table is None:
-            progress("Making a synthetic demand")
-            demand = synthetic.synthetic_demand(supply, study, workers)
-        else:
-            demand = place_demand(table, trips, supply.zoning)
-        started = time.perf_counter()
-        problem, solution, about_start = _solve_from(
-            start, supply, demand, settings, progress, workers
-        )
-        seconds = time.perf_counter() - started
-        unique, verdict = _uniqueness(supply, problem, solution.traffic, settings, progress)
-
-    traffic, gap = solution.traffic, solution.gaps[-1]
+def assignment_result(case: Case, solved: Solved, link_columns: Mapping[str, Any]) -> Result:
+    """The tables and summary that every model's result starts from."""
+    supply, demand, settings = case.supply, case.demand, case.study.assignment
+    solution, network = solved.solution, supply.zoning.network
+    traffic, gaps, is_logit = solution.traffic, solution.gaps, solved.theta is not None
+    unique, verdict = ({}, None) if is_logit else _uniqueness(case, solved)
     account, stranded = account_for(supply, demand, solution.pair_costs)
-    caveats = [synthetic.NOTICE] if table is None else []
+    caveats = [synthetic.NOTICE] if case.is_synthetic else []
     caveats += _caveats(solution, settings, unique)
-    warnings = [*supply.zoning.network.warnings, *supply.warnings, *stranded, *about_start]
+    warnings = [*network.warnings, *supply.warnings, *stranded, *solved.warnings]
+    has_objective = len(demand) == 1 and not is_logit
     summary = {
         "model": "assignment",
-        "converged": gap <= settings.gap,
-        "relative_gap": gap,
-        "iterations": len(solution.gaps),
-        "solve_seconds": seconds,
-        "objective": beckmann_objective(supply.function, traffic) if len(vehicles) == 1 else None,
-        "synthetic_demand": table is None,
+        "converged": gaps[-1] <= settings.gap,
+        "relative_gap": gaps[-1],
+        "iterations": len(gaps),
+        "solve_seconds": solved.seconds,
+        "objective": beckmann_objective(supply.function, traffic) if has_objective else None,
+        "theta": solved.theta,
+        "synthetic_demand": case.is_synthetic,
         "trips": account,
         "totals": traffic_totals(supply, traffic),
         "uniqueness": unique,
         "caveats": caveats,
         "warnings": [*warnings, *_outrun_warnings(supply, traffic), *caveats],
         "credit": network.credit,
-        "settings": settings_used(study, supply),
+        "settings": settings_used(case.study, supply),
     }
     own = {} if verdict is None else {"positive_definite": pd.array(verdict, "boolean")}
-    return Result(
-        link_table(supply, traffic, own),
-        od_table(supply, demand, solution.pair_costs),
-        zone_table(supply, demand),
-        pd.DataFrame(
-            {"iteration": np.arange(len(solution.gaps)) + 1, "relative_gap": solution.gaps}
-        ),
-        summary,
-        _routes=_routes_of(supply, problem, solution),
-    )
-
-
-def _solve_from(
-    start: Result | None,
-    supply: Supply,
-    demand: list[ClassDemand],
-    settings: AssignmentSettings,
-    progress: Progress,
-    workers: Workers,
-) -> tuple[Problem, Solution, list[str]]:
-    """Solve, from the routes of an earlier result if it has any."""
-    trips = engine_trips(supply, demand)
-    if start is not None and start._routes and settings.method == "routes":
-        earlier = [start._routes.get(name) for name in supply.names]
-        problem, held = prepare_from(earlier, supply.function, trips, workers)
-        return problem, solve_by_routes(problem, _goal(settings, progress), held=held), []
-    problem = prepare(supply.function, trips, workers)
-    unused = (
-        "The earlier result was not used as a start. Only the default method leaves routes and "
-        "starts from them, and they are not saved."
-    )
-    return problem, solve(problem, settings, progress), [] if start is None else [unused]
-
-
-def _routes_of(supply: Supply, problem: Problem, solution: Solution) -> dict[str, Earlier]:
-    if solution.routes is None:
-        return {}
-    return dict(zip(supply.names, map(remember, problem.routers, solution.routes), strict=True))
-
-
-def _goal(settings: AssignmentSettings, progress: Progress) -> Goal:
-    return Goal(
-        settings.gap,
-        settings.max_iterations or MOST_ITERATIONS[settings.method],
-        lambda iteration, gap: progress(f"Iteration {iteration}: gap {gap:.1e}"),
-    )
-
-
-def solve(
-    problem: Problem, settings: AssignmentSettings, progress: Progress, start: Floats | None = None
-) -> Solution:
-    """Run the chosen method, from the routes that are cheapest at the `start` costs if given."""
-    if settings.method not in MOST_ITERATIONS:
-        return load_incrementally(
-            problem, settings.slices if settings.method == "incremental" else 1
+    od = od_table(supply, demand, solution.pair_costs)
+    if is_logit:
+        od["mean_cost"] = np.where(
+            od["cost"].isna(), np.nan, od_column(demand, solved.mean_costs(), 0.0)
         )
-    goal = _goal(settings, progress)
-    return (solve_by_routes if settings.method == "routes" else diagonalize)(problem, goal, start)
+    return Result(
+        link_table(supply, traffic, {**link_columns, **own}),
+        od,
+        zone_table(supply, demand),
+        pd.DataFrame({"iteration": np.arange(len(gaps)) + 1, "relative_gap": gaps}),
+        summary,
+        _routes=_routes_of(supply, solved),
+    )
 
 
-def _uniqueness(
-    supply: Supply,
-    problem: Problem,
-    traffic: Traffic,
-    settings: AssignmentSettings,
-    progress: Progress,
-) -> tuple[dict[str, Any], Floats | None]:
+def _routes_of(supply: Supply, solved: Solved) -> dict[str, Earlier]:
+    if solved.solution.routes is None:
+        return {}
+    kept = map(remember, solved.problem.routers, solved.solution.routes)
+    return dict(zip(supply.names, kept, strict=True))
+
+
+def _uniqueness(case: Case, solved: Solved) -> tuple[dict[str, Any], Floats | None]:
+    supply, settings, traffic = case.supply, case.study.assignment, solved.solution.traffic
     report: dict[str, Any] = {}
     verdict = None
     test = uniqueness.published_test(supply.function.load)
@@ -178,7 +95,7 @@ def _uniqueness(
         gaps = []
 
         def solve_from(start: Floats) -> Traffic:
-            solution = solve(problem, settings, progress, start)
+            solution = solve_by_method(case, solved.problem, start)
             gaps.append(solution.gaps[-1])
             return solution.traffic
 

@@ -127,11 +127,11 @@ def check_network(network: Network, study: Study) -> Check:
         "can_be_assigned": not (problems["problem"] == MISSING_VALUE).any(),
         "warnings": network.warnings,
         "credit": network.credit,
-        "settings": study.model_dump(mode="json"),
+        "settings": study.as_json(),
     }
     starter = starter_study(
         reading.name,
-        study.model_dump(mode="json", exclude_unset=True),
+        study.as_json(exclude_unset=True),
         reading.fields,
         summary["other_columns"],
         _types_to_describe(links, is_assumed, study),

@@ -77,8 +77,7 @@ def od_table(supply: Supply, demand: list[ClassDemand], pair_costs: list[Floats]
     """A row for each pair and class. The cost is 0 within a zone, and blank without a route."""
     origin, destination, amount = (np.concatenate(column) for column in zip(*demand, strict=True))
     travels = origin != destination
-    cost = np.zeros(len(amount))
-    cost[travels] = np.concatenate(pair_costs)
+    cost = od_column(demand, pair_costs, 0.0)
     no_route = np.isinf(cost)
     cost[no_route] = np.nan
     class_number = np.repeat(np.arange(len(demand)), [len(own.amount) for own in demand])
@@ -94,6 +93,14 @@ def od_table(supply: Supply, demand: list[ClassDemand], pair_costs: list[Floats]
         },
         copy=False,
     )
+
+
+def od_column(demand: list[ClassDemand], by_pair: list[Floats], within_zone: float) -> Floats:
+    """A column of the OD table, from each class's values for the pairs that travel."""
+    travels = np.concatenate([own.travels for own in demand])
+    column = np.full(len(travels), within_zone)
+    column[travels] = np.concatenate(by_pair)
+    return column
 
 
 def account_for(

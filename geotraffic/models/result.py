@@ -1,8 +1,9 @@
 """What a model gives back."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from warnings import warn
@@ -18,6 +19,8 @@ from geotraffic.writers.folder import staged
 from geotraffic.writers.result_tables import write_tables
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from geotraffic.engine.warm_start import Earlier
     from geotraffic.maps.theme import Sheet
 
@@ -35,6 +38,7 @@ class Result(Mapped):
         zones: The zones with their trip ends, or None if they have no geometry.
         convergence: The relative gap at each iteration.
         summary: What `summary.json` holds.
+        tables: A model's further tables, each saved as `<name>.csv`.
     """
 
     links: gpd.GeoDataFrame
@@ -42,8 +46,8 @@ class Result(Mapped):
     zones: gpd.GeoDataFrame | None
     convergence: pd.DataFrame
     summary: dict[str, Any]
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     _inputs: list[Path] = field(default_factory=list)  # files that saving must not replace
-    _more_tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # saved as <name>.csv
     _routes: "dict[str, Earlier]" = field(default_factory=dict)  # by class, for a warm start
 
     @property
@@ -53,7 +57,7 @@ class Result(Mapped):
 
     @property
     def relative_gap(self) -> float:
-        """The share of the total cost that cheapest routes would still save."""
+        """The share of the total cost that cheapest routes would save; with θ, the residual."""
         return self.summary["relative_gap"]
 
     @property
@@ -80,7 +84,7 @@ class Result(Mapped):
         own = {name: getattr(self, name) for name in OWN_TABLES}
         tables = {name: table for name, table in own.items() if table is not None}
         with staged(Path(folder), self._inputs) as staging:
-            records = write_tables(tables | self._more_tables, staging)
+            records = write_tables(tables | self.tables, staging)
             notes = self._write_maps(staging, formats)
             write_summary(self.summary, staging, tables=records)
         for note in notes:
@@ -89,9 +93,10 @@ class Result(Mapped):
 
     def _sheet(self) -> "Sheet":
         from geotraffic.maps.assignment import assignment_sheet
+        from geotraffic.maps.reliability import reliability_sheet
 
         settings = self.summary["settings"]
-        return assignment_sheet(
+        sheet = assignment_sheet(
             self.links,
             self.zones,
             classes=list(self.summary["trips"]),
@@ -100,3 +105,16 @@ class Result(Mapped):
             credit=self.summary["credit"],
             period_hours=settings["demand"]["period_hours"],
         )
+        if self.summary["model"] == "reliability":
+            classes, title = list(self.summary["trips"]), settings["map"]["title"]
+            return reliability_sheet(sheet, self.zones, classes, title)
+        return sheet
+
+    def _charts(self) -> dict[str, Callable[[], "Figure"]]:
+        if "curves" not in self.tables:
+            return {}
+        from geotraffic.maps.charts import reliability_chart
+
+        return {
+            "curves": partial(reliability_chart, self.tables["curves"], self.summary["caveats"])
+        }

@@ -2,8 +2,9 @@
 
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ import geopandas as gpd
 
 from geotraffic.errors import InputError
 from geotraffic.formats.layout import RESULT_VERSION, SUMMARY
+from geotraffic.wording import suggestion
 from geotraffic.writers.folder import files_in
 
 if TYPE_CHECKING:
@@ -32,11 +34,25 @@ class Mapped(ABC):
         sheet = self._drawable_sheet()
         return to_folium(replace(sheet, basemap=basemap or sheet.basemap))
 
-    def plot(self) -> "Figure":
-        """The map as a matplotlib figure."""
+    def plot(self, name: str = "map") -> "Figure":
+        """The map as a matplotlib figure, or another picture by the name of its PNG file."""
+        pictures = self._pictures(
+            self._drawable_sheet() if name == "map" or self._has_geometry else None
+        )
+        if name not in pictures:
+            raise InputError(f"There is no picture '{name}'. {suggestion(name, pictures)}")
+        return pictures[name]()
+
+    def _charts(self) -> dict[str, Callable[[], "Figure"]]:
+        return {}
+
+    def _pictures(self, sheet: "Sheet | None") -> dict[str, Callable[[], "Figure"]]:
+        if sheet is None:
+            return self._charts()
         from geotraffic.maps.picture import to_figure
 
-        return to_figure(self._drawable_sheet())
+        sheets = {"map": sheet} | {view.name: sheet.seen_as(view) for view in sheet.views}
+        return {name: partial(to_figure, own) for name, own in sheets.items()} | self._charts()
 
     @abstractmethod
     def _sheet(self) -> "Sheet": ...
@@ -51,19 +67,21 @@ class Mapped(ABC):
         return self._sheet()
 
     def _write_maps(self, folder: Path, formats: Sequence[str]) -> list[str]:
-        """Write the layers and maps if there is geometry. Return warnings about the formats."""
-        if not self._has_geometry:
+        """Write the pictures, and the layers if there is geometry. Return any warnings."""
+        sheet = self._sheet() if self._has_geometry else None
+        for name, draw in self._pictures(sheet).items():
+            from geotraffic.maps.picture import write_png
+
+            write_png(draw(), folder / f"{name}.png")
+        if sheet is None:
             lacking = f"The network has no geometry, so no {' or '.join(formats)} was written."
             return [lacking] if formats else []
-        from geotraffic.maps.picture import write_png
         from geotraffic.maps.web import write_html
         from geotraffic.writers.exports import export_layers
         from geotraffic.writers.geopackage import write_geopackage
 
-        sheet = self._sheet()
         write_geopackage(folder / "results.gpkg", sheet)
         write_html(sheet, folder / "map.html")
-        write_png(sheet, folder / "map.png")
         return export_layers(sheet, folder, formats)
 
 

@@ -40,4 +40,4 @@ def settings_used(study: Study, supply: Supply) -> dict[str, Any]:
             values["value_of_time"] = None
         del values["given"]
         classes[values.pop("name")] = values
-    return study.model_dump(mode="json") | {"classes": classes}
+    return study.as_json() | {"classes": classes}

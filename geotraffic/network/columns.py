@@ -15,6 +15,7 @@ NUMBERS = (
     "alpha",
     "beta",
     "toll",
+    "given_reliability",
 )
 FLAGS = ("allowed", "local_only", "tolled")
 # These may be given for one class (`truck_toll`), one direction (`reverse_toll`) or both.

@@ -21,6 +21,11 @@ def validate_links(links: pd.DataFrame, classes: Iterable[str], source: str) -> 
     for column, plain in variants(classes).items():
         if column in present and plain in NUMBERS:
             values = links[column].to_numpy(np.float64, na_value=np.nan)
+            if plain == "given_reliability" and (outside := (values < 0) | (values > 1)).any():
+                raise InputError(
+                    f"{source}: {column} is outside 0 to 1 {where(links, outside)}. "
+                    "It is a chance: write 90% as 0.9."
+                )
             wrong = (values < 0) | np.isinf(values)
             if wrong.any():
                 kind = "negative" if (values < 0).any() else "infinite"

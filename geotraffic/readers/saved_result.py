@@ -54,7 +54,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
                 for key, value in summary.items()
                 if key not in ("format_version", "files", "tables")
             },
-            _more_tables=tables,
+            tables=tables,
         )
     except InputError:
         raise

@@ -23,7 +23,7 @@ def texts(sheet):
 
 
 def picture(sheet, folder):
-    write_png(sheet, folder / "map.png")
+    write_png(to_figure(sheet), folder / "map.png")
     with Image.open(folder / "map.png") as image:
         return np.asarray(image)
 

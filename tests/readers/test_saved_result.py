@@ -71,9 +71,9 @@ def test_anaheim_reads_back(data, tmp_path):
 @given(st.lists(st.none() | st.text("'=+-@\t\r\n\", 1.N駅", max_size=4), min_size=1))
 def test_any_text_in_any_table_reads_back(tmp_path_factory, texts):
     result, folder = small_result(), tmp_path_factory.mktemp("results")
-    result._more_tables["frontier"] = pd.DataFrame({"=odd,\nname": pd.Series(texts, dtype="str")})
+    result.tables["frontier"] = pd.DataFrame({"=odd,\nname": pd.Series(texts, dtype="str")})
     found = assert_round_trip(result, folder)
-    assert_same_table(found._more_tables["frontier"], result._more_tables["frontier"])
+    assert_same_table(found.tables["frontier"], result.tables["frontier"])
 
 
 def test_columns_keep_their_types(tmp_path):

@@ -1,0 +1,54 @@
+"""What every model's command does: settle the flags, run, save and report."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from geotraffic.cli.printing import (
+    NOT_CONVERGED,
+    collecting_warnings,
+    print_files,
+    print_warnings,
+    showing_progress,
+)
+from geotraffic.cli.settings import check_output, demand_sources, study_for
+
+if TYPE_CHECKING:
+    from geotraffic.models.result import Result
+
+
+def run_model(
+    model: Callable[..., "Result"],
+    report: Callable[["Result"], None],
+    arguments: Mapping[str, Any] | None = None,
+    *,
+    network: str,
+    demand: list[str] | None,
+    zones: Path | None,
+    config: Path | None,
+    output: Path,
+    formats: list[str] | None,
+    quiet: bool,
+    **flags: Any,
+) -> None:
+    """Call the model with its own `arguments`. The other `flags` go into the study."""
+    from geotraffic.models.solving import MOST_ITERATIONS
+
+    study = study_for(config, formats, **flags)
+    check_output(output, network, zones)
+    with showing_progress(quiet) as progress:
+        given = {"zones": zones, "config": study, "progress": progress, **(arguments or {})}
+        result = model(network, demand_sources(demand), **given)
+        progress("Writing the results")
+        with collecting_warnings() as on_saving:
+            result.save(output, formats=formats or ())
+    print_warnings(result.warnings + on_saving)
+    if not quiet:
+        report(result)
+        print_files(output)
+    # The loading methods seek no equilibrium, so they are done whatever their gap.
+    method = result.summary["settings"]["assignment"]["method"]
+    if not result.converged and method in MOST_ITERATIONS:
+        raise typer.Exit(NOT_CONVERGED)

@@ -1,0 +1,48 @@
+"""Charts of results."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+
+from geotraffic.maps.lettering import text_options, wrapped
+from geotraffic.maps.picture import DOTS_PER_INCH, NOTE_INK
+
+
+def reliability_chart(curves: pd.DataFrame, notes: Sequence[str]) -> Figure:
+    """For each class: reliability against demand for each θ, and against θ at the given demand."""
+    classes, thetas = curves["class"].unique(), np.sort(curves["theta"].unique())
+    labels = ["∞" if np.isinf(theta) else f"{theta:.3g}" for theta in thetas]
+    colours = colormaps["viridis"](np.linspace(0.85, 0, len(thetas)))
+    levels = curves["demand_level"].unique()
+    level = levels[np.argmin(np.abs(levels - 1))]
+    figure = Figure(figsize=(10, 0.6 + 3.4 * len(classes)), dpi=DOTS_PER_INCH, layout="constrained")
+    rows = figure.subplots(len(classes), 2, squeeze=False, width_ratios=(3, 2))
+    for name, (by_demand, by_theta) in zip(classes, rows, strict=True):
+        own = curves[curves["class"] == name].pivot(
+            index="demand_level", columns="theta", values="reliability"
+        )
+        for theta, label, colour in zip(thetas, labels, colours, strict=True):
+            by_demand.plot(
+                own.index, 100 * own[theta], "o-", color=colour, label=label, markersize=3
+            )
+        by_demand.legend(title="θ, per minute", frameon=False)
+        by_demand.set(xlabel="Demand, times the given", ylabel="Trips with a working route (%)")
+        by_theta.plot(labels, 100 * own.loc[level], color="#999999", zorder=1)
+        by_theta.scatter(labels, 100 * own.loc[level], color=colours, zorder=2)
+        by_theta.set_xlabel("θ: better informed to the right")
+        for axes, title in (
+            (by_demand, f"Reliability, {name}"),
+            (by_theta, f"At {level:g} times the demand"),
+        ):
+            [line] = wrapped(title, 11, 1000)
+            axes.set_title(line, loc="left", **text_options(line, bold=True))
+            axes.ticklabel_format(axis="y", useOffset=False)
+            axes.spines[["top", "right"]].set_visible(False)
+            axes.grid(color="#eeeeee")
+            axes.set_axisbelow(True)
+    if notes:
+        figure.supxlabel("\n".join(notes), x=0.01, ha="left", color=NOTE_INK, size=9)
+    return figure

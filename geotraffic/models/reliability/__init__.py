@@ -1,0 +1,1 @@
+"""Model 2: route choice and network reliability (Nakagawa, Iida and Wakabayashi)."""

@@ -1,0 +1,138 @@
+"""Whether better information helps: reliability and cost at other θ and other levels of demand."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geotraffic.engine.arrays import Floats
+from geotraffic.engine.equilibrium import solve_by_routes
+from geotraffic.engine.logit import LogitChoice
+from geotraffic.engine.problem import Goal, Problem
+from geotraffic.models.case import Case
+from geotraffic.models.reliability.connectivity import connectivity, sample_count
+from geotraffic.models.reliability.links import failing_parts, link_reliability
+from geotraffic.models.solving import (
+    FEW_LINKS,
+    ROUTE_SET_GOAL,
+    Solved,
+    logit_solution,
+    usable_theta,
+)
+from geotraffic.study import Variation
+
+# A textbook network gets the fine grid, and a real one, where each point is a solve, the coarse.
+FINE = [0, 1 / 60, 0.1, 1, 10, np.inf], [level / 10 for level in range(5, 16)]
+COARSE = [0.1, 1, np.inf], [0.6, 0.8, 1, 1.2]
+CURVE_GOAL, CURVE_SAMPLE_SHARE = Goal(gap=1e-4, max_iterations=100), 0.1
+CURVE_ROUTE_SET_GOAL = Goal(gap=1e-8, max_iterations=30)
+POORLY_INFORMED = 0.1
+NOTICEABLE = 1e-3  # share of a pair's cost
+
+
+def reliability_curves(case: Case, problem: Problem, cv: Variation) -> pd.DataFrame:
+    """For each level of demand, θ and class: the mean reliability and cost of its trips."""
+    supply, settings, seed = case.supply, case.study.reliability, case.study.assignment.seed
+    is_small = len(supply.directed) < FEW_LINKS
+    thetas, levels = FINE if is_small else COARSE
+    thetas = sorted(set(settings.thetas or thetas))
+    levels = sorted(set(settings.demand_levels or levels))
+    # The same draws serve every point, so the differences between points are surer than each.
+    samples = max(int(sample_count(settings) * (1 if is_small else CURVE_SAMPLE_SHARE)), 1)
+    budget = settings.exact_budget // (1 if settings.method == "exact" else 10)
+    settings = settings.model_copy(update={"samples": samples, "exact_budget": budget})
+    rows = []
+    for level in levels:
+        scaled = problem.with_amounts([level * trips.amount for trips in problem.trips])
+        goal = ROUTE_SET_GOAL if is_small else CURVE_ROUTE_SET_GOAL
+        for theta, solved in zip(thetas, _at_thetas(scaled, thetas, goal, CURVE_GOAL), strict=True):
+            case.progress(f"Reliability at {level:g} times the demand and theta = {theta:.3g}")
+            reliability = link_reliability(supply, solved.solution.traffic.flow, cv)
+            parts = failing_parts(supply, reliability, settings.tie_directions)
+            found = connectivity(solved, parts, settings, seed, lambda step: None)
+            settings = (
+                settings.model_copy(update={"method": found.method}) if found.samples else settings
+            )
+            classes = zip(
+                supply.names,
+                scaled.trips,
+                found.chance,
+                solved.mean_costs(),
+                solved.solution.pair_costs,
+                strict=True,
+            )
+            for name, trips, chance, cost, least in classes:
+                served = trips.amount * np.isfinite(least)
+                rows.append(
+                    {
+                        "demand_level": float(level),
+                        "theta": float(theta),
+                        "class": name,
+                        "reliability": weighted_mean(chance, trips.amount),
+                        "mean_cost": weighted_mean(cost, served),
+                        "converged": solved.solution.gaps[-1] <= CURVE_GOAL.gap,
+                    }
+                )
+    return pd.DataFrame(rows).astype({"reliability": float, "mean_cost": float})
+
+
+def gains_from_information(case: Case, solved: Solved) -> tuple[list[Floats], dict[str, Any]]:
+    """By class and pair, the minutes saved in going from the lower θ to the higher; and who gains.
+
+    The two are the run's own and `compare_theta`.
+    """
+    own, other = (
+        np.inf if solved.theta is None else solved.theta,
+        case.study.reliability.compare_theta,
+    )
+    if other is None:
+        other = POORLY_INFORMED if solved.theta is None else np.inf
+    case.progress(f"Comparing with theta = {other:g}")
+    goal = Goal(case.study.assignment.gap, CURVE_GOAL.max_iterations)
+    [compared] = _at_thetas(solved.problem, [other], ROUTE_SET_GOAL, goal)
+    before, after = (
+        run.mean_costs() for run in ((solved, compared) if own < other else (compared, solved))
+    )
+    savings, shares = [], {}
+    for name, trips, old, new, least in zip(
+        case.supply.names,
+        solved.problem.trips,
+        before,
+        after,
+        solved.solution.pair_costs,
+        strict=True,
+    ):
+        saving, served = old - new, trips.amount * np.isfinite(least)
+        savings.append(saving)
+        shares[name] = {
+            "gain": weighted_mean(saving > NOTICEABLE * old, served),
+            "lose": weighted_mean(saving < -NOTICEABLE * old, served),
+            "mean_minutes_saved": weighted_mean(saving, served),
+        }
+    lower, higher = (None if np.isinf(theta) else theta for theta in sorted([own, other]))
+    converged = compared.solution.gaps[-1] <= goal.gap
+    return savings, {
+        "from_theta": lower,
+        "to_theta": higher,
+        "converged": converged,
+        "classes": shares,
+    }
+
+
+def weighted_mean(values: np.ndarray, weights: Floats) -> float | None:
+    """None where there is nothing to weigh."""
+    return float(np.average(values, weights=weights)) if weights.any() else None
+
+
+def _at_thetas(
+    problem: Problem, thetas: list[float], route_set_goal: Goal, goal: Goal
+) -> Iterator[Solved]:
+    """Each solution in turn, on one equilibrium's route sets. One lasts until the next."""
+    equilibrium, choice = solve_by_routes(problem, route_set_goal), None
+    for theta in map(usable_theta, thetas):
+        if theta is None:
+            yield Solved(problem, equilibrium)
+        else:
+            choice = choice or LogitChoice(problem, equilibrium.traffic.cost)
+            yield Solved(problem, logit_solution(choice, theta, equilibrium, goal), theta, choice)

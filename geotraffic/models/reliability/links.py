@@ -1,0 +1,71 @@
+"""Link reliability: the chance that a day's demand stays within capacity."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from geotraffic.engine.arrays import Flags, Floats, Ints
+from geotraffic.engine.failures import NEVER_FAILS
+from geotraffic.models.supply import Supply
+from geotraffic.network.topology import topology_of
+from geotraffic.study import Variation
+
+GIVEN = "given_reliability"
+
+
+class Parts(NamedTuple):
+    """What can fail: one direction of a road, or both together."""
+
+    of_link: Ints  # [link] for every link that the engine knows; NEVER_FAILS for most
+    reliability: Floats  # [part]
+
+
+def variation_of(ratio: Floats, cv: Variation) -> Floats:
+    """The coefficient of variation of a link's daily demand, at this share of its capacity."""
+    return cv.alpha * np.exp(-cv.beta * (ratio + cv.delta)) + cv.gamma
+
+
+def link_reliability(supply: Supply, flow: Floats, cv: Variation) -> Floats:
+    """By directed link: its given reliability, else the formula's, which spares connectors."""
+    ratio = np.nan_to_num(supply.vc_ratio(flow))
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        formula = ndtr((1 - ratio) / (variation_of(ratio, cv) * ratio))
+    formula = np.where(np.isnan(formula) | is_connector(supply), 1.0, formula)
+    given = given_reliability(supply)
+    return np.where(np.isnan(given), formula, given)
+
+
+def given_reliability(supply: Supply) -> Floats:
+    """The link table's own values; NaN where it has none."""
+    blank = pd.Series(np.nan, supply.directed.index)
+    return supply.directed.get(GIVEN, blank).to_numpy(np.float64, na_value=np.nan)
+
+
+def is_connector(supply: Supply) -> Flags:
+    """The links that are marked as connectors or that touch a centroid."""
+    tail, head, is_centroid = topology_of(supply.directed, supply.zoning.network.nodes)
+    marked = supply.directed.get("is_connector", pd.Series(False, supply.directed.index))
+    return marked.to_numpy(bool, na_value=False) | is_centroid[tail] | is_centroid[head]
+
+
+def failing_parts(supply: Supply, reliability: Floats, tie_directions: bool) -> Parts:
+    """Tied directions fail together, as often as the less reliable of them does."""
+    road = _roads(supply) if tie_directions else np.arange(len(reliability))
+    weakest = np.ones(len(reliability))
+    np.minimum.at(weakest, road, reliability)
+    can_fail = weakest < 1
+    of_link = np.full(supply.function.free_cost.shape[1], NEVER_FAILS)
+    of_link[: len(road)] = np.where(can_fail, np.cumsum(can_fail) - 1, NEVER_FAILS)[road]
+    return Parts(of_link, weakest[can_fail])
+
+
+def _roads(supply: Supply) -> Ints:
+    """A number that the two directions of a link share, as do two one-way rows that mirror."""
+    tail, head, _ = topology_of(supply.directed, supply.zoning.network.nodes)
+    link = supply.directed.index
+    own = np.where(link.duplicated(keep=False), link, -1)
+    turn = pd.Series(own).groupby([own, tail, head]).cumcount().to_numpy() * (own < 0)
+    keys = np.column_stack([own, np.minimum(tail, head), np.maximum(tail, head), turn])
+    return np.unique(keys, axis=0, return_inverse=True)[1].ravel()

@@ -1,0 +1,181 @@
+"""The reliability model, from a case to its result."""
+
+from dataclasses import replace
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geotraffic.engine.arrays import Floats
+from geotraffic.errors import InputError
+from geotraffic.models.assignment import assignment_result
+from geotraffic.models.case import Case
+from geotraffic.models.demand import od_column
+from geotraffic.models.reliability import travel_time
+from geotraffic.models.reliability.connectivity import (
+    Connectivity,
+    connectivity,
+    sample_count,
+    trips_at_stake,
+)
+from geotraffic.models.reliability.information import (
+    gains_from_information,
+    reliability_curves,
+    weighted_mean,
+)
+from geotraffic.models.reliability.links import (
+    GIVEN,
+    Parts,
+    failing_parts,
+    given_reliability,
+    is_connector,
+    link_reliability,
+)
+from geotraffic.models.reliability.variation import fit_variation
+from geotraffic.models.result import Result
+from geotraffic.models.solving import Solved, solve_case
+from geotraffic.study import Variation
+
+PLACEHOLDERS = "Day-to-day variation uses placeholder values, not ones fitted to local counts."
+NEARLY_ALWAYS, MANY_LINKS = 0.999, 1000
+
+
+def run_reliability(case: Case, daily_counts: pd.DataFrame | None) -> Result:
+    """Assign the trips, then find how reliable the links, the pairs and the zones are."""
+    supply, settings, seed = case.supply, case.study.reliability, case.study.assignment.seed
+    _check(case)
+    cv, fit, warnings = settings.cv, None, list[str]()
+    if daily_counts is not None:
+        cv, fit, warnings = fit_variation(daily_counts, supply, cv)
+    solved = solve_case(case)
+    reliability = link_reliability(supply, solved.solution.traffic.flow, cv)
+    parts = failing_parts(supply, reliability, settings.tie_directions)
+    found = connectivity(solved, parts, settings, seed, case.progress)
+    case.progress("Finding the critical links")
+    gains, criticality_samples = trips_at_stake(solved, parts, found, settings, seed)
+    case.progress("Drawing travel times")
+    days = travel_time.day_count(solved, sample_count(settings))
+    times = travel_time.travel_times(supply, solved, cv, settings, days, seed)
+    savings, information = gains_from_information(case, solved)
+
+    result = assignment_result(
+        case, solved, {"reliability": reliability, **_criticality(case, solved, parts, gains)}
+    )
+    chances = {"reliability": found.chance, "ci_low": found.low, "ci_high": found.high}
+    for name, values in chances.items():
+        result.od[name] = od_column(case.demand, values, 1.0)
+    is_served = result.od["status"] != "unreachable"
+    for name, values in {**times, "minutes_saved": savings}.items():
+        result.od[name] = pd.Series(od_column(case.demand, values, float(name == "on_time"))).where(
+            is_served
+        )
+    if settings.curves:
+        result.tables["curves"] = reliability_curves(case, solved.problem, cv)
+
+    by_class = _means(case, solved, found, times)
+    caveats = [PLACEHOLDERS] if cv == Variation() else []
+    warnings += _warnings(case, result, by_class, information)
+    result.summary |= {
+        "model": "reliability",
+        "caveats": result.summary["caveats"] + caveats,
+        "warnings": result.warnings + warnings + caveats,
+        "reliability": {
+            "method": found.method,
+            "samples": found.samples,
+            "criticality_samples": criticality_samples,
+            "travel_time_days": days,
+            "cv": cv.model_dump(),
+            "cv_is_placeholder": bool(caveats),
+            "cv_fit": fit,
+            "given_on_links": int(
+                np.sum(~np.isnan(given_reliability(supply)) & ~is_connector(supply))
+            ),
+            "classes": by_class,
+            "information": information,
+        },
+    }
+    return replace(result, zones=_zones(case, result.zones, found))
+
+
+def _check(case: Case) -> None:
+    method = case.study.assignment.method
+    if method != "routes":
+        raise InputError(
+            f"Reliability needs the routes in use, which the method '{method}' does not keep."
+        )
+    for name in case.supply.directed:
+        if name.endswith(f"_{GIVEN}"):
+            raise InputError(
+                f"A link fails for all classes alike, so '{name}' cannot be used. Give {GIVEN}."
+            )
+
+
+def _criticality(
+    case: Case, solved: Solved, parts: Parts, gains: list[Floats]
+) -> dict[str, Floats]:
+    """By directed link, the rise in the trips' mean reliability if it never failed."""
+    part = parts.of_link[: len(case.supply.directed)]
+    by_link = [np.append(gain, 0.0)[part] for gain in gains]
+    totals = [max(trips.amount.sum(), 1e-300) for trips in solved.problem.trips]
+    by_class = zip(case.supply.names, by_link, totals, strict=True)
+    return {
+        "criticality": np.sum(by_link, axis=0) / sum(totals),
+        **{f"{name}_criticality": gain / total for name, gain, total in by_class},
+    }
+
+
+def _means(
+    case: Case, solved: Solved, found: Connectivity, times: dict[str, list[Floats]]
+) -> dict[str, dict[str, float | None]]:
+    """Each class's means over the trips that leave their zone."""
+    means = {}
+    for number, trips in enumerate(solved.problem.trips):
+        served = trips.amount * np.isfinite(solved.solution.pair_costs[number])
+        means[case.supply.names[number]] = {
+            "reliability": weighted_mean(found.chance[number], trips.amount),
+            **{name: weighted_mean(values[number], served) for name, values in times.items()},
+        }
+    return means
+
+
+def _zones(
+    case: Case, zones: gpd.GeoDataFrame | None, found: Connectivity
+) -> gpd.GeoDataFrame | None:
+    """Add each class's mean reliability over the trips from and to a zone."""
+    if zones is None:
+        return None
+    zone, count = case.supply.zoning.find(zones["zone_id"]), len(case.supply.zoning.ids)
+    columns = {}
+    for name, own, chance in zip(case.supply.names, case.demand, found.chance, strict=True):
+        ends = np.append(own.origin[own.travels], own.destination[own.travels])
+        trips = np.tile(own.amount[own.travels], 2)
+        connected, total = (
+            np.bincount(ends, values, count) for values in (trips * np.tile(chance, 2), trips)
+        )
+        columns[f"{name}_reliability"] = (connected / np.where(total > 0, total, np.nan))[zone]
+    return zones.assign(**columns)
+
+
+def _warnings(
+    case: Case,
+    result: Result,
+    by_class: dict[str, dict[str, float | None]],
+    information: dict[str, Any],
+) -> list[str]:
+    settings = case.study.reliability
+    warnings = [] if settings.day_correlation else [travel_time.INDEPENDENT]
+    is_sure = all((means["reliability"] or 0) > NEARLY_ALWAYS for means in by_class.values())
+    if is_sure and settings.detour_limit is None and len(result.links) > MANY_LINKS:
+        warnings.append(
+            "Some far detour nearly always works, so reliability is close to 1 everywhere. "
+            "A detour limit, such as 1.3, counts only the routes that people would take."
+        )
+    if (
+        not information["converged"]
+        or not result.tables.get("curves", {"converged": np.True_})["converged"].all()
+    ):
+        warnings.append(
+            "Some solves at other θ or levels of demand did not converge; they are marked."
+        )
+    return warnings

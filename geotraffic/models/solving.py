@@ -1,0 +1,124 @@
+"""Choosing and running the method that finds a case's flows."""
+
+import time
+from dataclasses import dataclass, field
+
+from geotraffic.engine.arrays import Floats
+from geotraffic.engine.equilibrium import solve_by_routes
+from geotraffic.engine.link_methods import diagonalize, load_incrementally
+from geotraffic.engine.logit import LogitChoice, solve_logit
+from geotraffic.engine.problem import Goal, Problem, Solution, measure, prepare
+from geotraffic.engine.trip_times import BlockRoutes, ListedRoutes, LogitRoutes
+from geotraffic.engine.warm_start import Earlier, prepare_from
+from geotraffic.errors import InputError
+from geotraffic.models.case import Case
+from geotraffic.models.demand import engine_trips
+
+MOST_ITERATIONS = {"routes": 300, "diagonalization": 50_000}
+# Route sets turn on which of two costs is greater, so their equilibrium is solved finely.
+ROUTE_SET_GOAL = Goal(gap=1e-12, max_iterations=60)
+# Past this, logit choice differs from the equilibrium by less than arithmetic can follow.
+GREATEST_THETA = 1000.0
+FEW_LINKS, RESIDUAL_WHEN_FEW = 100, 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """A case's flows, and how its trips are shared among routes."""
+
+    problem: Problem
+    solution: Solution
+    theta: float | None = None  # None for drivers who know all
+    choice: LogitChoice | None = None
+    seconds: float = 0.0
+    warnings: list[str] = field(default_factory=list)
+
+    def block_routes(self, number: int) -> list[BlockRoutes]:
+        """A class's routes in use. Those of logit choice last until it is solved again."""
+        if self.choice is None:
+            return [ListedRoutes(routes) for routes in (self.solution.routes or [])[number]]
+        blocks = zip(self.choice.sets[number], self.choice.loadings[number], strict=True)
+        return [LogitRoutes(self.problem.routers[number].graph, *block) for block in blocks]
+
+    def mean_costs(self) -> list[Floats]:
+        """By class and pair, the mean cost of its trips."""
+        return [
+            router.by_pair([own.means(router.by_arc(cost)) for own in self.block_routes(number)])
+            for number, (router, cost) in enumerate(
+                zip(self.problem.routers, self.solution.traffic.cost, strict=True)
+            )
+        ]
+
+
+def solve_case(case: Case, earlier: dict[str, Earlier] | None = None) -> Solved:
+    """Solve as the study says, from each class's earlier routes if there are any."""
+    settings, supply, started = case.study.assignment, case.supply, time.perf_counter()
+    if settings.theta is not None and settings.method != "routes":
+        raise InputError(
+            f"theta cannot be used with the method '{settings.method}'. Leave one out."
+        )
+    theta, warnings = usable_theta(settings.theta), []
+    if theta is not None and settings.starts > 1:
+        warnings.append("Random starts are for the equilibrium, and were not run with theta.")
+    if theta is None and settings.theta not in (None, float("inf")):
+        warnings.append(
+            f"A theta above {GREATEST_THETA:g} was solved as the equilibrium, its limit."
+        )
+    trips, held = engine_trips(supply, case.demand), None
+    if earlier and settings.method == "routes":
+        by_class = [earlier.get(name) for name in supply.names]
+        problem, held = prepare_from(by_class, supply.function, trips, case.workers)
+    else:
+        problem = prepare(supply.function, trips, case.workers)
+        if earlier is not None:
+            warnings.append(
+                "The earlier result was not used as a start. Only the default method leaves "
+                "routes and starts from them, and they are not saved."
+            )
+    choice = None
+    if theta is not None:
+        case.progress("Finding the route sets")
+        equilibrium = solve_by_routes(problem, ROUTE_SET_GOAL, held=held)
+        choice = LogitChoice(problem, equilibrium.traffic.cost)
+        solution = logit_solution(choice, theta, equilibrium, _goal(case, "residual"))
+    elif held is not None:
+        solution = solve_by_routes(problem, _goal(case), held=held)
+    else:
+        solution = solve_by_method(case, problem)
+    return Solved(problem, solution, theta, choice, time.perf_counter() - started, warnings)
+
+
+def solve_by_method(case: Case, problem: Problem, start_cost: Floats | None = None) -> Solution:
+    """Run the study's method, from the routes that are cheapest at `start_cost` if given."""
+    method, slices = case.study.assignment.method, case.study.assignment.slices
+    if method not in MOST_ITERATIONS:
+        return load_incrementally(problem, slices if method == "incremental" else 1)
+    return (solve_by_routes if method == "routes" else diagonalize)(
+        problem, _goal(case), start_cost
+    )
+
+
+def logit_solution(
+    choice: LogitChoice, theta: float, equilibrium: Solution, goal: Goal
+) -> Solution:
+    """The logit flows, with residuals for gaps. The routes stay those of the equilibrium."""
+    if equilibrium.traffic.flow.shape[1] < FEW_LINKS:
+        goal = Goal(
+            min(goal.gap, RESIDUAL_WHEN_FEW * max(theta, 1)), goal.max_iterations, goal.report
+        )
+    traffic, residuals = solve_logit(choice, theta, equilibrium.traffic.flow, goal)
+    return Solution(traffic, measure(choice.problem, traffic)[0], residuals, equilibrium.routes)
+
+
+def usable_theta(theta: float | None) -> float | None:
+    """θ, or None where it is as good as infinite."""
+    return None if theta is None or theta > GREATEST_THETA else theta
+
+
+def _goal(case: Case, measure_name: str = "gap") -> Goal:
+    settings = case.study.assignment
+    return Goal(
+        settings.gap,
+        settings.max_iterations or MOST_ITERATIONS[settings.method],
+        lambda iteration, gap: case.progress(f"Iteration {iteration}: {measure_name} {gap:.1e}"),
+    )

@@ -1,0 +1,17 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+from tests.support.command import ROOT
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem)
+def test_each_example_runs_and_saves_a_map(script, tmp_path):
+    environment = {**os.environ, "PYTHONPATH": str(ROOT)}
+    run = subprocess.run(
+        [sys.executable, script], cwd=tmp_path, env=environment, capture_output=True, text=True
+    )
+    assert run.returncode == 0, run.stderr
+    assert list(tmp_path.glob("out/*/map.html"))
