@@ -102,4 +102,5 @@ def _shown(value: float | None, form: str) -> str:
 
 def _named(link: dict[str, Any]) -> str:
     name = f" {link['name']}" if isinstance(link.get("name"), str) else ""
-    return f"{link['link_id']}{name} ({100 * link['criticality']:.2g} points)"
+    way = " in reverse" if link["direction"] < 0 else ""
+    return f"{link['link_id']}{way}{name} ({100 * link['criticality']:.2g} points)"

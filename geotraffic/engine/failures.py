@@ -20,6 +20,14 @@ SAMPLES_IN_A_TASK = 16
 ALL_BITS = np.uint64(2**64 - 1)
 
 
+class Parts(NamedTuple):
+    """What can fail: one direction of a road, or both together."""
+
+    of_link: Ints  # [link], or NEVER_FAILS
+    reliability: Floats  # [part]
+    name: Ints  # [part] a number that does not depend on which other parts can fail
+
+
 class Exposure(NamedTuple):
     """One class's trips, and the parts that can fail under them. A part is one or more arcs."""
 
@@ -30,13 +38,30 @@ class Exposure(NamedTuple):
     most_cost: Floats | None  # [pair] the dearest route that counts, if there is a limit
 
 
-def draw_working(reliability: Floats, samples: int, seed: int) -> Iterator[Flags]:
-    """Batches of samples, by [part, sample]. A last row, for NEVER_FAILS, always works."""
+def draw_working(parts: Parts, samples: int, seed: int) -> Iterator[Flags]:
+    """Batches of samples, by [part, sample]. A last row, for NEVER_FAILS, always works.
+
+    A part's draws depend on its name and the seed alone, so two runs on one network differ
+    only as their reliabilities do.
+    """
+    start = np.random.default_rng(seed).integers(2**64, dtype=np.uint64)
     for first in range(0, samples, BATCH):
-        draws = np.random.default_rng([seed, first]).random((len(reliability), BATCH))
-        yield (np.vstack([draws < reliability[:, None], np.ones(BATCH, bool)]))[
-            :, : samples - first
-        ]
+        yield _working(parts.name, parts.reliability, start, first, min(BATCH, samples - first))
+
+
+@kernel
+def _working(names: Ints, reliability: Floats, start: np.uint64, first: int, count: int) -> Flags:
+    """Each draw is one place in the stream of SplitMix64 (Steele, Lea and Flood)."""
+    working = np.ones((len(names) + 1, count), np.bool_)
+    for part in range(len(names)):
+        for sample in range(count):
+            place = np.uint64((names[part] << 32) + first + sample)
+            bits = start + place * np.uint64(0x9E3779B97F4A7C15)
+            bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+            bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+            draw = ((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
+            working[part, sample] = draw < reliability[part]
+    return working
 
 
 def count_connected(exposure: Exposure, working: Flags, workers: Workers) -> Ints:

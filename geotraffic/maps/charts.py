@@ -18,6 +18,7 @@ def reliability_chart(curves: pd.DataFrame, notes: Sequence[str]) -> Figure:
     colours = colormaps["viridis"](np.linspace(0.85, 0, len(thetas)))
     levels = curves["demand_level"].unique()
     level = levels[np.argmin(np.abs(levels - 1))]
+    at_level = "At the given demand" if level == 1 else f"At {level:g} times the demand"
     figure = Figure(figsize=(10, 0.6 + 3.4 * len(classes)), dpi=DOTS_PER_INCH, layout="constrained")
     rows = figure.subplots(len(classes), 2, squeeze=False, width_ratios=(3, 2))
     for name, (by_demand, by_theta) in zip(classes, rows, strict=True):
@@ -31,11 +32,16 @@ def reliability_chart(curves: pd.DataFrame, notes: Sequence[str]) -> Figure:
         by_demand.legend(title="θ, per minute", frameon=False)
         by_demand.set(xlabel="Demand, times the given", ylabel="Trips with a working route (%)")
         by_theta.plot(labels, 100 * own.loc[level], color="#999999", zorder=1)
+        margins = curves[(curves["class"] == name) & (curves["demand_level"] == level)]["margin"]
+        if margins.any():
+            bars = {"fmt": "none", "ecolor": "#999999", "capsize": 3, "zorder": 1}
+            by_theta.errorbar(labels, 100 * own.loc[level], 100 * margins, **bars)
         by_theta.scatter(labels, 100 * own.loc[level], color=colours, zorder=2)
-        by_theta.set_xlabel("θ: better informed to the right")
+        sampled = "\nBars: 95% sampling error against the highest θ" if margins.any() else ""
+        by_theta.set_xlabel(f"θ: better informed to the right{sampled}")
         for axes, title in (
             (by_demand, f"Reliability, {name}"),
-            (by_theta, f"At {level:g} times the demand"),
+            (by_theta, at_level),
         ):
             [line] = wrapped(title, 11, 1000)
             axes.set_title(line, loc="left", **text_options(line, bold=True))

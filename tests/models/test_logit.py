@@ -84,13 +84,13 @@ def test_real_networks_converge_and_approach_the_equilibrium(data, cases, name, 
     config = {"demand": {"truck_share": truck_share}} if truck_share else None
     limit = gt.assign(network, demand, config=config, gap=1e-10).links["flow"]
     distances = []
-    for theta in (0.1, 1, 10):
+    for theta in (0.1, 1, 10, 300):
         result = gt.assign(network, demand, config=config, theta=theta)
         assert result.relative_gap <= 1e-6
         assert_conserved(result.links, result.od)
         distances.append(np.abs(result.links["flow"] - limit).sum() / limit.sum())
-    assert distances[0] > distances[1] > distances[2]
-    assert distances[2] < 0.02
+    assert (np.diff(distances) < 0).all()
+    assert distances[-1] < 0.02
 
 
 @pytest.mark.parametrize(

@@ -284,3 +284,18 @@ def test_the_command_writes_styled_layers_and_pictures(tmp_path, qgis_python):
         assert layers[name]["renderer"] != "singleSymbol"
         assert all(layers[name]["colours"])
     assert gt.read_result(out).tables["curves"]["theta"].max() == np.inf
+
+
+def test_sampled_curves_have_margins_that_hold_the_exact_differences():
+    links, demand = table((1, 2, 10.0), (1, 2, 15.0), alpha=1.0), trips((1, 2, 1900))
+    exact, sampled = (
+        run(links, demand, curves=True, method=method).tables["curves"]
+        for method in ("exact", "monte-carlo")
+    )
+    error = sampled["reliability"] - exact["reliability"]
+    error -= error.groupby(exact["demand_level"]).transform("last")
+    has_margin = sampled["margin"] > 0
+    assert not exact["margin"].any()
+    assert has_margin.sum() > 25
+    assert (error.abs() <= sampled["margin"])[has_margin].mean() > 0.8
+    assert sampled["margin"].max() < 0.03

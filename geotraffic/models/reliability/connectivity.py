@@ -15,13 +15,13 @@ from geotraffic.engine.exact_reliability import (
 from geotraffic.engine.failures import (
     NEVER_FAILS,
     Exposure,
+    Parts,
     count_connected,
     draw_working,
     trips_regained,
 )
 from geotraffic.errors import InputError
 from geotraffic.models.case import Progress
-from geotraffic.models.reliability.links import Parts
 from geotraffic.models.solving import Solved
 from geotraffic.study import ReliabilitySettings
 
@@ -87,7 +87,7 @@ def connectivity(
     samples = sample_count(settings)
     counts = [np.zeros(len(own.trips.amount), np.int64) for own in classes]
     done = 0
-    for working in draw_working(parts.reliability, samples, seed):
+    for working in draw_working(parts, samples, seed):
         progress(f"Sampling failures: {done:,} of {samples:,}")
         for count, own in zip(counts, classes, strict=True):
             count += count_connected(own, working, solved.problem.workers)
@@ -125,7 +125,7 @@ def trips_at_stake(
         sample_count(settings), max(CRITICALITY_SAMPLES, CRITICALITY_WORK // max(work, 1))
     )
     gains = [np.zeros(len(parts.reliability)) for _ in classes]
-    for working in draw_working(parts.reliability, samples, seed):
+    for working in draw_working(parts, samples, seed):
         for gain, own in zip(gains, classes, strict=True):
             gain += trips_regained(own, working, solved.problem.workers) / samples
     return gains, samples

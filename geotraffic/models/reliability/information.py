@@ -11,7 +11,7 @@ from geotraffic.engine.equilibrium import solve_by_routes
 from geotraffic.engine.logit import LogitChoice
 from geotraffic.engine.problem import Goal, Problem
 from geotraffic.models.case import Case
-from geotraffic.models.reliability.connectivity import connectivity, sample_count
+from geotraffic.models.reliability.connectivity import EXACT, connectivity, sample_count
 from geotraffic.models.reliability.links import failing_parts, link_reliability
 from geotraffic.models.solving import (
     FEW_LINKS,
@@ -20,61 +20,75 @@ from geotraffic.models.solving import (
     logit_solution,
     usable_theta,
 )
-from geotraffic.study import Variation
+from geotraffic.study import ReliabilitySettings, Variation
 
 # A textbook network gets the fine grid, and a real one, where each point is a solve, the coarse.
 FINE = [0, 1 / 60, 0.1, 1, 10, np.inf], [level / 10 for level in range(5, 16)]
 COARSE = [0.1, 1, np.inf], [0.6, 0.8, 1, 1.2]
 CURVE_GOAL, CURVE_SAMPLE_SHARE = Goal(gap=1e-4, max_iterations=100), 0.1
 CURVE_ROUTE_SET_GOAL = Goal(gap=1e-8, max_iterations=30)
+BATCHES, STUDENT_95 = 5, 2.776  # and Student's t for that many
 POORLY_INFORMED = 0.1
 NOTICEABLE = 1e-3  # share of a pair's cost
 
 
 def reliability_curves(case: Case, problem: Problem, cv: Variation) -> pd.DataFrame:
-    """For each level of demand, θ and class: the mean reliability and cost of its trips."""
-    supply, settings, seed = case.supply, case.study.reliability, case.study.assignment.seed
+    """For each level of demand, θ and class: the mean reliability and cost of its trips.
+
+    `margin` is the 95% sampling error of the difference from the highest θ at that level.
+    """
+    supply, settings = case.supply, case.study.reliability
     is_small = len(supply.directed) < FEW_LINKS
     thetas, levels = FINE if is_small else COARSE
-    thetas = sorted(set(settings.thetas or thetas))
-    levels = sorted(set(settings.demand_levels or levels))
-    # The same draws serve every point, so the differences between points are surer than each.
-    samples = max(int(sample_count(settings) * (1 if is_small else CURVE_SAMPLE_SHARE)), 1)
-    budget = settings.exact_budget // (1 if settings.method == "exact" else 10)
-    settings = settings.model_copy(update={"samples": samples, "exact_budget": budget})
-    rows = []
+    thetas, levels = (
+        sorted(set(settings.thetas or thetas)),
+        sorted(set(settings.demand_levels or levels)),
+    )
+    samples = sample_count(settings) * (1 if is_small else CURVE_SAMPLE_SHARE) / BATCHES
+    budget = settings.exact_budget // (1 if settings.method == EXACT else 10)
+    settings = settings.model_copy(update={"samples": max(int(samples), 1), "exact_budget": budget})
+    rows, batches = [], []
     for level in levels:
         scaled = problem.with_amounts([level * trips.amount for trips in problem.trips])
         goal = ROUTE_SET_GOAL if is_small else CURVE_ROUTE_SET_GOAL
         for theta, solved in zip(thetas, _at_thetas(scaled, thetas, goal, CURVE_GOAL), strict=True):
             case.progress(f"Reliability at {level:g} times the demand and theta = {theta:.3g}")
-            reliability = link_reliability(supply, solved.solution.traffic.flow, cv)
-            parts = failing_parts(supply, reliability, settings.tie_directions)
-            found = connectivity(solved, parts, settings, seed, lambda step: None)
-            settings = (
-                settings.model_copy(update={"method": found.method}) if found.samples else settings
-            )
-            classes = zip(
-                supply.names,
-                scaled.trips,
-                found.chance,
-                solved.mean_costs(),
-                solved.solution.pair_costs,
-                strict=True,
-            )
-            for name, trips, chance, cost, least in classes:
-                served = trips.amount * np.isfinite(least)
-                rows.append(
-                    {
-                        "demand_level": float(level),
-                        "theta": float(theta),
-                        "class": name,
-                        "reliability": weighted_mean(chance, trips.amount),
-                        "mean_cost": weighted_mean(cost, served),
-                        "converged": solved.solution.gaps[-1] <= CURVE_GOAL.gap,
-                    }
+            means, method = _batch_means(case, solved, cv, settings)
+            if method != EXACT:
+                settings = settings.model_copy(update={"method": method})
+            batches.append(means)
+            is_converged = solved.solution.gaps[-1] <= CURVE_GOAL.gap
+            for number, cost in enumerate(solved.mean_costs()):
+                served = scaled.trips[number].amount * np.isfinite(
+                    solved.solution.pair_costs[number]
                 )
-    return pd.DataFrame(rows).astype({"reliability": float, "mean_cost": float})
+                point = (float(level), float(theta), supply.names[number], means[number].mean())
+                rows.append((*point, weighted_mean(cost, served), is_converged))
+    columns = ["demand_level", "theta", "class", "reliability", "mean_cost", "converged"]
+    curves = pd.DataFrame(rows, columns=columns).astype({"mean_cost": float})
+    by_level = np.reshape(batches, (len(levels), len(thetas), -1, BATCHES))
+    spread = (by_level - by_level[:, -1:]).std(axis=-1, ddof=1).ravel()
+    curves.insert(4, "margin", (STUDENT_95 * spread / np.sqrt(BATCHES)).round(12))
+    return curves
+
+
+def _batch_means(
+    case: Case, solved: Solved, cv: Variation, settings: ReliabilitySettings
+) -> tuple[Floats, str]:
+    """By [class, batch of samples], the trips' mean reliability; and the method that was used."""
+    reliability = link_reliability(case.supply, solved.solution.traffic.flow, cv)
+    parts = failing_parts(case.supply, reliability, settings.tie_directions)
+    means = np.empty((len(case.demand), BATCHES))
+    for batch in range(BATCHES):
+        seed = case.study.assignment.seed + batch
+        found = connectivity(solved, parts, settings, seed, lambda step: None)
+        classes = zip(found.chance, solved.problem.trips, strict=True)
+        own = [weighted_mean(chance, trips.amount) for chance, trips in classes]
+        means[:, batch:] = np.array(own, float)[:, None]
+        if found.method == EXACT:
+            break
+        settings = settings.model_copy(update={"method": found.method})
+    return means, found.method
 
 
 def gains_from_information(case: Case, solved: Solved) -> tuple[list[Floats], dict[str, Any]]:

@@ -1,25 +1,16 @@
 """Link reliability: the chance that a day's demand stays within capacity."""
 
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
 from geotraffic.engine.arrays import Flags, Floats, Ints
-from geotraffic.engine.failures import NEVER_FAILS
+from geotraffic.engine.failures import NEVER_FAILS, Parts
 from geotraffic.models.supply import Supply
 from geotraffic.network.topology import topology_of
 from geotraffic.study import Variation
 
 GIVEN = "given_reliability"
-
-
-class Parts(NamedTuple):
-    """What can fail: one direction of a road, or both together."""
-
-    of_link: Ints  # [link] for every link that the engine knows; NEVER_FAILS for most
-    reliability: Floats  # [part]
 
 
 def variation_of(ratio: Floats, cv: Variation) -> Floats:
@@ -58,7 +49,7 @@ def failing_parts(supply: Supply, reliability: Floats, tie_directions: bool) -> 
     can_fail = weakest < 1
     of_link = np.full(supply.function.free_cost.shape[1], NEVER_FAILS)
     of_link[: len(road)] = np.where(can_fail, np.cumsum(can_fail) - 1, NEVER_FAILS)[road]
-    return Parts(of_link, weakest[can_fail])
+    return Parts(of_link, weakest[can_fail], np.flatnonzero(can_fail))
 
 
 def _roads(supply: Supply) -> Ints:

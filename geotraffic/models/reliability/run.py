@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.engine.arrays import Floats
+from geotraffic.engine.failures import Parts
 from geotraffic.errors import InputError
 from geotraffic.models.assignment import assignment_result
 from geotraffic.models.case import Case
@@ -26,7 +27,6 @@ from geotraffic.models.reliability.information import (
 )
 from geotraffic.models.reliability.links import (
     GIVEN,
-    Parts,
     failing_parts,
     given_reliability,
     is_connector,
