@@ -14,7 +14,16 @@ from typing import TYPE_CHECKING, Any
 from geotraffic.errors import GeotrafficError, GeotrafficWarning, InputError
 
 if TYPE_CHECKING:
-    from geotraffic.api import assign, check, read_demand, read_network, read_result, reliability
+    from geotraffic.api import (
+        assign,
+        check,
+        corridor_flows,
+        place_ramps,
+        read_demand,
+        read_network,
+        read_result,
+        reliability,
+    )
     from geotraffic.models.result import Result
     from geotraffic.network.network import Network
     from geotraffic.sample import sample_town
@@ -28,6 +37,8 @@ __all__ = [
     "Result",
     "assign",
     "check",
+    "corridor_flows",
+    "place_ramps",
     "read_demand",
     "read_network",
     "read_result",

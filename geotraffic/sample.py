@@ -149,7 +149,9 @@ def _expressway() -> list[dict[str, Any]]:
         stops = stops[::heading]
         for node, (start, end) in enumerate(pairwise(stops), first_node):
             path = [(column, row) for column in np.linspace(start, end, 8)]
-            links.append(_link((node, node + 1), path, "motorway", "North Expressway", tolled=True))
+            # Outside the town there is no other road, so it is wider.
+            own = {"tolled": True, "lanes": 3 if {start, end} & {stops[0], stops[-1]} else 2}
+            links.append(_link((node, node + 1), path, "motorway", "North Expressway", **own))
         for node, stop in enumerate(stops[1:-1], first_node + 1):
             is_exit = node % 2 == 1
             column = round(stop + 0.8 * heading * (1 if is_exit else -1))

@@ -150,6 +150,26 @@ class ReliabilitySettings(Section):
     demand_levels: list[Positive] | None = None
 
 
+Spacing = Annotated[float, Field(ge=0.05, le=100)]  # km
+
+
+class CorridorSettings(Section):
+    """An expressway and its street, in one direction. What is left out is measured if it can be."""
+
+    mean_trip_km: Annotated[float, Field(ge=0.01, le=10_000)] | None = None
+    trip_lengths_km: list[NotNegative] | None = None  # observed, instead of the mean
+    trip_weights: list[NotNegative] | None = None
+    demand_level: Positive | None = None
+    expressway_speed: Positive | None = None  # km/h
+    street_speed: Positive | None = None
+    expressway_capacity: Positive | None = None
+    street_capacity: Positive | None = None
+    ramp_capacity: Positive | None = None
+    spacings_km: list[Spacing] | None = None  # of the frontier
+    spacing_km: Spacing | None = None  # to check on the network, instead of the recommended one
+    toll_minutes: NotNegative | None = None  # to find the spacing for
+
+
 class MapSettings(Section):
     """How maps look."""
 
@@ -171,6 +191,7 @@ class Study(Section):
     demand: DemandSettings = DemandSettings()
     assignment: AssignmentSettings = AssignmentSettings()
     reliability: ReliabilitySettings = ReliabilitySettings()
+    corridor: CorridorSettings = CorridorSettings()
     map: MapSettings = MapSettings()
 
     def as_json(self, *, exclude_unset: bool = False) -> dict[str, Any]:

@@ -6,7 +6,10 @@ from typing import Any
 import geotraffic as gt
 from geotraffic.cli import options
 from geotraffic.cli.printing import print_files, print_summary, print_warnings, showing_progress
+from geotraffic.cli.ramps import print_design
 from geotraffic.cli.reliability import print_reliability
+
+RAMPS_DEMAND = 1.55  # enough to fill the expressway
 
 
 def demo(
@@ -16,16 +19,20 @@ def demo(
 ) -> None:
     """Run the models on a made-up town. It needs no files and no internet."""
     town = gt.sample_town()
-    config = {"map": {"basemap": basemap}} if basemap else None
+    shown: dict[str, Any] = {"map": {"basemap": basemap}} if basemap else {}
+    grown = shown | {"demand": {"scale": RAMPS_DEMAND}, "corridor": {"spacing_km": 1.5}}
     with showing_progress(quiet) as progress:
-        given: dict[str, Any] = {"zones": town.zones, "config": config, "progress": progress}
-        assigned = gt.assign(town.network, town.demand, **given)
-        reliable = gt.reliability(town.network, town.demand, theta=0.5, detour_limit=1.3, **given)
+        trips = (town.network, town.demand)
+        given: dict[str, Any] = {"zones": town.zones, "progress": progress}
+        assigned = gt.assign(*trips, config=shown, **given)
+        reliable = gt.reliability(*trips, config=shown, theta=0.5, detour_limit=1.3, **given)
+        designed = gt.place_ramps(*trips, config=grown, corridor="North Expressway", **given)
         progress("Writing the results")
         assigned.save(output)
         reliable.save(output / "reliability")
+        designed.save(output / "ramps")
         inputs = town.save(output / "inputs")
-    print_warnings(list(dict.fromkeys(assigned.warnings + reliable.warnings)))
+    print_warnings(list(dict.fromkeys(assigned.warnings + reliable.warnings + designed.warnings)))
     if not quiet:
         print(f"{town.network.credit}\n\nCar and truck equilibrium")
         print_summary(assigned)
@@ -33,6 +40,9 @@ def demo(
         print("\nRoute choice and reliability")
         print_reliability(reliable)
         print_files(output / "reliability")
+        print(f"\nRamps and toll, for {RAMPS_DEMAND:g} times the trips")
+        print_design(designed)
+        print_files(output / "ramps")
         print(
             f"\nThe town's own files are there too. Edit them and run:\n  geotraffic assign "
             f"{inputs / 'roads.gpkg'} --demand {inputs / 'trips.csv'} "

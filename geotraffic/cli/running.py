@@ -24,7 +24,7 @@ def run_model(
     report: Callable[["Result"], None],
     arguments: Mapping[str, Any] | None = None,
     *,
-    network: str,
+    network: str | None,
     demand: list[str] | None,
     zones: Path | None,
     config: Path | None,

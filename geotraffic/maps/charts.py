@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from geotraffic.maps.lettering import text_options, wrapped
@@ -43,12 +44,23 @@ def reliability_chart(curves: pd.DataFrame, notes: Sequence[str]) -> Figure:
             (by_demand, f"Reliability, {name}"),
             (by_theta, at_level),
         ):
-            [line] = wrapped(title, 11, 1000)
-            axes.set_title(line, loc="left", **text_options(line, bold=True))
-            axes.ticklabel_format(axis="y", useOffset=False)
-            axes.spines[["top", "right"]].set_visible(False)
-            axes.grid(color="#eeeeee")
-            axes.set_axisbelow(True)
-    if notes:
-        figure.supxlabel("\n".join(notes), x=0.01, ha="left", color=NOTE_INK, size=9)
+            tidy(axes, title)
+    return add_notes(figure, notes)
+
+
+def tidy(axes: Axes, title: str) -> None:
+    """Give a panel its title and the look that all charts share."""
+    [line] = wrapped(title, 11, 1000)
+    axes.set_title(line, loc="left", **text_options(line, bold=True))
+    axes.ticklabel_format(axis="y", useOffset=False)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="#eeeeee")
+    axes.set_axisbelow(True)
+
+
+def add_notes(figure: Figure, notes: Sequence[str]) -> Figure:
+    """Write what a reader must know beneath the chart."""
+    lines = [line for note in notes for line in wrapped(note, 9, 25.4 * figure.get_figwidth())]
+    if lines:
+        figure.supxlabel("\n".join(lines), x=0.01, ha="left", color=NOTE_INK, size=9)
     return figure

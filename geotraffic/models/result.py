@@ -108,13 +108,25 @@ class Result(Mapped):
         if self.summary["model"] == "reliability":
             classes, title = list(self.summary["trips"]), settings["map"]["title"]
             return reliability_sheet(sheet, self.zones, classes, title)
+        if self.summary["model"] == "ramps":
+            from geotraffic.maps.ramps import ramps_sheet
+
+            return ramps_sheet(sheet, self.tables["ramps"], settings["map"]["title"])
         return sheet
 
     def _charts(self) -> dict[str, Callable[[], "Figure"]]:
-        if "curves" not in self.tables:
+        if not self.tables:
             return {}
         from geotraffic.maps.charts import reliability_chart
+        from geotraffic.maps.ramps import corridor_chart, design_chart
 
-        return {
-            "curves": partial(reliability_chart, self.tables["curves"], self.summary["caveats"])
-        }
+        tables, notes, charts = self.tables, self.summary["caveats"], {}
+        if "curves" in tables:
+            charts["curves"] = partial(reliability_chart, tables["curves"], notes)
+        if "design_curves" in tables:
+            design = self.summary["ramps"]
+            level, best = design["inputs"]["demand_level"]["value"], design["recommended"]
+            charts["design"] = partial(design_chart, tables["design_curves"], level, best, notes)
+        if "corridor" in tables:
+            charts["corridor"] = partial(corridor_chart, tables["corridor"], tables["ramps"], notes)
+        return dict(charts)

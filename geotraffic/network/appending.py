@@ -53,11 +53,11 @@ def with_centroid_links(
         links = links.astype({"road_type": "str"})
     if "zone_id" in links:
         links = links.rename(columns={"zone_id": "zone_id_input"})
-    links = _appended(links, connectors)
+    links = appended(links, connectors)
     for flag in {"is_connector", "reverse_only"} & set(links):
         links[flag] = links[flag].fillna(False).astype(bool)
     new_nodes = centroids[["zone_id", "geometry"]].assign(node_id=own_ids.array, is_centroid=True)
-    return links, _appended(nodes.drop(columns="zone_id", errors="ignore"), new_nodes)
+    return links, appended(nodes.drop(columns="zone_id", errors="ignore"), new_nodes)
 
 
 def new_ids(taken: pd.Series, count: int, word: str) -> pd.Series:
@@ -70,7 +70,7 @@ def new_ids(taken: pd.Series, count: int, word: str) -> pd.Series:
     return f"{word} " + numbers.astype("str")
 
 
-def _appended(table: gpd.GeoDataFrame, more: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+def appended(table: gpd.GeoDataFrame, more: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     """Both tables' rows. A column that only one has keeps its type, with blanks for the other."""
 
     def blankable(own: gpd.GeoDataFrame, other: gpd.GeoDataFrame) -> gpd.GeoDataFrame:

@@ -30,6 +30,11 @@ def test_the_town_has_its_toll_road_closed_centre_and_bridges(demo):
     assert links[links["name"].str.endswith("Bridge", na=False)]["vc_ratio"].min() > 0.5
 
 
+def test_the_demo_goes_through_every_model(demo):
+    assert (demo[0] / "reliability" / "curves.png").exists()
+    assert written(demo[0] / "ramps")[2]["ramps"]["check"]["least_toll_minutes"] > 0
+
+
 def test_the_command_that_the_demo_suggests_gives_the_same_flows(demo):
     folder, output = demo
     run = geotraffic(*shlex.split(output.splitlines()[-1])[1:], cwd=folder.parent)

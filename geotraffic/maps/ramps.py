@@ -1,0 +1,122 @@
+"""The map and charts of a design for an expressway's ramps."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+
+from geotraffic.maps.assignment import CONGESTION, WHICH_LINK, link_layer
+from geotraffic.maps.charts import add_notes, tidy
+from geotraffic.maps.picture import DOTS_PER_INCH
+from geotraffic.maps.theme import Categories, Field, Layer, Sheet, Theme, View
+
+STATUS = Categories("status", {"kept": "#0072b2", "proposed": "#009e73", "closed": "#000000"})
+NEARBY = 0.12  # of the corridor's extent
+BEFORE, AFTER = "#999999", "#c1272d"
+
+
+def ramps_sheet(assigned: Sheet, ramps: gpd.GeoDataFrame, title: str | None) -> Sheet:
+    """The ramps, over the corridor before and after and the streets around it."""
+    [flows] = [layer for layer in assigned.layers if layer.name == assigned.main_layer]
+    links = flows.data
+    corridor = links[links["is_corridor"]]
+    west, south, east, north = corridor.total_bounds
+    margin = NEARBY * max(east - west, north - south)
+    nearby = links.clip(
+        (west - margin, south - margin, east + margin, north + margin), keep_geom_type=True
+    )
+    volumes = (
+        Field("flow_before", "Volume before", decimals=0),
+        Field("flow", "Volume after", decimals=0),
+    )
+    ratio = Field("vc_ratio", "Volume to capacity", decimals=2)
+    told = (
+        *(
+            Field(name, label)
+            for name, label in (("status", "Ramp"), ("kind", "Kind"), ("street", "Street"))
+        ),
+        Field("km", "Along the road", "km", 2),
+        *volumes,
+        Field("capacity", "Capacity", "vehicles an hour", 0),
+        ratio,
+    )
+    after = Theme(
+        "Corridor after: volume to capacity",
+        "line",
+        CONGESTION,
+        0.8,
+        side_by_side=True,
+        tooltip=(*WHICH_LINK, *volumes, Field("vc_ratio_before", "Before", decimals=2), ratio),
+    )
+    before = replace(
+        after,
+        title="Corridor before: volume to capacity",
+        colour=replace(CONGESTION, column="vc_ratio_before"),
+    )
+    dots = ramps.assign(geometry=ramps.representative_point())
+    return replace(
+        assigned,
+        title=title or "Ramps and the corridor after the design",
+        layers=(
+            link_layer(
+                "roads", nearby, Theme("Roads", "line", "#c9c9c9", 0.15, tooltip=WHICH_LINK)
+            ),
+            *(replace(layer, visible=False) for layer in assigned.layers),
+            link_layer("corridor_before", corridor, before, visible=False),
+            link_layer("corridor_after", corridor, after),
+            Layer("ramps", ramps, Theme("Ramps", "line", STATUS, 0.6, tooltip=told)),
+            Layer("ramp_dots", dots, Theme("Ramp markers", "point", STATUS, 1.5, tooltip=told)),
+        ),
+        main_layer="ramps",
+        views=(View("before", "The corridor before the design", ("roads", "corridor_before")),),
+    )
+
+
+def design_chart(
+    curves: pd.DataFrame, level: float, best: dict[str, float] | None, notes: Sequence[str]
+) -> Figure:
+    """The least toll against the spacing at several levels of demand, dashed where infeasible."""
+    figure = Figure(figsize=(7.5, 4.8), dpi=DOTS_PER_INCH, layout="constrained")
+    axes, levels = figure.subplots(), curves["demand_level"].unique()
+    for own_level, colour in zip(
+        levels, colormaps["viridis"](np.linspace(0.8, 0, len(levels))), strict=True
+    ):
+        own, width = curves[curves["demand_level"] == own_level], 2.6 if own_level == level else 1.3
+        axes.plot(own["spacing_km"], own["toll_minutes"], "--", color=colour, linewidth=1)
+        solid = own["toll_minutes"].where(own["feasible"])
+        axes.plot(own["spacing_km"], solid, color=colour, linewidth=width, label=f"{own_level:.2f}")
+    axes.plot([], [], "--", color=BEFORE, linewidth=1, label="Ramps or street overloaded")
+    if best:
+        axes.plot(best["spacing_km"], best["toll_minutes"], "o", color=AFTER, label="Recommended")
+    figure.legend(title="Demand over capacity", frameon=False, loc="outside right upper")
+    axes.set(xlabel="Spacing of ramps (km)", ylabel="Least toll (minutes)")
+    tidy(axes, "The toll that keeps the expressway within capacity")
+    return add_notes(figure, notes)
+
+
+def corridor_chart(corridor: pd.DataFrame, ramps: pd.DataFrame, notes: Sequence[str]) -> Figure:
+    """Volume to capacity along the road before and after, with the ramps beneath."""
+    figure = Figure(figsize=(10, 6), dpi=DOTS_PER_INCH, layout="constrained")
+    titles = {1: "Towards higher km", -1: "Towards lower km"}
+    for (side, title), axes in zip(
+        titles.items(), figure.subplots(2, sharex=True, sharey=True), strict=True
+    ):
+        own = corridor[corridor["side"] == side]
+        for column, label, colour in (
+            ("vc_ratio_before", "Before", BEFORE),
+            ("vc_ratio", "After", AFTER),
+        ):
+            axes.hlines(own[column], own["from_km"], own["to_km"], colour, linewidth=2, label=label)
+        for status, colour in STATUS.colours.items():
+            km = ramps["km"][(ramps["side"] == side) & (ramps["status"] == status)]
+            axes.scatter(km, np.zeros(len(km)), 22, colour, marker="^", label=f"Ramp {status}")
+        axes.axhline(1, color="#444444", linewidth=0.8, linestyle=":")
+        axes.set_ylabel("Volume to capacity")
+        tidy(axes, title)
+    axes.set_xlabel("Along the road (km)")
+    figure.legend(*axes.get_legend_handles_labels(), frameon=False, loc="outside right upper")
+    return add_notes(figure, notes)

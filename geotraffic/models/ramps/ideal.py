@@ -1,0 +1,125 @@
+"""The corridor model's result: its inputs, its frontier and the design that it recommends."""
+
+from dataclasses import replace
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geotraffic.errors import InputError
+from geotraffic.models.ramps.design import Corridor, recommended
+from geotraffic.models.ramps.trip_lengths import Exponential, Observed, TripLengths
+from geotraffic.models.result import Result
+from geotraffic.study import CorridorSettings, Study
+from geotraffic.wording import listed
+
+# The corridor of the study's design chart.
+EXAMPLE: dict[str, Any] = {
+    "lengths": Exponential(10.0),
+    "demand_level": 1.4,
+    "expressway_speed": 100.0,
+    "street_speed": 40.0,
+    "expressway_capacity": 2000.0,
+    "street_capacity": 2000.0,
+    "ramp_capacity": 500.0,
+}
+SPACINGS_KM = [0.5 * step for step in range(2, 13)]
+OTHER_LEVELS = (-0.2, 0.2, 0.4)
+CHART_POINTS = 24
+RULE = "the widest feasible spacing, which needs the least toll"
+
+
+def corridor_from(
+    settings: CorridorSettings, lengths: TripLengths | None, measured: dict[str, Any]
+) -> tuple[Corridor, dict[str, Any], list[str]]:
+    """Each input as given, else as measured, else the example's; with their values and sources."""
+    given = settings.model_dump(include=set(EXAMPLE), exclude_none=True)
+    if lengths is None and settings.trip_lengths_km is not None:
+        if settings.mean_trip_km is not None:
+            raise InputError("[corridor] has both mean_trip_km and trip_lengths_km. Keep one.")
+        lengths = Observed(settings.trip_lengths_km, settings.trip_weights)
+    elif lengths is None and settings.mean_trip_km is not None:
+        lengths = Exponential(settings.mean_trip_km)
+    given |= {} if lengths is None else {"lengths": lengths}
+    if "total_flow" in measured:
+        capacity = (EXAMPLE | measured | given)["expressway_capacity"]
+        measured = measured | {"demand_level": measured["total_flow"] / capacity}
+    corridor = Corridor(**{name: (EXAMPLE | measured | given)[name] for name in EXAMPLE})
+    corridor.require_slower_street()
+    excess = corridor.excess_demand()
+    # A measured corridor may still pass on the network, which has streets further off.
+    if excess and ("demand_level" in given or not measured):
+        raise InputError(f"No design works. {excess}")
+    inputs = {
+        "mean_trip_km" if name == "lengths" else name: {
+            "value": corridor.lengths.mean if name == "lengths" else getattr(corridor, name),
+            "source": "given" if name in given else "measured" if name in measured else "example",
+        }
+        for name in EXAMPLE
+    }
+    assumed = [
+        f"{name} = {own['value']:g}" for name, own in inputs.items() if own["source"] == "example"
+    ]
+    warning = f"Taken from the study's example, until [corridor] sets them: {listed(assumed)}."
+    return corridor, inputs, [text for text in (assumed and warning, excess) if text]
+
+
+def design_for(
+    corridor: Corridor, settings: CorridorSettings
+) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+    """The summary's part on the formula, and the tables `frontier` and `design_curves`."""
+    spacings = sorted(set(settings.spacings_km or SPACINGS_KM))
+    frontier = corridor.frontier(spacings)
+    best = recommended(frontier)
+    report: dict[str, Any] = {
+        "rule": RULE,
+        "recommended": None
+        if best is None
+        else {key: float(best[key]) for key in ("spacing_km", "toll_minutes")},
+    }
+    if settings.toll_minutes is not None:
+        report["spacing_km_for_toll"] = corridor.spacing_for(settings.toll_minutes)
+    grid = np.unique([*np.linspace(min(spacings[0], 0.5), spacings[-1], CHART_POINTS), *spacings])
+    curves = []
+    for level in sorted(corridor.demand_level + np.array([0, *OTHER_LEVELS])):
+        own = replace(corridor, demand_level=float(level))
+        if level == corridor.demand_level or (level > 0 and not own.excess_demand()):
+            points = own.frontier(grid.tolist(), exact=False)[
+                ["spacing_km", "toll_minutes", "feasible"]
+            ]
+            curves.append(points.assign(demand_level=level))
+    return report, {"frontier": frontier, "design_curves": pd.concat(curves, ignore_index=True)}
+
+
+def no_design_caveats(report: dict[str, Any], frontier: pd.DataFrame) -> list[str]:
+    """A plain word if the formula finds no feasible spacing."""
+    if report["recommended"] is not None:
+        return []
+    over = " or the ".join(
+        road for road in ("ramps", "street") if frontier["over_capacity"].str.contains(road).any()
+    )
+    return [f"By the formula no design works: every spacing tried overloads the {over}."]
+
+
+def run_ideal_corridor(study: Study, lengths: TripLengths | None) -> Result:
+    """The corridor model alone. Its result has no links."""
+    corridor, inputs, warnings = corridor_from(study.corridor, lengths, {})
+    report, tables = design_for(corridor, study.corridor)
+    caveats = no_design_caveats(report, tables["frontier"])
+    summary = {
+        "model": "ramps",
+        "converged": True,
+        "relative_gap": 0.0,
+        "iterations": 0,
+        "trips": {},
+        "ramps": {"inputs": inputs, **report},
+        "caveats": caveats,
+        "warnings": warnings + caveats,
+        "credit": "",
+        "settings": study.as_json(),
+    }
+    links = gpd.GeoDataFrame({"link_id": pd.Series(dtype="int64")}, geometry=[])
+    od = pd.DataFrame(columns=["origin", "destination", "class", "trips", "cost"], dtype=float)
+    convergence = pd.DataFrame(columns=["iteration", "relative_gap"], dtype=float)
+    return Result(links, od, None, convergence, summary, tables)

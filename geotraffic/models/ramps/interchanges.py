@@ -1,0 +1,159 @@
+"""An expressway's ramps and interchanges, and the choice of where to have them."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.sparse.csgraph import breadth_first_order
+
+from geotraffic.engine.arrays import Flags
+from geotraffic.models.ramps.survey import Survey
+from geotraffic.network.arcs import adjacency, main_part
+
+MAIN_STREETS = ("trunk", "primary", "secondary", "tertiary")
+SAME_INTERCHANGE_KM = 0.6  # between one ramp and the next
+LONGEST_INTERCHANGE_KM = 2.0
+STREET_METRES = 250  # from the expressway to a street that a new ramp may join
+CLEAR_KM = 0.5  # from a new interchange to the ends and to any ramp that exists
+# In the units of a gap's squared error, as a share of the spacing.
+COST_OF_BUILDING, COST_OF_CLOSING = 0.15, 0.02
+
+
+class Site(NamedTuple):
+    """A place for an interchange."""
+
+    km: float
+    interchange: int | None = None  # one that exists
+    street_node: int | None = None  # for a new one
+    is_fixed: bool = False
+
+
+def find_ramps(survey: Survey) -> pd.DataFrame:
+    """A row for each directed link onto or off the corridor, in order along it."""
+    layout, is_corridor = survey.layout, survey.is_corridor
+    tail, head, is_centroid = layout.topology
+    count = len(is_centroid)
+    is_other = _is_open(survey) & ~is_corridor & ~is_centroid[tail] & ~is_centroid[head]
+    is_slip = is_other & layout.road_types.str.endswith("_link").to_numpy(bool)
+    is_motorway = is_other & (layout.road_types == "motorway").to_numpy()
+    side = np.zeros(count)
+    for end in (tail, head):
+        side[end[is_corridor]] = np.where(survey.progress[is_corridor] < 0, -1, 1)
+    on_corridor = side != 0
+
+    rows = []
+    for kind, near, far in (("on", head, tail), ("off", tail, head)):
+        onward = is_slip & ~on_corridor[near]
+        slips = adjacency(count, near[onward], far[onward])
+        at_motorway, at_street = (
+            np.isin(np.arange(count), near[links])
+            for links in (is_motorway, is_other & ~is_slip & ~is_motorway)
+        )
+        for link in np.flatnonzero(is_other & on_corridor[near]):
+            reached = breadth_first_order(slips, far[link], return_predecessors=False)
+            streets = reached[at_street[reached]] if is_slip[link] else far[[link]]
+            rejoins = on_corridor[reached].any()
+            leads_to = "street" if len(streets) else "itself" if rejoins else "outside"
+            if is_motorway[link] or (is_slip[link] and at_motorway[reached].any()):
+                leads_to = "expressway"
+            street = streets[0] if leads_to == "street" else -1
+            rows.append(
+                (link, kind, survey.node_km[near[link]], side[near[link]], leads_to, street)
+            )
+    ramps = pd.DataFrame(rows, columns=["link", "kind", "km", "side", "leads_to", "street_node"])
+    ramps = ramps.astype({"link": int, "km": float, "side": int, "street_node": int})
+    ramps = ramps.dropna(subset="km").sort_values("km", ignore_index=True)
+    return ramps.assign(interchange=_grouped(ramps["km"].to_numpy()))
+
+
+def _grouped(km: np.ndarray) -> np.ndarray:
+    """Ramps close together are one interchange. One that grows too long parts at its widest gap."""
+    gaps = np.diff(km, prepend=-np.inf)
+    starts = gaps > SAME_INTERCHANGE_KM
+    while True:
+        groups = np.split(np.arange(len(km)), np.flatnonzero(starts)[1:])
+        long = [own for own in groups if len(own) and np.ptp(km[own]) > LONGEST_INTERCHANGE_KM]
+        if not long:
+            return np.cumsum(starts)
+        for own in long:
+            starts[own[1 + np.argmax(gaps[own[1:]])]] = True
+
+
+def choose_sites(
+    survey: Survey, ramps: pd.DataFrame, in_tunnel: Flags, spacing: float
+) -> list[Site]:
+    """The interchanges whose gaps come nearest the spacing, with few built or closed.
+
+    Junctions with other expressways always stay, as do the ramps at which the road starts or ends.
+    """
+    tail, head, _ = survey.layout.topology
+    starts_or_ends = np.where(
+        ramps["kind"] == "on",
+        ~np.isin(head[ramps["link"]], head[survey.is_corridor]),
+        ~np.isin(tail[ramps["link"]], tail[survey.is_corridor]),
+    )
+    serving = ramps.assign(must_stay=starts_or_ends | (ramps["leads_to"] == "expressway"))
+    serving = serving[serving["leads_to"].isin(["street", "expressway"])]
+    sites = [
+        Site(own["km"].median(), number, None, own["must_stay"].any())
+        for number, own in serving.groupby("interchange")
+    ]
+    sites = sorted(
+        sites + _street_sites(survey, serving["km"].to_numpy(), in_tunnel), key=lambda site: site.km
+    )
+    stops = [Site(0.0, is_fixed=True), *sites, Site(survey.length_km, is_fixed=True)]
+    best: list[tuple[float, list[Site]]] = [(0.0, [])]
+    for last, site in enumerate(stops[1:], 1):
+        options, closed = [], 0
+        for first in range(last - 1, -1, -1):
+            error = (site.km - stops[first].km) / spacing - 1
+            # The road goes on past its ends, so a short gap there is no fault.
+            error = max(error, 0) if first == 0 or last == len(stops) - 1 else error
+            cost = (
+                error**2
+                + COST_OF_CLOSING * closed
+                + COST_OF_BUILDING * (site.street_node is not None)
+            )
+            options.append((best[first][0] + cost, [*best[first][1], site]))
+            if stops[first].is_fixed:
+                break
+            closed += stops[first].interchange is not None
+        best.append(min(options, key=lambda option: option[0]))
+    return best[-1][1][:-1]
+
+
+def _street_sites(survey: Survey, ramp_km: np.ndarray, in_tunnel: Flags) -> list[Site]:
+    """In each 200 m of road, the nearest junction of a main street, or else of any street."""
+    layout = survey.layout
+    tail, head, is_centroid = layout.topology
+    types = layout.road_types.fillna("")
+    is_street = _is_open(survey) & ~survey.is_corridor & ~is_centroid[tail] & ~is_centroid[head]
+    is_street &= ~types.str.contains("motorway|_link|service|living").to_numpy(bool)
+    is_sound = main_part(
+        adjacency(len(is_centroid), tail[_is_open(survey)], head[_is_open(survey)])
+    )
+    nodes = np.unique(tail[is_street])
+    nodes = nodes[is_sound[nodes] & (survey.node_offset[nodes] <= STREET_METRES)]
+    km = survey.node_km[nodes]
+    taken = np.append(ramp_km, [0, survey.length_km])
+    tunnels = shapely.union_all(survey.lines[survey.is_corridor & in_tunnel])
+    is_clear = np.abs(km[:, None] - taken).min(axis=1) >= CLEAR_KM
+    is_clear &= ~shapely.dwithin(
+        tunnels, shapely.line_interpolate_point(survey.axis, 1000 * km), STREET_METRES
+    )
+    is_minor = ~np.isin(nodes, tail[is_street & types.isin(MAIN_STREETS).to_numpy()])
+    found = pd.DataFrame(
+        {"node": nodes, "km": km, "is_minor": is_minor, "offset": survey.node_offset[nodes]}
+    )[is_clear]
+    main_km = found["km"][~found["is_minor"]].to_numpy()
+    found = found[
+        ~found["is_minor"]
+        | (np.abs(found["km"].to_numpy()[:, None] - main_km).min(axis=1, initial=np.inf) > CLEAR_KM)
+    ]
+    found = found.sort_values("offset").groupby(found["km"] // 0.2).first()
+    return [Site(km, street_node=node) for km, node in zip(found["km"], found["node"], strict=True)]
+
+
+def _is_open(survey: Survey) -> Flags:
+    return np.any([values.allowed for values in survey.layout.classes.values()], axis=0)

@@ -1,0 +1,82 @@
+"""The corridor model's inputs, measured from a network and its assignment."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geotraffic.engine.arrays import Flags, Floats
+from geotraffic.models.case import Case
+from geotraffic.models.ramps.interchanges import MAIN_STREETS
+from geotraffic.models.ramps.survey import Survey
+from geotraffic.models.ramps.trip_lengths import Observed
+from geotraffic.models.solving import Solved
+
+STATION_KM = 0.1
+BUSY_QUANTILE = 0.9
+SHORTEST_TRIP_KM = 0.2
+
+
+def stations(survey: Survey) -> Floats:
+    """The places along the road at which it is measured."""
+    return np.arange(STATION_KM / 2, survey.length_km, STATION_KM)
+
+
+def measure_corridor(
+    case: Case, solved: Solved, survey: Survey, ramps: pd.DataFrame
+) -> dict[str, Any]:
+    """Each input that the network can tell, for one direction and an hour, in car units."""
+    supply, hours, at = case.supply, case.study.demand.period_hours, stations(survey)
+    capacity = np.nan_to_num(supply.capacity) / hours
+    load = np.nan_to_num(supply.vc_ratio(solved.solution.traffic.flow)) * capacity
+    tail, head, is_centroid = survey.layout.topology
+    types = survey.layout.road_types.fillna("")
+    is_street = supply.copies[0].values.allowed & ~survey.is_corridor & (survey.progress != 0)
+    is_street &= (
+        ~is_centroid[tail]
+        & ~is_centroid[head]
+        & ~types.str.contains("motorway|_link").to_numpy(bool)
+    )
+    is_main = is_street & types.isin(MAIN_STREETS).to_numpy()
+    is_street = is_main if is_main.any() else is_street
+
+    def typical_capacity(among: Flags) -> float | None:
+        sums = survey.across(at, capacity, among)
+        return float(np.median(sums[sums > 0])) if (sums > 0).any() else None
+
+    def top_speed(among: Flags) -> float | None:
+        km, minutes = (
+            supply.directed[name].to_numpy(float)[among] for name in ("length", "free_flow_time")
+        )
+        weight = capacity[among] * np.isfinite(km + minutes)
+        time = np.nansum(weight * minutes)
+        return float(60 * np.nansum(weight * km) / time) if time > 0 else None
+
+    served = survey.is_corridor | is_street
+    ramp_capacity = capacity[ramps["link"][ramps["leads_to"] == "street"]]
+    measured = {
+        "total_flow": float(
+            np.quantile(survey.across(at, load, served), BUSY_QUANTILE, axis=1).max()
+        ),
+        "lengths": _trip_lengths(case, solved, survey.progress * served),
+        "expressway_speed": top_speed(survey.is_corridor),
+        "street_speed": top_speed(is_street),
+        "expressway_capacity": typical_capacity(survey.is_corridor),
+        "street_capacity": typical_capacity(is_street),
+        "ramp_capacity": float(np.median(ramp_capacity)) if ramp_capacity.any() else None,
+    }
+    return {name: value for name, value in measured.items() if value is not None}
+
+
+def _trip_lengths(case: Case, solved: Solved, progress: Floats) -> Observed | None:
+    """How far trips go along the corridor, on the expressway and its streets together."""
+    values = np.zeros(case.supply.function.free_cost.shape[1])
+    values[: len(progress)] = progress
+    lengths, weights = [], []
+    for number, router in enumerate(solved.problem.routers):
+        along = [routes.means(router.by_arc(values)) for routes in solved.block_routes(number)]
+        lengths.append(np.abs(router.by_pair(along)))
+        weights.append(solved.problem.trips[number].amount * case.supply.car_load[number])
+    km, weight = np.concatenate(lengths), np.concatenate(weights)
+    counted = km >= SHORTEST_TRIP_KM
+    return Observed(km[counted], weight[counted]) if counted.any() else None

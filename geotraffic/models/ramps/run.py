@@ -1,0 +1,122 @@
+"""Ramps and a toll for a real corridor: measure it, design it, and check the design."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geotraffic.errors import InputError
+from geotraffic.models.case import Case
+from geotraffic.models.ramps.ideal import corridor_from, design_for, no_design_caveats
+from geotraffic.models.ramps.interchanges import choose_sites, find_ramps
+from geotraffic.models.ramps.measurement import measure_corridor
+from geotraffic.models.ramps.survey import Survey, survey_corridor
+from geotraffic.models.ramps.trial import Baseline, Trial, try_design
+from geotraffic.models.ramps.trip_lengths import TripLengths
+from geotraffic.models.result import Result
+from geotraffic.models.solving import solve_case
+from geotraffic.models.supply import Supply
+from geotraffic.network.layout import lay_out
+from geotraffic.wording import listed
+
+MOST_TRIALS = 3
+
+
+def run_ramps(case: Case, chosen: Any, lengths: TripLengths | None) -> Result:
+    """The result is the assignment on the redesigned network, with each link's earlier flow."""
+    supply, study = case.supply, case.study
+    if study.assignment.method != "routes" or study.assignment.theta is not None:
+        raise InputError("Ramps are checked at the equilibrium. Leave out method and theta.")
+    network, vehicles = supply.zoning.network, [copy.vehicle for copy in supply.copies]
+    survey = survey_corridor(supply.directed, lay_out(network, vehicles), chosen)
+    ramps, before = find_ramps(survey), solve_case(case)
+
+    case.progress("Designing the corridor")
+    measured = measure_corridor(case, before, survey, ramps)
+    corridor, inputs, warnings = corridor_from(study.corridor, lengths, measured)
+    report, tables = design_for(corridor, study.corridor)
+    spacing = study.corridor.spacing_km or (report["recommended"] or {}).get("spacing_km")
+    spacing = spacing or _least_overloaded(
+        tables["frontier"], corridor.ramp_capacity, corridor.street_capacity
+    )
+    narrower = tables["frontier"]["spacing_km"][lambda km: km < spacing].tolist()[::-1]
+    spacings = [spacing] if study.corridor.spacing_km else [spacing, *narrower]
+    trials = _trials(Baseline(case, before, survey, ramps, corridor), spacings)
+    result, check, failings = trials[-1] if trials[-1].check["works"] else trials[0]
+    tried = [
+        {key: trial.check[key] for key in ("spacing_km", "least_toll_minutes", "works")}
+        for trial in trials
+    ]
+    if len(trials) > 1:
+        others = listed(f"{trial.check['spacing_km']:g}" for trial in trials[1:])
+        if failings:
+            failings = [*failings, f"No design works: spacings of {others} km fail too."]
+        else:
+            warnings.append(
+                f"Ramps every {spacing:g} km fail on the network; {check['spacing_km']:g} km works."
+            )
+    caveats = no_design_caveats(report, tables["frontier"]) + failings
+    is_slip = survey.layout.road_types.str.endswith("_link").to_numpy(bool)[ramps["link"]]
+    existing = {
+        f"{kind}_ramps": int((ramps["kind"][is_slip] == kind).sum()) for kind in ("on", "off")
+    }
+    found = {
+        "length_km": survey.length_km,
+        **existing,
+        "interchanges": int(ramps["interchange"].nunique()),
+    }
+    result.summary |= {
+        "model": "ramps",
+        "caveats": result.summary["caveats"] + caveats,
+        "warnings": [
+            *result.warnings,
+            *survey.warnings,
+            *warnings,
+            *_replaced_tolls(supply, survey),
+            *caveats,
+        ],
+        "ramps": {
+            "inputs": inputs,
+            **report,
+            "found": found,
+            "check": check,
+            "designs_tried": tried,
+        },
+    }
+    return replace(result, tables=tables | result.tables, _routes={})
+
+
+def _least_overloaded(
+    frontier: pd.DataFrame, ramp_capacity: float, street_capacity: float
+) -> float:
+    worst = np.maximum(
+        frontier["ramp_flow"] / ramp_capacity, frontier["street_flow"] / street_capacity
+    )
+    return float(frontier["spacing_km"][worst.idxmin()])
+
+
+def _trials(baseline: Baseline, spacings: list[float]) -> list[Trial]:
+    """Try each spacing that gives other interchanges, until a design works."""
+    directed = baseline.case.supply.directed
+    in_tunnel = directed.get("tunnel", pd.Series(False, directed.index)).isin([True]).to_numpy()
+    trials: list[Trial] = []
+    layouts = []
+    for spacing in spacings:
+        sites = choose_sites(baseline.survey, baseline.ramps, in_tunnel, spacing)
+        if sites not in layouts:
+            layouts.append(sites)
+            trials.append(try_design(baseline, sites, spacing))
+            if trials[-1].check["works"] or len(trials) == MOST_TRIALS:
+                break
+    return trials
+
+
+def _replaced_tolls(supply: Supply, survey: Survey) -> list[str]:
+    has_own = any(
+        (copy.values.tolled | (copy.values.toll > 0))[survey.is_corridor].any()
+        for copy in supply.copies
+    )
+    return (
+        ["The design's flat toll takes the place of the corridor's own tolls."] if has_own else []
+    )

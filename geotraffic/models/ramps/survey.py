@@ -1,0 +1,154 @@
+"""Finding an expressway in a network, and measuring along it."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from geotraffic.engine.arrays import Flags, Floats, Ints
+from geotraffic.errors import InputError
+from geotraffic.network.layout import Layout
+from geotraffic.network.measuring import flattened
+from geotraffic.wording import listed
+
+EXPRESSWAYS = ("motorway", "trunk")
+OWN_METRES = 150  # from the axis, or from a drawn line, to a carriageway
+BAND_METRES = 1500  # from the axis to the streets that serve the same trips
+SHORTEST_KM = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """The nodes and directed links of a network, measured along one expressway."""
+
+    layout: Layout
+    axis: shapely.LineString  # flat, in metres
+    node_km: Floats  # along the axis; NaN outside the band
+    node_offset: Floats  # metres from the axis
+    is_corridor: Flags  # [directed link]
+    lines: np.ndarray  # [directed link] flat
+    warnings: list[str]
+
+    @property
+    def length_km(self) -> float:
+        return self.axis.length / 1000
+
+    @property
+    def progress(self) -> Floats:
+        """By directed link, the km that it gains along the axis; 0 outside the band."""
+        tail, head, _ = self.layout.topology
+        return np.nan_to_num(self.node_km[head] - self.node_km[tail])
+
+    def across(self, stations: Floats, values: Floats, among: Flags) -> Floats:
+        """By [forward or back, station], the sum of the values of the links that pass it."""
+        tail, head, _ = self.layout.topology
+        sums = np.zeros((2, len(stations) + 1))
+        links = np.flatnonzero(among & (self.progress != 0))
+        side = (self.progress[links] < 0).astype(int)
+        ends = np.sort([self.node_km[tail[links]], self.node_km[head[links]]], axis=0)
+        for end, sign in zip(np.searchsorted(stations, ends), (1, -1), strict=True):
+            np.add.at(sums, (side, end), sign * np.nan_to_num(values[links]))
+        return sums.cumsum(axis=1)[:, :-1].round(9)
+
+
+def survey_corridor(directed: gpd.GeoDataFrame, layout: Layout, corridor: Any) -> Survey:
+    """Find the carriageways of a `ref`, a name or a drawn line, and chain them into an axis."""
+    if layout.crs is None:
+        raise InputError("Placing ramps needs a network with geometry and a coordinate system.")
+    tail, head, _ = layout.topology
+    is_open = np.any([values.allowed for values in layout.classes.values()], axis=0)
+    is_expressway = layout.road_types.isin(EXPRESSWAYS).to_numpy() & is_open
+    lines = flattened(directed.geometry, layout.crs).to_numpy()
+    if isinstance(corridor, str):
+        chosen = _named(directed, is_expressway, corridor)
+    else:
+        drawn = shapely.union_all(flattened(corridor, layout.crs).to_numpy()).buffer(OWN_METRES)
+        shapely.prepare(drawn)
+        chosen = is_expressway.copy()
+        own = lines[is_expressway]
+        chosen[is_expressway] = shapely.length(
+            shapely.intersection(own, drawn)
+        ) > 0.8 * shapely.length(own)
+        if not chosen.any():
+            raise _unknown(
+                f"No expressway runs within {OWN_METRES} m of the drawn line.",
+                directed,
+                is_expressway,
+            )
+    chosen &= ~shapely.is_missing(lines)
+    chain = _longest_chain(tail, head, shapely.length(lines), np.flatnonzero(chosen))
+    axis = shapely.LineString(shapely.get_coordinates(lines[chain])).simplify(10)
+    if axis.length < 1000 * SHORTEST_KM:
+        raise InputError(
+            f"The corridor is only {axis.length:.0f} m long, which is too short for ramps."
+        )
+
+    points = shapely.points(layout.points)
+    shapely.prepare(axis)
+    near = layout.placed & shapely.dwithin(axis, points, BAND_METRES)
+    node_km, offset = np.full((2, len(points)), np.nan)
+    node_km[near] = shapely.line_locate_point(axis, points[near]) / 1000
+    offset[near] = shapely.distance(axis, points[near])
+    is_corridor = chosen & (np.fmin(offset[tail], offset[head]) <= OWN_METRES)
+    apart = shapely.length(lines[chosen & ~is_corridor]).sum() / 1000
+    warning = f"{apart:.1f} km of carriageway away from the longest stretch were left out."
+    return Survey(layout, axis, node_km, offset, is_corridor, lines, [warning] if apart else [])
+
+
+def _named(directed: pd.DataFrame, is_expressway: Flags, name: str) -> Flags:
+    for labels in _labels(directed, is_expressway):
+        found = labels.index[labels.map(_plain) == (_plain(name) or None)]
+        if len(found):
+            return np.isin(np.arange(len(directed)), found)
+    what = f"The network has no expressway '{name}'." if name else "Name a corridor of the network."
+    raise _unknown(what, directed, is_expressway)
+
+
+def _labels(directed: pd.DataFrame, is_expressway: Flags) -> list[pd.Series]:
+    """The expressways' refs, then their names, by position. A link may have several."""
+    columns = [
+        column for wanted in ("ref", "name") for column in directed if column.lower() == wanted
+    ]
+    roads = directed[columns].reset_index(drop=True)[is_expressway]
+    return [
+        roads[column].dropna().astype("str").str.split(";").explode().str.strip()
+        for column in columns
+    ]
+
+
+def _plain(label: str) -> str:
+    return re.sub(r"[\W_]+", "", label.lower())
+
+
+def _unknown(what: str, directed: pd.DataFrame, is_expressway: Flags) -> InputError:
+    known = [
+        label
+        for labels in _labels(directed, is_expressway)
+        for label in labels.value_counts().index
+    ]
+    if not known:
+        return InputError(
+            f"{what} No link has both a ref or name and the road_type motorway or trunk."
+        )
+    return InputError(f"{what} It has: {listed(known, 40)}.")
+
+
+def _longest_chain(tail: Ints, head: Ints, metres: Floats, links: Ints) -> Ints:
+    """The links of the longest among the shortest routes on these links."""
+    nodes, ends = np.unique([tail[links], head[links]], return_inverse=True)
+    arcs = pd.DataFrame({"tail": ends[0], "head": ends[1], "link": links, "metres": metres[links]})
+    arcs = arcs.sort_values("metres").drop_duplicates(["tail", "head"])
+    graph = csr_array((arcs["metres"], (arcs["tail"], arcs["head"])), (len(nodes), len(nodes)))
+    distance, previous = dijkstra(graph, return_predecessors=True)
+    start, node = np.unravel_index(np.argmax(np.nan_to_num(distance, posinf=0)), distance.shape)
+    link_between, chain = arcs.set_index(["tail", "head"])["link"], []
+    while node != start:
+        chain.append(link_between[previous[start, node], node])
+        node = previous[start, node]
+    return np.array(chain[::-1], np.int64)

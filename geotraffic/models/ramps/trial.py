@@ -1,0 +1,196 @@
+"""Checking one design on a copy of the network."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geotraffic.engine.arrays import Flags, Floats, Ints
+from geotraffic.models.assignment import assignment_result
+from geotraffic.models.case import Case
+from geotraffic.models.ramps.design import Corridor
+from geotraffic.models.ramps.interchanges import Site
+from geotraffic.models.ramps.rebuilding import SOURCE, rebuilt
+from geotraffic.models.ramps.sections import Sections
+from geotraffic.models.ramps.survey import Survey
+from geotraffic.models.ramps.tolling import (
+    TRIED_MINUTES,
+    WITHIN,
+    entry_links,
+    least_toll,
+    with_toll,
+)
+from geotraffic.models.result import Result
+from geotraffic.models.solving import Solved, solve_case
+from geotraffic.models.supply import Supply, build_supply
+from geotraffic.wording import counted
+
+
+class Baseline(NamedTuple):
+    """The corridor as it is."""
+
+    case: Case
+    solved: Solved
+    survey: Survey
+    ramps: pd.DataFrame
+    corridor: Corridor
+
+
+class Trial(NamedTuple):
+    """The assignment on the designed network, and the verdict on it."""
+
+    result: Result
+    check: dict[str, Any]
+    failings: list[str]
+
+
+def try_design(baseline: Baseline, sites: list[Site], spacing: float) -> Trial:
+    """Build the interchanges, find the least toll, and solve the equilibrium under it."""
+    case, before, survey, ramps, corridor = baseline
+    supply, study = case.supply, case.study
+    network, vehicles = supply.zoning.network, [copy.vehicle for copy in supply.copies]
+    stays = ramps["interchange"].isin([site.interchange for site in sites]) | (
+        ramps["leads_to"] != "street"
+    )
+    ramps = ramps.assign(status=np.where(stays, "kept", "closed"))
+    designed, proposed = rebuilt(
+        network, survey, ramps["link"][~stays].to_numpy(), sites, corridor.ramp_capacity
+    )
+
+    new = build_supply(supply.zoning._replace(network=designed), vehicles, study)
+    earlier = _earlier_rows(supply, new)
+    is_corridor = np.append(survey.is_corridor, False)[earlier]
+    # Lanes that leave the road only to rejoin it, as at a toll plaza, are no second entry.
+    entries = entry_links(new, is_corridor) & ~np.isin(
+        earlier, ramps["link"][ramps["leads_to"] == "itself"]
+    )
+    sections = Sections(survey, new, is_corridor)
+    charged, holds_all, fullest = least_toll(replace(case, supply=new), sections, entries)
+    toll = charged if holds_all else None
+    after_case = replace(case, supply=with_toll(new, entries, charged))
+    after = solve_case(after_case)
+
+    flow, ratio = _loads(supply, before)
+    columns = {
+        "flow_before": np.append(flow, 0.0)[earlier],
+        "vc_ratio_before": np.append(ratio, np.nan)[earlier],
+        "is_corridor": is_corridor,
+    }
+    result = assignment_result(after_case, after, columns)
+    result.links = links = result.links.drop(columns=SOURCE)
+    tables = result.tables
+    tables["ramps"] = _ramp_table(survey, supply.directed, links, earlier, ramps, proposed)
+    tables["corridor"] = sections.table(links)
+    tables["tolls_tried"] = pd.DataFrame(fullest.items(), columns=["toll_minutes", "vc_ratio"])
+    formula_toll = corridor.least_toll(spacing)["toll_minutes"]
+    check = {
+        "spacing_km": spacing,
+        "formula_toll_minutes": formula_toll,
+        "least_toll_minutes": toll,
+        "toll_minutes": charged,
+        "toll_less_formula_minutes": None if toll is None else toll - formula_toll,
+        "toll": {
+            v.name: charged * v.value_of_time / 60 for v in vehicles if np.isfinite(v.value_of_time)
+        },
+        "corridor_vc_ratio": {
+            "before": sections.fullest(columns["vc_ratio_before"]),
+            "after": sections.fullest(links["vc_ratio"].to_numpy()),
+        },
+        "fullest_km": sections.fullest_km(links["vc_ratio"].to_numpy()),
+        **_effects(links, tables["ramps"]),
+        "trips_cut_off": max(_unreachable(after) - _unreachable(before), 0.0),
+    }
+    failings = _failings(check)
+    return Trial(result, check | {"works": not failings}, failings)
+
+
+def _earlier_rows(old: Supply, new: Supply) -> Ints:
+    """For each directed link of the design, the one that it was or was cut from; or -1."""
+    known = pd.MultiIndex.from_arrays([old.directed.index, old.directed["direction"]])
+    return known.get_indexer(pd.MultiIndex.from_frame(new.directed[[SOURCE, "direction"]]))
+
+
+def _loads(supply: Supply, solved: Solved) -> tuple[Floats, Floats]:
+    flow = solved.solution.traffic.flow
+    return flow.sum(axis=0)[: len(supply.directed)], supply.vc_ratio(flow)
+
+
+def _unreachable(solved: Solved) -> float:
+    classes = zip(solved.problem.trips, solved.solution.pair_costs, strict=True)
+    return float(sum(trips.amount[np.isinf(cost)].sum() for trips, cost in classes))
+
+
+def _ramp_table(
+    survey: Survey,
+    before: pd.DataFrame,
+    links: gpd.GeoDataFrame,
+    earlier: Ints,
+    existing: pd.DataFrame,
+    proposed: pd.DataFrame,
+) -> gpd.GeoDataFrame:
+    """Kept, closed and proposed ramps in order along the road, with the streets that they join."""
+    row_of = pd.Series(np.arange(len(earlier))).groupby(earlier).first()
+    ramps = existing.assign(row=row_of[existing["link"]].to_numpy())
+    if len(proposed):
+        first = existing["interchange"].nunique() + 1
+        number = first + pd.factorize(proposed["site_km"])[0]
+        new = {"row": np.flatnonzero(earlier < 0), "interchange": number}
+        ramps = pd.concat([ramps, proposed.assign(status="proposed", leads_to="street", **new)])
+    ramps = ramps.sort_values("km", ignore_index=True)
+    tail, head, _ = survey.layout.topology
+    is_street = ~survey.layout.road_types.str.contains("motorway|_link|connector").to_numpy(bool)
+    names = before.get("name", pd.Series(np.nan, before.index)).astype("str")[is_street].to_numpy()
+    streets = (
+        pd.Series(np.tile(names, 2), dtype="str")
+        .groupby(np.append(tail[is_street], head[is_street]))
+        .first()
+    )
+    shown = ["link_id", "direction", "flow_before", "flow", "capacity", "vc_ratio", "geometry"]
+    table = ramps[["status", "kind", "km", "side", "interchange", "leads_to"]].assign(
+        street=streets.reindex(ramps["street_node"]).array
+    )
+    own = links[shown].iloc[ramps["row"]].reset_index(drop=True)
+    return gpd.GeoDataFrame(
+        pd.concat([table.astype(dict.fromkeys(("status", "kind", "leads_to"), "str")), own], axis=1)
+    )
+
+
+def _effects(links: pd.DataFrame, ramps: pd.DataFrame) -> dict[str, Any]:
+    """What the design does to the ramps and the other roads."""
+    is_ramp: Flags = links["link_id"].isin(ramps["link_id"]).to_numpy()
+    streets = links[~links["is_corridor"] & ~links["is_connector"] & ~is_ramp]
+
+    def both(measure: Any, before: str, after: str) -> dict[str, float]:
+        return {"before": float(measure(before)), "after": float(measure(after))}
+
+    return {
+        "ramps": {
+            status: int((ramps["status"] == status).sum())
+            for status in ("kept", "closed", "proposed")
+        },
+        "overloaded_ramps": int((ramps["vc_ratio"] > WITHIN).sum()),
+        "other_roads_vehicle_km": both(
+            lambda name: (streets[name] * streets["length"]).sum(), "flow_before", "flow"
+        ),
+        "other_roads_overloaded": both(
+            lambda name: (streets[name] > WITHIN).sum(), "vc_ratio_before", "vc_ratio"
+        ),
+    }
+
+
+def _failings(check: dict[str, Any]) -> list[str]:
+    reasons = []
+    if check["least_toll_minutes"] is None:
+        reasons.append(
+            f"no toll up to {TRIED_MINUTES[-1]:g} minutes keeps the corridor within capacity (at "
+            f"km {check['fullest_km']:.1f} it stays at {check['corridor_vc_ratio']['after']:.2f})"
+        )
+    if check["overloaded_ramps"]:
+        reasons.append(f"it overloads {counted(check['overloaded_ramps'], 'ramp')}")
+    if check["trips_cut_off"] > 0:
+        reasons.append(f"it cuts off {check['trips_cut_off']:,.4g} trips")
+    return (
+        [f"The design does not work on the network: {', and '.join(reasons)}."] if reasons else []
+    )
