@@ -174,6 +174,10 @@ def porto() -> None:
         city, study = DATA / "osm" / "porto_portugal.osm.pbf", f"{folder}/study.toml"
         seconds = _command("assign", city, "--config", study, "-o", folder)
         print_row("Porto, cars and trucks, 500 zones", f"{seconds:.1f}")
+        baltimore = DATA / "osm" / "baltimore.osm.pbf"
+        for file, road, scale in ((baltimore, "I 95", "1.4"), (city, "A 28", "1.2")):
+            seconds = _command("ramps", file, "--corridor", road, "--scale", scale, "-o", folder)
+            print_row(f"Ramps for the {road}, at {scale} times the demand", f"{seconds:.1f}")
 
 
 def _assigning(*inputs: Any, **options: Any) -> Callable[[], gt.Result]:

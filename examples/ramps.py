@@ -8,7 +8,6 @@ result = gt.place_ramps(
     town.demand,
     zones=town.zones,
     corridor="North Expressway",
-    spacing_km=1.5,
     config={"demand": {"scale": 1.55}},
 )
 

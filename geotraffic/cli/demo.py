@@ -20,7 +20,7 @@ def demo(
     """Run the models on a made-up town. It needs no files and no internet."""
     town = gt.sample_town()
     shown: dict[str, Any] = {"map": {"basemap": basemap}} if basemap else {}
-    grown = shown | {"demand": {"scale": RAMPS_DEMAND}, "corridor": {"spacing_km": 1.5}}
+    grown = shown | {"demand": {"scale": RAMPS_DEMAND}}
     with showing_progress(quiet) as progress:
         trips = (town.network, town.demand)
         given: dict[str, Any] = {"zones": town.zones, "progress": progress}

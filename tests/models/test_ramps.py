@@ -274,3 +274,14 @@ def test_the_ramps_layer_opens_styled(ladder, tmp_path, qgis_python):
     assert {"kept", "proposed", "closed"} <= {label for label, _ in layers["ramps"]["legend"]}
     assert layers["corridor_before"]["count"] == layers["corridor_after"]["count"] > 8
     assert len(gt.read_result(tmp_path).tables["ramps"]) == layers["ramps"]["count"]
+
+
+def test_the_halves_of_a_diamond_are_kept_or_closed_together():
+    town = gt.sample_town()
+    result = gt.place_ramps(
+        town.network, town.demand, zones=town.zones, corridor="North Expressway", spacing_km=4
+    )
+    existing = result.tables["ramps"].query("status != 'proposed'").groupby("interchange")["status"]
+    assert existing.size().tolist() == [4] * 5
+    assert set(existing.nunique()) == {1}
+    assert set(existing.first()) == {"kept", "closed"}

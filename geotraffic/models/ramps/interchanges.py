@@ -12,7 +12,7 @@ from geotraffic.models.ramps.survey import Survey
 from geotraffic.network.arcs import adjacency, main_part
 
 MAIN_STREETS = ("trunk", "primary", "secondary", "tertiary")
-SAME_INTERCHANGE_KM = 0.6  # between one ramp and the next
+SAME_INTERCHANGE_KM = 0.6  # between where one ramp and the next meet their streets
 LONGEST_INTERCHANGE_KM = 2.0
 STREET_METRES = 250  # from the expressway to a street that a new ramp may join
 CLEAR_KM = 0.5  # from a new interchange to the ends and to any ramp that exists
@@ -63,8 +63,11 @@ def find_ramps(survey: Survey) -> pd.DataFrame:
             )
     ramps = pd.DataFrame(rows, columns=["link", "kind", "km", "side", "leads_to", "street_node"])
     ramps = ramps.astype({"link": int, "km": float, "side": int, "street_node": int})
-    ramps = ramps.dropna(subset="km").sort_values("km", ignore_index=True)
-    return ramps.assign(interchange=_grouped(ramps["km"].to_numpy()))
+    # The two halves of a diamond leave the road far apart, but meet the street together.
+    at_street = np.append(survey.node_km, np.nan)[ramps["street_node"]]
+    ramps["site_km"] = np.where(np.isnan(at_street), ramps["km"], at_street)
+    ramps = ramps.dropna(subset="km").sort_values("site_km", ignore_index=True)
+    return ramps.assign(interchange=_grouped(ramps["site_km"].to_numpy()))
 
 
 def _grouped(km: np.ndarray) -> np.ndarray:
@@ -96,11 +99,12 @@ def choose_sites(
     serving = ramps.assign(must_stay=starts_or_ends | (ramps["leads_to"] == "expressway"))
     serving = serving[serving["leads_to"].isin(["street", "expressway"])]
     sites = [
-        Site(own["km"].median(), number, None, own["must_stay"].any())
+        Site(own["site_km"].median(), number, None, own["must_stay"].any())
         for number, own in serving.groupby("interchange")
     ]
     sites = sorted(
-        sites + _street_sites(survey, serving["km"].to_numpy(), in_tunnel), key=lambda site: site.km
+        sites + _street_sites(survey, serving[["km", "site_km"]].to_numpy().ravel(), in_tunnel),
+        key=lambda site: site.km,
     )
     stops = [Site(0.0, is_fixed=True), *sites, Site(survey.length_km, is_fixed=True)]
     best: list[tuple[float, list[Site]]] = [(0.0, [])]
