@@ -14,16 +14,9 @@ from typing import TYPE_CHECKING, Any
 from geotraffic.errors import GeotrafficError, GeotrafficWarning, InputError
 
 if TYPE_CHECKING:
-    from geotraffic.api import (
-        assign,
-        check,
-        corridor_flows,
-        place_ramps,
-        read_demand,
-        read_network,
-        read_result,
-        reliability,
-    )
+    from geotraffic.api.assigning import assign, reliability
+    from geotraffic.api.ramps import corridor_flows, place_ramps
+    from geotraffic.api.reading import check, read_demand, read_network, read_result
     from geotraffic.models.result import Result
     from geotraffic.network.network import Network
     from geotraffic.sample import sample_town
@@ -46,14 +39,21 @@ __all__ = [
     "sample_town",
 ]
 
-_HOMES = {"Network": "network.network", "Result": "models.result", "sample_town": "sample"}
+_HOMES = {
+    "Network": "network.network",
+    "Result": "models.result",
+    "sample_town": "sample",
+    **dict.fromkeys(("assign", "reliability"), "api.assigning"),
+    **dict.fromkeys(("corridor_flows", "place_ramps"), "api.ramps"),
+    **dict.fromkeys(("check", "read_demand", "read_network", "read_result"), "api.reading"),
+}
 
 
 def __getattr__(name: str) -> Any:
     # The GIS libraries take seconds to load, which `geotraffic --help` should not wait for.
-    if name not in __all__:
+    if name not in _HOMES:
         raise AttributeError(f"module 'geotraffic' has no attribute '{name}'")
-    return getattr(import_module(f"geotraffic.{_HOMES.get(name, 'api')}"), name)
+    return getattr(import_module(f"geotraffic.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

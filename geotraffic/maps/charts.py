@@ -16,6 +16,7 @@ def reliability_chart(curves: pd.DataFrame, notes: Sequence[str]) -> Figure:
     """For each class: reliability against demand for each θ, and against θ at the given demand."""
     classes, thetas = curves["class"].unique(), np.sort(curves["theta"].unique())
     labels = ["∞" if np.isinf(theta) else f"{theta:.3g}" for theta in thetas]
+    places = np.arange(len(thetas))
     colours = colormaps["viridis"](np.linspace(0.85, 0, len(thetas)))
     levels = curves["demand_level"].unique()
     level = levels[np.argmin(np.abs(levels - 1))]
@@ -32,12 +33,13 @@ def reliability_chart(curves: pd.DataFrame, notes: Sequence[str]) -> Figure:
             )
         by_demand.legend(title="θ, per minute", frameon=False)
         by_demand.set(xlabel="Demand, times the given", ylabel="Trips with a working route (%)")
-        by_theta.plot(labels, 100 * own.loc[level], color="#999999", zorder=1)
+        by_theta.set_xticks(places, labels)
+        by_theta.plot(places, 100 * own.loc[level], color="#999999", zorder=1)
         margins = curves[(curves["class"] == name) & (curves["demand_level"] == level)]["margin"]
         if margins.any():
             bars = {"fmt": "none", "ecolor": "#999999", "capsize": 3, "zorder": 1}
-            by_theta.errorbar(labels, 100 * own.loc[level], 100 * margins, **bars)
-        by_theta.scatter(labels, 100 * own.loc[level], color=colours, zorder=2)
+            by_theta.errorbar(places, 100 * own.loc[level], 100 * margins, **bars)
+        by_theta.scatter(places, 100 * own.loc[level], color=colours, zorder=2)
         sampled = "\nBars: 95% sampling error against the highest θ" if margins.any() else ""
         by_theta.set_xlabel(f"θ: better informed to the right{sampled}")
         for axes, title in (

@@ -34,11 +34,11 @@ class Mapped(ABC):
         sheet = self._drawable_sheet()
         return to_folium(replace(sheet, basemap=basemap or sheet.basemap))
 
-    def plot(self, name: str = "map") -> "Figure":
-        """The map as a matplotlib figure, or another picture by the name of its PNG file."""
-        pictures = self._pictures(
-            self._drawable_sheet() if name == "map" or self._has_geometry else None
-        )
+    def plot(self, name: str | None = None) -> "Figure":
+        """A matplotlib figure, by the name of its PNG file: the map, or without one a chart."""
+        needs_map = self._has_geometry or name == "map" or not self._charts()
+        pictures = self._pictures(self._drawable_sheet() if needs_map else None)
+        name = name or next(iter(pictures))
         if name not in pictures:
             raise InputError(f"There is no picture '{name}'. {suggestion(name, pictures)}")
         return pictures[name]()

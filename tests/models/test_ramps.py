@@ -181,9 +181,10 @@ def test_a_design_is_built_on_streets_and_tolled_just_enough(ladder):
     assert (
         check["corridor_vc_ratio"]["before"] > 1.001 >= check["corridor_vc_ratio"]["after"] > 0.97
     )
-    entries = links["link_id"].isin(ramps.query("kind == 'on' and status != 'closed'")["link_id"])
+    entering = links["link_id"].isin(ramps.query("kind == 'on'")["link_id"])
     for name, value_of_time in (("car", 20), ("truck", 40)):
-        assert np.allclose(links[f"{name}_toll"], entries * toll * value_of_time / 60)
+        revenue = links[f"{name}_flow"][entering].sum() * toll * value_of_time / 60
+        assert result.summary["totals"][name]["toll_revenue"] == pytest.approx(revenue)
     tried = result.tables["tolls_tried"]
     assert tried.query("vc_ratio > 1.001")["toll_minutes"].max() == pytest.approx(toll, abs=0.05)
 
@@ -285,3 +286,28 @@ def test_the_halves_of_a_diamond_are_kept_or_closed_together():
     assert existing.size().tolist() == [4] * 5
     assert set(existing.nunique()) == {1}
     assert set(existing.first()) == {"kept", "closed"}
+
+
+def test_old_ramp_tolls_go_and_trips_from_the_roads_first_node_pay(ladder):
+    roads, demand = ladder
+    demand = pd.concat([demand, trips((100, 120, 50, 0), classes=("car", "truck"))])
+    tolled = roads.assign(
+        toll=1.0 * (roads["road_type"] == "motorway_link"), ref=roads["ref"].map({"M 1;E 5": 95})
+    )
+    plain, dear = (
+        gt.place_ramps(own, demand, corridor=name, spacing_km=5, config=BUSY)
+        for own, name in ((roads, "M 1"), (tolled, "95"))
+    )
+    toll = plain.summary["ramps"]["check"]["least_toll_minutes"]
+    assert dear.summary["ramps"]["check"]["least_toll_minutes"] == toll > 0
+    through = plain.links.query("is_corridor and from_node == 100").iloc[0]
+    assert through["car_cost"] - through["car_time"] == pytest.approx(toll)
+
+
+def test_a_road_that_streets_cross_at_grade_is_refused(ladder):
+    roads, demand = ladder
+    ends = {"from_node": [400, 110], "to_node": [110, 10], "two_way": True, "road_type": "primary"}
+    lines = [line((10_000, -500), (10_000, -10)), line((10_000, -10), (10_000, 100))]
+    crossed = pd.concat([roads, gpd.GeoDataFrame(ends, geometry=lines, crs=UTM)])
+    with pytest.raises(gt.InputError, match=r"at grade, at km 10\.0"):
+        gt.place_ramps(crossed, demand, corridor="M 1")

@@ -299,3 +299,11 @@ def test_sampled_curves_have_margins_that_hold_the_exact_differences():
     assert has_margin.sum() > 25
     assert (error.abs() <= sampled["margin"])[has_margin].mean() > 0.8
     assert sampled["margin"].max() < 0.03
+
+
+def test_a_class_that_never_leaves_its_zone_is_still_drawn(tmp_path):
+    demand = trips((1, 4, 900, 0), (1, 1, 0, 5), classes=("car", "truck"))
+    result = gt.reliability(table(*BRIDGE), demand)
+    result.save(tmp_path)
+    assert (tmp_path / "curves.png").exists()
+    assert len(result.plot().axes) == 4

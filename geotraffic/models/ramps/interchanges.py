@@ -8,8 +8,10 @@ import shapely
 from scipy.sparse.csgraph import breadth_first_order
 
 from geotraffic.engine.arrays import Flags
+from geotraffic.errors import InputError
 from geotraffic.models.ramps.survey import Survey
 from geotraffic.network.arcs import adjacency, main_part
+from geotraffic.wording import listed
 
 MAIN_STREETS = ("trunk", "primary", "secondary", "tertiary")
 SAME_INTERCHANGE_KM = 0.6  # between where one ramp and the next meet their streets
@@ -42,6 +44,8 @@ def find_ramps(survey: Survey) -> pd.DataFrame:
         side[end[is_corridor]] = np.where(survey.progress[is_corridor] < 0, -1, 1)
     on_corridor = side != 0
 
+    _refuse_crossings(survey, is_other & ~is_slip & ~is_motorway)
+
     rows = []
     for kind, near, far in (("on", head, tail), ("off", tail, head)):
         onward = is_slip & ~on_corridor[near]
@@ -68,6 +72,24 @@ def find_ramps(survey: Survey) -> pd.DataFrame:
     ramps["site_km"] = np.where(np.isnan(at_street), ramps["km"], at_street)
     ramps = ramps.dropna(subset="km").sort_values("site_km", ignore_index=True)
     return ramps.assign(interchange=_grouped(ramps["site_km"].to_numpy()))
+
+
+def _refuse_crossings(survey: Survey, is_street: Flags) -> None:
+    """Streets that cross at grade would be tolled or closed as if they were ramps."""
+    tail, head, _ = survey.layout.topology
+
+    def neighbours(links: Flags) -> pd.Series:
+        ends = pd.Series(np.append(head[links], tail[links]), np.append(tail[links], head[links]))
+        return ends.groupby(level=0).nunique().loc[lambda count: count > 1]
+
+    crossings = neighbours(survey.is_corridor).index.intersection(neighbours(is_street).index)
+    if len(crossings):
+        km = listed(f"{at:.1f}" for at in np.sort(survey.node_km[crossings]))
+        raise InputError(
+            f"Streets cross the corridor at grade, at km {km}, and the model is for a road "
+            "that only ramps join. Draw a line along such a stretch, or, if those streets are "
+            "ramps, give them the road_type 'ramp'."
+        )
 
 
 def _grouped(km: np.ndarray) -> np.ndarray:

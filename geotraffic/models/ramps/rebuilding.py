@@ -24,13 +24,19 @@ NOSE_METRES = 150  # along the road, from a new interchange's middle to where it
 
 
 def rebuilt(
-    network: Network, survey: Survey, closed: np.ndarray, sites: list[Site], ramp_capacity: float
+    network: Network,
+    survey: Survey,
+    existing: pd.DataFrame,
+    sites: list[Site],
+    ramp_capacity: float,
 ) -> tuple[Network, pd.DataFrame]:
-    """The network with the `closed` directed links shut and four ramps at each new site.
+    """The network with the closed `existing` ramps shut, and four ramps at each new site.
 
-    Also gives those ramps, which are its last links. The corridor loses any tolls of its own.
+    Also gives those ramps, which are its last links. The corridor and its ramps lose their tolls.
     """
     layout = survey.layout
+    closed = existing["link"][existing["status"] == "closed"]
+    untolled = np.append(layout.link[survey.is_corridor], layout.link[existing["link"]])
     links = network.links.reset_index(drop=True).assign(**{SOURCE: np.arange(len(network.links))})
     links["allowed"] = links.get("allowed", True)
     for name in links:
@@ -38,7 +44,7 @@ def rebuilt(
             links[name] = links[name].mask(links.index.isin(layout.link[closed]), False)
         elif name.endswith(("toll", "tolled")) and links[name].dtype.kind in "bf":
             free = False if links[name].dtype.kind == "b" else 0.0
-            links[name] = links[name].mask(links.index.isin(layout.link[survey.is_corridor]), free)
+            links[name] = links[name].mask(links.index.isin(untolled), free)
 
     ramps = _new_ramps(survey, sites)
     if ramps.empty:

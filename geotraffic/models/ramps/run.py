@@ -12,11 +12,11 @@ from geotraffic.models.ramps.ideal import corridor_from, design_for, no_design_c
 from geotraffic.models.ramps.interchanges import choose_sites, find_ramps
 from geotraffic.models.ramps.measurement import measure_corridor
 from geotraffic.models.ramps.survey import Survey, survey_corridor
+from geotraffic.models.ramps.tolling import entry_links
 from geotraffic.models.ramps.trial import Baseline, Trial, try_design
 from geotraffic.models.ramps.trip_lengths import TripLengths
 from geotraffic.models.result import Result
 from geotraffic.models.solving import solve_case
-from geotraffic.models.supply import Supply
 from geotraffic.network.layout import lay_out
 from geotraffic.wording import listed
 
@@ -56,7 +56,7 @@ def run_ramps(case: Case, chosen: Any, lengths: TripLengths | None) -> Result:
             warnings.append(
                 f"Ramps every {spacing:g} km fail on the network; {check['spacing_km']:g} km works."
             )
-    caveats = no_design_caveats(report, tables["frontier"]) + failings
+    caveats = survey.warnings + no_design_caveats(report, tables["frontier"]) + failings
     is_slip = survey.layout.road_types.str.endswith("_link").to_numpy(bool)[ramps["link"]]
     existing = {
         f"{kind}_ramps": int((ramps["kind"][is_slip] == kind).sum()) for kind in ("on", "off")
@@ -71,9 +71,8 @@ def run_ramps(case: Case, chosen: Any, lengths: TripLengths | None) -> Result:
         "caveats": result.summary["caveats"] + caveats,
         "warnings": [
             *result.warnings,
-            *survey.warnings,
             *warnings,
-            *_replaced_tolls(supply, survey),
+            *_toll_warnings(case, survey, ramps),
             *caveats,
         ],
         "ramps": {
@@ -112,11 +111,15 @@ def _trials(baseline: Baseline, spacings: list[float]) -> list[Trial]:
     return trials
 
 
-def _replaced_tolls(supply: Supply, survey: Survey) -> list[str]:
-    has_own = any(
-        (copy.values.tolled | (copy.values.toll > 0))[survey.is_corridor].any()
-        for copy in supply.copies
-    )
-    return (
-        ["The design's flat toll takes the place of the corridor's own tolls."] if has_own else []
-    )
+def _toll_warnings(case: Case, survey: Survey, ramps: pd.DataFrame) -> list[str]:
+    supply, warnings = case.supply, []
+    own = np.append(np.flatnonzero(survey.is_corridor), ramps["link"])
+    if any((copy.values.tolled | (copy.values.toll > 0))[own].any() for copy in supply.copies):
+        warnings.append("The design's flat toll takes the place of the corridor's own tolls.")
+    midway = survey.layout.topology.tail[
+        survey.is_corridor & ~entry_links(supply, survey.is_corridor)
+    ]
+    zones = supply.zoning.member_zone[np.isin(supply.zoning.member_node, midway)]
+    if any(np.isin(demand.origin, zones).any() for demand in case.demand):
+        warnings.append("Trips that start on a node in the middle of the corridor pay no toll.")
+    return warnings

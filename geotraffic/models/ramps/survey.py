@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from geotraffic.engine.arrays import Flags, Floats, Ints
 from geotraffic.errors import InputError
+from geotraffic.labels import as_labels
 from geotraffic.network.layout import Layout
 from geotraffic.network.measuring import flattened
 from geotraffic.wording import listed
@@ -97,8 +98,13 @@ def survey_corridor(directed: gpd.GeoDataFrame, layout: Layout, corridor: Any) -
     offset[near] = shapely.distance(axis, points[near])
     is_corridor = chosen & (np.fmin(offset[tail], offset[head]) <= OWN_METRES)
     apart = shapely.length(lines[chosen & ~is_corridor]).sum() / 1000
-    warning = f"{apart:.1f} km of carriageway away from the longest stretch were left out."
-    return Survey(layout, axis, node_km, offset, is_corridor, lines, [warning] if apart else [])
+    warning = (
+        f"Only {axis.length / 1000:.1f} km of the road is designed and checked: {apart:.1f} km of "
+        "carriageway lie elsewhere, as past a gap or round a ring."
+    )
+    return Survey(
+        layout, axis, node_km, offset, is_corridor, lines, [warning] if apart > SHORTEST_KM else []
+    )
 
 
 def _named(directed: pd.DataFrame, is_expressway: Flags, name: str) -> Flags:
@@ -117,7 +123,7 @@ def _labels(directed: pd.DataFrame, is_expressway: Flags) -> list[pd.Series]:
     ]
     roads = directed[columns].reset_index(drop=True)[is_expressway]
     return [
-        roads[column].dropna().astype("str").str.split(";").explode().str.strip()
+        as_labels(roads[column]).dropna().astype("str").str.split(";").explode().str.strip()
         for column in columns
     ]
 

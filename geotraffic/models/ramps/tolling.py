@@ -21,11 +21,13 @@ WITHIN = 1.001
 
 
 def entry_links(supply: Supply, is_corridor: Flags) -> Flags:
-    """The links into the corridor, and its own first ones where nothing leads to them."""
-    tail, head, _ = topology_of(supply.directed, supply.zoning.network.nodes)
+    """The corridor's own first links, and the other links that lead onto it past those."""
+    tail, head, is_centroid = topology_of(supply.directed, supply.zoning.network.nodes)
+    count = len(is_centroid)
     is_open = np.any([copy.values.allowed for copy in supply.copies], axis=0)
-    leads_in = ~is_corridor & is_open & np.isin(head, tail[is_corridor])
-    return leads_in | (is_corridor & ~np.isin(tail, head[is_corridor | leads_in]))
+    has_reverse = np.isin(head * count + tail, (tail * count + head)[is_corridor])
+    is_first = is_corridor & (np.bincount(head[is_corridor], minlength=count)[tail] == has_reverse)
+    return is_first | (~is_corridor & is_open & np.isin(head, tail[is_corridor & ~is_first]))
 
 
 def with_toll(supply: Supply, entries: Flags, minutes: float) -> Supply:

@@ -55,9 +55,7 @@ def try_design(baseline: Baseline, sites: list[Site], spacing: float) -> Trial:
         ramps["leads_to"] != "street"
     )
     ramps = ramps.assign(status=np.where(stays, "kept", "closed"))
-    designed, proposed = rebuilt(
-        network, survey, ramps["link"][~stays].to_numpy(), sites, corridor.ramp_capacity
-    )
+    designed, proposed = rebuilt(network, survey, ramps, sites, corridor.ramp_capacity)
 
     new = build_supply(supply.zoning._replace(network=designed), vehicles, study)
     earlier = _earlier_rows(supply, new)

@@ -1,0 +1,86 @@
+"""The calls that read inputs and saved results."""
+
+from typing import Any
+
+import pandas as pd
+
+from geotraffic.api.running import Config, File, files_in, network_and_study, pass_on
+from geotraffic.models.check import Check, check_network
+from geotraffic.models.result import Result
+from geotraffic.network.network import Network
+from geotraffic.readers.demand import Demand, read_demand_table
+from geotraffic.readers.network import load_network, network_for
+from geotraffic.readers.saved_result import load_result
+from geotraffic.readers.study_file import read_study
+
+
+def read_network(
+    source: Any,
+    *,
+    config: Config = None,
+    crs: str | int | None = None,
+    layer: str | None = None,
+    encoding: str | None = None,
+) -> Network:
+    """Read roads, with their bans and tolls.
+
+    Args:
+        source: A file (OpenStreetMap, shapefile, GeoPackage, GeoJSON, GMNS, CSV or TNTP), a
+            GeoDataFrame or DataFrame of links, an osmnx graph, a place name, or a box
+            `(west, south, east, north)` in degrees. The last two are downloaded.
+        config: A study file, or a dict of the same shape. Models then use it too.
+        crs: The coordinate system, if the file states none or a wrong one.
+        layer: The layer, in a file that has several.
+        encoding: The text encoding, if the guess is wrong.
+
+    Example:
+        `network = gt.read_network("roads.shp", config={"units": {"length": "mi"}})`
+    """
+    overrides = {"network": {"crs": _crs_text(crs), "layer": layer, "encoding": encoding}}
+    network = load_network(source, read_study(config, overrides))
+    pass_on(network.warnings)
+    return network
+
+
+def read_demand(
+    source: Demand, *, config: Config = None, encoding: str | None = None
+) -> pd.DataFrame:
+    """Read trips as a plain table: `origin`, `destination`, then a column for each class.
+
+    The source is a long table or a matrix, in a text file, workbook, OMX or TNTP file or a
+    DataFrame; or a dict with one for each class. A single column of trips is cars. The study's
+    scale and truck share are applied later, by the model.
+
+    Example:
+        `demand = gt.read_demand("trips.csv")`
+    """
+    study = read_study(config, {"demand": {"encoding": encoding}})
+    table, notes = read_demand_table(source, study.demand, classes=study.classes)
+    pass_on(notes)
+    table.attrs["warnings"] = notes
+    return table
+
+
+def check(network: Any, *, config: Config = None) -> Check:
+    """Say what was read from a network, what was assumed and what looks wrong.
+
+    Example:
+        `gt.check("roads.shp").problems`
+    """
+    roads, study = network_and_study(network, read_study(config))
+    found = check_network(network_for(roads, study, list(study.classes)), study)
+    found._inputs = files_in([roads._reading.source])
+    return found
+
+
+def read_result(folder: File) -> Result:
+    """Open the results that `Result.save` or a command wrote.
+
+    Example:
+        `gt.read_result("out").explore()`
+    """
+    return load_result(folder)
+
+
+def _crs_text(crs: Any) -> str | int | None:
+    return crs.to_string() if hasattr(crs, "to_string") else crs
