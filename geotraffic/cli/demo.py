@@ -31,7 +31,9 @@ def demo(
         assigned.save(output)
         reliable.save(output / "reliability")
         designed.save(output / "ramps")
-        inputs = town.save(output / "inputs")
+        inputs = output / "inputs"
+        if not inputs.exists():  # They may have been edited since an earlier demo.
+            town.save(inputs)
     print_warnings(list(dict.fromkeys(assigned.warnings + reliable.warnings + designed.warnings)))
     if not quiet:
         print(f"{town.network.credit}\n\nCar and truck equilibrium")

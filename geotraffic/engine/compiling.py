@@ -3,6 +3,7 @@
 import hashlib
 import os
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -53,6 +54,14 @@ def on_first_compilation(notify: Callable[[], None]) -> Iterator[None]:
 
     with event.install_listener("numba:compile", Listener()):  # type: ignore[no-untyped-call]
         yield
+
+
+@contextmanager
+def stopwatch() -> Iterator[Callable[[], float]]:
+    """A clock of the seconds spent inside the block, less those spent compiling."""
+    started = time.perf_counter()
+    with event.install_listener("numba:compile", event.TimingListener()) as compiling:
+        yield lambda: time.perf_counter() - started - (compiling.duration if compiling.done else 0)
 
 
 @cache

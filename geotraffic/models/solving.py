@@ -1,9 +1,9 @@
 """Choosing and running the method that finds a case's flows."""
 
-import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from geotraffic.engine.arrays import Floats
+from geotraffic.engine.compiling import stopwatch
 from geotraffic.engine.equilibrium import solve_by_routes
 from geotraffic.engine.link_methods import diagonalize, load_incrementally
 from geotraffic.engine.logit import LogitChoice, solve_logit
@@ -52,7 +52,13 @@ class Solved:
 
 def solve_case(case: Case, earlier: dict[str, Earlier] | None = None) -> Solved:
     """Solve as the study says, from each class's earlier routes if there are any."""
-    settings, supply, started = case.study.assignment, case.supply, time.perf_counter()
+    with stopwatch() as seconds:
+        solved = _solve(case, earlier)
+        return replace(solved, seconds=seconds())
+
+
+def _solve(case: Case, earlier: dict[str, Earlier] | None) -> Solved:
+    settings, supply = case.study.assignment, case.supply
     if settings.theta is not None and settings.method != "routes":
         raise InputError(
             f"theta cannot be used with the method '{settings.method}'. Leave one out."
@@ -85,7 +91,7 @@ def solve_case(case: Case, earlier: dict[str, Earlier] | None = None) -> Solved:
         solution = solve_by_routes(problem, _goal(case), held=held)
     else:
         solution = solve_by_method(case, problem)
-    return Solved(problem, solution, theta, choice, time.perf_counter() - started, warnings)
+    return Solved(problem, solution, theta, choice, warnings=warnings)
 
 
 def solve_by_method(case: Case, problem: Problem, start_cost: Floats | None = None) -> Solution:
