@@ -43,11 +43,13 @@ def traffic_at(function: CostFunction, flow: Floats) -> Traffic:
 
 def cost_change(function: CostFunction, traffic: Traffic, flow_change: Floats) -> Floats:
     """How the costs answer a small change in the flows."""
-    own_load = np.diag(function.load)[:, None]
-    per_own = np.divide(
-        function.load, own_load, out=np.zeros_like(function.load), where=own_load > 0
-    )
-    return traffic.slope * np.einsum("ck,kl->cl", per_own, flow_change)
+    return traffic.slope * np.einsum("ck,kl->cl", relative_load(function), flow_change)
+
+
+def relative_load(function: CostFunction) -> Floats:
+    """Each load over the slowed class's own, which its slope already holds."""
+    load, own_load = function.load, np.diag(function.load)[:, None]
+    return np.divide(load, own_load, out=np.zeros_like(load), where=own_load > 0)
 
 
 def beckmann_objective(function: CostFunction, traffic: Traffic) -> float:

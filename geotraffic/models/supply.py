@@ -14,7 +14,7 @@ from geotraffic.network.class_copy import Routable, make_routable
 from geotraffic.network.class_links import ClassLinks, Floats, class_links, require_complete
 from geotraffic.network.classes import STANDARD_CLASSES, VehicleClass
 from geotraffic.network.directions import directed_links
-from geotraffic.network.topology import topology_of
+from geotraffic.network.topology import Topology, topology_of
 from geotraffic.network.zoning import Zoning
 from geotraffic.study import Study
 from geotraffic.wording import counted, listed, suggestion
@@ -26,6 +26,7 @@ class Supply:
 
     zoning: Zoning
     directed: gpd.GeoDataFrame
+    topology: Topology
     copies: list[Routable]  # [class] with sources and sinks by zone
     function: CostFunction
     car_load: Floats  # [class] in car units
@@ -74,6 +75,7 @@ def build_supply(zoning: Zoning, vehicles: list[VehicleClass], study: Study) -> 
     return Supply(
         zoning,
         directed,
+        topology,
         copies,
         _cost_function(copies, load, hours),
         car_load,

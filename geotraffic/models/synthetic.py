@@ -13,7 +13,6 @@ from geotraffic.errors import InputError
 from geotraffic.models.demand import ClassDemand, engine_trips
 from geotraffic.models.supply import Supply, build_supply
 from geotraffic.network.road_types import standard_types
-from geotraffic.network.topology import topology_of
 from geotraffic.study import Study
 
 NOTICE = "Synthetic demand: made up to load the network, not observed or forecast."
@@ -121,7 +120,7 @@ def _trip_ends(supply: Supply, name: str, seed: int) -> tuple[Floats, Floats]:
     is_gateway = _gateways(supply)
     if not is_gateway.any():
         return size, size
-    tail, head, _ = topology_of(directed, zoning.network.nodes)
+    tail, head, _ = supply.topology
     is_connector = directed["is_connector"].fillna(False).to_numpy(bool)
     is_open = supply.copies[supply.names.index(name)].values.allowed
     capacity = np.nan_to_num(supply.capacity) * (is_open & ~is_connector)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from geotraffic.engine.arrays import Floats
-from geotraffic.engine.costs import Traffic
+from geotraffic.engine.costs import Traffic, relative_load
 from geotraffic.models.supply import Supply
 
 ROUNDING = 1e-12
@@ -30,8 +30,7 @@ def positive_definite(supply: Supply, traffic: Traffic) -> Floats:
     For two classes this is `4ad > (ξa + ηd)²`. It is NaN where no cost rises with the flow.
     """
     count, load = len(supply.directed), supply.function.load
-    own_load = np.diag(load)[:, None]
-    per_load = np.divide(load, own_load, out=np.zeros_like(load), where=own_load > 0)
+    per_load = relative_load(supply.function)
     is_open = np.array([copy.values.allowed for copy in supply.copies]).T
     slope = traffic.slope[:, :count].T * is_open
     tested = slope.any(axis=1) & traffic.flow[:, :count].any(axis=0)

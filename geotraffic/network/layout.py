@@ -42,6 +42,11 @@ class Layout(NamedTuple):
         return np.max(capacities, axis=0)
 
     @property
+    def is_open(self) -> Flags:
+        """The directed links that some class may use."""
+        return np.any([values.allowed for values in self.classes.values()], axis=0)
+
+    @property
     def dead_ends(self) -> Flags:
         """The placed nodes that have one neighbour."""
         tail, head, _ = self.topology

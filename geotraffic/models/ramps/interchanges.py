@@ -36,7 +36,7 @@ def find_ramps(survey: Survey) -> pd.DataFrame:
     layout, is_corridor = survey.layout, survey.is_corridor
     tail, head, is_centroid = layout.topology
     count = len(is_centroid)
-    is_other = _is_open(survey) & ~is_corridor & ~is_centroid[tail] & ~is_centroid[head]
+    is_other = layout.is_open & ~is_corridor & ~is_centroid[tail] & ~is_centroid[head]
     is_slip = is_other & layout.road_types.str.endswith("_link").to_numpy(bool)
     is_motorway = is_other & (layout.road_types == "motorway").to_numpy()
     side = np.zeros(count)
@@ -154,11 +154,9 @@ def _street_sites(survey: Survey, ramp_km: np.ndarray, in_tunnel: Flags) -> list
     layout = survey.layout
     tail, head, is_centroid = layout.topology
     types = layout.road_types.fillna("")
-    is_street = _is_open(survey) & ~survey.is_corridor & ~is_centroid[tail] & ~is_centroid[head]
+    is_street = layout.is_open & ~survey.is_corridor & ~is_centroid[tail] & ~is_centroid[head]
     is_street &= ~types.str.contains("motorway|_link|service|living").to_numpy(bool)
-    is_sound = main_part(
-        adjacency(len(is_centroid), tail[_is_open(survey)], head[_is_open(survey)])
-    )
+    is_sound = main_part(adjacency(len(is_centroid), tail[layout.is_open], head[layout.is_open]))
     nodes = np.unique(tail[is_street])
     nodes = nodes[is_sound[nodes] & (survey.node_offset[nodes] <= STREET_METRES)]
     km = survey.node_km[nodes]
@@ -179,7 +177,3 @@ def _street_sites(survey: Survey, ramp_km: np.ndarray, in_tunnel: Flags) -> list
     ]
     found = found.sort_values("offset").groupby(found["km"] // 0.2).first()
     return [Site(km, street_node=node) for km, node in zip(found["km"], found["node"], strict=True)]
-
-
-def _is_open(survey: Survey) -> Flags:
-    return np.any([values.allowed for values in survey.layout.classes.values()], axis=0)

@@ -63,8 +63,7 @@ def survey_corridor(directed: gpd.GeoDataFrame, layout: Layout, corridor: Any) -
     if layout.crs is None:
         raise InputError("Placing ramps needs a network with geometry and a coordinate system.")
     tail, head, _ = layout.topology
-    is_open = np.any([values.allowed for values in layout.classes.values()], axis=0)
-    is_expressway = layout.road_types.isin(EXPRESSWAYS).to_numpy() & is_open
+    is_expressway = layout.road_types.isin(EXPRESSWAYS).to_numpy() & layout.is_open
     lines = flattened(directed.geometry, layout.crs).to_numpy()
     if isinstance(corridor, str):
         chosen = _named(directed, is_expressway, corridor)

@@ -12,7 +12,6 @@ from geotraffic.models.case import Case
 from geotraffic.models.demand import engine_trips
 from geotraffic.models.ramps.sections import Sections
 from geotraffic.models.supply import Supply
-from geotraffic.network.topology import topology_of
 
 TRIED_MINUTES = (0.0, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0)
 NEAREST_MINUTES = 0.05
@@ -22,7 +21,7 @@ WITHIN = 1.001
 
 def entry_links(supply: Supply, is_corridor: Flags) -> Flags:
     """The corridor's own first links, and the other links that lead onto it past those."""
-    tail, head, is_centroid = topology_of(supply.directed, supply.zoning.network.nodes)
+    tail, head, is_centroid = supply.topology
     count = len(is_centroid)
     is_open = np.any([copy.values.allowed for copy in supply.copies], axis=0)
     has_reverse = np.isin(head * count + tail, (tail * count + head)[is_corridor])

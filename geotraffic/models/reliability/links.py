@@ -7,7 +7,6 @@ from scipy.special import ndtr
 from geotraffic.engine.arrays import Flags, Floats, Ints
 from geotraffic.engine.failures import NEVER_FAILS, Parts
 from geotraffic.models.supply import Supply
-from geotraffic.network.topology import topology_of
 from geotraffic.study import Variation
 
 GIVEN = "given_reliability"
@@ -36,7 +35,7 @@ def given_reliability(supply: Supply) -> Floats:
 
 def is_connector(supply: Supply) -> Flags:
     """The links that are marked as connectors or that touch a centroid."""
-    tail, head, is_centroid = topology_of(supply.directed, supply.zoning.network.nodes)
+    tail, head, is_centroid = supply.topology
     marked = supply.directed.get("is_connector", pd.Series(False, supply.directed.index))
     return marked.to_numpy(bool, na_value=False) | is_centroid[tail] | is_centroid[head]
 
@@ -54,7 +53,7 @@ def failing_parts(supply: Supply, reliability: Floats, tie_directions: bool) -> 
 
 def _roads(supply: Supply) -> Ints:
     """A number that the two directions of a link share, as do two one-way rows that mirror."""
-    tail, head, _ = topology_of(supply.directed, supply.zoning.network.nodes)
+    tail, head, _ = supply.topology
     link = supply.directed.index
     own = np.where(link.duplicated(keep=False), link, -1)
     turn = pd.Series(own).groupby([own, tail, head]).cumcount().to_numpy() * (own < 0)
