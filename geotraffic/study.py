@@ -170,6 +170,61 @@ class CorridorSettings(Section):
     toll_minutes: NotNegative | None = None  # to find the spacing for
 
 
+Gamma = Annotated[float, Field(gt=0, le=100)]  # for each minute
+
+
+class Purpose(Section):
+    """Trips of one kind, made from the zones' attributes: so many for each unit of a column."""
+
+    origins: dict[str, NotNegative]
+    destinations: dict[str, NotNegative]  # scaled to the total of the origins
+    vehicle: str | None = None  # by default the purpose's name if that is a class, else car
+    both_ways: bool = False  # half of the trips are returns, as over a day
+    gamma: Gamma | None = None
+    mean_cost: Positive | None = None  # minutes, to calibrate gamma to
+
+
+class Gateway(Section):
+    """The traffic from outside at one zone. A single number is cars."""
+
+    entering: NotNegative | dict[str, NotNegative]
+    leaving: NotNegative | dict[str, NotNegative] | None = None  # by default, as many as enter
+    through: Share = 0.0  # that uses another gateway too
+
+
+class DistributionSettings(Section):
+    """How an OD table is made from trip ends, and adjusted to counts."""
+
+    gamma: Gamma | dict[str, Gamma] | None = None  # for all classes, or for each
+    mean_cost: Positive | dict[str, Positive] | None = None
+    calibration: Literal["mean-cost", "regression"] = "mean-cost"
+    method: Literal["routes", "evans"] = "routes"
+    intrazonal_cost: NotNegative | Literal["nearest"] | None = None
+    purposes: dict[str, Purpose] = {}
+    gateways: dict[str, Gateway] = {}
+    table: Literal["modelled", "observed"] = "modelled"
+    adjust: Literal["none", "screenlines", "counts"] = "none"
+    count_error: Annotated[float, Field(ge=0.001, le=10)] = 0.15
+    table_error: Annotated[float, Field(ge=0.001, le=10)] = 0.3
+    folds: Annotated[int, Field(ge=0, le=100)] = 5
+
+
+class CountSettings(Section):
+    """How traffic counts are read and placed."""
+
+    field: str | None = None
+    id_field: str | None = None  # of the link
+    class_field: str | None = None
+    direction_field: str | None = None
+    screenline_field: str | None = None
+    two_way: bool | None = None  # for counts that do not say
+    zero_is_missing: bool | None = None
+    snap_metres: Positive = 50.0
+    layer: str | None = None
+    crs: str | int | None = None
+    encoding: str | None = None
+
+
 class MapSettings(Section):
     """How maps look."""
 
@@ -191,6 +246,8 @@ class Study(Section):
     demand: DemandSettings = DemandSettings()
     assignment: AssignmentSettings = AssignmentSettings()
     reliability: ReliabilitySettings = ReliabilitySettings()
+    distribution: DistributionSettings = DistributionSettings()
+    counts: CountSettings = CountSettings()
     corridor: CorridorSettings = CorridorSettings()
     map: MapSettings = MapSettings()
 
