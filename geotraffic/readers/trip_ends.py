@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -66,6 +66,9 @@ def read_trip_ends(source: PathLike | pd.DataFrame, study: Study) -> tuple[pd.Da
     used = [id_column, by_class, *(title for pair in columns.values() for title in pair)]
     _mention_unused(table, used)
     names = [title.removesuffix("_origins") for title in ends if title.endswith("_origins")]
+    # The order of the file's columns or rows must not change the result.
+    names.sort(key=lambda name: (known.index(name) if name in known else len(known), name))
+    ends = {f"{name}_{end}": ends[f"{name}_{end}"] for name in names for end in _ENDS}
     table.warnings += unlike_their_names(names, known)
     return _by_zone(table, keys, ends), table.warnings
 
@@ -172,7 +175,7 @@ def _refuse_lookalikes(table: Table) -> None:
 
 
 def _titles_by_class(
-    titles: Iterable[str], words: dict[str, tuple[str, ...]], known: Collection[str]
+    titles: Iterable[str], words: Mapping[str, tuple[str, ...]], known: Collection[str]
 ) -> dict[str, dict[str, list[str]]]:
     found: dict[str, dict[str, list[str]]] = {}
     for title in titles:
@@ -230,6 +233,7 @@ def _pair(table: Table, name: str, titles: dict[str, list[str]]) -> tuple[str, s
 
 def _zone_ids(table: Table, column: str, used: list[str]) -> pd.Series:
     """The ids of the zones, once empty rows and totals have been dropped from the table."""
+    _drop_units(table, column, used)
     rows = table.rows
     text = rows[column].astype("str").str.strip(" \t\x1a")
     is_blank = text.isna() | (text == "")
@@ -249,6 +253,18 @@ def _zone_ids(table: Table, column: str, used: list[str]) -> pd.Series:
     ids = as_labels(table.rows[column])
     check_zones(ids.nunique(), table.name)
     return ids
+
+
+def _drop_units(table: Table, id_column: str, used: list[str]) -> None:
+    """Drop a first row that has no id, and words where the numbers belong."""
+    first = table.rows.head(1)
+    cells = [first[title].astype("str") for title in used]
+    words = pd.concat(cells).dropna() if cells else pd.Series(dtype="str")
+    if first[id_column].isna().all() and len(words) and not words.str.contains(r"\d").any():
+        table.warnings.append(
+            f"{table.name}: {rows_named(first.index)} held units and not data: {listed(words)}."
+        )
+        table.rows = table.rows.iloc[1:]
 
 
 def _says_total(cells: pd.Series) -> pd.Series:

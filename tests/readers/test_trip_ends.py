@@ -66,6 +66,13 @@ def test_long_form(csv):
     assert notes == ["ends.csv: row 4 held totals, which were left out."]
 
 
+def test_units_and_the_order_of_columns_change_nothing(csv):
+    text = "zone,truck_d,truck_o,d,o\n,lorries,lorries,cars,cars\n1,4,3,2,1\n"
+    ends, notes = read_trip_ends(csv(text), STUDY)
+    assert ends.to_numpy().tolist() == [[1, 1, 2, 3, 4]]
+    assert "row 2 held units" in notes[0]
+
+
 def test_untidy_rows_are_mended_with_notes(csv):
     text = "zone,o,d,type_a,intrazonal_cost\n1,5,,9,2\nSubtotal,5,0,9,\n2,1,2,9,\n1,1,4,9,2\n"
     ends, notes = read_trip_ends(csv(text), STUDY)
