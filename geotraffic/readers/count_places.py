@@ -55,7 +55,13 @@ def read_places(layer: Layer, settings: CountSettings, network_crs: CRS | None) 
             "a link_id (id_field under [counts] names its column), or from_node and to_node, or "
             f"x and y. The columns are: {listed(layer.rows.columns, 30)}."
         )
-    points = _points(layer, shapes.where(is_point | ~named), named, settings, network_crs)
+    try:
+        points = _points(layer, shapes.where(is_point | ~named), settings, network_crs)
+    except InputError as error:
+        if not named.all():
+            raise
+        layer.warnings.append(f"{error} The counts name their links, so the points were not used.")
+        points = gpd.GeoSeries([None] * len(places), places.index, network_crs)
     return gpd.GeoDataFrame(places.join(_directions(layer, settings)), geometry=points)
 
 
@@ -104,11 +110,7 @@ def _shapes(layer: Layer) -> gpd.GeoSeries:
 
 
 def _points(
-    layer: Layer,
-    shapes: gpd.GeoSeries,
-    named: pd.Series,
-    settings: CountSettings,
-    network_crs: CRS | None,
+    layer: Layer, shapes: gpd.GeoSeries, settings: CountSettings, network_crs: CRS | None
 ) -> gpd.GeoSeries:
     """A point for each shape, in the network's coordinate system."""
     cells = shapes.to_numpy().copy()
@@ -119,11 +121,9 @@ def _points(
     stated = settings.crs or (SCHEMATIC if network_crs is None and points.crs is None else None)
     points, notes = with_settled_crs(points, stated, layer.name, "crs under [counts]", network_crs)
     layer.warnings += notes
-    if points.crs is None or network_crs is None:
-        if points.crs is None or points.geometry.isna().all():
-            return points.geometry.set_crs(network_crs, allow_override=True)
-        if named.all():
-            return gpd.GeoSeries([None] * len(points), points.index)
+    if points.crs is None or points.geometry.isna().all():
+        return points.geometry.set_crs(network_crs, allow_override=True)
+    if network_crs is None:
         raise InputError(
             f"{layer.name} is in {points.crs.name}, but the network has no coordinate system. "
             f'Give the network one, or set crs = "{SCHEMATIC}" under [counts] if they match.'
@@ -172,5 +172,6 @@ def _bearings(layer: Layer) -> tuple[pd.Series, pd.Series]:
 
 
 def _words(layer: Layer, column: str | None) -> pd.Series:
-    text = labels_in(layer, column).astype("str").str.lower().str.replace("\u2212", "-")
+    text = labels_in(layer, column).astype("str").str.normalize("NFKC")
+    text = text.str.lower().str.replace("\u2212", "-")
     return text.str.replace(r"[\s_/]|(?<=\w)-|[.,]0*$", "", regex=True)

@@ -155,7 +155,8 @@ def _count_ids(layer: Layer) -> pd.Series:
 
 def _classes(layer: Layer, settings: CountSettings) -> pd.Series:
     column = chosen_column(layer, settings.class_field, "class_field", _CLASS_NAMES)
-    names = labels_in(layer, column).astype("str").fillna("").map(class_name)
+    names = labels_in(layer, column).astype("str").fillna("").str.normalize("NFKC")
+    names = names.map(class_name)
     return names.mask(names.isin(_ALL_VEHICLES), ALL)
 
 

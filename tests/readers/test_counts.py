@@ -57,6 +57,12 @@ def test_points_come_in_the_networks_system(read):
     assert table["link_id"].isna().all()
 
 
+def test_points_in_an_unknown_system_do_not_stop_counts_with_ids(read):
+    table, notes = read("link_id,x,y,class,count\n7,500000,4000000,\uff43\uff41\uff52,5\n")
+    assert table[["link_id", "class", "geometry"]].to_numpy().tolist() == [[7, "car", None]]
+    assert "the points were not used" in notes
+
+
 def test_the_layer_of_counts_is_found(tmp_path):
     for name, count in (("nodes", 1), ("counts_2024", 2)):
         layer = gpd.GeoDataFrame(
