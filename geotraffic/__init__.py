@@ -15,6 +15,7 @@ from geotraffic.errors import GeotrafficError, GeotrafficWarning, InputError
 
 if TYPE_CHECKING:
     from geotraffic.api.assigning import assign, reliability
+    from geotraffic.api.distributing import distribute
     from geotraffic.api.ramps import corridor_flows, place_ramps
     from geotraffic.api.reading import check, read_demand, read_network, read_result
     from geotraffic.models.result import Result
@@ -31,6 +32,7 @@ __all__ = [
     "assign",
     "check",
     "corridor_flows",
+    "distribute",
     "place_ramps",
     "read_demand",
     "read_network",
@@ -43,6 +45,7 @@ _HOMES = {
     "Network": "network.network",
     "Result": "models.result",
     "sample_town": "sample",
+    "distribute": "api.distributing",
     **dict.fromkeys(("assign", "reliability"), "api.assigning"),
     **dict.fromkeys(("corridor_flows", "place_ramps"), "api.ramps"),
     **dict.fromkeys(("check", "read_demand", "read_network", "read_result"), "api.reading"),

@@ -6,8 +6,10 @@ its old centre is closed to trucks. It lies in the sea, where no one can mistake
 
 import os
 import tomllib
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise, product
 from pathlib import Path
 from typing import Any
@@ -17,6 +19,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geotraffic.api.assigning import assign
+from geotraffic.errors import GeotrafficWarning
 from geotraffic.network.network import Network
 from geotraffic.readers.network import load_network
 from geotraffic.readers.study_file import read_study
@@ -34,6 +38,7 @@ AVENUE_COLUMNS, AVENUE_ROWS = (2, 6, 10, 14, 18, 22), (3, 7, 11, 14)
 CENTRE_COLUMNS, CENTRE_ROWS = range(7, 14), range(5, 10)
 EXPRESSWAY_ROW = 12.5
 RAMP_COLUMNS = (2, 6, 10, 18, 22)
+RIVER = (5006, 6004)  # where the expressway's bridges start
 WEST_GATE, EAST_GATE = 101, 102
 
 STUDY = """\
@@ -65,12 +70,33 @@ class SampleTown:
     zones: gpd.GeoDataFrame
     demand: pd.DataFrame
 
+    @cached_property
+    def counts(self) -> pd.DataFrame:
+        """Synthetic counts on main roads: the flows of a somewhat different table, with noise."""
+        random, demand = np.random.default_rng(0), self.demand.copy()
+        by_zone = pd.Series(random.lognormal(0.06, 0.15, len(self.zones)), self.zones["zone_id"])
+        demand[["car", "truck"]] *= by_zone[demand["origin"]].to_numpy()[:, None]
+        with warnings.catch_warnings(action="ignore", category=GeotrafficWarning):
+            links = assign(self.network, demand, zones=self.zones).links
+        is_main = links["road_type"].isin(("motorway", "primary", "secondary"))
+        on_river = links["name"].str.endswith("Bridge", na=False) | links["from_node"].isin(RIVER)
+        counted = links[is_main & (links["link_id"].astype(float) % 7 == 0) | on_river]
+        return (
+            counted[["link_id", "direction"]]
+            .assign(
+                count=(counted["flow"] * random.lognormal(0, 0.06, len(counted))).round(),
+                screenline=pd.Series("River", counted.index).where(on_river),
+            )
+            .reset_index(drop=True)
+        )
+
     def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write `roads.gpkg`, `zones.gpkg`, `trips.csv` and `study.toml`. Return the folder."""
+        """Write `roads.gpkg`, `zones.gpkg`, `trips.csv`, `counts.csv` and `study.toml` there."""
         with staged(Path(folder)) as staging:
             for name, layer in (("roads", _roads()), ("zones", self.zones)):
                 layer.to_file(staging / f"{name}.gpkg", dataset_options={"VERSION": "1.3"})
             write_csv(self.demand, staging / "trips.csv")
+            write_csv(self.counts, staging / "counts.csv")
             (staging / "study.toml").write_text(STUDY, encoding="utf-8")
         return Path(folder)
 

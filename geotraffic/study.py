@@ -204,7 +204,7 @@ class DistributionSettings(Section):
     gateways: dict[str, Gateway] = {}
     table: Literal["modelled", "observed"] = "modelled"
     adjust: Literal["none", "screenlines", "counts"] = "none"
-    count_error: Annotated[float, Field(ge=0.001, le=10)] = 0.15
+    count_error: Annotated[float, Field(ge=0.001, le=10)] | None = None  # by default, estimated
     table_error: Annotated[float, Field(ge=0.001, le=10)] = 0.3
     folds: Annotated[int, Field(ge=0, le=100)] = 5
 
@@ -229,6 +229,7 @@ class MapSettings(Section):
     """How maps look."""
 
     title: str | None = None
+    period: str | None = None  # such as "a day"; by default, from period_hours
     basemap: str = "none"
     driving_side: Literal["right", "left"] | None = None
 

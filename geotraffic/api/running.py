@@ -4,7 +4,6 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +11,9 @@ import pandas as pd
 
 from geotraffic.errors import GeotrafficWarning
 from geotraffic.maps.basemaps import check_basemap
-from geotraffic.models.case import COMPILING, Case, Inputs, open_case
+from geotraffic.models.case import COMPILING, Case, Inputs, Progress, open_case
 from geotraffic.models.result import Result
+from geotraffic.models.trip_ends import TripEnds
 from geotraffic.network.network import Network
 from geotraffic.readers.demand import Demand, read_demand_table
 from geotraffic.readers.network import load_network, network_for
@@ -30,24 +30,50 @@ def run_model(
     demand: Demand | None,
     zones: File | pd.DataFrame | None,
     study: Study,
-    progress: Callable[[str], None] | None,
+    progress: Progress | None,
     other_notes: Iterable[str] = (),
 ) -> Result:
     """Read what every model takes, run one, and pass on the warnings."""
-    progress = progress or _tell_of_compiling
+    progress = telling(progress)
+    inputs = read_inputs(network, demand, zones, study, progress)
+    with open_case(inputs.with_notes(other_notes), progress) as case:
+        result = model(case)
+    return finish(result, inputs, network, demand, zones, depth=1)
+
+
+def read_inputs(
+    network: Any,
+    demand: Demand | None,
+    zones: File | pd.DataFrame | None,
+    study: Study,
+    progress: Progress,
+    ends_for: Callable[[Study], TripEnds] | None = None,
+) -> Inputs:
+    """Read the network, the demand, the zones and any trip ends."""
     progress("Reading the network")
     roads, study = network_and_study(network, study)
     table, notes = (None, []) if demand is None else _demand(demand, study)
-    roads = network_for(roads, study, [] if table is None else list(table.columns[2:]))
+    ends = None if ends_for is None else ends_for(study)
+    classes = [] if table is None else list(table.columns[2:])
+    roads = network_for(roads, study, classes + ([] if ends is None else ends.classes(study)))
     shapes, zone_notes = (
         (None, []) if zones is None else read_zones(zones, study.zones, roads.links.crs)
     )
-    roads = replace(roads, warnings=[*roads.warnings, *notes, *zone_notes, *other_notes])
-    with open_case(Inputs(roads, table, shapes, study), progress) as case:
-        result = model(case)
-    result._inputs = files_in([roads._reading.source, demand, zones])
-    pass_on(result.warnings, network, demand, depth=1)
+    return Inputs(roads, table, shapes, study, ends).with_notes([*notes, *zone_notes])
+
+
+def finish(
+    result: Result, inputs: Inputs, network: Any, demand: Any, zones: Any, depth: int = 0
+) -> Result:
+    """Note the files that saving must not replace, and pass on the warnings."""
+    result._inputs += files_in([inputs.network._reading.source, demand, zones])
+    pass_on(result.warnings, network, demand, depth=depth + 1)
     return result
+
+
+def telling(progress: Progress | None) -> Progress:
+    """The caller's own way to show progress, or one that tells only of compiling."""
+    return progress or _tell_of_compiling
 
 
 def network_and_study(network: Any, study: Study) -> tuple[Network, Study]:

@@ -1,15 +1,30 @@
 """`geotraffic demo`."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import geotraffic as gt
 from geotraffic.cli import options
+from geotraffic.cli.distribute import print_distribution
 from geotraffic.cli.printing import print_files, print_summary, print_warnings, showing_progress
 from geotraffic.cli.ramps import print_design
 from geotraffic.cli.reliability import print_reliability
 
+if TYPE_CHECKING:
+    from geotraffic.models.result import Result
+    from geotraffic.sample import SampleTown
+
 RAMPS_DEMAND = 1.55  # enough to fill the expressway
+
+
+class Showing(NamedTuple):
+    """One model's part of the demo."""
+
+    folder: str
+    heading: str
+    result: "Result"
+    report: Callable[["Result"], None]
 
 
 def demo(
@@ -18,35 +33,53 @@ def demo(
     quiet: options.Quiet = False,
 ) -> None:
     """Run the models on a made-up town. It needs no files and no internet."""
-    town = gt.sample_town()
-    shown: dict[str, Any] = {"map": {"basemap": basemap}} if basemap else {}
-    grown = shown | {"demand": {"scale": RAMPS_DEMAND}}
+    town, inputs = gt.sample_town(), output / "inputs"
     with showing_progress(quiet) as progress:
-        trips = (town.network, town.demand)
-        given: dict[str, Any] = {"zones": town.zones, "progress": progress}
-        assigned = gt.assign(*trips, config=shown, **given)
-        reliable = gt.reliability(*trips, config=shown, theta=0.5, detour_limit=1.3, **given)
-        designed = gt.place_ramps(*trips, config=grown, corridor="North Expressway", **given)
+        parts = _run_models(town, {"map": {"basemap": basemap}} if basemap else {}, progress)
         progress("Writing the results")
-        assigned.save(output)
-        reliable.save(output / "reliability")
-        designed.save(output / "ramps")
-        inputs = output / "inputs"
+        for part in parts:
+            part.result.save(output / part.folder)
         if not inputs.exists():  # They may have been edited since an earlier demo.
             town.save(inputs)
-    print_warnings(list(dict.fromkeys(assigned.warnings + reliable.warnings + designed.warnings)))
-    if not quiet:
-        print(f"{town.network.credit}\n\nCar and truck equilibrium")
-        print_summary(assigned)
-        print_files(output)
-        print("\nRoute choice and reliability")
-        print_reliability(reliable)
-        print_files(output / "reliability")
-        print(f"\nRamps and toll, for {RAMPS_DEMAND:g} times the trips")
-        print_design(designed)
-        print_files(output / "ramps")
-        print(
-            f"\nThe town's own files are there too. Edit them and run:\n  geotraffic assign "
-            f"{inputs / 'roads.gpkg'} --demand {inputs / 'trips.csv'} "
-            f"--zones {inputs / 'zones.gpkg'} --config {inputs / 'study.toml'}"
-        )
+    print_warnings(list(dict.fromkeys(text for part in parts for text in part.result.warnings)))
+    if quiet:
+        return
+    print(town.network.credit)
+    for part in parts:
+        print(f"\n{part.heading}")
+        part.report(part.result)
+        print_files(output / part.folder)
+    print(
+        f"\nThe town's own files are there too. Edit them and run:\n  geotraffic assign "
+        f"{inputs / 'roads.gpkg'} --demand {inputs / 'trips.csv'} "
+        f"--zones {inputs / 'zones.gpkg'} --config {inputs / 'study.toml'}"
+    )
+
+
+def _run_models(
+    town: "SampleTown", config: dict[str, Any], progress: Callable[[str], None]
+) -> list[Showing]:
+    trips = (town.network, town.demand)
+    given: dict[str, Any] = {"zones": town.zones, "progress": progress, "config": config}
+    grown: dict[str, Any] = given | {"config": config | {"demand": {"scale": RAMPS_DEMAND}}}
+    return [
+        Showing("", "Car and truck equilibrium", gt.assign(*trips, **given), print_summary),
+        Showing(
+            "reliability",
+            "Route choice and reliability",
+            gt.reliability(*trips, theta=0.5, detour_limit=1.3, **given),
+            print_reliability,
+        ),
+        Showing(
+            "distribution",
+            "Distribution and assignment, against synthetic counts",
+            gt.distribute(*trips, counts=town.counts, **given),
+            print_distribution,
+        ),
+        Showing(
+            "ramps",
+            f"Ramps and toll, for {RAMPS_DEMAND:g} times the trips",
+            gt.place_ramps(*trips, corridor="North Expressway", **grown),
+            print_design,
+        ),
+    ]

@@ -12,6 +12,7 @@ from geotraffic import __version__
 from geotraffic.cli.assign import assign
 from geotraffic.cli.check import check
 from geotraffic.cli.demo import demo
+from geotraffic.cli.distribute import distribute
 from geotraffic.cli.printing import BAD_INPUT, FAILED, INTERRUPTED, complain
 from geotraffic.cli.ramps import ramps
 from geotraffic.cli.reliability import reliability
@@ -34,6 +35,9 @@ app.command(epilog="Example: geotraffic assign city.osm.pbf --demand trips.csv -
 app.command(epilog="Example: geotraffic reliability city.osm.pbf --theta 0.5 --detour-limit 1.3")(
     reliability
 )
+app.command(
+    epilog="Example: geotraffic distribute roads.shp --trip-ends ends.csv --counts counts.csv"
+)(distribute)
 app.command(epilog='Example: geotraffic ramps city.osm.pbf --corridor "I 95" --scale 1.5')(ramps)
 
 

@@ -104,6 +104,11 @@ def print_files(folder: Path) -> None:
         print(f"Open {folder / 'map.html'} in a browser, or {folder / 'results.gpkg'} in QGIS.")
 
 
+def shown(value: float | None, form: str) -> str:
+    """A number in this format, or nothing if it is missing."""
+    return "" if value is None or value != value else format(value, form)
+
+
 def print_table(rows: list[list[str]]) -> None:
     """Rows in columns, the first to the left and the others to the right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

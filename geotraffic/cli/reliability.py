@@ -7,7 +7,7 @@ from typer import Option
 
 import geotraffic as gt
 from geotraffic.cli import options
-from geotraffic.cli.printing import print_summary, print_table
+from geotraffic.cli.printing import print_summary, print_table, shown
 from geotraffic.cli.running import run_model
 from geotraffic.wording import listed
 
@@ -71,8 +71,8 @@ def print_reliability(result: "Result") -> None:
     print(f"Connectivity is {how}. Links that fail on over 10% of days: {risky:,}.")
     rows = [["Trips", "connected", "on time", "usual min", "95th percentile"]]
     for name, means in found["classes"].items():
-        shares = [_shown(means[key], ".2%") for key in ("reliability", "on_time")]
-        rows.append([name, *shares, *(_shown(means[key], ".1f") for key in ("time", "time_95"))])
+        shares = [shown(means[key], ".2%") for key in ("reliability", "on_time")]
+        rows.append([name, *shares, *(shown(means[key], ".1f") for key in ("time", "time_95"))])
     print_table(rows)
     critical = links[links["criticality"] > 0].nlargest(3, "criticality").to_dict("records")
     if critical:
@@ -81,7 +81,7 @@ def print_reliability(result: "Result") -> None:
         )
     information = found["information"]
     lower, higher = (
-        _shown(information[key], "g") or "infinity" for key in ("from_theta", "to_theta")
+        shown(information[key], "g") or "infinity" for key in ("from_theta", "to_theta")
     )
     print(f"As information improves from theta = {lower} to {higher}:")
     rows = [["Trips", "gain", "lose", "mean min saved"]]
@@ -89,15 +89,11 @@ def print_reliability(result: "Result") -> None:
         rows.append(
             [
                 name,
-                *(_shown(own[key], ".0%") for key in ("gain", "lose")),
-                _shown(own["mean_minutes_saved"], ".2f"),
+                *(shown(own[key], ".0%") for key in ("gain", "lose")),
+                shown(own["mean_minutes_saved"], ".2f"),
             ]
         )
     print_table(rows)
-
-
-def _shown(value: float | None, form: str) -> str:
-    return "" if value is None else format(value, form)
 
 
 def _named(link: dict[str, Any]) -> str:

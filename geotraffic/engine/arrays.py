@@ -1,4 +1,4 @@
-"""Array types, and the one way that kernels grow an array."""
+"""Array types, sums by group, and the one way that kernels grow an array."""
 
 from collections.abc import Callable
 from typing import Any
@@ -19,6 +19,11 @@ Keys = NDArray[np.uint64]
 
 # Mixing signed and unsigned integers gives floats in a kernel, so one of them is converted.
 signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]
+
+
+def sums_by(group: Ints, values: Floats, count: int) -> Floats:
+    """The sum of the values in each of `count` groups."""
+    return np.bincount(group, values, count).astype(float, copy=False)
 
 
 @kernel

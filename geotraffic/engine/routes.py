@@ -65,3 +65,28 @@ def sums_along(routes: Routes, arc_values: Floats) -> Floats:
     for route in range(len(by_route)):
         by_route[route] = sums[routes.last_step[route]]
     return by_route
+
+
+@kernel
+def with_trips(routes: Routes, trips: Floats) -> Routes:
+    """The same routes with each pair's `trips`, shared as before or else all on its first."""
+    flow = np.zeros(len(routes.flow))
+    for pair in range(len(trips)):
+        first, last = routes.first_route[pair], routes.first_route[pair + 1]
+        total = 0.0
+        for route in range(first, last):
+            total += routes.flow[route]
+        for route in range(first, last):
+            flow[route] = trips[pair] * (routes.flow[route] / total if total else route == first)
+    return Routes(routes.first_route, routes.last_step, flow, routes.previous, routes.arc)
+
+
+@kernel
+def means_along(routes: Routes, arc_values: Floats) -> Floats:
+    """By pair, the mean over its trips of the sums along their routes; 0 if it has no route."""
+    sums, means = sums_along(routes, arc_values), np.zeros(len(routes.first_route) - 1)
+    shares = with_trips(routes, np.ones(len(means))).flow
+    for pair in range(len(means)):
+        for route in range(routes.first_route[pair], routes.first_route[pair + 1]):
+            means[pair] += shares[route] * sums[route]
+    return means

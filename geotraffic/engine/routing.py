@@ -1,6 +1,7 @@
 """One class's graph and OD pairs, ready for searches at any link costs."""
 
 import threading
+from collections.abc import Sequence
 from copy import copy
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ import numpy as np
 from geotraffic.engine.arrays import Floats, Ints
 from geotraffic.engine.hierarchy import Graph, Hierarchy
 from geotraffic.engine.renewal import renew_routes
-from geotraffic.engine.routes import Block, Routes, arc_flows, no_routes, sums_along
+from geotraffic.engine.routes import Block, Routes, arc_flows, means_along, no_routes
 from geotraffic.engine.shortest_paths import (
     LANES,
     Trees,
@@ -72,11 +73,8 @@ class Router:
     def with_amounts(self, amount: Floats) -> "Router":
         """A router for other numbers of trips between the same pairs."""
         router = copy(self)
-        ends = np.cumsum([len(block.trips) for block in self.blocks], dtype=np.int64)
-        parts = np.split(amount[self._pair_order], ends)
-        router.blocks = [
-            b._replace(trips=part) for b, part in zip(self.blocks, parts, strict=False)
-        ]
+        parts = zip(self.blocks, self.by_block(amount), strict=True)
+        router.blocks = [block._replace(trips=part) for block, part in parts]
         return router
 
     def weigh(self, link_cost: Floats) -> Weights:
@@ -102,16 +100,18 @@ class Router:
 
         return self.by_pair(workers(block_costs, self.blocks))
 
-    def skim_along(self, link_cost: Floats, link_values: Floats, workers: Workers) -> Floats:
-        """The sum of the links' values along each pair's cheapest route; 0 if it has none."""
-        weights, arc_values = self.weigh(link_cost), self.by_arc(link_values)
+    def skim_along(
+        self, link_cost: Floats, link_values: Sequence[Floats], workers: Workers
+    ) -> list[Floats]:
+        """The sums of each set of values along each pair's cheapest route; 0 if it has none."""
+        weights, arc_values = self.weigh(link_cost), [self.by_arc(own) for own in link_values]
 
-        def block_sums(block: Block) -> Floats:
-            routes, sums = self.search(block, weights).routes, np.zeros(len(block.trips))
-            sums[np.diff(routes.first_route) > 0] = sums_along(routes, arc_values)
-            return sums
+        def block_sums(block: Block) -> list[Floats]:
+            routes = self.search(block, weights).routes
+            return [means_along(routes, own) for own in arc_values]
 
-        return self.by_pair(workers(block_sums, self.blocks))
+        sums = workers(block_sums, self.blocks)
+        return [self.by_pair([own[number] for own in sums]) for number in range(len(arc_values))]
 
     def load(self, link_cost: Floats, workers: Workers) -> Floats:
         """The link flows when every trip takes its cheapest route."""
@@ -138,6 +138,11 @@ class Router:
         for flow in block_flows:
             total += flow
         return np.bincount(self.graph.link + 1, total, link_count + 1)[1:].astype(float, copy=False)
+
+    def by_block(self, values: Floats) -> list[Floats]:
+        """Values given by pair, block by block."""
+        ends = np.cumsum([len(block.trips) for block in self.blocks], dtype=np.int64)
+        return np.split(values[self._pair_order], ends)[:-1]
 
     def by_pair(self, block_values: list[Floats]) -> Floats:
         """Values given block by block, in the order of the pairs as they came."""

@@ -9,7 +9,7 @@ from geotraffic.engine.compiling import helper, kernel
 from geotraffic.engine.hierarchy import Graph
 from geotraffic.engine.logit_loading import Loading, pair_means
 from geotraffic.engine.route_sets import RouteSets
-from geotraffic.engine.routes import Routes, sums_along
+from geotraffic.engine.routes import Routes, means_along
 from geotraffic.engine.shortest_paths import LANES
 
 DAYS_AT_ONCE = 32
@@ -32,11 +32,7 @@ class ListedRoutes:
         self._routes = routes
 
     def means(self, arc_values: Floats) -> Floats:
-        routes = self._routes
-        counts = np.diff(routes.first_route)
-        pair = np.repeat(np.arange(len(counts)), counts)
-        total = np.bincount(pair, routes.flow * sums_along(routes, arc_values), len(counts))
-        return total / np.maximum(np.bincount(pair, routes.flow, len(counts)), 1e-300)
+        return means_along(self._routes, arc_values)
 
     def days(self, arc_times: Singles, seed: int) -> Singles:
         return _days_on_listed_routes(self._routes, arc_times)

@@ -61,7 +61,7 @@ def assignment_sheet(
     period_hours: float,
 ) -> Sheet:
     """Describe the map of `links`, which has a row for each direction of travel."""
-    period = "an hour" if period_hours == 1 else f"in {period_hours:g} hours"
+    period = period_named(settings, period_hours)
     is_connector = _flag(links, "is_connector")
     roads = links[~is_connector]
     has_trucks = "truck" in classes or bool((roads["truck_share"] > 0).any())
@@ -98,6 +98,11 @@ def assignment_sheet(
         basemap=settings.basemap,
         main_layer="truck_share",
     )
+
+
+def period_named(settings: MapSettings, hours: float) -> str:
+    """The words that follow "vehicles"."""
+    return settings.period or ("an hour" if hours == 1 else f"in {hours:g} hours")
 
 
 def _volume(roads: gpd.GeoDataFrame, period: str) -> Proportional:

@@ -1,11 +1,12 @@
 """A network and a demand, made ready for any model."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 
 from geotraffic.engine.compiling import on_first_compilation
@@ -14,6 +15,7 @@ from geotraffic.labels import joined
 from geotraffic.models.demand import ClassDemand, class_trips, place_demand
 from geotraffic.models.supply import Supply, build_supply
 from geotraffic.models.synthetic import synthetic_demand
+from geotraffic.models.trip_ends import TripEnds
 from geotraffic.network.network import Network
 from geotraffic.network.zoning import zone_network
 from geotraffic.study import Study
@@ -30,6 +32,12 @@ class Inputs(NamedTuple):
     table: pd.DataFrame | None  # of trips
     zones: gpd.GeoDataFrame | None
     study: Study
+    trip_ends: TripEnds | None = None  # for a table that is still to be made
+
+    def with_notes(self, notes: Iterable[str]) -> "Inputs":
+        """The inputs with further warnings."""
+        warnings = list(dict.fromkeys([*self.network.warnings, *notes]))
+        return self._replace(network=replace(self.network, warnings=warnings))
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,23 +50,28 @@ class Case:
     study: Study
     workers: Workers
     progress: Progress
+    trip_ends: TripEnds | None = None
 
 
 @contextmanager
 def open_case(inputs: Inputs, progress: Progress) -> Iterator[Case]:
-    """Place the demand on the network, or make a synthetic one if there is none."""
-    network, table, zones, study = inputs
+    """Place the demand on the network. Without it or trip ends, make a synthetic one."""
+    network, table, zones, study, ends = inputs
     trips = {} if table is None else class_trips(table, study.demand)
+    ids = [] if table is None else [table["origin"].unique(), table["destination"].unique()]
+    if ends is not None:
+        no_trips = np.zeros(0 if table is None else len(table))
+        trips |= {name: no_trips for name in ends.classes(study) if name not in trips}
+        ids.append(ends.places(study))
     vehicles = network._reading.vehicle_classes(list(trips) or ["car", "truck"], study)
-    ids = None if table is None else joined(table["origin"].unique(), table["destination"].unique())
-    supply = build_supply(zone_network(network, zones, ids, vehicles, study), vehicles, study)
+    zoning = zone_network(network, zones, joined(*ids) if ids else None, vehicles, study)
+    supply = build_supply(zoning, vehicles, study)
     with (
         start_workers(study.assignment.threads) as workers,
         on_first_compilation(lambda: progress(COMPILING)),
     ):
-        if table is None:
+        demand = [] if table is None else place_demand(table, trips, supply.zoning)
+        if not ids:
             progress("Making a synthetic demand")
             demand = synthetic_demand(supply, study, workers)
-        else:
-            demand = place_demand(table, trips, supply.zoning)
-        yield Case(supply, demand, table is None, study, workers, progress)
+        yield Case(supply, demand, not ids, study, workers, progress, ends)

@@ -1,7 +1,7 @@
 """The link and zone tables of a result."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -14,6 +14,24 @@ from geotraffic.models.supply import Supply
 from geotraffic.network.class_links import class_links
 from geotraffic.network.classes import STANDARD_CLASSES
 from geotraffic.network.columns import VARYING
+
+
+class LinkValues(NamedTuple):
+    """What one vehicle spends on each link, and then on each turn that costs something."""
+
+    time: Floats  # minutes
+    distance: Floats  # km; NaN where it is not known
+    toll: Floats
+
+
+def link_values(supply: Supply, traffic: Traffic, number: int) -> LinkValues:
+    """One class's values, which are 0 where it is banned."""
+    copy, count = supply.copies[number], len(supply.directed)
+    on_links = class_times(supply, traffic)[number], copy.values.length, copy.values.toll
+    values = np.zeros((3, traffic.flow.shape[1]))
+    values[:, :count] = np.where(copy.values.allowed, on_links, 0.0)
+    values[2, count : count + len(copy.turn_tolls)] = copy.turn_tolls
+    return LinkValues(*values)
 
 
 def class_times(supply: Supply, traffic: Traffic) -> Floats:

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from warnings import warn
@@ -13,7 +12,6 @@ import pandas as pd
 
 from geotraffic.errors import GeotrafficWarning
 from geotraffic.models.showing import Mapped, write_summary
-from geotraffic.study import MapSettings
 from geotraffic.writers.exports import check_formats
 from geotraffic.writers.folder import staged
 from geotraffic.writers.result_tables import write_tables
@@ -65,6 +63,11 @@ class Result(Mapped):
         """What was assumed, left out or looks wrong."""
         return self.summary["warnings"]
 
+    def _add_caveat(self, text: str) -> None:
+        """A warning that the maps carry too."""
+        self.summary["caveats"].append(text)
+        self.warnings.append(text)
+
     def __repr__(self) -> str:
         state = "converged" if self.converged else "not converged"
         size = f"{len(self.links):,} directed links, {', '.join(self.summary['trips'])}"
@@ -92,41 +95,13 @@ class Result(Mapped):
         return Path(folder)
 
     def _sheet(self) -> "Sheet":
-        from geotraffic.maps.assignment import assignment_sheet
-        from geotraffic.maps.reliability import reliability_sheet
+        from geotraffic.models.drawings import sheet_of
 
-        settings = self.summary["settings"]
-        sheet = assignment_sheet(
-            self.links,
-            self.zones,
-            classes=list(self.summary["trips"]),
-            settings=MapSettings(**settings["map"]),
-            notes=self.summary["caveats"],
-            credit=self.summary["credit"],
-            period_hours=settings["demand"]["period_hours"],
-        )
-        if self.summary["model"] == "reliability":
-            classes, title = list(self.summary["trips"]), settings["map"]["title"]
-            return reliability_sheet(sheet, self.zones, classes, title)
-        if self.summary["model"] == "ramps":
-            from geotraffic.maps.ramps import ramps_sheet
-
-            return ramps_sheet(sheet, self.tables["ramps"], settings["map"]["title"])
-        return sheet
+        return sheet_of(self)
 
     def _charts(self) -> dict[str, Callable[[], "Figure"]]:
         if not self.tables:
             return {}
-        from geotraffic.maps.charts import reliability_chart
-        from geotraffic.maps.ramps import corridor_chart, design_chart
+        from geotraffic.models.drawings import charts_of
 
-        tables, notes, charts = self.tables, self.summary["caveats"], {}
-        if "curves" in tables:
-            charts["curves"] = partial(reliability_chart, tables["curves"], notes)
-        if "design_curves" in tables:
-            design = self.summary["ramps"]
-            level, best = design["inputs"]["demand_level"]["value"], design["recommended"]
-            charts["design"] = partial(design_chart, tables["design_curves"], level, best, notes)
-        if "corridor" in tables:
-            charts["corridor"] = partial(corridor_chart, tables["corridor"], tables["ramps"], notes)
-        return dict(charts)
+        return charts_of(self)

@@ -13,6 +13,7 @@ from geotraffic.engine.warm_start import Earlier, prepare_from
 from geotraffic.errors import InputError
 from geotraffic.models.case import Case
 from geotraffic.models.demand import engine_trips
+from geotraffic.wording import listed
 
 MOST_ITERATIONS = {"routes": 300, "diagonalization": 50_000}
 # Route sets turn on which of two costs is greater, so their equilibrium is solved finely.
@@ -86,9 +87,9 @@ def _solve(case: Case, earlier: dict[str, Earlier] | None) -> Solved:
         case.progress("Finding the route sets")
         equilibrium = solve_by_routes(problem, ROUTE_SET_GOAL, held=held)
         choice = LogitChoice(problem, equilibrium.traffic.cost)
-        solution = logit_solution(choice, theta, equilibrium, _goal(case, "residual"))
+        solution = logit_solution(choice, theta, equilibrium, goal_of(case, "residual"))
     elif held is not None:
-        solution = solve_by_routes(problem, _goal(case), held=held)
+        solution = solve_by_routes(problem, goal_of(case), held=held)
     else:
         solution = solve_by_method(case, problem)
     return Solved(problem, solution, theta, choice, warnings=warnings)
@@ -100,7 +101,7 @@ def solve_by_method(case: Case, problem: Problem, start_cost: Floats | None = No
     if method not in MOST_ITERATIONS:
         return load_incrementally(problem, slices if method == "incremental" else 1)
     return (solve_by_routes if method == "routes" else diagonalize)(
-        problem, _goal(case), start_cost
+        problem, goal_of(case), start_cost
     )
 
 
@@ -121,10 +122,21 @@ def usable_theta(theta: float | None) -> float | None:
     return None if theta is None or theta > GREATEST_THETA else theta
 
 
-def _goal(case: Case, measure_name: str = "gap") -> Goal:
+def on_equilibrium(case: Case, model: str) -> tuple[Case, list[str]]:
+    """The case for a model that needs the default solver, and a warning of what that sets aside."""
+    settings = case.study.assignment
+    plain = {"theta": None, "method": "routes", "starts": 1}
+    unused = [key for key, value in plain.items() if getattr(settings, key) != value]
+    study = case.study.model_copy(update={"assignment": settings.model_copy(update=plain)})
+    warning = f"Not used in {model}, which solves the equilibrium: [assignment] {listed(unused)}."
+    return replace(case, study=study), [warning] if unused else []
+
+
+def goal_of(case: Case, measure_name: str = "gap", most_iterations: int | None = None) -> Goal:
+    """When the study says to stop."""
     settings = case.study.assignment
     return Goal(
         settings.gap,
-        settings.max_iterations or MOST_ITERATIONS[settings.method],
+        settings.max_iterations or most_iterations or MOST_ITERATIONS[settings.method],
         lambda iteration, gap: case.progress(f"Iteration {iteration}: {measure_name} {gap:.1e}"),
     )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from geotraffic.engine.costs import Traffic
-from geotraffic.models.link_results import class_times
+from geotraffic.models.link_results import link_values
 from geotraffic.models.supply import Supply
 from geotraffic.study import Study
 
@@ -14,17 +14,15 @@ from geotraffic.study import Study
 def traffic_totals(supply: Supply, traffic: Traffic) -> dict[str, dict[str, float | None]]:
     """Each class's distance, time and toll over the period, connectors included."""
     totals = {}
-    for copy, flow, time in zip(
-        supply.copies, traffic.flow, class_times(supply, traffic), strict=True
-    ):
-        on_links, on_turns = flow[: len(time)], flow[len(time) :][: len(copy.turn_tolls)]
-        used = on_links > 0
-        km = float(np.sum(on_links * copy.values.length, where=used))
-        tolls = np.sum(on_links * copy.values.toll, where=used) + np.sum(on_turns * copy.turn_tolls)
-        totals[copy.vehicle.name] = {
+    for number, (name, flow) in enumerate(zip(supply.names, traffic.flow, strict=True)):
+        minutes, km, tolls = (
+            float(np.sum(flow * values, where=flow > 0))
+            for values in link_values(supply, traffic, number)
+        )
+        totals[name] = {
             "vehicle_km": None if np.isnan(km) else km,
-            "vehicle_hours": float(np.sum(on_links * time, where=used)) / 60,
-            "toll_revenue": float(tolls),
+            "vehicle_hours": minutes / 60,
+            "toll_revenue": tolls,
         }
     return totals
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from geotraffic.engine.arrays import Floats
+from geotraffic.engine.arrays import Floats, sums_by
 from geotraffic.engine.equilibrium import solve_by_routes
 from geotraffic.engine.problem import Goal, prepare
 from geotraffic.engine.workers import Workers
@@ -82,7 +82,7 @@ def _toll_free_demand(supply: Supply, study: Study, workers: Workers) -> list[Cl
         raise InputError("No two zones are joined by a route, so no demand could be made.")
 
     is_main = _main_roads(supply)
-    is_gateway = _gateways(supply)
+    is_gateway = supply.zoning.is_gateway
     passes_through = is_gateway[origin] & is_gateway[destination]
     flow = np.array(
         [
@@ -101,7 +101,7 @@ def _toll_free_demand(supply: Supply, study: Study, workers: Workers) -> list[Cl
         raised = np.zeros(traffic.flow.shape[1])
         raised[: len(ratio)] = np.minimum(np.nan_to_num(scale * ratio), 1e3) ** WORST
         for number, router in enumerate(problem.routers):
-            worst = router.skim_along(traffic.cost[number], raised, workers) ** (1 / WORST)
+            worst = router.skim_along(traffic.cost[number], [raised], workers)[0] ** (1 / WORST)
             change = np.minimum(FULLEST / np.maximum(worst, 1e-9), 1.0)
             growth = np.clip(BUSY_RATIO / np.maximum(worst[passes_through], 1e-9), 1.0, MOST_GROWTH)
             change[passes_through] *= growth
@@ -117,7 +117,7 @@ def _trip_ends(supply: Supply, name: str, seed: int) -> tuple[Floats, Floats]:
     random = np.random.default_rng([seed, len(name)])
     # Freight gathers in fewer places than people do.
     size = random.lognormal(sigma=0.9 if name == "truck" else 0.25, size=count)
-    is_gateway = _gateways(supply)
+    is_gateway = supply.zoning.is_gateway
     if not is_gateway.any():
         return size, size
     tail, head, _ = supply.topology
@@ -128,19 +128,12 @@ def _trip_ends(supply: Supply, name: str, seed: int) -> tuple[Floats, Floats]:
     ends = []
     for near, far in ((tail, head), (head, tail)):
         at_node = np.bincount(near, capacity, node_count)
-        at_zone = np.bincount(near[joins], at_node[far[joins]], node_count)[zoning.member_node]
+        at_zone = sums_by(near[joins], at_node[far[joins]], node_count)[zoning.member_node]
         outside, inside = at_zone * is_gateway, size * ~is_gateway
         share = min(GATEWAY_SHARE, 2 * is_gateway.mean())
         share *= TRUCKS_AT_GATEWAYS if name == "truck" else 1.0
         ends.append(share * _shares(outside) + (1 - share) * _shares(inside))
     return ends[0], ends[1]
-
-
-def _gateways(supply: Supply) -> np.ndarray:
-    zoning, is_gateway = supply.zoning, np.zeros(len(supply.zoning.ids), bool)
-    if zoning.shapes is not None:
-        is_gateway[zoning.find(zoning.shapes["zone_id"])] = zoning.shapes["kind"] == "gateway"
-    return is_gateway
 
 
 def _gravity(leaving: Floats, arriving: Floats, minutes: Floats, decay: float) -> Floats:

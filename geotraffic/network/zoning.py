@@ -9,7 +9,7 @@ import pandas as pd
 
 from geotraffic.errors import InputError
 from geotraffic.labels import as_labels, positions
-from geotraffic.network.arcs import NO_LINK, Arcs, Ints
+from geotraffic.network.arcs import NO_LINK, Arcs, Flags, Ints
 from geotraffic.network.classes import VehicleClass
 from geotraffic.network.connectors import with_connectors
 from geotraffic.network.gateways import find_gateways
@@ -30,15 +30,23 @@ class Zoning(NamedTuple):
     shapes: gpd.GeoDataFrame | None  # zone_id, kind and geometry, if zones were given or made
     described_as: str  # for messages
 
+    @property
+    def is_gateway(self) -> Flags:
+        """The zones that lie on a cut end of a main road."""
+        is_gateway = np.zeros(len(self.ids), bool)
+        if self.shapes is not None:
+            is_gateway[self.find(self.shapes["zone_id"])] = self.shapes["kind"] == "gateway"
+        return is_gateway
+
     def find(self, ids: pd.Series) -> Ints:
         """The position of each id among the zones, or -1."""
         return positions(ids, self.ids)
 
-    def refuse(self, unknown: pd.Series) -> InputError:
+    def refuse(self, unknown: pd.Series, source: str = "The demand") -> InputError:
         """The error for ids that are not zones."""
         ids = unknown.unique()
         return InputError(
-            f"The demand names {counted(len(ids), 'zone')} that the network lacks: "
+            f"{source} names {counted(len(ids), 'zone')} that the network lacks: "
             f"{listed(ids, 20)}. Origins and destinations must be {self.described_as}, "
             f"such as {listed(self.ids.head(3))}."
         )

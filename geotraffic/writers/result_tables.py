@@ -26,7 +26,7 @@ def write_tables(tables: Mapping[str, pd.DataFrame], folder: Path) -> dict[str, 
     drawn = {}
     for name, table in tables.items():
         plain = attributes(table)
-        path = _write_table(name, plain, folder)
+        path = _write_table(name, plain, folder, as_matrices="skims" in tables)
         records[name] = {
             "file": path.name,
             "crc32": checksum(path),
@@ -48,12 +48,14 @@ def write_tables(tables: Mapping[str, pd.DataFrame], folder: Path) -> dict[str, 
     return records
 
 
-def _write_table(name: str, table: pd.DataFrame, folder: Path) -> Path:
-    if name == "od" and len(table) > MOST_OD_ROWS and set(OD_KEYS) <= set(table):
+def _write_table(name: str, table: pd.DataFrame, folder: Path, as_matrices: bool) -> Path:
+    """Return the file that the table is read back from."""
+    is_large, matrices = len(table) > MOST_OD_ROWS, folder / f"{name}.omx"
+    if name in ("od", "skims") and (is_large or as_matrices) and set(OD_KEYS) <= set(table):
         from geotraffic.writers.omx import write_od_matrices
 
-        if write_od_matrices(table, folder / "od.omx"):
-            return folder / "od.omx"
+        if write_od_matrices(table, matrices) and is_large:
+            return matrices
     path = folder / f"{_STEMS.get(name, name)}.csv"
     write_csv(table, path)
     return path

@@ -23,7 +23,7 @@ def test_routes_are_as_cheap_as_dijkstras_however_much_is_contracted(most_update
         router = Router(
             Trips(graph, origin, destination, amount), build_hierarchy(graph, most_updates)
         )
-        skim, along = router.skim(cost, workers), router.skim_along(cost, cost, workers)
+        skim, along = router.skim(cost, workers), router.skim_along(cost, [cost], workers)[0]
         flow = router.load(cost, workers)
 
     expected = cheapest_costs(tail, head, cost, origin, destination)

@@ -50,7 +50,7 @@ COUNTS = gpd.GeoDataFrame(
 
 
 def sheet_of(od=OD, zones=ZONES, counts=None):
-    return distribution_sheet(ASSIGNED, od, zones, counts, title=None, period_hours=1)
+    return distribution_sheet(ASSIGNED, od, zones, counts, title=None, period="an hour")
 
 
 def test_desire_lines_sum_directions_and_say_what_they_hold(monkeypatch):

@@ -1,0 +1,105 @@
+"""The call that makes an OD table."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geotraffic.api.running import Config, File, files_in, finish, read_inputs, telling
+from geotraffic.errors import InputError
+from geotraffic.models.case import open_case
+from geotraffic.models.distribution.run import run_distribution
+from geotraffic.models.result import Result
+from geotraffic.models.trip_ends import TripEnds, attribute_columns, from_rates, from_table
+from geotraffic.readers.counts import read_counts
+from geotraffic.readers.demand import Demand
+from geotraffic.readers.study_file import read_study
+from geotraffic.readers.trip_ends import read_trip_ends, read_zone_attributes
+from geotraffic.study import Study
+
+
+def distribute(
+    network: Any,
+    demand: Demand | None = None,
+    *,
+    trip_ends: File | pd.DataFrame | None = None,
+    zones: File | pd.DataFrame | None = None,
+    config: Config = None,
+    gamma: float | Mapping[str, float] | None = None,
+    mean_cost: float | Mapping[str, float] | None = None,
+    calibration: str | None = None,
+    method: str | None = None,
+    counts: File | pd.DataFrame | None = None,
+    adjust: str | None = None,
+    table: str | None = None,
+    gap: float | None = None,
+    max_iterations: int | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Result:
+    """Find the OD table that follows the costs which its own traffic causes.
+
+    The arguments that `assign` also has mean the same.
+
+    Args:
+        demand: An observed table. It gives the trip ends and γ, unless those are given.
+        trip_ends: `zone_id`, `origins` and `destinations`, or these for each class. If the study
+            has rates, the zones' attributes instead; by default those of `zones`.
+        gamma: How fast trips fall off with cost, for each minute; one number, or one by class.
+        mean_cost: The mean trip cost in minutes to calibrate γ to.
+        calibration: To an observed table: "mean-cost" (the default) or "regression".
+        method: "routes" (the default) or "evans".
+        counts: Traffic counts by link or as points, to score the result against.
+        adjust: "screenlines" or "counts" also brings the table nearer to them.
+        table: "observed" keeps the observed table as the result, or as the one to adjust.
+
+    Example:
+        `gt.distribute(network, trip_ends="ends.csv", gamma=0.1, counts="counts.csv").od`
+    """
+    own = {"gamma": gamma, "mean_cost": mean_cost, "calibration": calibration, "method": method}
+    own |= {"adjust": adjust, "table": table}
+    shared = {"gap": gap, "max_iterations": max_iterations, "seed": seed, "threads": threads}
+    study = read_study(config, {"assignment": shared, "distribution": own})
+    progress, notes = telling(progress), []
+
+    def ends_for(study: Study) -> TripEnds:
+        ends, more = _trip_ends(trip_ends, zones, demand is not None, study)
+        notes.extend(more)
+        return ends
+
+    inputs = read_inputs(network, demand, zones, study, progress, ends_for)
+    seen = None
+    if counts is not None:
+        seen, more = read_counts(counts, inputs.study.counts, inputs.network.links.crs)
+        notes += more
+    with open_case(inputs.with_notes(notes), progress) as case:
+        result = run_distribution(case, seen)
+    result._inputs = files_in([trip_ends, counts])
+    return finish(result, inputs, network, demand, zones)
+
+
+def _trip_ends(
+    source: File | pd.DataFrame | None,
+    zones: File | pd.DataFrame | None,
+    has_table: bool,
+    study: Study,
+) -> tuple[TripEnds, list[str]]:
+    """Those of the file or of the rates; none if they are to come from the observed table."""
+    attributes = zones if source is None else source
+    if study.distribution.purposes and attributes is not None:
+        table, notes = read_zone_attributes(attributes, attribute_columns(study), study)
+        return from_rates(table, study), notes
+    if source is not None:
+        table, notes = read_trip_ends(source, study)
+        return from_table(table, study), notes
+    if not has_table:
+        raise InputError(
+            "Distribution needs trip ends. Give an observed table (--demand), a table of each "
+            "zone's origins and destinations (--trip-ends), or zones with attributes and rates "
+            "under [distribution.purposes.<name>] in the study file."
+        )
+    unused = "The study's rates were not used: no zones with attributes were given."
+    nothing = TripEnds(pd.Series([], dtype="int64"), [], np.zeros(0))
+    return nothing, [unused] if study.distribution.purposes else []

@@ -1,0 +1,1 @@
+"""Model 3: distribution and assignment together (Miyagi, Nonoyama and Yoshida)."""

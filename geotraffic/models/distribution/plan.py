@@ -1,0 +1,223 @@
+"""Setting the combined model up: its zones, its pairs, and trip ends that can be met."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from geotraffic.engine.arrays import Flags, Floats, Ints, sums_by
+from geotraffic.engine.combined import Combined, Pairs, Segment
+from geotraffic.engine.gravity import unmet_ends
+from geotraffic.engine.problem import Problem, prepare
+from geotraffic.errors import InputError
+from geotraffic.labels import as_labels
+from geotraffic.limits import check_pairs
+from geotraffic.models.case import Case
+from geotraffic.models.demand import ClassDemand
+from geotraffic.models.distribution.gateways import OutsideTraffic, outside_traffic
+from geotraffic.models.trip_ends import TripEnds
+from geotraffic.wording import counted, listed
+
+NEAREST_SHARE = 0.5  # of the cost to the nearest zone
+UNSET = float("nan")
+
+
+class Places(NamedTuple):
+    """The zones that take part. Tables have a row and a column for each."""
+
+    zone: Ints  # rising positions among the zoning's
+    ids: pd.Series
+
+    def spread(self, zone: Ints, values: Floats) -> Floats:
+        """The sum of the values in each place."""
+        return sums_by(np.searchsorted(self.zone, zone), values, len(self.zone))
+
+    def table(self, demand: ClassDemand) -> Floats:
+        """The trips by [origin, destination]."""
+        table = np.zeros((len(self.zone), len(self.zone)))
+        cells = tuple(np.searchsorted(self.zone, end) for end in demand[:2])
+        np.add.at(table, cells, demand.amount)
+        return table
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The model, and the segments to solve it for. Their γ is still to be set."""
+
+    model: Combined
+    places: Places
+    segments: dict[str, Segment]
+    outside: list[Segment]  # traffic that enters or leaves at the gateways
+    observed: list[Floats]  # [class] the observed table, without trips that the model leaves out
+    warnings: list[str]
+
+    def demand(self, tables: list[Floats]) -> list[ClassDemand]:
+        """Each class's table as pairs, in the order of the model's."""
+        demand = []
+        for table, pairs in zip(tables, self.model.pairs, strict=True):
+            origin, destination = np.nonzero(pairs.travels | np.diag(np.diag(table) > 0))
+            ends = self.places.zone[origin], self.places.zone[destination]
+            demand.append(ClassDemand(*ends, table[origin, destination]))
+        return demand
+
+
+def make_plan(case: Case) -> Plan:
+    """Take the trip ends as given, or else from the observed table."""
+    names, given = case.supply.names, case.trip_ends
+    places, given_zone, gateway_zone = _places(case)
+    inside = _given_intrazonal_costs(case, places, given_zone, gateway_zone)
+    observed, warnings = _observed_tables(case, places, inside)
+    if given is None or not given.ends:
+        segments = {
+            name: observed_segment(number, table)
+            for number, (name, table) in enumerate(zip(names, observed, strict=True))
+            if table.any()
+        }
+    else:
+        segments = _given_segments(given, given_zone, places, names, warnings)
+        if lacking := [name for name in names if name not in given.classes(case.study)]:
+            raise InputError(f"The observed table has {listed(lacking)}, but the trip ends do not.")
+    if not segments:
+        raise InputError("The table has only intrazonal trips, so there is nothing to distribute.")
+
+    gateway_place = np.searchsorted(places.zone, gateway_zone)
+    outside = outside_traffic(case.study, names, gateway_place, list(segments.values()))
+    model = _model(case, places, [*segments.values(), *outside.segments], observed, outside, inside)
+    for name, segment in segments.items():
+        require_feasible(model, places, name, segment)
+    for segment in outside.segments:
+        require_feasible(model, places, f"{names[segment.vehicle_class]} gateway", segment)
+    return Plan(model, places, segments, outside.segments, observed, warnings + outside.warnings)
+
+
+def observed_segment(number: int, table: Floats) -> Segment:
+    """The trip ends of a class's table."""
+    return Segment(number, table.sum(axis=1), table.sum(axis=0), UNSET)
+
+
+def require_feasible(model: Combined, places: Places, name: str, segment: Segment) -> None:
+    """Refuse trip ends that no table can meet, and name the zones."""
+    is_open = np.isfinite(model.costs(segment))
+    leaving, arriving = unmet_ends(is_open, segment.origins, segment.destinations)
+    if leaving.any() or arriving.any():
+        parts = [
+            f"the trips {way} {counted(int(zones.sum()), 'zone')} ({listed(places.ids[zones], 20)})"
+            for way, zones in (("from", leaving), ("to", arriving))
+            if zones.any()
+        ]
+        raise InputError(
+            f"The {name} trip ends cannot be met: {' and '.join(parts)} have no route to or from "
+            "zones that can take them all. Join those zones to the roads (geotraffic check shows "
+            "what is cut off), correct their trip ends, or give intrazonal costs."
+        )
+
+
+def _places(case: Case) -> tuple[Places, Ints, Ints]:
+    """The places, and the zone of each row of the trip ends and of each gateway."""
+    zoning, given = case.supply.zoning, case.trip_ends
+    gateway_ids = as_labels(list(case.study.distribution.gateways))
+    given_zone, gateway_zone = np.zeros(0, np.int64), np.zeros(0, np.int64)
+    used = [end for own in case.demand for end in own[:2]]
+    if len(gateway_ids):
+        gateway_zone = zoning.find(gateway_ids)
+        if (gateway_zone < 0).any():
+            raise zoning.refuse(gateway_ids[gateway_zone < 0], "[distribution.gateways]")
+    if given is not None and given.ends:
+        given_zone = zoning.find(given.zone_ids)
+        has_trips = sum(own.origins + own.destinations for own in given.ends) > 0
+        if (unknown := has_trips & (given_zone < 0)).any():
+            raise zoning.refuse(given.zone_ids[unknown], "The table of trip ends")
+        given_zone = np.where(has_trips, given_zone, -1)
+    zone = np.unique(np.concatenate([*used, given_zone[given_zone >= 0], gateway_zone]))
+    check_pairs(len(zone) ** 2, "The table to be made")
+    return Places(zone, zoning.ids.iloc[zone].reset_index(drop=True)), given_zone, gateway_zone
+
+
+def _given_intrazonal_costs(case: Case, places: Places, given_zone: Ints, gateways: Ints) -> Floats:
+    """By place: a cost, infinity for no intrazonal trips, or NaN to take it from the nearest."""
+    setting, zoning = case.study.distribution.intrazonal_cost, case.supply.zoning
+    usual = np.inf if setting is None else np.nan if setting == "nearest" else setting
+    cost = np.full(len(zoning.ids), usual, float)
+    cost[gateways] = cost[zoning.is_gateway] = np.inf
+    if case.trip_ends is not None:
+        stated = (given_zone >= 0) & ~np.isnan(case.trip_ends.intrazonal_cost)
+        cost[given_zone[stated]] = case.trip_ends.intrazonal_cost[stated]
+    return cost[places.zone]
+
+
+def _observed_tables(case: Case, places: Places, inside: Floats) -> tuple[list[Floats], list[str]]:
+    tables, warnings = [], []
+    for name, demand in zip(case.supply.names, case.demand, strict=False):
+        table = places.table(demand)
+        no_cost = np.flatnonzero(np.isinf(inside))
+        if left_out := table[no_cost, no_cost].sum():
+            warnings.append(
+                f"{left_out:,.6g} intrazonal {name} trips of the observed table were left out of "
+                "the model. Set intrazonal_cost under [distribution] to keep them."
+            )
+        table[no_cost, no_cost] = 0.0
+        tables.append(table)
+    return tables, warnings
+
+
+def _given_segments(
+    given: TripEnds, zone: Ints, places: Places, names: list[str], warnings: list[str]
+) -> dict[str, Segment]:
+    segments = {}
+    for name, vehicle, *ends, both_ways in given.ends:
+        origins, destinations = (places.spread(zone[zone >= 0], end[zone >= 0]) for end in ends)
+        leaving, arriving = origins.sum(), destinations.sum()
+        if not (leaving and arriving):
+            lacking = "destinations" if leaving else "origins"
+            raise InputError(f"The {name} trip ends have no {lacking}: all are zero or blank.")
+        if not np.isclose(leaving, arriving, rtol=1e-9, atol=0):
+            warnings.append(
+                f"The {name} trip ends were balanced: the destinations, {arriving:,.10g} in all, "
+                f"were scaled by {leaving / arriving:.6g} to the origins' total of {leaving:,.10g}."
+            )
+        destinations *= leaving / arriving
+        segments[name] = Segment(names.index(vehicle), origins, destinations, UNSET, both_ways)
+    return segments
+
+
+def _model(
+    case: Case,
+    places: Places,
+    segments: list[Segment],
+    observed: list[Floats],
+    outside: OutsideTraffic,
+    inside: Floats,
+) -> Combined:
+    """The model on the pairs that may have trips and that have a route."""
+    travels = [through > 0 for through in outside.through]
+    surveyed = [observed_segment(number, table) for number, table in enumerate(observed)]
+    for number, origins, destinations, _, both_ways in (*segments, *surveyed):
+        cells = np.outer(origins > 0, destinations > 0)
+        travels[number] |= cells | cells.T if both_ways else cells
+    for own in travels:
+        np.fill_diagonal(own, False)
+    problem, pairs, is_whole = _problem(case, places, travels), [], True
+    for number, (own, through) in enumerate(zip(travels, outside.through, strict=True)):
+        cost = np.full(own.shape, np.inf)
+        cost[own] = problem.routers[number].skim(problem.function.free_cost[number], case.workers)
+        if (stranded := np.argwhere((through > 0) & np.isinf(cost))).size:
+            ways = [f"{places.ids[start]} → {places.ids[end]}" for start, end in stranded]
+            raise InputError(
+                f"Through traffic of the class {case.supply.names[number]} has no route between "
+                f"the gateways {listed(ways)}. Join them, or set their `through` to 0."
+            )
+        nearest = NEAREST_SHARE * np.minimum(cost.min(axis=1), cost.min(axis=0))
+        pairs.append(Pairs(np.isfinite(cost), np.where(np.isnan(inside), nearest, inside), through))
+        is_whole &= np.array_equal(pairs[-1].travels, own)
+    if not is_whole:
+        problem = _problem(case, places, [own.travels for own in pairs])
+    return Combined(problem, pairs)
+
+
+def _problem(case: Case, places: Places, travels: list[Flags]) -> Problem:
+    trips = []
+    for number, own in enumerate(travels):
+        origin, destination = (places.zone[end] for end in np.nonzero(own))
+        trips.append(case.supply.trips(number, origin, destination, np.ones(len(origin))))
+    return prepare(case.supply.function, trips, case.workers)

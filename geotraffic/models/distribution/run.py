@@ -1,0 +1,207 @@
+"""Making a table from trip ends, adjusting it if asked, and reporting on it."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geotraffic.engine.arrays import Floats, sums_by
+from geotraffic.engine.combined import Distributed
+from geotraffic.engine.compiling import stopwatch
+from geotraffic.engine.equilibrium import solve_by_routes
+from geotraffic.engine.problem import Goal, prepare
+from geotraffic.errors import InputError
+from geotraffic.models.assignment import assignment_result
+from geotraffic.models.case import Case
+from geotraffic.models.demand import ClassDemand, engine_trips, od_column
+from geotraffic.models.distribution.adjusting import Assigned
+from geotraffic.models.distribution.calibration import (
+    Calibrated,
+    Survey,
+    calibrate,
+    mean_cost,
+    survey,
+)
+from geotraffic.models.distribution.fit import fit_of
+from geotraffic.models.distribution.plan import Plan, make_plan
+from geotraffic.models.distribution.validation import Validation
+from geotraffic.models.result import Result
+from geotraffic.models.skims import skim_table
+from geotraffic.models.solving import Solved, goal_of, on_equilibrium
+
+MOST_ITERATIONS = {"routes": 300, "evans": 20_000}
+SURVEY_GOAL = Goal(gap=1e-10, max_iterations=60)
+LENGTH_BINS = 25
+
+
+def run_distribution(case: Case, counts: pd.DataFrame | None) -> Result:
+    """Solve the combined model. The case's demand, if it has any, is the observed table."""
+    case, warnings = on_equilibrium(case, "distribution")
+    settings = case.study.distribution
+    _check_request(case, counts)
+    validation = None if counts is None else Validation(case, counts)
+    with stopwatch() as seconds:
+        plan = make_plan(case)
+        observed = _assign_observed(case) if case.demand else None
+        surveys = [] if observed is None else _surveys(case, plan, observed)
+        calibrated = calibrate(case, plan, surveys)
+        solve = plan.model.solve_by_evans if settings.method == "evans" else plan.model.solve
+        goal = goal_of(case, most_iterations=MOST_ITERATIONS[settings.method])
+        found = solve(calibrated.segments, goal)
+        elapsed = seconds()
+    tables = plan.model.class_tables(calibrated.segments, found.tables)
+    demand = plan.demand(tables)
+    amounts = [own.amount[own.travels] for own in demand]
+    final = modelled = Assigned(plan.model.problem.with_amounts(amounts), found.solution)
+    if observed is not None and settings.table == "observed":
+        final, demand = observed, case.demand
+    start = demand
+    if validation is not None:
+        validation.compare(observed, modelled)
+        if settings.adjust != "none":
+            if final.solution.routes is None:
+                final = final.with_amounts(final.amounts)
+            final = validation.adjusted(final)
+            final = final.with_amounts(final.amounts, goal_of(case))
+            demand = [_with_travelling(*own) for own in zip(demand, final.amounts, strict=True)]
+
+    warnings += plan.warnings + calibrated.warnings
+    solved = Solved(*final, seconds=elapsed, warnings=warnings)
+    result = assignment_result(replace(case, demand=demand), solved, {})
+    _add_model(result, case, plan, calibrated, found, surveys)
+    _add_od_columns(result, case, plan, demand, start)
+    result.tables["skims"] = skim_table(case, plan.places.zone, final.solution.traffic)
+    result.tables["trip_lengths"] = _trip_lengths(result.od, case, observed)
+    if final is modelled:
+        result.convergence["route_gap"] = found.route_gaps
+        result.convergence["table_gap"] = found.table_gaps
+    elif settings.table == "modelled" and found.solution.gaps[-1] > goal.gap:
+        result.summary |= {"converged": False, "relative_gap": found.solution.gaps[-1]}
+        result._add_caveat("Not converged: the table that was adjusted had not settled.")
+    if validation is not None:
+        own_tables, result.summary["distribution"]["counts"] = validation.report(final)
+        result.tables |= own_tables
+        result.warnings.extend(dict.fromkeys(validation.warnings))
+    if settings.adjust != "none":
+        result._add_caveat("The table was adjusted to counts, so its trip ends have moved.")
+    return result
+
+
+def _check_request(case: Case, counts: pd.DataFrame | None) -> None:
+    settings = case.study.distribution
+    if settings.adjust != "none" and counts is None:
+        raise InputError(f"adjust = '{settings.adjust}' needs counts. Give them with --counts.")
+    if settings.table == "observed" and not case.demand:
+        raise InputError("table = 'observed' needs an observed table. Give it with --demand.")
+
+
+def _assign_observed(case: Case) -> Assigned:
+    case.progress("Assigning the observed table")
+    problem = prepare(case.supply.function, engine_trips(case.supply, case.demand), case.workers)
+    goal = replace(SURVEY_GOAL, gap=min(SURVEY_GOAL.gap, case.study.assignment.gap))
+    return Assigned(problem, solve_by_routes(problem, goal))
+
+
+def _surveys(case: Case, plan: Plan, observed: Assigned) -> list[Survey | None]:
+    surveys = []
+    for number, (own, table) in enumerate(zip(case.demand, plan.observed, strict=True)):
+        costs = od_column([own], [observed.solution.pair_costs[number]], 0.0)
+        cost = plan.places.table(own._replace(amount=costs))
+        np.fill_diagonal(cost, plan.model.pairs[number].intrazonal_cost)
+        surveys.append(survey(table, cost))
+    return surveys
+
+
+def _with_travelling(demand: ClassDemand, amount: Floats) -> ClassDemand:
+    changed = demand.amount.copy()
+    changed[demand.travels] = amount
+    return demand._replace(amount=changed)
+
+
+def _add_model(
+    result: Result,
+    case: Case,
+    plan: Plan,
+    calibrated: Calibrated,
+    found: Distributed,
+    surveys: list[Survey | None],
+) -> None:
+    """Say what the combined model came to, and how it compares with the observed table."""
+    names, model = case.supply.names, plan.model
+    segments = {
+        name: {
+            "class": names[segment.vehicle_class],
+            "trips": float(table.sum()),
+            "gamma": segment.gamma,
+            "gamma_from": calibrated.sources[name],
+            "mean_cost": mean_cost(table, model.costs(segment)),
+        }
+        for name, segment, table in zip(
+            plan.segments, calibrated.segments, found.tables, strict=False
+        )
+    }
+    observed: dict[str, Any] = {}
+    tables = model.class_tables(calibrated.segments, found.tables)
+    for number, seen in enumerate(surveys):
+        if seen is not None:
+            pairs = model.pairs[number]
+            cells = pairs.travels | np.diag(np.isfinite(pairs.intrazonal_cost))
+            fit = fit_of(tables[number][cells], plan.observed[number][cells])
+            observed[names[number]] = {**seen._asdict(), "fit": fit}
+    gammas = {name: own["gamma"] for name, own in segments.items()}
+    result.summary |= {
+        "model": "distribution",
+        "gamma": gammas if len(set(gammas.values())) > 1 else next(iter(gammas.values())),
+        "distribution": {
+            "route_gap": found.route_gaps[-1],
+            "table_gap": found.table_gaps[-1],
+            "segments": segments,
+            "observed": observed,
+            "counts": None,
+        },
+    }
+
+
+def _add_od_columns(
+    result: Result, case: Case, plan: Plan, demand: list[ClassDemand], start: list[ClassDemand]
+) -> None:
+    od, inside, observed = result.od, [], []
+    for number, own in enumerate(demand):
+        origin, destination = (np.searchsorted(plan.places.zone, end) for end in own[:2])
+        inside.append(plan.model.pairs[number].intrazonal_cost[origin[~own.travels]])
+        if case.demand:
+            observed.append(plan.places.table(case.demand[number])[origin, destination])
+    od.loc[od["status"] == "intrazonal", "cost"] = np.nan_to_num(np.concatenate(inside), posinf=0)
+    if observed:
+        od["observed_trips"] = np.concatenate(observed)
+    if demand is not start:
+        od["trips_before"] = np.concatenate([own.amount for own in start])
+
+
+def _trip_lengths(od: pd.DataFrame, case: Case, observed: Assigned | None) -> pd.DataFrame:
+    """Trips between zones by their cost. Observed ones have the costs of their own equilibrium."""
+    travelling = od[od["status"] == "assigned"]
+    longest = 1.0
+    if travelling["trips"].any():
+        weighted = {"weights": travelling["trips"], "method": "inverted_cdf"}
+        longest = max(float(np.quantile(travelling["cost"], 0.995, **weighted)), 1e-6)  # type: ignore[call-overload]
+    power = 10.0 ** np.floor(np.log10(longest / LENGTH_BINS))
+    width = next(step * power for step in (1, 2, 5, 10) if step * power * LENGTH_BINS >= longest)
+    count = int(longest / width) + 2
+
+    def binned(cost: Floats, trips: Floats) -> Floats:
+        has_route = np.isfinite(cost)
+        bins = np.minimum(cost[has_route] / width, count - 1).astype(int)
+        return sums_by(bins, trips[has_route], count)
+
+    parts = []
+    for number, name in enumerate(case.supply.names):
+        own, edges = travelling[travelling["class"] == name], width * np.arange(count + 1)
+        part = {"class": name, "from_cost": edges[:-1], "to_cost": edges[1:]}
+        part["trips"] = binned(own["cost"].to_numpy(), own["trips"].to_numpy())
+        if observed is not None:
+            costs = observed.solution.pair_costs[number]
+            part["observed_trips"] = binned(costs, observed.amounts[number])
+        parts.append(pd.DataFrame(part))
+    return pd.concat(parts, ignore_index=True)

@@ -1,0 +1,127 @@
+"""Setting tables against counts: each count's error, and the comparison of methods."""
+
+from functools import partial
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geotraffic.engine.arrays import Floats
+from geotraffic.engine.link_methods import load_incrementally
+from geotraffic.models.case import Case
+from geotraffic.models.distribution.adjusting import (
+    Adjustment,
+    Assigned,
+    adjust_to_counts,
+    observations,
+    scale_to_screenlines,
+)
+from geotraffic.models.distribution.fit import count_fit, geh
+from geotraffic.network.counts import place_counts
+
+STUDY_SLICES = 5
+TABLE_NAMES = {"observed": "Equilibrium on the observed table", "modelled": "Combined model"}
+ADJUSTED_NAMES = {"screenlines": "scaled to screenlines", "counts": "adjusted to counts"}
+
+
+class Validation:
+    """A case's counts, and what has been scored against them."""
+
+    def __init__(self, case: Case, table: pd.DataFrame) -> None:
+        supply, self._case = case.supply, case
+        counts = place_counts(
+            table, supply.directed, supply.topology, supply.names, case.study.counts
+        )
+        self._sites, self.warnings = counts.sites, list(counts.warnings)
+        self._seen = observations(counts, supply.names, supply.function.free_cost.shape[1])
+        self._fold = _folds(counts.road, case.study.distribution.folds, case.study.assignment.seed)
+        self._rows: dict[str, dict[str, Any]] = {}
+        self._columns: dict[str, Floats] = {}
+
+    def compare(self, observed: Assigned | None, modelled: Assigned | None) -> None:
+        """Score the study's four methods, as far as there are tables for them."""
+        if observed is not None:
+            self._score(TABLE_NAMES["observed"], self._modelled(observed))
+            settings = self._case.study.distribution
+            if (settings.table, settings.adjust) != ("observed", "screenlines"):
+                self._try_adjustment("observed", "screenlines", observed)
+        if modelled is not None:
+            self._score(TABLE_NAMES["modelled"], self._modelled(modelled))
+        if observed is not None:
+            flow = load_incrementally(observed.problem, STUDY_SLICES).traffic.flow
+            self._score("Incremental loading of the observed table", self._seen.modelled(flow))
+
+    def adjusted(self, start: Assigned) -> Assigned:
+        """The table as the study would have it adjusted."""
+        settings = self._case.study.distribution
+        self._columns["before"] = self._modelled(start)
+        found, held_out = self._try_adjustment(settings.table, settings.adjust, start)
+        if held_out is not None:
+            self._columns["held_out"] = held_out
+        return found
+
+    def report(self, final: Assigned) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
+        """The tables of counts, screenlines and methods, and the fit of each kind of figure."""
+        hours, count = self._case.study.demand.period_hours, self._seen.counted
+        columns = {"model": self._modelled(final), **self._columns}
+        error = columns["model"] - count
+        sites = self._sites.assign(
+            **columns,
+            error=error,
+            error_share=np.divide(error, count, out=count * np.nan, where=count > 0),
+            geh=geh(columns["model"], count, hours),
+            **({"fold": self._fold + 1} if "held_out" in columns else {}),
+        )
+        sites = sites[[*sites.columns.drop("geometry"), "geometry"]]
+        tables = {"count_errors": sites, "comparison": pd.DataFrame(self._rows.values())}
+        if sites["screenline"].notna().any():
+            tables["screenline_totals"] = self._screenline_totals(sites, list(columns))
+        return tables, {name: count_fit(values, count, hours) for name, values in columns.items()}
+
+    def _screenline_totals(self, sites: gpd.GeoDataFrame, columns: list[str]) -> pd.DataFrame:
+        totals = sites.groupby(["screenline", "class"], as_index=False)[["count", *columns]].sum()
+        totals["ratio"] = totals["model"] / totals["count"].where(totals["count"] > 0)
+        missed = totals[(totals["ratio"] - 1).abs() > 0.01]
+        if self._case.study.distribution.adjust == "screenlines" and len(missed):
+            names = ", ".join(missed["screenline"].astype("str"))
+            self.warnings.append(f"Scaling left these screenlines more than 1% off: {names}.")
+        return totals
+
+    def _try_adjustment(
+        self, table: str, kind: str, start: Assigned
+    ) -> tuple[Assigned, Floats | None]:
+        """Adjust to all counts, and predict each fold's counts from the other folds."""
+        name = f"{TABLE_NAMES[table]}, {ADJUSTED_NAMES[kind]}"
+        adjust: Adjustment = partial(adjust_to_counts, settings=self._case.study.distribution)
+        if kind == "screenlines":
+            adjust = scale_to_screenlines
+            if self._sites["screenline"].isna().all():
+                self.warnings.append("No count names a screenline, so all were taken as one.")
+        self._case.progress(name)
+        found, folds = adjust(start, self._seen), np.unique(self._fold)
+        if len(folds) < 2:
+            self._score(name, self._modelled(found), "the counts it was fitted to")
+            self.warnings.append(f"{name}: no counts were held out, so its fit flatters it.")
+            return found, None
+        held_out = np.empty(len(self._fold))
+        for fold in folds:
+            self._case.progress(f"{name}: fold {fold + 1} of {len(folds)}")
+            is_out = self._fold == fold
+            held_out[is_out] = self._modelled(adjust(start, self._seen.only(~is_out)))[is_out]
+        self._score(name, held_out, "held-out counts")
+        return found, held_out
+
+    def _modelled(self, assigned: Assigned) -> Floats:
+        return self._seen.modelled(assigned.solution.traffic.flow)
+
+    def _score(self, name: str, modelled: Floats, scored_on: str = "all counts") -> None:
+        fit = count_fit(modelled, self._seen.counted, self._case.study.demand.period_hours)
+        numbers = {key: np.nan if value is None else value for key, value in fit.items()}
+        self._rows[name] = {"method": name, **numbers, "scored_on": scored_on}
+
+
+def _folds(road: np.ndarray, count: int, seed: int) -> np.ndarray:
+    """Each count's fold. Roads are dealt out at random, and a road's counts stay together."""
+    roads, number = np.unique(road, return_inverse=True)
+    return (np.random.default_rng(seed).permutation(len(roads)) % max(count, 1))[number]

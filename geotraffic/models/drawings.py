@@ -1,0 +1,65 @@
+"""Which maps and charts each model's result has. All are drawn from its tables alone."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
+
+from geotraffic.maps.assignment import assignment_sheet, period_named
+from geotraffic.maps.charts import reliability_chart
+from geotraffic.maps.distribution import distribution_sheet
+from geotraffic.maps.distribution_charts import counts_chart, trip_length_chart
+from geotraffic.maps.ramps import corridor_chart, design_chart, ramps_sheet
+from geotraffic.maps.reliability import reliability_sheet
+from geotraffic.maps.theme import Sheet
+from geotraffic.study import MapSettings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from geotraffic.models.result import Result
+
+
+def sheet_of(result: "Result") -> Sheet:
+    """The assignment's map, with the model's own layers over it."""
+    summary, tables = result.summary, result.tables
+    settings, classes = MapSettings(**summary["settings"]["map"]), list(summary["trips"])
+    hours = summary["settings"]["demand"]["period_hours"]
+    sheet = assignment_sheet(
+        result.links,
+        result.zones,
+        classes=classes,
+        settings=settings,
+        notes=summary["caveats"],
+        credit=summary["credit"],
+        period_hours=hours,
+    )
+    period = period_named(settings, hours)
+    match summary["model"]:
+        case "reliability":
+            return reliability_sheet(sheet, result.zones, classes, settings.title)
+        case "ramps":
+            return ramps_sheet(sheet, tables["ramps"], settings.title)
+        case "distribution":
+            shown = result.od, result.zones, tables.get("count_errors")
+            return distribution_sheet(sheet, *shown, title=settings.title, period=period)
+    return sheet
+
+
+def charts_of(result: "Result") -> dict[str, Callable[[], "Figure"]]:
+    """By the name of its file, a way to draw each chart."""
+    summary, tables, notes = result.summary, result.tables, result.summary["caveats"]
+    charts: dict[str, Callable[[], Figure]] = {}
+    if "curves" in tables:
+        charts["curves"] = partial(reliability_chart, tables["curves"], notes)
+    if "design_curves" in tables:
+        design = summary["ramps"]
+        level, best = design["inputs"]["demand_level"]["value"], design["recommended"]
+        charts["design"] = partial(design_chart, tables["design_curves"], level, best, notes)
+    if "corridor" in tables:
+        charts["corridor"] = partial(corridor_chart, tables["corridor"], tables["ramps"], notes)
+    if "trip_lengths" in tables:
+        charts["trip_lengths"] = partial(trip_length_chart, tables["trip_lengths"], notes)
+    if "count_errors" in tables:
+        fit = summary["distribution"]["counts"]
+        charts["counts"] = partial(counts_chart, tables["count_errors"], fit, notes)
+    return charts

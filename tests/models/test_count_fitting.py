@@ -1,0 +1,121 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import geotraffic as gt
+from tests.support.command import ROOT
+from tests.support.networks import grid, table, trips
+
+ZONES = [1000, 1002, 1004, 1200, 1202, 1204, 1400, 1402, 1404]
+
+
+def true_demand():
+    pairs = [(origin, end) for origin in ZONES for end in ZONES if origin != end]
+    amounts = np.random.default_rng(0).uniform(40, 160, len(pairs))
+    return trips(*((*pair, amount) for pair, amount in zip(pairs, amounts, strict=True)))
+
+
+def counts_of(demand):
+    links = gt.assign(grid(), demand).links
+    counts = links[["link_id", "direction"]].assign(count=links["car_flow"])
+    column, row = (links[["from_node", "to_node"]] % 100, links[["from_node", "to_node"]] // 100)
+    counts.loc[column.sum(axis=1) == 3, "screenline"] = "west"
+    counts.loc[row.sum(axis=1) == 25, "screenline"] = "north"
+    return counts
+
+
+def distorted(demand):
+    by_origin = dict(zip(ZONES, [0.5, 0.9, 0.6, 1.2, 0.7, 0.5, 1.0, 0.6, 0.8], strict=True))
+    return demand.assign(car=demand["car"] * demand["origin"].map(by_origin))
+
+
+def theil_u(model, count):
+    return np.linalg.norm(model - count) / (np.linalg.norm(model) + np.linalg.norm(count))
+
+
+def test_the_fit_measures_match_a_calculation_by_hand():
+    links = table((1, 2, 1), (2, 3, 1), (3, 4, 1))
+    demand = trips((1, 2, 100), (2, 3, 400), (3, 4, 900))
+    counts = pd.DataFrame({"link_id": [1, 2, 3], "count": [130, 400, 700]})
+    result = gt.distribute(links, demand, gamma=0.1, counts=counts, table="observed")
+    fit = result.summary["distribution"]["counts"]["model"]
+    assert fit["theil_u"] == pytest.approx(40_900**0.5 / (980_000**0.5 + 666_900**0.5))
+    assert fit["chi_squared_per_n"] == pytest.approx((9 + 40_000 / 900) / 3)
+    assert fit["rmse_percent"] == pytest.approx(100 * (40_900 / 3) ** 0.5 / 410)
+    assert result.tables["count_errors"]["geh"].tolist() == pytest.approx([2.7975, 0, 7.0711], 1e-4)
+    assert fit["geh_under_5"] == pytest.approx(2 / 3)
+
+
+def test_the_comparison_has_the_four_methods_and_agrees_with_separate_runs():
+    surveyed, counts = distorted(true_demand()), counts_of(true_demand())
+    result = gt.distribute(grid(), surveyed, gamma=0.05, counts=counts)
+    compared = result.tables["comparison"]
+    assert compared["method"].tolist() == [
+        "Equilibrium on the observed table",
+        "Equilibrium on the observed table, scaled to screenlines",
+        "Combined model",
+        "Incremental loading of the observed table",
+    ]
+    runs = gt.assign(grid(), surveyed), result, gt.assign(grid(), surveyed, method="incremental")
+    expected = [theil_u(run.links["car_flow"], counts["count"]) for run in runs]
+    assert compared["theil_u"][[0, 2, 3]].tolist() == pytest.approx(expected, abs=1e-3)
+    assert compared["theil_u"][1] < 0.6 * compared["theil_u"][0]
+    assert compared["scored_on"][1] == "held-out counts"
+
+
+def test_scaling_meets_every_screenline():
+    given = {"counts": counts_of(true_demand()), "table": "observed", "adjust": "screenlines"}
+    result = gt.distribute(grid(), distorted(true_demand()), gamma=0.05, **given)
+    crossing = result.od[(result.od["origin"] % 100 < 2) != (result.od["destination"] % 100 < 2)]
+    totals = result.tables["screenline_totals"].set_index("screenline")
+    assert totals["ratio"].tolist() == pytest.approx([1, 1], abs=2e-3)
+    assert crossing["trips"].sum() == pytest.approx(totals["count"]["west"], rel=2e-3)
+
+
+def test_counts_of_one_class_leave_the_other_alone():
+    demand = true_demand().assign(truck=10.0)
+    links = gt.assign(grid(), demand.assign(truck=15.0)).links
+    counts = links[["link_id", "direction"]].assign(count=links["truck_flow"], **{"class": "hgv"})
+    for adjust in ("screenlines", "counts"):
+        given = {"counts": counts, "table": "observed", "adjust": adjust, "gamma": 0.1}
+        totals = gt.distribute(grid(), demand, **given).od.groupby("class")["trips"].sum()
+        assert totals["car"] == pytest.approx(demand["car"].sum())
+        assert totals["truck"] == pytest.approx(15 * len(demand), rel=0.03)
+
+
+def test_adjustment_moves_towards_the_true_table_and_stays_near_when_told_to():
+    truth, start = true_demand(), distorted(true_demand())
+    given = {"counts": counts_of(truth), "table": "observed", "adjust": "counts", "gamma": 0.05}
+    result = gt.distribute(grid(), start, **given)
+    fit = result.summary["distribution"]["counts"]
+    assert fit["model"]["theil_u"] < fit["held_out"]["theil_u"] < fit["before"]["theil_u"] / 2
+    assert theil_u(result.od["trips"], truth["car"]) < theil_u(start["car"], truth["car"]) / 2
+    assert result.od["trips_before"].tolist() == start["car"].tolist()
+    held = gt.distribute(grid(), start, config={"distribution": {"table_error": 0.001}}, **given)
+    assert held.od["trips"].to_numpy() == pytest.approx(start["car"].to_numpy(), rel=0.01)
+
+
+def test_a_held_out_figure_owes_nothing_to_its_own_road():
+    counts = counts_of(true_demand())
+    given = {"table": "observed", "adjust": "counts", "gamma": 0.05}
+    changed = counts.assign(count=counts["count"] * np.where(counts["link_id"] == 17, 3, 1))
+    first, second = (
+        gt.distribute(grid(), distorted(true_demand()), counts=own, **given).tables["count_errors"]
+        for own in (counts, changed)
+    )
+    assert (first.groupby("link_id")["fold"].nunique() == 1).all()
+    assert sorted(first["fold"].unique()) == [1, 2, 3, 4, 5]
+    own = first["link_id"] == 17
+    assert first["held_out"][own].tolist() == second["held_out"][own].tolist()
+    assert (second["model"][own] > first["model"][own]).all()
+
+
+def test_roanoke_is_scored_on_its_504_counts(data):
+    shapes, zones = data / "roanoke" / "links_shape.shp", data / "roanoke" / "gmns" / "zones.csv"
+    config = ROOT / "examples" / "roanoke.toml"
+    result = gt.distribute(shapes, trip_ends=zones, counts=shapes, config=config, gap=1e-4)
+    counted = result.links[result.links["AAWDT"] > 0]
+    fit = result.summary["distribution"]["counts"]["model"]
+    assert fit["n"] == len(counted) == 504
+    assert fit["theil_u"] == pytest.approx(theil_u(counted["flow"], counted["AAWDT"]))
+    assert fit["correlation"] > 0.931  # the agency's
