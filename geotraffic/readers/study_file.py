@@ -73,7 +73,8 @@ def read_study(
     try:
         return Study.model_validate(merged(settings, changes))
     except ValidationError as error:
-        problem = error.errors()[0]
+        # Where a number or a table will do, the complaint that fits the value is the one to tell.
+        problem = min(error.errors(), key=lambda own: own["type"] in ("float_type", "dict_type"))
         keys, kind = _located(problem["loc"])
         limit = _LIMITS.get(problem["type"], "").format(**problem.get("ctx", {}))
         if problem["type"] == "missing":
@@ -223,7 +224,9 @@ def _located(location: tuple[int | str, ...]) -> tuple[Keys, Any]:
     for step in location:
         table = _table_kind(annotation)
         lists = [kind for kind in _options(annotation) if get_origin(kind) is list]
-        if isinstance(step, int) and lists:
+        if table and len(_options(annotation)) > 1:  # the step names one of several types
+            annotation = table if str(step).startswith("dict") else annotation
+        elif isinstance(step, int) and lists:
             annotation = get_args(lists[0])[0]
         elif table and (not _is_section(table) or step in table.model_fields):
             keys, annotation = (*keys, str(step)), _member(table, str(step))
