@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from geotraffic.api.distributing import distribute
     from geotraffic.api.ramps import corridor_flows, place_ramps
     from geotraffic.api.reading import check, read_demand, read_network, read_result
+    from geotraffic.api.splitting import split_modes
     from geotraffic.models.result import Result
     from geotraffic.network.network import Network
     from geotraffic.sample import sample_town
@@ -39,12 +40,14 @@ __all__ = [
     "read_result",
     "reliability",
     "sample_town",
+    "split_modes",
 ]
 
 _HOMES = {
     "Network": "network.network",
     "Result": "models.result",
     "sample_town": "sample",
+    "split_modes": "api.splitting",
     "distribute": "api.distributing",
     **dict.fromkeys(("assign", "reliability"), "api.assigning"),
     **dict.fromkeys(("corridor_flows", "place_ramps"), "api.ramps"),

@@ -21,6 +21,7 @@ import shapely
 
 from geotraffic.api.assigning import assign
 from geotraffic.errors import GeotrafficWarning
+from geotraffic.network.classes import STANDARD_CLASSES
 from geotraffic.network.network import Network
 from geotraffic.readers.network import load_network
 from geotraffic.readers.study_file import read_study
@@ -70,6 +71,14 @@ class SampleTown:
     zones: gpd.GeoDataFrame
     demand: pd.DataFrame
 
+    @property
+    def persons(self) -> pd.DataFrame:
+        """The demand with the persons in its cars, for `split_modes`."""
+        in_a_car = STANDARD_CLASSES["car"].occupancy
+        return self.demand.assign(car=self.demand["car"] * in_a_car).rename(
+            columns={"car": "persons"}
+        )
+
     @cached_property
     def counts(self) -> pd.DataFrame:
         """Synthetic counts on main roads: the flows of a somewhat different table, with noise."""
@@ -91,11 +100,12 @@ class SampleTown:
         )
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write `roads.gpkg`, `zones.gpkg`, `trips.csv`, `counts.csv` and `study.toml` there."""
+        """Write the roads and zones as GeoPackages, the tables as CSV, and `study.toml`."""
         with staged(Path(folder)) as staging:
             for name, layer in (("roads", _roads()), ("zones", self.zones)):
                 layer.to_file(staging / f"{name}.gpkg", dataset_options={"VERSION": "1.3"})
             write_csv(self.demand, staging / "trips.csv")
+            write_csv(self.persons, staging / "persons.csv")
             write_csv(self.counts, staging / "counts.csv")
             (staging / "study.toml").write_text(STUDY, encoding="utf-8")
         return Path(folder)

@@ -16,6 +16,7 @@ Label = int | str
 LengthUnit = Literal["km", "m", "mi", "ft"]
 SpeedUnit = Literal["km/h", "mph", "m/s", "ft/min"]
 TimeUnit = Literal["min", "s", "h"]
+Routing = Literal["cheapest", "marginal"]
 Method = Literal["routes", "diagonalization", "incremental", "all-or-nothing"]
 
 KILOMETRES: dict[LengthUnit, float] = {"km": 1.0, "m": 0.001, "mi": 1.609344, "ft": 0.0003048}
@@ -77,6 +78,7 @@ class ClassSettings(Section):
     toll_per_km: NotNegative | None = None  # on links that are flagged `tolled`
     toll_on_entry: NotNegative | None = None
     occupancy: Positive | None = None
+    routing: Routing | None = None
     weight: Positive | None = None  # tonnes, against OSM limits
     height: Positive | None = None  # metres, against OSM limits
 
@@ -113,6 +115,7 @@ class AssignmentSettings(Section):
     gap: Annotated[float, Field(gt=0, lt=1)] = 1e-6
     max_iterations: Count | None = None
     preset: Literal["asymmetric", "shared-time"] = "asymmetric"
+    routing: Routing | None = None  # of the classes that state none
     theta: Theta | None = None  # for logit route choice
     slices: Count = 5  # of incremental loading
     starts: Count = 1  # more than one checks uniqueness directly
@@ -225,6 +228,20 @@ class CountSettings(Section):
     encoding: str | None = None
 
 
+class BusSettings(Section):
+    """How persons are split between car and bus. A table of shares may override these by pair."""
+
+    min_share: Share = 0.0  # captive riders
+    max_share: Share = 1.0  # 1 less the captive drivers
+    present_share: Share | None = None
+    wait_minutes: NotNegative = 0.0
+    access_minutes: NotNegative = 0.0
+    evaluate: bool = False  # the present split, without optimising
+    starts: Annotated[int, Field(ge=1, le=1000)] | None = None
+    curve: bool = True
+    demand_levels: list[Positive] = [0.25, 0.5, 1.5, 2.0]
+
+
 class MapSettings(Section):
     """How maps look."""
 
@@ -250,6 +267,7 @@ class Study(Section):
     distribution: DistributionSettings = DistributionSettings()
     counts: CountSettings = CountSettings()
     corridor: CorridorSettings = CorridorSettings()
+    bus: BusSettings = BusSettings()
     map: MapSettings = MapSettings()
 
     def as_json(self, *, exclude_unset: bool = False) -> dict[str, Any]:

@@ -27,6 +27,7 @@ def assign(
     gap: float | None = None,
     max_iterations: int | None = None,
     preset: str | None = None,
+    routing: str | None = None,
     starts: int | None = None,
     seed: int | None = None,
     threads: int | None = None,
@@ -47,6 +48,8 @@ def assign(
         gap: The relative gap to stop at; 1e-6 by default.
         max_iterations: Where to stop if the gap is not reached.
         preset: "shared-time" gives all classes the car's time, and counts them in car units.
+        routing: "marginal" routes each class for its own least total cost. With one class, that
+            is the system optimum.
         starts: More than 1 solves again from random starts, and reports how the flows differ.
         seed: Of those starts, and of a synthetic demand.
         threads: By default, one for each core. Results are the same for any number.
@@ -61,6 +64,7 @@ def assign(
         "gap": gap,
         "max_iterations": max_iterations,
         "preset": preset,
+        "routing": routing,
         "starts": starts,
         "seed": seed,
         "threads": threads,

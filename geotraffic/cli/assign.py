@@ -28,6 +28,7 @@ def assign(
     method: options.Method = None,
     max_iterations: options.MaxIterations = None,
     preset: options.Preset = None,
+    routing: options.Routing = None,
     starts: options.Starts = None,
     seed: options.Seed = None,
     threads: options.Threads = None,

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import geotraffic as gt
 from geotraffic.cli import options
+from geotraffic.cli.bus_split import print_split
 from geotraffic.cli.distribute import print_distribution
 from geotraffic.cli.printing import print_files, print_summary, print_warnings, showing_progress
 from geotraffic.cli.ramps import print_design
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from geotraffic.sample import SampleTown
 
 RAMPS_DEMAND = 1.55  # enough to fill the expressway
+BUS_DEMAND = 1.8  # enough for buses to pay
 
 
 class Showing(NamedTuple):
@@ -62,6 +64,7 @@ def _run_models(
     trips = (town.network, town.demand)
     given: dict[str, Any] = {"zones": town.zones, "progress": progress, "config": config}
     grown: dict[str, Any] = given | {"config": config | {"demand": {"scale": RAMPS_DEMAND}}}
+    crowded: dict[str, Any] = given | {"config": config | {"demand": {"scale": BUS_DEMAND}}}
     return [
         Showing("", "Car and truck equilibrium", gt.assign(*trips, **given), print_summary),
         Showing(
@@ -81,5 +84,11 @@ def _run_models(
             f"Ramps and toll, for {RAMPS_DEMAND:g} times the trips",
             gt.place_ramps(*trips, corridor="North Expressway", **grown),
             print_design,
+        ),
+        Showing(
+            "bus-split",
+            f"Car and bus, for {BUS_DEMAND:g} times the trips",
+            gt.split_modes(town.network, town.persons, present_share=0.05, **crowded),
+            print_split,
         ),
     ]

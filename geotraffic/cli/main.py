@@ -10,6 +10,7 @@ import typer
 
 from geotraffic import __version__
 from geotraffic.cli.assign import assign
+from geotraffic.cli.bus_split import bus_split
 from geotraffic.cli.check import check
 from geotraffic.cli.demo import demo
 from geotraffic.cli.distribute import distribute
@@ -39,6 +40,9 @@ app.command(
     epilog="Example: geotraffic distribute roads.shp --trip-ends ends.csv --counts counts.csv"
 )(distribute)
 app.command(epilog='Example: geotraffic ramps city.osm.pbf --corridor "I 95" --scale 1.5')(ramps)
+app.command(epilog="Example: geotraffic bus-split roads.shp --demand persons.csv --wait-minutes 5")(
+    bus_split
+)
 
 
 def _show_version(asked: bool) -> None:

@@ -78,6 +78,14 @@ Preset = Annotated[
         show_default="asymmetric",
     ),
 ]
+Routing = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="marginal routes each class for its least total cost: alone, the system optimum.",
+        show_default="cheapest",
+    ),
+]
 Starts = Annotated[
     int | None,
     Option(help="Check uniqueness by solving from this many starts."),

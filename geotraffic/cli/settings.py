@@ -13,7 +13,7 @@ _SECTION_OF_FLAG = {
     **dict.fromkeys(("crs", "layer", "encoding"), "network"),
     **dict.fromkeys(("scale", "period_hours", "truck_share"), "demand"),
     **dict.fromkeys(("theta", "gap", "method", "max_iterations", "preset"), "assignment"),
-    **dict.fromkeys(("starts", "seed", "threads"), "assignment"),
+    **dict.fromkeys(("routing", "starts", "seed", "threads"), "assignment"),
 }
 
 

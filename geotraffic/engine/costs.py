@@ -1,13 +1,15 @@
 """The link cost function that every model shares.
 
 cost[c] = free_cost[c] + delay[c] * (Σ_k load[c, k] * flow[k] / capacity[c]) ** power[c]
+
+A class that is routed on its marginal cost adds its own flow times the slope of that.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.engine.arrays import Floats
+from geotraffic.engine.arrays import Flags, Floats
 from geotraffic.engine.compiling import helper, kernel
 
 # A power below 1 has an infinite slope on an empty link, so slopes are taken at no less than this.
@@ -24,6 +26,12 @@ class CostFunction(NamedTuple):
     inverse_capacity: Floats
     power: Floats
     load: Floats  # [class that is slowed, class that slows it]
+    is_apart: Flags  # on a lane of its own, where it meets only other such classes
+    is_marginal: Flags  # [class]
+
+    def experienced(self) -> "CostFunction":
+        """The costs that vehicles meet, whatever they are routed on."""
+        return self._replace(is_marginal=np.zeros_like(self.is_marginal))
 
 
 class Traffic(NamedTuple):
@@ -41,15 +49,26 @@ def traffic_at(function: CostFunction, flow: Floats) -> Traffic:
     return traffic
 
 
-def cost_change(function: CostFunction, traffic: Traffic, flow_change: Floats) -> Floats:
+def cost_slopes(function: CostFunction, flow: Floats) -> Floats:
+    """By [class that is slowed, class that slows it, link], how a cost answers a flow."""
+    load = function.load[:, :, None] * (function.is_apart[:, None] == function.is_apart)
+    own_load = np.diag(function.load)[:, None]
+    # The plain slope is against a class's own flow, so it holds that load already.
+    own_slope = traffic_at(function.experienced(), flow).slope
+    slopes = load * (own_slope / np.where(own_load > 0, own_load, 1.0))[:, None]
+    for number in np.flatnonzero(function.is_marginal):
+        total = np.sum(load[number] * flow, axis=0)
+        share = np.divide(
+            own_load[number] * flow[number], total, np.ones_like(total), where=total > 0
+        )
+        slopes[number] *= 1 + (function.power[number] - 1) * share
+        slopes[number, number] += own_slope[number]
+    return slopes
+
+
+def cost_change(slopes: Floats, flow_change: Floats) -> Floats:
     """How the costs answer a small change in the flows."""
-    return traffic.slope * np.einsum("ck,kl->cl", relative_load(function), flow_change)
-
-
-def relative_load(function: CostFunction) -> Floats:
-    """Each load over the slowed class's own, which its slope already holds."""
-    load, own_load = function.load, np.diag(function.load)[:, None]
-    return np.divide(load, own_load, out=np.zeros_like(load), where=own_load > 0)
+    return np.einsum("ckl,kl->cl", slopes, flow_change)
 
 
 def beckmann_objective(function: CostFunction, traffic: Traffic) -> float:
@@ -74,10 +93,16 @@ def update_link(function: CostFunction, traffic: Traffic, link: int) -> None:
             continue
         load = 0.0
         for slowing in range(class_count):
-            load += function.load[slowed, slowing] * traffic.flow[slowing, link]
+            if function.is_apart[slowing, link] == function.is_apart[slowed, link]:
+                load += function.load[slowed, slowing] * traffic.flow[slowing, link]
         per_vehicle = function.inverse_capacity[slowed, link]
         power = function.power[slowed, link]
         factor, derivative = _raised(max(load * per_vehicle, 0.0), power)
+        if function.is_marginal[slowed]:
+            own_load = max(function.load[slowed, slowed] * traffic.flow[slowed, link], 0.0)
+            own_share = min(own_load / load, 1.0) if load > 0 else 1.0
+            factor *= 1 + power * own_share
+            derivative *= 2 + (power - 1) * own_share
         traffic.cost[slowed, link] = function.free_cost[slowed, link] + delay * factor
         traffic.slope[slowed, link] = (
             delay * derivative * per_vehicle * function.load[slowed, slowed]

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from geotraffic.engine.arrays import Floats
-from geotraffic.engine.costs import Traffic, cost_change, traffic_at
+from geotraffic.engine.costs import Traffic, cost_change, cost_slopes, traffic_at
 from geotraffic.engine.logit_loading import Loading, flow_change, load
 from geotraffic.engine.problem import Goal, Problem
 from geotraffic.engine.route_sets import route_sets
@@ -93,8 +93,10 @@ def _newton_step(
 ) -> Floats:
     from scipy.sparse.linalg import LinearOperator, gmres
 
+    slopes = cost_slopes(choice.problem.function, traffic.flow)
+
     def effect(flat: Floats) -> Floats:
-        change = cost_change(choice.problem.function, traffic, flat.reshape(shortfall.shape))
+        change = cost_change(slopes, flat.reshape(shortfall.shape))
         return flat - choice.flow_change(change, theta).ravel()
 
     # Far from the answer a rough step does as well as an exact one.

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from geotraffic.engine.arrays import Floats
+from geotraffic.engine.arrays import Floats, Ints, ShortInts
 from geotraffic.engine.balancing import balance, shares_leaving
 from geotraffic.engine.costs import Traffic, traffic_at
 from geotraffic.engine.problem import Problem, total_cost
@@ -99,12 +99,9 @@ class RouteState:
         found = workers(renew, range(len(self._blocks)), self._class)
         return [costs for costs, _ in found], sum(total for _, total in found)
 
-    def balance(self, traffic: Traffic, share_left: float) -> None:
-        """Move flow among the routes until they could save at most this share of the total cost."""
-        if not self.routes:
-            return
-        function, _, routers, _ = self.problem
-        workers = self._workers_for_passes()
+    def swaps(self) -> tuple[Swaps, list[ShortInts], list[Ints]]:
+        """The swaps among the routes; and by block, each route's side and each swap's number."""
+        routers, workers = self.problem.routers, self._workers_for_passes()
         found = workers(find_swaps, self.routes, [self._keys[number] for number in self._class])
         number, is_first, movable = pool(
             np.concatenate([own.key for own in found]),
@@ -125,8 +122,13 @@ class RouteState:
             np.cumsum(np.concatenate([[0], *(lengths for lengths, _ in sides)])),
             np.concatenate([links for _, links in sides]),
         )
-        del sides
+        return swaps, [own.route_side for own in found], np.split(number, ends)
 
+    def balance(self, traffic: Traffic, share_left: float) -> None:
+        """Move flow among the routes until they could save at most this share of the total cost."""
+        if not self.routes:
+            return
+        function, (swaps, route_sides, numbers) = self.problem.function, self.swaps()
         excess = share_left * total_cost(traffic)
         if len(swaps.links) < FEW_SWAP_LINKS:
             excess *= FINER_WHEN_FEW
@@ -135,6 +137,5 @@ class RouteState:
         for _ in range(MOST_SWEEPS):
             if balance(function, traffic, swaps, moved, settled, PASSES_IN_A_SWEEP) < excess:
                 break
-        leaving = [shares_leaving(swaps, moved).ravel()] * len(found)
-        route_sides = [own.route_side for own in found]
-        workers(move_flows, self.routes, route_sides, np.split(number, ends), leaving)
+        leaving = [shares_leaving(swaps, moved).ravel()] * len(self.routes)
+        self._workers_for_passes()(move_flows, self.routes, route_sides, numbers, leaving)

@@ -41,7 +41,7 @@ def distribution_sheet(
     period: str,
 ) -> Sheet:
     """Desire lines and count errors, over the layers of the assignment."""
-    [flows] = [layer for layer in assigned.layers if layer.name == assigned.main_layer]
+    flows = assigned.main
     roads = link_layer("roads", flows.data, Theme("Roads", "line", "#d0d0d0", 0.15), visible=False)
     lines = [] if zones is None else _desire_lines(od, zones, period)
     errors = [] if counts is None else _count_errors(counts, period)

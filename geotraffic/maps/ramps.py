@@ -21,7 +21,7 @@ BEFORE, AFTER = "#999999", "#c1272d"
 
 def ramps_sheet(assigned: Sheet, ramps: gpd.GeoDataFrame, title: str | None) -> Sheet:
     """The ramps, over the corridor before and after and the streets around it."""
-    [flows] = [layer for layer in assigned.layers if layer.name == assigned.main_layer]
+    flows = assigned.main
     links = flows.data
     corridor = links[links["is_corridor"]]
     west, south, east, north = corridor.total_bounds

@@ -23,7 +23,7 @@ def reliability_sheet(
     assigned: Sheet, zones: gpd.GeoDataFrame | None, classes: list[str], title: str | None
 ) -> Sheet:
     """The layers of reliability, over those of the assignment that it was found from."""
-    [flows] = [layer for layer in assigned.layers if layer.name == assigned.main_layer]
+    flows = assigned.main
     links = flows.data.assign(risk=1 - flows.data["reliability"])
     told = (
         Field("reliability", "Within capacity", "% of days", 1, factor=100),

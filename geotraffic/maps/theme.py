@@ -154,6 +154,11 @@ class Sheet:
     main_layer: str | None = None  # comes first in legends and in a GeoPackage
     views: tuple[View, ...] = ()
 
+    @property
+    def main(self) -> Layer:
+        """The layer that `main_layer` names."""
+        return next(layer for layer in self.layers if layer.name == self.main_layer)
+
     def seen_as(self, view: View) -> "Sheet":
         """The sheet with just the view's layers."""
         shown = (replace(layer, visible=True) for layer in self.layers if layer.name in view.layers)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.engine.arrays import Floats
-from geotraffic.engine.costs import Traffic, beckmann_objective
-from geotraffic.engine.problem import Solution
+from geotraffic.engine.costs import Traffic, beckmann_objective, traffic_at
+from geotraffic.engine.problem import Solution, total_cost
 from geotraffic.engine.warm_start import Earlier, remember
 from geotraffic.models import synthetic, uniqueness
 from geotraffic.models.case import Case
@@ -44,7 +44,7 @@ def assignment_result(case: Case, solved: Solved, link_columns: Mapping[str, Any
         "relative_gap": gaps[-1],
         "iterations": len(gaps),
         "solve_seconds": solved.seconds,
-        "objective": beckmann_objective(supply.function, traffic) if has_objective else None,
+        "objective": _objective(supply, traffic) if has_objective else None,
         "theta": solved.theta,
         "synthetic_demand": case.is_synthetic,
         "trips": account,
@@ -62,13 +62,31 @@ def assignment_result(case: Case, solved: Solved, link_columns: Mapping[str, Any
             od["cost"].isna(), np.nan, od_column(demand, solved.mean_costs(), 0.0)
         )
     return Result(
-        link_table(supply, traffic, {**link_columns, **own}),
+        link_table(supply, traffic, {**link_columns, **_marginal_costs(supply, traffic), **own}),
         od,
         zone_table(supply, demand),
         pd.DataFrame({"iteration": np.arange(len(gaps)) + 1, "relative_gap": gaps}),
         summary,
         _routes=_routes_of(supply, solved),
     )
+
+
+def _objective(supply: Supply, traffic: Traffic) -> float:
+    if supply.routing_function.is_marginal.any():
+        return total_cost(traffic)
+    return beckmann_objective(supply.function, traffic)
+
+
+def _marginal_costs(supply: Supply, traffic: Traffic) -> dict[str, Floats]:
+    function, count = supply.routing_function, len(supply.directed)
+    if not function.is_marginal.any():
+        return {}
+    costs = traffic_at(function, traffic.flow).cost[:, :count]
+    return {
+        f"{copy.vehicle.name}_marginal_cost": np.where(copy.values.allowed, cost, np.nan)
+        for copy, cost, is_marginal in zip(supply.copies, costs, function.is_marginal, strict=True)
+        if is_marginal
+    }
 
 
 def _routes_of(supply: Supply, solved: Solved) -> dict[str, Earlier]:
@@ -83,6 +101,8 @@ def _uniqueness(case: Case, solved: Solved) -> tuple[dict[str, Any], Floats | No
     report: dict[str, Any] = {}
     verdict = None
     test = uniqueness.published_test(supply.function.load)
+    if supply.routing_function.is_marginal.any():  # The test is for costs that vehicles meet.
+        test = None
     if test is not None:
         verdict = uniqueness.positive_definite(supply, traffic)
         report = {

@@ -5,6 +5,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from geotraffic.maps.assignment import assignment_sheet, period_named
+from geotraffic.maps.bus_split import bus_sheet, share_chart
 from geotraffic.maps.charts import reliability_chart
 from geotraffic.maps.distribution import distribution_sheet
 from geotraffic.maps.distribution_charts import counts_chart, trip_length_chart
@@ -42,6 +43,8 @@ def sheet_of(result: "Result") -> Sheet:
         case "distribution":
             shown = result.od, result.zones, tables.get("count_errors")
             return distribution_sheet(sheet, *shown, title=settings.title, period=period)
+        case "bus-split":
+            return bus_sheet(sheet, settings.title, period)
     return sheet
 
 
@@ -62,4 +65,6 @@ def charts_of(result: "Result") -> dict[str, Callable[[], "Figure"]]:
     if "count_errors" in tables:
         fit = summary["distribution"]["counts"]
         charts["counts"] = partial(counts_chart, tables["count_errors"], fit, notes)
+    if "share_curve" in tables:
+        charts["share_curve"] = partial(share_chart, tables["share_curve"], notes)
     return charts

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.engine.arrays import Floats
-from geotraffic.engine.costs import Traffic
+from geotraffic.engine.costs import Traffic, traffic_at
 from geotraffic.models.demand import ClassDemand
 from geotraffic.models.supply import Supply
 from geotraffic.network.class_links import class_links
@@ -32,6 +32,15 @@ def link_values(supply: Supply, traffic: Traffic, number: int) -> LinkValues:
     values[:, :count] = np.where(copy.values.allowed, on_links, 0.0)
     values[2, count : count + len(copy.turn_tolls)] = copy.turn_tolls
     return LinkValues(*values)
+
+
+def free_times(supply: Supply) -> Floats:
+    """By [class, link], the minutes on an empty road; 0 where it is banned."""
+    empty = traffic_at(supply.function, np.zeros_like(supply.function.free_cost))
+    congestion = empty.cost - supply.function.free_cost  # a power of 0 gives some
+    return (
+        np.array([link_values(supply, empty, n).time for n in range(len(empty.cost))]) - congestion
+    )
 
 
 def class_times(supply: Supply, traffic: Traffic) -> Floats:

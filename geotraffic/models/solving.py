@@ -2,17 +2,22 @@
 
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.compiling import stopwatch
+from geotraffic.engine.costs import traffic_at
 from geotraffic.engine.equilibrium import solve_by_routes
 from geotraffic.engine.link_methods import diagonalize, load_incrementally
 from geotraffic.engine.logit import LogitChoice, solve_logit
 from geotraffic.engine.problem import Goal, Problem, Solution, measure, prepare
+from geotraffic.engine.route_shares import RouteShares
 from geotraffic.engine.trip_times import BlockRoutes, ListedRoutes, LogitRoutes
 from geotraffic.engine.warm_start import Earlier, prepare_from
 from geotraffic.errors import InputError
 from geotraffic.models.case import Case
 from geotraffic.models.demand import engine_trips
+from geotraffic.models.supply import Supply
 from geotraffic.wording import listed
 
 MOST_ITERATIONS = {"routes": 300, "diagonalization": 50_000}
@@ -64,6 +69,8 @@ def _solve(case: Case, earlier: dict[str, Earlier] | None) -> Solved:
         raise InputError(
             f"theta cannot be used with the method '{settings.method}'. Leave one out."
         )
+    if settings.theta is not None:
+        require_cheapest_routing(supply, "theta")
     theta, warnings = usable_theta(settings.theta), []
     if theta is not None and settings.starts > 1:
         warnings.append("Random starts are for the equilibrium, and were not run with theta.")
@@ -74,9 +81,9 @@ def _solve(case: Case, earlier: dict[str, Earlier] | None) -> Solved:
     trips, held = engine_trips(supply, case.demand), None
     if earlier and settings.method == "routes":
         by_class = [earlier.get(name) for name in supply.names]
-        problem, held = prepare_from(by_class, supply.function, trips, case.workers)
+        problem, held = prepare_from(by_class, supply.routing_function, trips, case.workers)
     else:
-        problem = prepare(supply.function, trips, case.workers)
+        problem = prepare(supply.routing_function, trips, case.workers)
         if earlier is not None:
             warnings.append(
                 "The earlier result was not used as a start. Only the default method leaves "
@@ -92,7 +99,35 @@ def _solve(case: Case, earlier: dict[str, Earlier] | None) -> Solved:
         solution = solve_by_routes(problem, goal_of(case), held=held)
     else:
         solution = solve_by_method(case, problem)
-    return Solved(problem, solution, theta, choice, warnings=warnings)
+    return as_experienced(Solved(problem, solution, theta, choice, warnings=warnings))
+
+
+def as_experienced(solved: Solved) -> Solved:
+    """The costs that vehicles meet, in place of any marginal ones that they were routed on.
+
+    The routes of a pair then differ in cost, so the pair's is their mean.
+    """
+    (function, _, routers, workers), routed = solved.problem, solved.solution
+    if not function.is_marginal.any():
+        return solved
+    traffic, costs = traffic_at(function.experienced(), routed.traffic.flow), [*routed.pair_costs]
+    for number in np.flatnonzero(function.is_marginal):
+        router, met = routers[number], traffic.cost[number]
+        if routed.routes is None:
+            [mean] = router.skim_along(routed.traffic.cost[number], [met], workers)
+        else:
+            mean = RouteShares(router, routed.routes[number], len(met), workers).means(met)
+        costs[number] = np.where(np.isfinite(costs[number]), mean, np.inf)
+    return replace(solved, solution=routed._replace(traffic=traffic, pair_costs=costs))
+
+
+def require_cheapest_routing(supply: Supply, where: str) -> None:
+    """Refuse routing on marginal cost."""
+    if marginal := [c.vehicle.name for c in supply.copies if c.vehicle.routing == "marginal"]:
+        raise InputError(
+            f"routing = 'marginal' (for {listed(marginal)}) cannot be used with {where}, where "
+            "each driver chooses a route alone. Leave one out."
+        )
 
 
 def solve_by_method(case: Case, problem: Problem, start_cost: Floats | None = None) -> Solution:

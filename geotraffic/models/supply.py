@@ -28,7 +28,7 @@ class Supply:
     directed: gpd.GeoDataFrame
     topology: Topology
     copies: list[Routable]  # [class] with sources and sinks by zone
-    function: CostFunction
+    function: CostFunction  # the costs that vehicles meet
     car_load: Floats  # [class] in car units
     capacity: Floats  # [directed link] in car units, over the period
     warnings: list[str]
@@ -36,6 +36,12 @@ class Supply:
     @property
     def names(self) -> list[str]:
         return [copy.vehicle.name for copy in self.copies]
+
+    @property
+    def routing_function(self) -> CostFunction:
+        """The costs that each class chooses its routes by."""
+        is_marginal = [copy.vehicle.routing == "marginal" for copy in self.copies]
+        return self.function._replace(is_marginal=np.array(is_marginal))
 
     def trips(self, number: int, origin: Ints, destination: Ints, amount: Floats) -> Trips:
         """One class's trips between zones, for the engine."""
@@ -45,7 +51,8 @@ class Supply:
 
     def vc_ratio(self, flow: Floats) -> Floats:
         """The load that cars feel on each directed link, over its capacity."""
-        return (self.car_load[:, None] * flow).sum(axis=0)[: len(self.directed)] / self.capacity
+        load = self.car_load[:, None] * flow * ~self.function.is_apart
+        return load.sum(axis=0)[: len(self.directed)] / self.capacity
 
 
 def build_supply(zoning: Zoning, vehicles: list[VehicleClass], study: Study) -> Supply:
@@ -63,6 +70,7 @@ def build_supply(zoning: Zoning, vehicles: list[VehicleClass], study: Study) -> 
         values = by_name[vehicle.name]
         values = _with_shared_time(values, for_cars) if is_shared else values
         require_complete(directed, values, vehicle, network._reading.name)
+        vehicle = replace(vehicle, routing=vehicle.routing or study.assignment.routing)
         copy = make_routable(topology, vehicle, values)
         copies.append(replace(copy, arcs=zoning.attach(copy.arcs)))
 
@@ -90,6 +98,7 @@ def _with_shared_time(own: ClassLinks, car: ClassLinks) -> ClassLinks:
         name: np.where(np.isnan(getattr(car, name)), getattr(own, name), getattr(car, name))
         for name in ("free_flow_time", "capacity", "alpha", "beta")
     }
+    shared["capacity"] = np.where(own.own_lane, own.capacity, shared["capacity"])
     return own._replace(**shared)  # type: ignore[arg-type]
 
 
@@ -97,15 +106,18 @@ def _cost_function(copies: list[Routable], load: Floats, hours: float) -> CostFu
     link_count = len(copies[0].values.allowed)
     shape = (len(copies), link_count + max(len(copy.turn_tolls) for copy in copies))
     free_cost, delay, inverse_capacity, power = (np.zeros(shape) for _ in range(4))
+    is_apart = np.zeros(shape, bool)
     for number, copy in enumerate(copies):
         values, links = copy.values, np.flatnonzero(copy.values.allowed)
         free_cost[number, links] = (values.free_flow_time + copy.fixed_cost)[links]
         delay[number, links] = (values.free_flow_time * values.alpha)[links]
         inverse_capacity[number, links] = np.nan_to_num(1 / (hours * values.capacity[links]))
         power[number, links] = values.beta[links]
+        is_apart[number, :link_count] = values.own_lane
         turns = link_count + np.arange(len(copy.turn_tolls))
         free_cost[number, turns] = 60 * copy.turn_tolls / copy.vehicle.value_of_time
-    return CostFunction(free_cost, delay, inverse_capacity, power, load)
+    is_marginal = np.zeros(len(copies), bool)
+    return CostFunction(free_cost, delay, inverse_capacity, power, load, is_apart, is_marginal)
 
 
 def _class_warnings(vehicles: list[VehicleClass], study: Study) -> list[str]:

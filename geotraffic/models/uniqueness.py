@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from geotraffic.engine.arrays import Floats
-from geotraffic.engine.costs import Traffic, relative_load
+from geotraffic.engine.costs import Traffic, cost_slopes
 from geotraffic.models.supply import Supply
 
 ROUNDING = 1e-12
@@ -30,12 +30,12 @@ def positive_definite(supply: Supply, traffic: Traffic) -> Floats:
     For two classes this is `4ad > (ξa + ηd)²`. It is NaN where no cost rises with the flow.
     """
     count, load = len(supply.directed), supply.function.load
-    per_load = relative_load(supply.function)
     is_open = np.array([copy.values.allowed for copy in supply.copies]).T
-    slope = traffic.slope[:, :count].T * is_open
-    tested = slope.any(axis=1) & traffic.flow[:, :count].any(axis=0)
-    slope, is_open = slope[tested], is_open[tested]
-    jacobian = (slope / slope.max(axis=1, keepdims=True))[:, :, None] * per_load * is_open[:, None]
+    slopes = cost_slopes(supply.routing_function, traffic.flow)[:, :, :count].transpose(2, 0, 1)
+    slopes = slopes * is_open[:, :, None] * is_open[:, None]
+    steepest = slopes.diagonal(axis1=1, axis2=2).max(axis=1)
+    tested = (steepest > 0) & traffic.flow[:, :count].any(axis=0)
+    jacobian, is_open = slopes[tested] / steepest[tested, None, None], is_open[tested]
     # A banned class has no flow to vary, so it gets a row that cannot fail.
     symmetric = jacobian + jacobian.transpose(0, 2, 1) + np.eye(len(load)) * ~is_open[:, None]
     verdict = np.full(count, np.nan)

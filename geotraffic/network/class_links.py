@@ -29,6 +29,7 @@ class ClassLinks(NamedTuple):
     beta: Floats
     toll: Floats
     tolled: Flags  # flagged as a toll road, with no price in the table
+    own_lane: Flags  # apart from other traffic
 
 
 class _Cells:
@@ -65,6 +66,8 @@ def class_links(directed: pd.DataFrame, vehicle: VehicleClass) -> ClassLinks:
     link_capacity = _first(
         _positive(cells.link("capacity")), link_lanes * _positive(cells.link("capacity_per_lane"))
     )
+    own_lane = (cells.link("bus_lane") == 1) & (vehicle.kind == "bus")
+    own_lanes = np.where(own_lane, _first(own_lanes, 1.0), own_lanes)
     capacity = _first(
         _positive(cells.own("capacity")),
         _first(own_lanes, link_lanes) * _positive(cells.own("capacity_per_lane")),
@@ -84,6 +87,7 @@ def class_links(directed: pd.DataFrame, vehicle: VehicleClass) -> ClassLinks:
         beta=cells.either("beta", DEFAULT_BETA),
         toll=_first(toll, 0.0),
         tolled=(cells.either("tolled") == 1) & ~(toll > 0),
+        own_lane=own_lane,
     )
 
 

@@ -25,6 +25,7 @@ class VehicleClass:
     toll_per_km: float | None = None
     toll_on_entry: float | None = None
     occupancy: float = 1.2
+    routing: str | None = None  # None leaves it to the model
     weight: float = 1.5
     height: float = 1.6
     given: frozenset[str] = frozenset()  # the parameters that are not defaults

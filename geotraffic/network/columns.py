@@ -17,7 +17,7 @@ NUMBERS = (
     "toll",
     "given_reliability",
 )
-FLAGS = ("allowed", "local_only", "tolled")
+FLAGS = ("allowed", "local_only", "tolled", "bus_lane")
 # These may be given for one class (`truck_toll`), one direction (`reverse_toll`) or both.
 VARYING = (*NUMBERS, *FLAGS)
 LINK_FLAGS = ("two_way", "reverse_only", "is_connector")

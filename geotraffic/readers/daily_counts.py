@@ -1,6 +1,5 @@
 """Traffic counts on the same links over several days."""
 
-import os
 from collections.abc import Callable
 
 import numpy as np
@@ -8,9 +7,8 @@ import pandas as pd
 
 from geotraffic.errors import InputError
 from geotraffic.labels import as_labels
-from geotraffic.readers.layers import numbered
+from geotraffic.readers.layers import as_table
 from geotraffic.readers.node_tables import first_column
-from geotraffic.readers.tables import Table, read_table
 from geotraffic.readers.text import PathLike
 from geotraffic.readers.values import cells_named, holds_numbers, numbers
 from geotraffic.wording import counted, listed
@@ -21,12 +19,7 @@ def read_daily_counts(source: PathLike | pd.DataFrame) -> tuple[pd.DataFrame, li
 
     The source has a row for each link and day with a `count`, or a column for each day.
     """
-    if isinstance(source, pd.DataFrame):
-        table = Table("The table of counts", numbered(source, "The table of counts"), False, [])
-    elif isinstance(source, str | os.PathLike):
-        table = read_table(source)
-    else:
-        raise InputError(f"Counts must be a file or a DataFrame, not {type(source).__name__}.")
+    table = as_table(source, "The table of counts")
     rows, warnings = table.rows, list(table.warnings)
     link, way = (
         first_column(("link_id", "link", "id"), rows),

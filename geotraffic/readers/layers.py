@@ -1,6 +1,7 @@
 """Reading one layer of a GIS file, or a table whose geometry is written as WKT."""
 
 import json
+import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,7 +21,7 @@ from geotraffic.errors import InputError
 from geotraffic.formats.formula_guard import unguarded
 from geotraffic.readers.fields import plain
 from geotraffic.readers.shapefiles import SHAPEFILE_PARTS, dbf_encoding, gathered
-from geotraffic.readers.tables import read_table
+from geotraffic.readers.tables import Table, read_table
 from geotraffic.readers.text import existing_file, read_text
 from geotraffic.readers.values import cells_named
 from geotraffic.wording import listed, suggestion
@@ -107,6 +108,15 @@ def layer_names(path: Path) -> list[str]:
         return []
     with _reading(path), gathered(path) as files:
         return [name for file in files for name, _ in _layers(file)]
+
+
+def as_table(source: object, name: str) -> Table:
+    """A plain table in a file, or a DataFrame that messages call `name`."""
+    if isinstance(source, pd.DataFrame):
+        return Table(name, numbered(source, name), False, [])
+    if isinstance(source, str | os.PathLike):
+        return read_table(source)
+    raise InputError(f"{name} must be a file or a DataFrame, not {type(source).__name__}.")
 
 
 def numbered(rows: pd.DataFrame, source: str) -> pd.DataFrame:

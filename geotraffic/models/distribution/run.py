@@ -28,7 +28,7 @@ from geotraffic.models.distribution.plan import Plan, make_plan
 from geotraffic.models.distribution.validation import Validation
 from geotraffic.models.result import Result
 from geotraffic.models.skims import skim_table
-from geotraffic.models.solving import Solved, goal_of, on_equilibrium
+from geotraffic.models.solving import Solved, goal_of, on_equilibrium, require_cheapest_routing
 
 MOST_ITERATIONS = {"routes": 300, "evans": 20_000}
 SURVEY_GOAL = Goal(gap=1e-10, max_iterations=60)
@@ -90,6 +90,7 @@ def run_distribution(case: Case, counts: pd.DataFrame | None) -> Result:
 
 def _check_request(case: Case, counts: pd.DataFrame | None) -> None:
     settings = case.study.distribution
+    require_cheapest_routing(case.supply, "distribution")
     if settings.adjust != "none" and counts is None:
         raise InputError(f"adjust = '{settings.adjust}' needs counts. Give them with --counts.")
     if settings.table == "observed" and not case.demand:

@@ -16,7 +16,7 @@ from geotraffic.models.ramps.tolling import entry_links
 from geotraffic.models.ramps.trial import Baseline, Trial, try_design
 from geotraffic.models.ramps.trip_lengths import TripLengths
 from geotraffic.models.result import Result
-from geotraffic.models.solving import solve_case
+from geotraffic.models.solving import require_cheapest_routing, solve_case
 from geotraffic.network.layout import lay_out
 from geotraffic.wording import listed
 
@@ -28,6 +28,7 @@ def run_ramps(case: Case, chosen: Any, lengths: TripLengths | None) -> Result:
     supply, study = case.supply, case.study
     if study.assignment.method != "routes" or study.assignment.theta is not None:
         raise InputError("Ramps are checked at the equilibrium. Leave out method and theta.")
+    require_cheapest_routing(supply, "ramps")
     network, vehicles = supply.zoning.network, [copy.vehicle for copy in supply.copies]
     survey = survey_corridor(supply.directed, lay_out(network, vehicles), chosen)
     ramps, before = find_ramps(survey), solve_case(case)

@@ -34,7 +34,7 @@ from geotraffic.models.reliability.links import (
 )
 from geotraffic.models.reliability.variation import fit_variation
 from geotraffic.models.result import Result
-from geotraffic.models.solving import Solved, solve_case
+from geotraffic.models.solving import Solved, require_cheapest_routing, solve_case
 from geotraffic.study import Variation
 
 PLACEHOLDERS = "Day-to-day variation uses placeholder values, not ones fitted to local counts."
@@ -48,6 +48,7 @@ def run_reliability(case: Case, daily_counts: pd.DataFrame | None) -> Result:
     cv, fit, warnings = settings.cv, None, list[str]()
     if daily_counts is not None:
         cv, fit, warnings = fit_variation(daily_counts, supply, cv)
+    require_cheapest_routing(supply, "reliability")
     solved = solve_case(case)
     reliability = link_reliability(supply, solved.solution.traffic.flow, cv)
     parts = failing_parts(supply, reliability, settings.tie_directions)

@@ -1,0 +1,83 @@
+"""`geotraffic bus-split`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+import geotraffic as gt
+from geotraffic.cli import options
+from geotraffic.cli.printing import print_summary, print_table
+from geotraffic.cli.running import run_model
+
+if TYPE_CHECKING:
+    from geotraffic.models.result import Result
+
+SHARE_FLAGS = ("shares", "present_share", "min_share", "max_share")
+OTHER_FLAGS = ("wait_minutes", "access_minutes", "evaluate", "starts", "curve")
+COMPARED = {"present": "At present", "all_car": "All by car", "all_bus": "All by bus"}
+
+
+def bus_split(
+    network: options.NetworkArgument,
+    demand: Annotated[
+        list[str],
+        Option(metavar="FILE", help="Persons by pair. Further columns are other vehicles."),
+    ],
+    zones: options.Zones = None,
+    config: options.Config = None,
+    output: options.Output = Path("out"),
+    shares: Annotated[
+        Path | None, Option(metavar="FILE", help="The next five by pair: see the manual.")
+    ] = None,
+    present_share: Annotated[float | None, Option(help="The bus share now, to compare.")] = None,
+    min_share: Annotated[float | None, Option(help="The share of captive riders.")] = None,
+    max_share: Annotated[float | None, Option(help="1 less the share of captive drivers.")] = None,
+    wait_minutes: Annotated[float | None, Option(help="Waiting, for each bus trip.")] = None,
+    access_minutes: Annotated[float | None, Option(help="Walking, for each bus trip.")] = None,
+    evaluate: Annotated[
+        bool | None, Option("--evaluate", help="Report the present split without optimising.")
+    ] = None,
+    starts: Annotated[int | None, Option(help="Search from this many splits.")] = None,
+    curve: Annotated[
+        bool | None, Option(help="Search at other levels of demand too, and plot them.")
+    ] = None,
+    scale: options.Scale = None,
+    period_hours: options.PeriodHours = None,
+    gap: options.Gap = None,
+    max_iterations: options.MaxIterations = None,
+    seed: options.Seed = None,
+    threads: options.Threads = None,
+    crs: options.Crs = None,
+    layer: options.LayerName = None,
+    encoding: options.Encoding = None,
+    formats: options.Formats = None,
+    basemap: options.Basemap = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Find the split between car and bus that takes the least time in all."""
+    flags = dict(locals())
+    own = {name: flags.pop(name) for name in (*SHARE_FLAGS, *OTHER_FLAGS)}
+    run_model(gt.split_modes, _print_all, own, **flags)
+
+
+def _print_all(result: "Result") -> None:
+    print_summary(result)
+    print_split(result)
+
+
+def print_split(result: "Result") -> None:
+    """The split beside the plain ones, and what it asks of those who ride."""
+    found = result.summary["bus_split"]
+    splits = {"Best found": result.summary} if found["optimised"] else {}
+    splits |= {title: found[name] for name, title in COMPARED.items() if found[name]}
+    rows = [[f"{found['persons']:,.0f} persons", "bus share", "minutes a person", ""]]
+    for title, own in splits.items():
+        note = "" if own.get("within_bounds", True) else "outside the bounds"
+        rows.append([title, f"{own['bus_share']:.1%}", f"{own['mean_minutes']:.3f}", note])
+    print_table(rows)
+    if (extra := found["bus_extra_minutes"]) is not None:
+        print(
+            f"{found['riders_slower_than_car']:.0%} of riders would be quicker by car. On average "
+            f"the bus takes them {abs(extra):.1f} minutes {'more' if extra >= 0 else 'less'}."
+        )

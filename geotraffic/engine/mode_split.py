@@ -1,0 +1,149 @@
+"""The bus shares that make persons' total time least, with the routes in equilibrium below them."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from geotraffic.engine.arrays import Floats
+from geotraffic.engine.costs import cost_slopes, traffic_at
+from geotraffic.engine.equilibrium import solve_again, solve_by_routes
+from geotraffic.engine.problem import Goal, Problem, Solution
+from geotraffic.engine.route_shares import RouteShares
+from geotraffic.engine.route_state import RouteState
+from geotraffic.engine.sensitivity import with_rerouting
+
+CAR, BUS = 0, 1
+MOST_STEPS = 60
+PLANNING_STEPS = 25
+SHORTEST_STEP = 1e-3  # of a planned one
+FIRST_RATE = 0.05  # share moved for each minute that a person would save
+
+
+class Travellers(NamedTuple):
+    """The persons of the pairs that the first two classes, car and bus, have in common."""
+
+    persons: Floats  # [pair]
+    bus_delay: Floats  # [pair] minutes of waiting and access
+    lowest: Floats  # [pair] bus share
+    highest: Floats  # [pair]
+    occupancy: tuple[float, float]
+    free_time: Floats  # [car or bus, link]
+
+
+class Split(NamedTuple):
+    """Bus shares, and what comes of them."""
+
+    share: Floats  # [pair]
+    minutes: float  # of all persons
+    solution: Solution
+
+
+class ModeSplit:
+    """Evaluates and improves splits. Any further classes keep their trips."""
+
+    def __init__(self, problem: Problem, travellers: Travellers, goal: Goal) -> None:
+        self._problem, self.travellers, self._goal = problem, travellers, goal
+        self._function = problem.function.experienced()
+
+    def problem(self, share: Floats) -> Problem:
+        """The assignment below a split."""
+        return self._problem.with_amounts(self._amounts(share))
+
+    def evaluate(self, share: Floats, near: Split | None = None) -> Split:
+        """Solve below a split, from the routes of a near one."""
+        if near is None:
+            solution = solve_by_routes(self.problem(share), self._goal)
+        else:
+            solution = solve_again(self._problem, near.solution, self._amounts(share), self._goal)
+        return Split(share, self._total(share, solution.traffic.flow), solution)
+
+    def gradient(self, split: Split, accuracy: float = 1e-10) -> Floats:
+        """By pair, the minutes that all persons gain or lose when one more takes the bus."""
+        state, flow = RouteState(self._problem, split.solution.routes), split.solution.traffic.flow
+        slopes = with_rerouting(state, flow, self._slopes(flow), accuracy)
+        return self._by_person(state.shares(), slopes)
+
+    def improve(
+        self, split: Split, least_gain: float, report: Callable[[Split], None] = lambda split: None
+    ) -> tuple[Split, bool]:
+        """Descend until a step gains less than this share. Also say whether that was reached."""
+        step = 1.0
+        for _ in range(MOST_STEPS):
+            report(split)
+            aim, promise = self._plan(split, accuracy=min(100 * least_gain, 1e-3))
+            step, enough = min(2 * step, 1.0), least_gain * split.minutes
+            while step * promise > enough and step > SHORTEST_STEP:
+                share = self._bounded(split.share + step * (aim - split.share))
+                if (trial := self.evaluate(share, split)).minutes < split.minutes:
+                    break
+                step /= 3
+            else:
+                return split, True
+            split = trial
+        return split, False
+
+    def _plan(self, split: Split, accuracy: float) -> tuple[Floats, float]:
+        """Better shares if the routes were held, and their gain.
+
+        That total is cheap to work out. It is tilted so that its gradient here is the true one.
+        """
+        state, flow = RouteState(self._problem, split.solution.routes), split.solution.traffic.flow
+        shares, direct, persons = state.shares(), self._slopes(flow), self.travellers.persons
+        tilt = with_rerouting(state, flow, direct, accuracy) - direct
+
+        def at(share: Floats) -> tuple[float, Floats]:
+            moved = flow.copy()
+            for number, amount in zip((CAR, BUS), self._amounts(share), strict=False):
+                moved[number] = shares[number].flows(amount)
+            return self._total(share, moved) + float(np.sum(tilt * (moved - flow))), moved
+
+        # Projected gradient steps, with Barzilai and Borwein's lengths.
+        share, least, rate = split.share, split.minutes, FIRST_RATE
+        gradient = self._by_person(shares, direct + tilt)
+        for _ in range(PLANNING_STEPS):
+            change = self._bounded(share - rate * gradient) - share
+            if np.sum(persons * change * gradient) > -1e-13 * least:
+                break
+            total, moved = at(share + change)
+            if total >= least:
+                rate /= 4
+                continue
+            before, gradient = gradient, self._by_person(shares, self._slopes(moved) + tilt)
+            curvature = np.sum(persons * change * (gradient - before))
+            rate = min(
+                np.sum(persons * change**2) / curvature if curvature > 0 else np.inf, 10 * rate
+            )
+            share, least = share + change, total
+        return share, split.minutes - least
+
+    def _bounded(self, share: Floats) -> Floats:
+        return np.clip(share, self.travellers.lowest, self.travellers.highest)
+
+    def _amounts(self, share: Floats) -> list[Floats]:
+        persons, (in_car, in_bus) = self.travellers.persons, self.travellers.occupancy
+        others = [trips.amount for trips in self._problem.trips[2:]]
+        return [persons * (1 - share) / in_car, persons * share / in_bus, *others]
+
+    def _person_minutes(self, flow: Floats) -> Floats:
+        """By [car or bus, link], the minutes of all those in one vehicle."""
+        congestion = (traffic_at(self._function, flow).cost - self._function.free_cost)[:2]
+        return (self.travellers.free_time + congestion) * np.c_[list(self.travellers.occupancy)]
+
+    def _total(self, share: Floats, flow: Floats) -> float:
+        waiting = np.sum(self.travellers.persons * share * self.travellers.bus_delay)
+        return float(np.sum(self._person_minutes(flow) * flow[:2]) + waiting)
+
+    def _slopes(self, flow: Floats) -> Floats:
+        """By [class, link], what one more vehicle adds to the total if no other moves."""
+        riding = flow[:2] * np.c_[list(self.travellers.occupancy)]
+        slopes = np.einsum("cl,ckl->kl", riding, cost_slopes(self._function, flow)[:2])
+        slopes[:2] += self._person_minutes(flow)
+        return slopes
+
+    def _by_person(self, shares: list[RouteShares], slopes: Floats) -> Floats:
+        by_car, by_bus = (
+            shares[number].means(slopes[number]) / self.travellers.occupancy[number]
+            for number in (CAR, BUS)
+        )
+        return by_bus + self.travellers.bus_delay - by_car

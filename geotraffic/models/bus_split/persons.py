@@ -1,0 +1,142 @@
+"""Who travels: persons by pair, with the bounds on their bus share and their present one."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from geotraffic.engine.arrays import Flags, Floats
+from geotraffic.engine.mode_split import BUS, CAR, Travellers
+from geotraffic.engine.problem import Problem
+from geotraffic.errors import InputError
+from geotraffic.models.case import Case
+from geotraffic.models.link_results import free_times
+from geotraffic.wording import counted, listed
+
+MODES = ("car", "bus")
+PERSON_COLUMNS = ("persons", "person", "people", "person_trips", "trips", "demand", "total")
+
+
+class Choice(NamedTuple):
+    """What is open to the persons of each pair that leaves its zone."""
+
+    travellers: Travellers  # without the persons who have no route at all
+    has_route: Flags  # [car or bus, pair]
+    present: Floats | None
+    warnings: list[str]
+
+    def possible(self, share: Floats | float) -> Floats:
+        """These shares, but for the pairs that only one mode serves."""
+        return np.where(self.has_route.all(axis=0), share, 1.0 * self.has_route[BUS])
+
+
+def as_persons(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame | None, list[str]]:
+    """A demand with all persons under both car and bus; any present split that it held; notes."""
+    totals = [name for name in PERSON_COLUMNS if name in table]
+    by_mode = [name for name in MODES if name in table]
+    if len(totals) + bool(by_mode) != 1:
+        raise InputError(
+            "The demand must have one column of persons, or the persons who now go by car and by "
+            f"bus. It has {listed(table.columns[2:])}."
+        )
+    ends, persons = table[["origin", "destination"]], table[totals + by_mode].sum(axis="columns")
+    if not persons.any():
+        raise InputError("The demand has no persons: every value is zero or blank.")
+    others = table.drop(columns=[*ends, *totals, *by_mode])
+    present, notes = None, []
+    if "bus" in by_mode:
+        present = ends.assign(bus_share=table["bus"] / persons)[persons > 0]
+        notes.append(f"The demand's {listed(by_mode)} were read as persons, split as at present.")
+    elif by_mode and len(others.columns):
+        notes.append(
+            f"The demand's car column was read as persons, and {listed(others)} as vehicles."
+        )
+    return (
+        pd.concat([ends.assign(car=persons, bus=persons), others], axis="columns"),
+        present,
+        notes,
+    )
+
+
+def choice_of(case: Case, problem: Problem, by_pair: list[pd.DataFrame]) -> Choice:
+    """`by_pair` are tables of values that override the study's, the last first."""
+    supply, settings, demand = case.supply, case.study.bus, case.demand[CAR]
+    occupancy = _occupancy(case)
+    free_cost = supply.function.free_cost
+    has_route = np.isfinite(
+        [problem.routers[n].skim(free_cost[n], case.workers) for n in (CAR, BUS)]
+    )
+    persons = demand.amount[demand.travels] * has_route.any(axis=0)
+    if not persons.any():
+        raise InputError("No person has a route to another zone, so there is nothing to split.")
+    values, warnings = _pair_values(case, by_pair)
+    lowest, highest = values["min_bus_share"], values["max_bus_share"]
+    if (crossed := lowest > highest).any():
+        raise InputError(
+            f"The least bus share, {lowest[crossed][0]:g}, is above the greatest, "
+            f"{highest[crossed][0]:g}, for {_pairs_named(case, crossed)}."
+        )
+    present = values["bus_share"]
+    if (blank := np.isnan(present)).any() and not blank.all():
+        warnings.append(f"The present bus share was taken as 0 for {_pairs_named(case, blank)}.")
+    for own, other in ((BUS, CAR), (CAR, BUS)):
+        if (unserved := ~has_route[own] & has_route[other]).any():
+            warnings.append(
+                f"No {MODES[own]} can serve {_pairs_named(case, unserved)}. Their "
+                f"{persons[unserved].sum():,.6g} persons go by {MODES[other]}, whatever the bounds."
+            )
+    delay = values["wait_minutes"] + values["access_minutes"]
+    travellers = Travellers(persons, delay, lowest, highest, occupancy, free_times(supply)[:2])
+    choice = Choice(travellers, has_route, None, warnings)
+    if settings.evaluate and blank.all():
+        raise InputError("There is no split to evaluate. Give --present-share, or --shares.")
+    return choice._replace(
+        travellers=travellers._replace(
+            lowest=choice.possible(lowest), highest=choice.possible(highest)
+        ),
+        present=None if blank.all() else choice.possible(np.nan_to_num(present)),
+    )
+
+
+def _occupancy(case: Case) -> tuple[float, float]:
+    in_car, in_bus = (copy.vehicle.occupancy for copy in case.supply.copies[:2])
+    for name, value in zip(MODES, (in_car, in_bus), strict=True):
+        if value < 1:
+            raise InputError(
+                f"[classes.{name}] occupancy = {value:g} is not allowed. It is the persons in one "
+                "vehicle, not the share of its seats, so it must be 1 or more."
+            )
+    return in_car, in_bus
+
+
+def _pair_values(case: Case, tables: list[pd.DataFrame]) -> tuple[dict[str, Floats], list[str]]:
+    settings, zoning, demand = case.study.bus, case.supply.zoning, case.demand[CAR]
+    usual = {
+        "bus_share": np.nan if settings.present_share is None else settings.present_share,
+        "min_bus_share": settings.min_share,
+        "max_bus_share": settings.max_share,
+        "wait_minutes": settings.wait_minutes,
+        "access_minutes": settings.access_minutes,
+    }
+    keys = (demand.origin * len(zoning.ids) + demand.destination)[demand.travels]
+    values = {name: np.full(len(keys), float(value)) for name, value in usual.items()}
+    warnings = []
+    for table in tables:
+        ends = [zoning.find(table[end]) for end in ("origin", "destination")]
+        if np.min(ends, initial=0) < 0:
+            unknown = pd.concat([table["origin"][ends[0] < 0], table["destination"][ends[1] < 0]])
+            raise zoning.refuse(unknown, "The table of shares")
+        place = pd.Index(keys).get_indexer(ends[0] * len(zoning.ids) + ends[1])
+        if unused := int(np.sum((place < 0) & (ends[0] != ends[1]))):
+            warnings.append(f"The table of shares has {counted(unused, 'pair')} with no persons.")
+        for name in table.columns[2:]:
+            is_given = (place >= 0) & table[name].notna().to_numpy()
+            values[name][place[is_given]] = table[name].to_numpy()[is_given]
+    return values, warnings
+
+
+def _pairs_named(case: Case, chosen: Flags) -> str:
+    ids, demand = case.supply.zoning.ids.array, case.demand[CAR]
+    rows = np.flatnonzero(demand.travels)[chosen]
+    some = [f"{ids[demand.origin[row]]} → {ids[demand.destination[row]]}" for row in rows[:5]]
+    return f"{counted(len(rows), 'pair')} ({listed(some)}{', …' if len(rows) > 5 else ''})"

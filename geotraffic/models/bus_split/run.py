@@ -1,0 +1,164 @@
+"""Finding the best split, and reporting it by pair and by link."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geotraffic.engine.arrays import Flags, Floats
+from geotraffic.engine.compiling import stopwatch
+from geotraffic.engine.mode_split import BUS, CAR, Split
+from geotraffic.engine.problem import prepare
+from geotraffic.engine.route_state import RouteState
+from geotraffic.models.assignment import assignment_result
+from geotraffic.models.bus_split.persons import MODES, Choice, choice_of
+from geotraffic.models.bus_split.search import Found, outcome, search, share_curve
+from geotraffic.models.case import Case
+from geotraffic.models.demand import ClassDemand, engine_trips
+from geotraffic.models.link_results import link_values
+from geotraffic.models.result import Result
+from geotraffic.models.solving import Solved, as_experienced, on_equilibrium
+
+NOT_A_FORECAST = (
+    "The best split found, which may not be the best of all. It is a target, not a forecast of "
+    "what travellers would choose."
+)
+
+
+def run_bus_split(case: Case, by_pair: list[pd.DataFrame]) -> Result:
+    """The case's first two classes are car and bus, and each has all the persons."""
+    case, warnings = on_equilibrium(case, "the bus split")
+    supply, settings = case.supply, case.study.bus
+    with stopwatch() as seconds:
+        problem = prepare(supply.routing_function, engine_trips(supply, case.demand), case.workers)
+        choice = choice_of(case, problem, by_pair)
+        found = search(case, problem, choice)
+        elapsed = seconds()
+    best = found.best
+    solved = as_experienced(Solved(found.model.problem(best.share), best.solution))
+    times = _pair_times(case, solved, choice)
+    demand, listed = _vehicles(case, choice, best)
+    travels, costs = case.demand[CAR].travels, [*solved.solution.pair_costs]
+    costs[:2] = [cost[own[travels]] for cost, own in zip(costs, listed, strict=False)]
+    result = assignment_result(
+        replace(case, demand=demand),
+        Solved(
+            solved.problem,
+            solved.solution._replace(pair_costs=costs),
+            seconds=elapsed,
+            warnings=warnings + choice.warnings,
+        ),
+        _link_columns(case, choice, found),
+    )
+    _add_od_columns(result.od, case, choice, best, times, listed)
+    report = _report(case, choice, found, times)
+    result.summary |= {"model": "bus-split", **outcome(found.model, best), "bus_split": report}
+    if not settings.evaluate:
+        result._add_caveat(NOT_A_FORECAST)
+    if not found.is_settled:
+        result.warnings.append("The search was still gaining a little when it reached its limit.")
+    if settings.curve and not settings.evaluate:
+        result.tables["share_curve"] = share_curve(case, problem, choice, found)
+    return result
+
+
+def _pair_times(case: Case, solved: Solved, choice: Choice) -> Floats:
+    """By [car or bus, pair], a person's minutes; for an unused mode, those of the first to try."""
+    shares, traffic = (
+        RouteState(solved.problem, solved.solution.routes).shares(),
+        solved.solution.traffic,
+    )
+    times = np.array(
+        [shares[n].means(link_values(case.supply, traffic, n).time) for n in (CAR, BUS)]
+    )
+    times[BUS] += choice.travellers.bus_delay
+    return np.where(choice.has_route, times, np.nan)
+
+
+def _in_all_rows(case: Case, by_pair: Floats, within_zone: float) -> Floats:
+    values = np.full(len(case.demand[CAR].amount), within_zone)
+    values[case.demand[CAR].travels] = by_pair
+    return values
+
+
+def _vehicles(case: Case, choice: Choice, split: Split) -> tuple[list[ClassDemand], list[Flags]]:
+    """Each class's trips, and the pairs that have a row for the car and for the bus.
+
+    Persons who stay in their zone, or have no route at all, are listed under the car.
+    """
+    persons, share = case.demand[CAR], _in_all_rows(case, split.share, 0.0)
+    by_car, by_bus = choice.has_route
+    listed = [_in_all_rows(case, by_car | ~by_bus, 1) > 0, _in_all_rows(case, by_bus, 0) > 0]
+    demand = [
+        ClassDemand(*(end[rows] for end in persons[:2]), (persons.amount * part / occupancy)[rows])
+        for rows, part, occupancy in zip(
+            listed, (1 - share, share), choice.travellers.occupancy, strict=True
+        )
+    ]
+    return [*demand, *case.demand[2:]], listed
+
+
+def _add_od_columns(
+    od: pd.DataFrame, case: Case, choice: Choice, split: Split, times: Floats, listed: list[Flags]
+) -> None:
+    def column(for_cars: Floats, for_buses: Floats) -> Floats:
+        values = np.concatenate([for_cars[listed[CAR]], for_buses[listed[BUS]]])
+        return np.append(values, np.full(len(od) - len(values), np.nan))
+
+    def for_both(by_pair: Floats) -> Floats:
+        values = _in_all_rows(case, np.where(choice.has_route.any(axis=0), by_pair, np.nan), np.nan)
+        return column(values, values)
+
+    share, persons = _in_all_rows(case, split.share, 0.0), case.demand[CAR].amount
+    od["persons"] = column(persons * (1 - share), persons * share)
+    od["minutes"] = column(*(_in_all_rows(case, own, np.nan) for own in times))
+    od["bus_share"] = for_both(split.share)
+    od["bus_extra_minutes"] = for_both(times[BUS] - times[CAR])
+    if choice.present is not None:
+        od["present_bus_share"] = for_both(choice.present)
+    od["bus_served"] = pd.array(for_both(1.0 * choice.has_route[BUS]), "boolean")
+
+
+def _link_columns(case: Case, choice: Choice, found: Found) -> dict[str, Floats]:
+    count = len(case.supply.directed)
+    vehicles = found.best.solution.traffic.flow[:2, :count]
+    by_car, by_bus = vehicles * np.c_[list(choice.travellers.occupancy)]
+    persons = by_car + by_bus
+    return {
+        "persons": persons,
+        "bus_share": np.divide(by_bus, persons, out=persons * np.nan, where=persons > 0),
+        "buses_an_hour": vehicles[BUS] / case.study.demand.period_hours,
+        "all_car_flow": found.others["all_car"].solution.traffic.flow[CAR, :count],
+    }
+
+
+def _report(case: Case, choice: Choice, found: Found, times: Floats) -> dict[str, Any]:
+    travellers, gap = choice.travellers, case.study.assignment.gap
+    riders = travellers.persons * found.best.share * choice.has_route.all(axis=0)
+    extra = np.nan_to_num(times[BUS] - times[CAR])
+
+    def among_riders(values: Floats) -> float | None:
+        return float(np.average(values, weights=riders)) if riders.any() else None
+
+    def compared(split: Split) -> dict[str, Any]:
+        is_allowed = (travellers.lowest <= split.share) & (split.share <= travellers.highest)
+        state = {
+            "within_bounds": bool(is_allowed.all()),
+            "converged": split.solution.gaps[-1] <= gap,
+        }
+        return outcome(found.model, split) | state
+
+    return {
+        "optimised": not case.study.bus.evaluate,
+        "persons": float(travellers.persons.sum()),
+        "present": None,
+        **{name: compared(split) for name, split in found.others.items()},
+        "start_minutes": found.start_minutes,
+        "bus_extra_minutes": among_riders(extra),
+        "riders_slower_than_car": among_riders(1.0 * (extra > 0)),
+        **{
+            f"pairs_without_{name}": int(np.sum(~choice.has_route[own] & choice.has_route[1 - own]))
+            for own, name in enumerate(MODES)
+        },
+    }
