@@ -120,7 +120,7 @@ def classes() -> None:
 
 def warm() -> None:
     print_header("Cold over warm, to 1e-6 (solver alone)", "5% more trips", "A link closed")
-    for name in cases.FOLDERS:
+    for name in (*cases.FOUR, cases.REGIONAL):
         network, demand = cases.load(name)
         earlier = gt.assign(network, demand)
         links = earlier.links

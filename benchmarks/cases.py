@@ -11,6 +11,7 @@ import geotraffic as gt
 from benchmarks.harness import DATA
 
 FOLDERS = {
+    "Sioux Falls": "SiouxFalls",
     "Barcelona": "Barcelona",
     "Winnipeg": "Winnipeg",
     "Chicago Sketch": "Chicago-Sketch",
@@ -18,7 +19,7 @@ FOLDERS = {
     "Chicago Regional": "chicago-regional",
 }
 REGIONAL = "Chicago Regional"
-FOUR = [name for name in FOLDERS if name != REGIONAL]
+FOUR = [name for name in FOLDERS if name not in ("Sioux Falls", REGIONAL)]
 # The collection's minutes for a cent of toll and for a mile.
 WEIGHTS = {"Chicago Sketch": (0.02, 0.04), REGIONAL: (0.1, 0.25)}
 KM_IN_A_MILE = 1.609344

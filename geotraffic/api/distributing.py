@@ -70,6 +70,7 @@ def distribute(
         return ends
 
     inputs = read_inputs(network, demand, zones, study, progress, ends_for)
+    inputs = inputs._replace(study=_as_asked(inputs.study, gamma, mean_cost, calibration))
     seen = None
     if counts is not None:
         seen, more = read_counts(counts, inputs.study.counts, inputs.network.links.crs)
@@ -78,6 +79,24 @@ def distribute(
         result = run_distribution(case, seen)
     result._inputs = files_in([trip_ends, counts])
     return finish(result, inputs, network, demand, zones)
+
+
+def _as_asked(study: Study, gamma: object, mean_cost: object, calibration: object) -> Study:
+    """The study without those of its ways to set γ that would outrank the call's."""
+    if gamma is None and mean_cost is None and calibration is None:
+        return study
+    settings, unset = study.distribution, {"gamma": None, "mean_cost": None}
+    changes: dict[str, Any] = {} if gamma is not None else {"gamma": None}
+    changes = unset if gamma is None and mean_cost is None else changes
+    asked = mean_cost if gamma is None else gamma
+    purposes = {
+        name: own
+        if isinstance(asked, Mapping) and name not in asked
+        else own.model_copy(update=unset)
+        for name, own in settings.purposes.items()
+    }
+    settings = settings.model_copy(update=changes | {"purposes": purposes})
+    return study.model_copy(update={"distribution": settings})
 
 
 def _trip_ends(

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from geotraffic.sample import SampleTown
 
 RAMPS_DEMAND = 1.55  # enough to fill the expressway
-BUS_DEMAND = 1.8  # enough for buses to pay
+BUS_DEMAND = 3.0  # enough for buses to pay
 
 
 class Showing(NamedTuple):
@@ -64,7 +64,10 @@ def _run_models(
     trips = (town.network, town.demand)
     given: dict[str, Any] = {"zones": town.zones, "progress": progress, "config": config}
     grown: dict[str, Any] = given | {"config": config | {"demand": {"scale": RAMPS_DEMAND}}}
-    crowded: dict[str, Any] = given | {"config": config | {"demand": {"scale": BUS_DEMAND}}}
+    quick = {"starts": 2, "demand_levels": [0.25, 0.5, 0.75, 1.25], "present_share": 0.05}
+    crowded: dict[str, Any] = given | {
+        "config": config | {"demand": {"scale": BUS_DEMAND}, "bus": quick}
+    }
     return [
         Showing("", "Car and truck equilibrium", gt.assign(*trips, **given), print_summary),
         Showing(
@@ -88,7 +91,7 @@ def _run_models(
         Showing(
             "bus-split",
             f"Car and bus, for {BUS_DEMAND:g} times the trips",
-            gt.split_modes(town.network, town.persons, present_share=0.05, **crowded),
+            gt.split_modes(town.network, town.persons, **crowded),
             print_split,
         ),
     ]

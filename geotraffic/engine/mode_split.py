@@ -14,7 +14,7 @@ from geotraffic.engine.route_state import RouteState
 from geotraffic.engine.sensitivity import with_rerouting
 
 CAR, BUS = 0, 1
-MOST_STEPS = 60
+MOST_STEPS = 200
 PLANNING_STEPS = 25
 SHORTEST_STEP = 1e-3  # of a planned one
 FIRST_RATE = 0.05  # share moved for each minute that a person would save
@@ -68,12 +68,12 @@ class ModeSplit:
         self, split: Split, least_gain: float, report: Callable[[Split], None] = lambda split: None
     ) -> tuple[Split, bool]:
         """Descend until a step gains less than this share. Also say whether that was reached."""
-        step = 1.0
+        step, accuracy = 1.0, min(100 * least_gain, 1e-3)
         for _ in range(MOST_STEPS):
             report(split)
-            aim, promise = self._plan(split, accuracy=min(100 * least_gain, 1e-3))
-            step, enough = min(2 * step, 1.0), least_gain * split.minutes
-            while step * promise > enough and step > SHORTEST_STEP:
+            aim, promise = self._plan(split, self.gradient(split, accuracy))
+            step = min(2 * step, 1.0)
+            while step * promise > least_gain * split.minutes and step > SHORTEST_STEP:
                 share = self._bounded(split.share + step * (aim - split.share))
                 if (trial := self.evaluate(share, split)).minutes < split.minutes:
                     break
@@ -83,24 +83,24 @@ class ModeSplit:
             split = trial
         return split, False
 
-    def _plan(self, split: Split, accuracy: float) -> tuple[Floats, float]:
+    def _plan(self, split: Split, gradient: Floats) -> tuple[Floats, float]:
         """Better shares if the routes were held, and their gain.
 
-        That total is cheap to work out. It is tilted so that its gradient here is the true one.
+        That total is cheap to work out. It is tilted so that it starts with the given gradient.
         """
-        state, flow = RouteState(self._problem, split.solution.routes), split.solution.traffic.flow
-        shares, direct, persons = state.shares(), self._slopes(flow), self.travellers.persons
-        tilt = with_rerouting(state, flow, direct, accuracy) - direct
+        shares = RouteState(self._problem, split.solution.routes).shares()
+        flow, persons = split.solution.traffic.flow, self.travellers.persons
+        tilt = gradient - self._by_person(shares, self._slopes(flow))
 
         def at(share: Floats) -> tuple[float, Floats]:
             moved = flow.copy()
             for number, amount in zip((CAR, BUS), self._amounts(share), strict=False):
                 moved[number] = shares[number].flows(amount)
-            return self._total(share, moved) + float(np.sum(tilt * (moved - flow))), moved
+            tilted = float(np.sum(persons * tilt * (share - split.share)))
+            return self._total(share, moved) + tilted, moved
 
         # Projected gradient steps, with Barzilai and Borwein's lengths.
         share, least, rate = split.share, split.minutes, FIRST_RATE
-        gradient = self._by_person(shares, direct + tilt)
         for _ in range(PLANNING_STEPS):
             change = self._bounded(share - rate * gradient) - share
             if np.sum(persons * change * gradient) > -1e-13 * least:
@@ -109,7 +109,7 @@ class ModeSplit:
             if total >= least:
                 rate /= 4
                 continue
-            before, gradient = gradient, self._by_person(shares, self._slopes(moved) + tilt)
+            before, gradient = gradient, self._by_person(shares, self._slopes(moved)) + tilt
             curvature = np.sum(persons * change * (gradient - before))
             rate = min(
                 np.sum(persons * change**2) / curvature if curvature > 0 else np.inf, 10 * rate

@@ -70,7 +70,7 @@ def bus_sheet(assigned: Sheet, title: str | None, period: str) -> Sheet:
 
 
 def share_chart(curve: pd.DataFrame, notes: Sequence[str]) -> Figure:
-    """The best bus share against the persons who travel, and the minutes beside the plain splits."""
+    """The best bus share against demand, and its minutes beside those of the plain splits."""
     figure = Figure(figsize=(10, 4.2), dpi=DOTS_PER_INCH, layout="constrained")
     shares, minutes = figure.subplots(1, 2)
     persons, given = curve["persons"], curve[curve["demand_level"] == 1]

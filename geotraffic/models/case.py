@@ -52,6 +52,11 @@ class Case:
     progress: Progress
     trip_ends: TripEnds | None = None
 
+    @property
+    def has_trip_ends(self) -> bool:
+        """Whether they were given, rather than left to be taken from the demand."""
+        return self.trip_ends is not None and bool(self.trip_ends.ends)
+
 
 @contextmanager
 def open_case(inputs: Inputs, progress: Progress) -> Iterator[Case]:

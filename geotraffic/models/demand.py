@@ -9,6 +9,7 @@ from geotraffic.engine.arrays import Floats, Ints
 from geotraffic.engine.routing import Trips
 from geotraffic.errors import InputError
 from geotraffic.models.supply import Supply
+from geotraffic.network.classes import PERSONS
 from geotraffic.network.zoning import Zoning
 from geotraffic.study import DemandSettings
 from geotraffic.wording import counted, listed
@@ -28,9 +29,18 @@ class ClassDemand(NamedTuple):
         """The pairs that use the roads."""
         return self.origin != self.destination
 
+    def only(self, rows: np.ndarray) -> "ClassDemand":
+        """Some of the pairs."""
+        return ClassDemand(self.origin[rows], self.destination[rows], self.amount[rows])
+
 
 def class_trips(table: pd.DataFrame, settings: DemandSettings) -> dict[str, Floats]:
     """By row, the trips of each class that has any, scaled and split as the study says."""
+    if PERSONS in table:
+        raise InputError(
+            "The demand has a column of persons beside those of vehicles. Only bus-split takes "
+            "persons; otherwise name each column for its class, such as 'car' and 'truck'."
+        )
     trips = {name: table[name].to_numpy() * settings.scale for name in table.columns[2:]}
     if settings.truck_share is not None:
         if list(trips) != ["car"]:
@@ -67,10 +77,7 @@ def place_demand(
 
 def engine_trips(supply: Supply, demand: list[ClassDemand]) -> list[Trips]:
     """The trips that leave their zone."""
-    return [
-        supply.trips(number, *(column[own.travels] for column in own))
-        for number, own in enumerate(demand)
-    ]
+    return [supply.trips(number, *own.only(own.travels)) for number, own in enumerate(demand)]
 
 
 def od_table(supply: Supply, demand: list[ClassDemand], pair_costs: list[Floats]) -> pd.DataFrame:

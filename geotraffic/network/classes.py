@@ -70,6 +70,7 @@ STANDARD_CLASSES = {
     ),
 }
 
+PERSONS = "persons"  # the column of a demand that holds people, not vehicles
 _OTHER_NAMES = {
     "car": "cars auto autos automobile automobiles motorcar passenger_car passenger_cars pkw",
     "truck": "trucks hgv hgvs lorry lorries trk heavy_truck heavy_trucks lkw",

@@ -93,6 +93,7 @@ def _long_trips(table: Table, ends: list[str], request: Request) -> Trips:
 
 def _only_trip_column(table: Table, class_title: str, titles: list[str]) -> str:
     chosen = [title for title in titles if columns.is_any_trips(title)] or titles
+    chosen = ["trips"] if {"trips", "persons", "status"} <= set(table.rows) else chosen  # our own
     if len(chosen) > 1:
         raise InputError(
             f"{table.name} names classes in its '{class_title}' column, so it needs just one "

@@ -1,5 +1,6 @@
 """Trips under a source's own titles, and how those become classes."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,10 +9,13 @@ import pandas as pd
 
 from geotraffic.errors import InputError
 from geotraffic.labels import joined
+from geotraffic.network.classes import PERSONS
 from geotraffic.readers import demand_columns as columns
 from geotraffic.readers.demand_columns import ENDS
 from geotraffic.readers.demand_request import Request
 from geotraffic.wording import listed
+
+_PERSONS = re.compile(r"(?i)\s*(?:persons?|people)(?:[ _]trips)?\s*")
 
 
 @dataclass
@@ -95,6 +99,9 @@ def _several_classes(trips: Trips, request: Request) -> pd.DataFrame:
     general = [title for title, name in stated.items() if columns.is_any_trips(title) and not name]
     parts = trips.rows.drop(columns=[*ENDS, *general])
     for title in general:
+        if _PERSONS.fullmatch(title) and not _is_total(trips.rows[title], parts):
+            parts, stated[title] = trips.rows[[title, *parts]], PERSONS
+            continue
         if not _is_total(trips.rows[title], parts):
             raise InputError(
                 f"{trips.name}: '{title}' is not a class, nor the sum of the others "

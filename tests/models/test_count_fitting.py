@@ -72,6 +72,16 @@ def test_scaling_meets_every_screenline():
     assert crossing["trips"].sum() == pytest.approx(totals["count"]["west"], rel=2e-3)
 
 
+def test_a_screenline_that_nothing_crosses_does_not_inflate_the_table():
+    links = table((1, 2, 1), (3, 4, 1))
+    counts = pd.DataFrame({"link_id": [1, 2], "count": [150, 900], "screenline": ["a", "b"]})
+    given = {"counts": counts, "adjust": "screenlines", "gamma": 0.1}
+    result = gt.distribute(links, trips((1, 2, 100)), **given)
+    assert result.od["trips"].sum() == pytest.approx(150)
+    assert any("more than 1% off: b." in text for text in result.warnings)
+    assert "+50.0% trips" in result.summary["caveats"][0]
+
+
 def test_counts_of_one_class_leave_the_other_alone():
     demand = true_demand().assign(truck=10.0)
     links = gt.assign(grid(), demand.assign(truck=15.0)).links

@@ -60,7 +60,7 @@ def test_sioux_falls_reference(sioux_falls, method, gap, tolerance):
     assert found["segments"]["car"]["mean_cost"] == pytest.approx(12.80557, rel=tolerance)
     fit = found["observed"]["car"]["fit"]
     assert (fit["theil_u"], fit["correlation"]) == pytest.approx((0.17090, 0.91581), abs=tolerance)
-    observed = matrix(result, column="observed_trips")
+    observed = matrix(result, column="trips_observed")
     for axis in (0, 1):
         assert np.abs(table.sum(axis=axis) - observed.sum(axis=axis)).max() < 1e-8
     assert_gravity(result, 0.1, tolerance=10 * tolerance)
@@ -163,6 +163,30 @@ def test_trip_ends_that_cannot_be_met_name_their_zones(zones, origins, destinati
     ends = pd.DataFrame({"zone_id": zones, "origins": origins, "destinations": destinations})
     with pytest.raises(gt.InputError, match=f"cannot be met.*{named}"):
         gt.distribute(ISLANDS, trip_ends=ends, gamma=0.1)
+
+
+def test_observed_trips_with_no_route_are_reported():
+    observed = trips((1, 2, 30), (2, 3, 20), (3, 1, 40), (1, 9, 3))
+    with pytest.raises(gt.InputError, match=r"cannot be met.*\(9\)"):
+        gt.distribute(ISLANDS, observed, gamma=0.1)
+    kept = gt.distribute(ISLANDS, observed, table="observed")
+    assert kept.summary["trips"]["car"]["unreachable"] == 3
+    assert any("3 observed car trips have no route" in text for text in kept.warnings)
+
+
+def test_the_call_overrides_the_study_in_choosing_gamma():
+    config = {"distribution": {"gamma": 0.3}}
+    result = gt.distribute(grid(), trip_ends=ENDS, config=config, mean_cost=3.0)
+    assert np.average(result.od["cost"], weights=result.od["trips"]) == pytest.approx(3, rel=1e-5)
+
+
+def test_saved_tables_read_back_as_the_modelled_demand_alone(tmp_path):
+    observed = trips((1, 2, 30), (2, 3, 20), (3, 1, 40), (1, 3, 10), (2, 1, 5))
+    gt.distribute(ISLANDS, observed, gamma=0.1).save(tmp_path)
+    for name in ("od.csv", "od.omx"):
+        assert gt.read_demand(tmp_path / name).iloc[:, 2:].sum().to_dict() == {
+            "car": pytest.approx(105)
+        }
 
 
 def test_islands_that_balance_are_solved():

@@ -11,10 +11,10 @@ from geotraffic.engine.problem import Problem
 from geotraffic.errors import InputError
 from geotraffic.models.case import Case
 from geotraffic.models.link_results import free_times
+from geotraffic.network.classes import PERSONS
 from geotraffic.wording import counted, listed
 
 MODES = ("car", "bus")
-PERSON_COLUMNS = ("persons", "person", "people", "person_trips", "trips", "demand", "total")
 
 
 class Choice(NamedTuple):
@@ -32,7 +32,7 @@ class Choice(NamedTuple):
 
 def as_persons(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame | None, list[str]]:
     """A demand with all persons under both car and bus; any present split that it held; notes."""
-    totals = [name for name in PERSON_COLUMNS if name in table]
+    totals = [PERSONS] if PERSONS in table else []
     by_mode = [name for name in MODES if name in table]
     if len(totals) + bool(by_mode) != 1:
         raise InputError(

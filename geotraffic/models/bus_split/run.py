@@ -90,11 +90,10 @@ def _vehicles(case: Case, choice: Choice, split: Split) -> tuple[list[ClassDeman
     persons, share = case.demand[CAR], _in_all_rows(case, split.share, 0.0)
     by_car, by_bus = choice.has_route
     listed = [_in_all_rows(case, by_car | ~by_bus, 1) > 0, _in_all_rows(case, by_bus, 0) > 0]
+    modes = zip(listed, (1 - share, share), choice.travellers.occupancy, strict=True)
     demand = [
-        ClassDemand(*(end[rows] for end in persons[:2]), (persons.amount * part / occupancy)[rows])
-        for rows, part, occupancy in zip(
-            listed, (1 - share, share), choice.travellers.occupancy, strict=True
-        )
+        persons._replace(amount=persons.amount * part / occupancy).only(rows)
+        for rows, part, occupancy in modes
     ]
     return [*demand, *case.demand[2:]], listed
 

@@ -22,8 +22,8 @@ class Effort(NamedTuple):
 
 
 # By the most pairs that it is for.
-EFFORTS = {100: Effort(16, 1e-9, 1e-8), 2000: Effort(4, 1e-7, 1e-6)}
-LARGE, CURVE_GAIN = Effort(3, 1e-6, 1e-5), 1e-4
+EFFORTS = {100: Effort(16, 1e-9, 1e-8), 2000: Effort(8, 1e-7, 1e-6)}
+LARGE, COARSER_FOR_A_CURVE = Effort(3, 1e-6, 1e-5), 10
 
 
 class Found(NamedTuple):
@@ -66,14 +66,14 @@ def search(case: Case, problem: Problem, choice: Choice) -> Found:
 def share_curve(case: Case, problem: Problem, choice: Choice, found: Found) -> pd.DataFrame:
     """The best share found at each level of demand. Other traffic stays as it is."""
     effort, rows = _effort(choice), [_curve_row(1.0, found.model, found.best, found.others)]
-    gain = effort.least_gain if effort.starts > LARGE.starts + 1 else CURVE_GAIN
+    gain = COARSER_FOR_A_CURVE * effort.least_gain
     levels = sorted(set(case.study.bus.demand_levels))
     for away in ([own for own in levels[::-1] if own < 1], [own for own in levels if own > 1]):
         best = found.best
         for level in away:
             case.progress(f"The best split at {level:g} times the demand")
             travellers = choice.travellers._replace(persons=level * choice.travellers.persons)
-            model = ModeSplit(problem, travellers, _goal(case, effort, loosest=1e-3 * gain**0.5))
+            model = ModeSplit(problem, travellers, _goal(case, effort))
             plain = _plain_splits(model, choice._replace(present=None))
             starts = [model.evaluate(best.share, best), _starts(model, plain)[0]]
             best = min((model.improve(own, gain)[0] for own in starts), key=lambda own: own.minutes)
@@ -103,9 +103,9 @@ def _effort(choice: Choice) -> Effort:
     return next((effort for most, effort in EFFORTS.items() if pairs <= most), LARGE)
 
 
-def _goal(case: Case, effort: Effort, loosest: float = 0.0) -> Goal:
+def _goal(case: Case, effort: Effort) -> Goal:
     settings = case.study.assignment
-    gap = max(min(settings.gap, effort.gap), loosest)
+    gap = min(settings.gap, effort.gap)
     return Goal(gap, settings.max_iterations or MOST_ITERATIONS["routes"])
 
 

@@ -88,7 +88,10 @@ def scale_to_screenlines(start: Assigned, seen: Observations) -> Assigned:
         for number in np.unique(seen.screenline[seen.screenline >= 0])
         for classes in np.unique(seen.has_class[:, seen.screenline == number], axis=1).T
     ]
-    on_lines, now = seen.has_class & (seen.screenline >= 0), start
+    # No factor can help a line that nothing crosses.
+    at_first, now = seen.modelled(start.solution.traffic.flow), start
+    lines = [line for line in lines if at_first[line].any() and seen.counted[line].any()]
+    on_lines = seen.has_class & np.any(lines, axis=0)
     for number in range(SCREENLINE_ROUNDS):
         modelled = seen.modelled(now.solution.traffic.flow)
         ratios = [_log_ratio(seen.counted[line], modelled[line]) for line in lines]

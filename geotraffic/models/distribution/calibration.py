@@ -79,7 +79,9 @@ def calibrate(case: Case, plan: Plan, surveys: list[Survey | None]) -> Calibrate
         return [*own, *(s._replace(gamma=_outside_gamma(s, own)) for s in plan.outside)]
 
     warnings: list[str] = []
-    if case.trip_ends is None or not case.trip_ends.ends:
+    if settings.calibration == "regression" and "regression" not in sources.values():
+        warnings.append("The regression was not used: it needs an observed table and no gamma.")
+    if not case.has_trip_ends:
         targets |= surveyed
     elif surveyed:
         gammas |= _from_other_trip_ends(case, plan, surveyed, gammas, warnings)
@@ -192,13 +194,16 @@ def _reproduce(
             slopes = np.diag(np.minimum(np.diag(slopes), -1e-6))
     for name, off, target in zip(targets, miss, wanted, strict=True):
         nearest = f"{target * np.exp(off):.6g}"
-        if abs(off) > 0.01:
+        if abs(off) > 0.01 and name in plan.segments and _stated(case, plan, name)[1] == target:
             raise InputError(
                 f"No gamma gives {name} trips a mean cost of {target:.6g} minutes; with these "
                 f"trip ends the nearest is {nearest}. Give gamma instead."
             )
         if abs(off) > 100 * TOLERANCE:
-            warnings.append(f"Calibration gave {name} a mean cost of {nearest}, not {target:.6g}.")
+            warnings.append(
+                f"No gamma gives {name} trips their mean cost of {target:.6g} minutes. The "
+                f"nearest was used, which gives {nearest}."
+            )
     return dict(zip(targets, np.exp(log_gamma).tolist(), strict=True))
 
 

@@ -84,6 +84,7 @@ def make_plan(case: Case) -> Plan:
     gateway_place = np.searchsorted(places.zone, gateway_zone)
     outside = outside_traffic(case.study, names, gateway_place, list(segments.values()))
     model = _model(case, places, [*segments.values(), *outside.segments], observed, outside, inside)
+    warnings += _settle_unroutable(case, model, places, observed, segments)
     for name, segment in segments.items():
         require_feasible(model, places, name, segment)
     for segment in outside.segments:
@@ -107,10 +108,43 @@ def require_feasible(model: Combined, places: Places, name: str, segment: Segmen
             if zones.any()
         ]
         raise InputError(
-            f"The {name} trip ends cannot be met: {' and '.join(parts)} have no route to or from "
-            "zones that can take them all. Join those zones to the roads (geotraffic check shows "
-            "what is cut off), correct their trip ends, or give intrazonal costs."
+            f"The {name} trip ends cannot be met: {' and '.join(parts)} are more than the "
+            "other zones that they have a route to or from can take. If those zones are cut off, "
+            "join them to the roads; geotraffic check shows where. Otherwise correct the trip "
+            "ends, or give intrazonal_cost in minutes."
         )
+
+
+def _settle_unroutable(
+    case: Case,
+    model: Combined,
+    places: Places,
+    observed: list[Floats],
+    segments: dict[str, Segment],
+) -> list[str]:
+    """Report observed trips with no route, and take out in place those that need not be met."""
+    names, warnings = case.supply.names, []
+    for number, (name, table) in enumerate(zip(names, observed, strict=False)):
+        no_route = (table > 0) & np.isinf(model.costs(observed_segment(number, table)))
+        if not no_route.any():
+            continue
+        # Where the table gives the trip ends of the result, those must be met in full.
+        gives_ends = not case.has_trip_ends and case.study.distribution.table == "modelled"
+        warnings.append(
+            f"{table[no_route].sum():,.6g} observed {name} trips have no route, in "
+            f"{_pairs_named(places, no_route)}. The model "
+            f"{'sends them to other zones' if gives_ends else 'leaves them out'}."
+        )
+        if not gives_ends:
+            table[no_route] = 0.0
+            if not case.has_trip_ends and table.any():
+                segments[name] = observed_segment(number, table)
+    return warnings
+
+
+def _pairs_named(places: Places, cells: Flags) -> str:
+    some = [f"{places.ids[start]} → {places.ids[end]}" for start, end in np.argwhere(cells)[:5]]
+    return f"{counted(int(cells.sum()), 'pair')}, such as {listed(some)}"
 
 
 def _places(case: Case) -> tuple[Places, Ints, Ints]:
@@ -201,11 +235,10 @@ def _model(
     for number, (own, through) in enumerate(zip(travels, outside.through, strict=True)):
         cost = np.full(own.shape, np.inf)
         cost[own] = problem.routers[number].skim(problem.function.free_cost[number], case.workers)
-        if (stranded := np.argwhere((through > 0) & np.isinf(cost))).size:
-            ways = [f"{places.ids[start]} → {places.ids[end]}" for start, end in stranded]
+        if (stranded := (through > 0) & np.isinf(cost)).any():
             raise InputError(
                 f"Through traffic of the class {case.supply.names[number]} has no route between "
-                f"the gateways {listed(ways)}. Join them, or set their `through` to 0."
+                f"gateways in {_pairs_named(places, stranded)}. Join them, or set `through` to 0."
             )
         nearest = NEAREST_SHARE * np.minimum(cost.min(axis=1), cost.min(axis=0))
         pairs.append(Pairs(np.isfinite(cost), np.where(np.isnan(inside), nearest, inside), through))

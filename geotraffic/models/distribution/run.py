@@ -30,7 +30,7 @@ from geotraffic.models.result import Result
 from geotraffic.models.skims import skim_table
 from geotraffic.models.solving import Solved, goal_of, on_equilibrium, require_cheapest_routing
 
-MOST_ITERATIONS = {"routes": 300, "evans": 20_000}
+MOST_ITERATIONS = {"routes": 2000, "evans": 20_000}
 SURVEY_GOAL = Goal(gap=1e-10, max_iterations=60)
 LENGTH_BINS = 25
 
@@ -67,6 +67,8 @@ def run_distribution(case: Case, counts: pd.DataFrame | None) -> Result:
             demand = [_with_travelling(*own) for own in zip(demand, final.amounts, strict=True)]
 
     warnings += plan.warnings + calibrated.warnings
+    if settings.table == "observed" and (settings.gateways or case.has_trip_ends):
+        warnings.append("The result is the observed table: trip ends and gateways are not in it.")
     solved = Solved(*final, seconds=elapsed, warnings=warnings)
     result = assignment_result(replace(case, demand=demand), solved, {})
     _add_model(result, case, plan, calibrated, found, surveys)
@@ -84,7 +86,12 @@ def run_distribution(case: Case, counts: pd.DataFrame | None) -> Result:
         result.tables |= own_tables
         result.warnings.extend(dict.fromkeys(validation.warnings))
     if settings.adjust != "none":
-        result._add_caveat("The table was adjusted to counts, so its trip ends have moved.")
+        before, after = (np.concatenate([own.amount for own in each]) for each in (start, demand))
+        result._add_caveat(
+            f"Adjusted to counts: the table has {after.sum() / before.sum() - 1:+.1%} trips, and "
+            f"its cells changed by {np.abs(after - before).sum() / before.sum():.1%} in all."
+        )
+    _check_solution(result, calibrated, found)
     return result
 
 
@@ -95,6 +102,19 @@ def _check_request(case: Case, counts: pd.DataFrame | None) -> None:
         raise InputError(f"adjust = '{settings.adjust}' needs counts. Give them with --counts.")
     if settings.table == "observed" and not case.demand:
         raise InputError("table = 'observed' needs an observed table. Give it with --demand.")
+
+
+def _check_solution(result: Result, calibrated: Calibrated, found: Distributed) -> None:
+    both = zip(calibrated.segments, found.tables, strict=True)
+    missed = max(np.abs(t.sum(axis=0) - s.destinations).max() / t.sum() for s, t in both)
+    if missed > 1e-9:
+        result.summary["converged"] = False
+        result._add_caveat("Not converged: the table does not meet its destinations exactly.")
+    if not result.converged and (result.links["vc_ratio"] > 3).any():
+        result.warnings.append(
+            "Some links carry over three times their capacity, which slows convergence. If the "
+            "trips are for more than an hour, give --period-hours."
+        )
 
 
 def _assign_observed(case: Case) -> Assigned:
@@ -175,7 +195,7 @@ def _add_od_columns(
             observed.append(plan.places.table(case.demand[number])[origin, destination])
     od.loc[od["status"] == "intrazonal", "cost"] = np.nan_to_num(np.concatenate(inside), posinf=0)
     if observed:
-        od["observed_trips"] = np.concatenate(observed)
+        od["trips_observed"] = np.concatenate(observed)
     if demand is not start:
         od["trips_before"] = np.concatenate([own.amount for own in start])
 
