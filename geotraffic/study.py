@@ -48,6 +48,7 @@ class NetworkSettings(Section):
     encoding: str | None = None
     nodes: str | None = None  # files; a study file gives them from its own folder
     connectors: str | None = None
+    turns: str | bool = True  # a table of further turn rules; false leaves out all
     snap_metres: Positive = 0.5  # line ends this close are one node
     join_crossings: bool = False
     when: str | None = None  # such as "Mo 08:00", for conditional OSM tags
@@ -242,6 +243,31 @@ class BusSettings(Section):
     demand_levels: list[Positive] = [0.25, 0.5, 1.5, 2.0]
 
 
+class NoiseSettings(Section):
+    """How flows turn into a change in roadside noise."""
+
+    cars_for_one: dict[str, NotNegative] = {}  # the cars that are as loud as one of each class
+    least_flow: Positive = 10.0  # cars an hour; quieter roads count as this
+
+
+class CompareSettings(Section):
+    """How two results are compared."""
+
+    noise: NoiseSettings = NoiseSettings()
+    least_minutes: NotNegative = 0.05  # a smaller change in a pair's cost is no gain or loss
+
+
+class SweepSettings(Section):
+    """The runs of a sweep: every combination of these."""
+
+    model: Literal["assign", "reliability", "distribute", "ramps", "bus-split"] = "assign"
+    scenarios: list[str] | None = None  # by default the base, and all of the study's
+    thetas: list[Theta] | None = None
+    toll_factors: list[NotNegative] | None = None
+    demand_levels: list[Positive] | None = None
+    processes: Count | None = None
+
+
 class MapSettings(Section):
     """How maps look."""
 
@@ -268,6 +294,8 @@ class Study(Section):
     counts: CountSettings = CountSettings()
     corridor: CorridorSettings = CorridorSettings()
     bus: BusSettings = BusSettings()
+    compare: CompareSettings = CompareSettings()
+    sweep: SweepSettings = SweepSettings()
     map: MapSettings = MapSettings()
 
     def as_json(self, *, exclude_unset: bool = False) -> dict[str, Any]:

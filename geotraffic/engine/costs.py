@@ -1,6 +1,7 @@
 """The link cost function that every model shares.
 
-cost[c] = free_cost[c] + delay[c] * (Σ_k load[c, k] * flow[k] / capacity[c]) ** power[c]
+cost[c] = free_cost[c] + delay[c] * (load[c] / capacity[c]) ** power[c]
+load[c] = background[c] + Σ_k load[c, k] * flow[k]
 
 A class that is routed on its marginal cost adds its own flow times the slope of that.
 """
@@ -26,6 +27,7 @@ class CostFunction(NamedTuple):
     inverse_capacity: Floats
     power: Floats
     load: Floats  # [class that is slowed, class that slows it]
+    background: Floats  # the load of traffic that is fixed
     is_apart: Flags  # on a lane of its own, where it meets only other such classes
     is_marginal: Flags  # [class]
 
@@ -57,7 +59,7 @@ def cost_slopes(function: CostFunction, flow: Floats) -> Floats:
     own_slope = traffic_at(function.experienced(), flow).slope
     slopes = load * (own_slope / np.where(own_load > 0, own_load, 1.0))[:, None]
     for number in np.flatnonzero(function.is_marginal):
-        total = np.sum(load[number] * flow, axis=0)
+        total = function.background[number] + np.sum(load[number] * flow, axis=0)
         share = np.divide(
             own_load[number] * flow[number], total, np.ones_like(total), where=total > 0
         )
@@ -73,8 +75,12 @@ def cost_change(slopes: Floats, flow_change: Floats) -> Floats:
 
 def beckmann_objective(function: CostFunction, traffic: Traffic) -> float:
     """The sum over links of the integral of cost. It has a meaning for one class only."""
-    congestion = (traffic.cost - function.free_cost) / (function.power + 1)
-    return float(np.sum(traffic.flow * (function.free_cost + congestion)))
+    before = traffic_at(function, np.zeros_like(traffic.flow))
+    # The background stands for vehicles that came first, and their part is taken off again.
+    ahead = function.background / (function.load[0, 0] or 1.0)
+    congestion = (traffic.flow + ahead) * (traffic.cost - function.free_cost)
+    congestion -= ahead * (before.cost - function.free_cost)
+    return float(np.sum(traffic.flow * function.free_cost + congestion / (function.power + 1)))
 
 
 @kernel
@@ -91,7 +97,7 @@ def update_link(function: CostFunction, traffic: Traffic, link: int) -> None:
         delay = function.delay[slowed, link]
         if delay == 0:
             continue
-        load = 0.0
+        load = function.background[slowed, link]
         for slowing in range(class_count):
             if function.is_apart[slowing, link] == function.is_apart[slowed, link]:
                 load += function.load[slowed, slowing] * traffic.flow[slowing, link]

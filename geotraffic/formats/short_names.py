@@ -39,6 +39,7 @@ _ENDINGS = {
     "allowed": "allow",
     "local_only": "local",
     "tolled": "tolld",
+    "background": "backg",
 }
 _RESULT_ENDINGS = {"flow": "flow", "time": "time", "cost": "cost", "share": "share"}
 _CLASSES = {"car": "car", "truck": "trk", "bus": "bus"}

@@ -10,6 +10,7 @@ from geotraffic.engine.hierarchy import Graph
 from geotraffic.engine.routing import Trips
 from geotraffic.errors import InputError
 from geotraffic.network.arcs import Ints
+from geotraffic.network.background import Background, background_flows, background_load
 from geotraffic.network.class_copy import Routable, make_routable
 from geotraffic.network.class_links import ClassLinks, Floats, class_links, require_complete
 from geotraffic.network.classes import STANDARD_CLASSES, VehicleClass
@@ -30,6 +31,8 @@ class Supply:
     copies: list[Routable]  # [class] with sources and sinks by zone
     function: CostFunction  # the costs that vehicles meet
     car_load: Floats  # [class] in car units
+    background: list[Background]
+    background_load: Floats  # [directed link] in car units
     capacity: Floats  # [directed link] in car units, over the period
     warnings: list[str]
 
@@ -52,7 +55,7 @@ class Supply:
     def vc_ratio(self, flow: Floats) -> Floats:
         """The load that cars feel on each directed link, over its capacity."""
         load = self.car_load[:, None] * flow * ~self.function.is_apart
-        return load.sum(axis=0)[: len(self.directed)] / self.capacity
+        return (load.sum(axis=0)[: len(self.directed)] + self.background_load) / self.capacity
 
 
 def build_supply(zoning: Zoning, vehicles: list[VehicleClass], study: Study) -> Supply:
@@ -74,21 +77,33 @@ def build_supply(zoning: Zoning, vehicles: list[VehicleClass], study: Study) -> 
         copy = make_routable(topology, vehicle, values)
         copies.append(replace(copy, arcs=zoning.attach(copy.arcs)))
 
-    car_load = np.array([(is_shared and other.pce) or car.load_from(other) for other in vehicles])
-    load = np.array([[slowed.load_from(other) for other in vehicles] for slowed in vehicles])
-    if is_shared:
-        load[:] = car_load
+    def felt_by(slowed: VehicleClass, others: list[VehicleClass]) -> list[float]:
+        if is_shared:
+            return [other.pce or car.load_from(other) for other in others]
+        return [slowed.load_from(other) for other in others]
+
     hours = study.demand.period_hours
+    named = dict.fromkeys([*STANDARD_CLASSES, *study.classes, *by_name])
+    fixed = background_flows(directed, network._reading.vehicle_classes(list(named), study), hours)
+    fixed_classes = [own.vehicle for own in fixed]
+    load = np.array([felt_by(slowed, vehicles) for slowed in vehicles])
+    function = _cost_function(copies, load, hours)
+    for row, copy in zip(function.background, copies, strict=True):
+        loads = felt_by(copy.vehicle, fixed_classes)
+        row[: len(directed)] = background_load(fixed, loads, copy.values.own_lane)
     capacity = directed["capacity"].to_numpy(np.float64)
     return Supply(
         zoning,
         directed,
         topology,
         copies,
-        _cost_function(copies, load, hours),
-        car_load,
+        function,
+        np.array(felt_by(car, vehicles)),
+        fixed,
+        background_load(fixed, felt_by(car, fixed_classes), for_cars.own_lane),
         hours * np.where(capacity > 0, capacity, for_cars.capacity),
-        _class_warnings(vehicles, study) + _toll_warnings(copies),
+        _class_warnings(vehicles, [own.name for own in fixed_classes], study)
+        + _toll_warnings(copies),
     )
 
 
@@ -105,7 +120,7 @@ def _with_shared_time(own: ClassLinks, car: ClassLinks) -> ClassLinks:
 def _cost_function(copies: list[Routable], load: Floats, hours: float) -> CostFunction:
     link_count = len(copies[0].values.allowed)
     shape = (len(copies), link_count + max(len(copy.turn_tolls) for copy in copies))
-    free_cost, delay, inverse_capacity, power = (np.zeros(shape) for _ in range(4))
+    free_cost, delay, inverse_capacity, power, background = (np.zeros(shape) for _ in range(5))
     is_apart = np.zeros(shape, bool)
     for number, copy in enumerate(copies):
         values, links = copy.values, np.flatnonzero(copy.values.allowed)
@@ -117,10 +132,12 @@ def _cost_function(copies: list[Routable], load: Floats, hours: float) -> CostFu
         turns = link_count + np.arange(len(copy.turn_tolls))
         free_cost[number, turns] = 60 * copy.turn_tolls / copy.vehicle.value_of_time
     is_marginal = np.zeros(len(copies), bool)
-    return CostFunction(free_cost, delay, inverse_capacity, power, load, is_apart, is_marginal)
+    return CostFunction(
+        free_cost, delay, inverse_capacity, power, load, background, is_apart, is_marginal
+    )
 
 
-def _class_warnings(vehicles: list[VehicleClass], study: Study) -> list[str]:
+def _class_warnings(vehicles: list[VehicleClass], on_links: list[str], study: Study) -> list[str]:
     assigned = [vehicle.name for vehicle in vehicles]
     known = list(dict.fromkeys([*STANDARD_CLASSES, *study.classes, *assigned]))
     for name, settings in study.classes.items():
@@ -139,7 +156,7 @@ def _class_warnings(vehicles: list[VehicleClass], study: Study) -> list[str]:
     warnings += [
         f"[classes.{name}] was not used: the demand has only {listed(assigned)}."
         for name in study.classes
-        if name not in (*STANDARD_CLASSES, *in_use)
+        if name not in (*STANDARD_CLASSES, *in_use, *on_links)
     ]
     if study.assignment.preset != "shared-time" and any(v.pce for v in vehicles):
         warnings.append(

@@ -16,6 +16,7 @@ NUMBERS = (
     "beta",
     "toll",
     "given_reliability",
+    "background",
 )
 FLAGS = ("allowed", "local_only", "tolled", "bus_lane")
 # These may be given for one class (`truck_toll`), one direction (`reverse_toll`) or both.

@@ -20,7 +20,7 @@ from geotraffic.wording import listed, suggestion
 
 Keys = tuple[str, ...]  # the way down to a setting, such as ("classes", "truck", "pce")
 
-_FILE_SETTINGS = (("network", "nodes"), ("network", "connectors"))
+_FILE_SETTINGS = (("network", "nodes"), ("network", "connectors"), ("network", "turns"))
 _TYPE_NAMES = {
     bool: "true or false",
     int: "a whole number",

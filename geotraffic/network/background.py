@@ -1,0 +1,44 @@
+"""Traffic that is on the links whatever the model does, such as scheduled buses."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from geotraffic.network.class_links import Flags, Floats
+from geotraffic.network.classes import VehicleClass
+
+
+class Background(NamedTuple):
+    """One class's fixed flow."""
+
+    vehicle: VehicleClass
+    flow: Floats  # [directed link] over the period
+    own_lane: Flags
+
+
+def background_flows(
+    directed: pd.DataFrame, vehicles: list[VehicleClass], hours: float
+) -> list[Background]:
+    """Those of the columns `<class>_background`, in vehicles an hour. `background` is cars."""
+
+    def column(name: str) -> Floats:
+        cells = directed.get(name, pd.Series(np.nan, directed.index))
+        return cells.to_numpy(float, na_value=np.nan)
+
+    found = []
+    for vehicle in vehicles:
+        flow = column(f"{vehicle.name}_background")
+        if vehicle.name == "car":
+            flow = np.where(np.isnan(flow), column("background"), flow)
+        if np.nan_to_num(flow).any():
+            own_lane = (column("bus_lane") == 1) & (vehicle.kind == "bus")
+            found.append(Background(vehicle, hours * np.nan_to_num(flow), own_lane))
+    return found
+
+
+def background_load(flows: list[Background], loads: list[float], own_lane: Flags) -> Floats:
+    """By directed link, what these flows put on a class that feels `loads` from one of each."""
+    parts = zip(flows, loads, strict=True)
+    felt = (load * own.flow * (own.own_lane == own_lane) for own, load in parts)
+    return sum(felt, np.zeros(len(own_lane)))
