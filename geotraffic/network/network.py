@@ -7,6 +7,7 @@ from typing import Any
 from warnings import warn
 
 import geopandas as gpd
+import pandas as pd
 
 from geotraffic.errors import GeotrafficWarning, InputError
 from geotraffic.network.class_copy import ClassCopy, make_routable
@@ -14,6 +15,7 @@ from geotraffic.network.class_links import class_links, require_complete
 from geotraffic.network.classes import STANDARD_CLASSES, VehicleClass, class_name, vehicle_classes
 from geotraffic.network.directions import directed_links
 from geotraffic.network.topology import topology_of
+from geotraffic.network.turns import no_turns
 from geotraffic.study import KILOMETRES, Study, Units
 from geotraffic.wording import suggestion
 
@@ -57,6 +59,8 @@ class Network:
         nodes: `node_id`, `is_centroid`, and `zone_id` where a node stands for a zone.
         warnings: What was assumed, left out or looks wrong.
         credit: Whom maps of this network must credit.
+        turns: A row for each turn ban, compulsory turn or turn penalty, with the columns in
+            docs/turns.md. It may be edited.
     """
 
     links: gpd.GeoDataFrame
@@ -64,6 +68,7 @@ class Network:
     warnings: list[str]
     credit: str
     _reading: Reading
+    turns: pd.DataFrame = field(default_factory=no_turns)
 
     def __repr__(self) -> str:
         size = f"{len(self.links):,} links, {len(self.nodes):,} nodes"
