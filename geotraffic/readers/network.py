@@ -63,7 +63,8 @@ def load_network(given: Any, study: Study) -> Network:
         links.copy(),
     )
     warnings = [*source.warnings, *warnings, *table.warnings, *building, *connecting, *completing]
-    return Network(links, nodes, warnings + speed_warnings(links), source.credit, reading)
+    warnings += speed_warnings(links)
+    return Network(links, nodes, warnings, source.credit, reading, source.turns)
 
 
 def network_for(given: Any, study: Study, classes: list[str]) -> Network:

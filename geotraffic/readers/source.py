@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from geotraffic.network.turns import no_turns
 from geotraffic.study import Units
 
 
@@ -23,3 +24,4 @@ class Source:
     decimal_comma: bool = False  # numbers held as text use a decimal comma
     credit: str = ""
     warnings: list[str] = field(default_factory=list)
+    turns: pd.DataFrame = field(default_factory=no_turns)  # the file's own rules

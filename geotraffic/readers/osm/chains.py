@@ -1,5 +1,6 @@
 """Joining segments into links, wherever no junction or change lies between them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ class Chains(NamedTuple):
     segments: Segments
     link: Integers  # of each segment
     seed: Integers  # of each link: the earliest given segment in it, whose direction it takes
+    place: Integers  # of each segment, among those that were given
 
     def first_segments(self) -> Segments:
         """The segment that each link starts with."""
@@ -27,12 +29,15 @@ class Chains(NamedTuple):
         return self.segments.selected(np.diff(self.link, append=len(self.seed)) > 0)
 
 
-def join_segments(segments: Segments, kind: Integers, mirrored_kind: Integers) -> Chains:
+def join_segments(
+    segments: Segments, kind: Integers, mirrored_kind: Integers, stops: Sequence[int]
+) -> Chains:
     """Chain segments that are of one kind when they are seen in the same direction.
 
+    No chain passes through the nodes in `stops`.
     A *step* is a segment in one direction: 2s runs along segment s, and 2s + 1 against it.
     """
-    following = _following_steps(segments, kind, mirrored_kind).tolist()
+    following = _following_steps(segments, kind, mirrored_kind, stops).tolist()
     taken = bytearray(len(kind))
     steps: list[int] = []
     sizes, seeds = [], []
@@ -48,7 +53,7 @@ def join_segments(segments: Segments, kind: Integers, mirrored_kind: Integers) -
         seeds.append(seed)
     order, against = np.divmod(np.array(steps), 2)
     link = np.repeat(np.arange(len(seeds)), sizes)
-    return Chains(segments.selected(order).turned(against == 1), link, np.array(seeds))
+    return Chains(segments.selected(order).turned(against == 1), link, np.array(seeds), order)
 
 
 def chain_lines(chains: Chains, points: NDArray[np.float64]) -> NDArray[np.object_]:
@@ -63,10 +68,14 @@ def chain_lines(chains: Chains, points: NDArray[np.float64]) -> NDArray[np.objec
     return shapely.linestrings(points[chosen], indices=np.repeat(chains.link, sizes))
 
 
-def _following_steps(segments: Segments, kind: Integers, mirrored_kind: Integers) -> Integers:
+def _following_steps(
+    segments: Segments, kind: Integers, mirrored_kind: Integers, stops: Sequence[int]
+) -> Integers:
     origin = np.column_stack([segments.tail, segments.head]).ravel()
     step_kind = np.column_stack([kind, mirrored_kind]).ravel()
-    from_plain_nodes = np.flatnonzero(np.bincount(origin)[origin] == 2)
+    is_plain = np.bincount(origin) == 2
+    is_plain[list(stops)] = False
+    from_plain_nodes = np.flatnonzero(is_plain[origin])
     one, other = from_plain_nodes[np.argsort(origin[from_plain_nodes])].reshape(-1, 2).T
     # Two steps leave such a node. The reverse of either arrives, and may go on by the other.
     alike = step_kind[one ^ 1] == step_kind[other]

@@ -61,6 +61,12 @@ def parse_moment(text: str) -> Moment:
     return Moment(dated.weekday(), 60 * dated.hour + dated.minute)
 
 
+def weekday(text: str) -> str:
+    """The two letters of a lower-case day, cut to any length. Raises ValueError if in doubt."""
+    [day] = [day[:2] for day in _DAYS if day.startswith(text)]
+    return day
+
+
 def split_clauses(text: str) -> list[tuple[str, str]]:
     """The values and conditions in `value @ condition; value @ condition`."""
     clauses = (clause.partition("@") for clause in _CLAUSE_BREAK.split(text))

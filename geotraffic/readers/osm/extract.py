@@ -17,6 +17,22 @@ class Way(NamedTuple):
     tags: Mapping[str, str]
 
 
+class Restriction(NamedTuple):
+    """A turn restriction, with its tags in lower case and the ids of its members."""
+
+    id: int
+    tags: Mapping[str, str]
+    from_ways: tuple[int, ...]
+    via_nodes: tuple[int, ...]
+    via_ways: tuple[int, ...]
+    to_ways: tuple[int, ...]
+
+    @property
+    def ways(self) -> tuple[int, ...]:
+        """All the ways that it names."""
+        return self.from_ways + self.via_ways + self.to_ways
+
+
 class Segments(NamedTuple):
     """The pieces of ways from one node to the next. Every array has an item for each piece."""
 
@@ -54,6 +70,8 @@ class Extract:
     clipped_ways: Integers = field(default_factory=lambda: np.empty(0, np.int64))
     crs: Any = "EPSG:4326"
     warnings: list[str] = field(default_factory=list)
+    restrictions: Sequence[Restriction] = ()
+    other_ways: set[int] = field(default_factory=set)  # the ids of footways and the like
 
 
 OBSTACLE_KEYS = ("barrier", "maxheight", "maxheight:physical", "maxweight", "maxweightrating")

@@ -15,7 +15,13 @@ from numpy.typing import NDArray
 from geotraffic import limits
 from geotraffic.errors import InputError
 from geotraffic.readers.osm.blocks import check_blocks
-from geotraffic.readers.osm.extract import OBSTACLE_KEYS, Extract, Way, extract_from_ways
+from geotraffic.readers.osm.extract import (
+    OBSTACLE_KEYS,
+    Extract,
+    Restriction,
+    Way,
+    extract_from_ways,
+)
 from geotraffic.readers.osm.formats import (
     deleted_objects,
     osmium_format,
@@ -23,15 +29,13 @@ from geotraffic.readers.osm.formats import (
 )
 from geotraffic.readers.osm.interpreter import Interpreter
 from geotraffic.readers.osm.links import build_source
-from geotraffic.readers.osm.lookup import ACCESS_KEYS
 from geotraffic.readers.osm.roads import looks_drivable
 from geotraffic.readers.packing import UNPACKING_ERRORS
 from geotraffic.readers.source import Source
 from geotraffic.study import Study
-from geotraffic.wording import counted
 
 _WKB_HEADER_DIGITS = 18  # byte order, geometry type and point count, in hexadecimal
-_RESTRICTIONS = {"restriction", *(f"restriction:{mode}" for mode in ACCESS_KEYS)}
+_ROLES = (("from", "w"), ("via", "n"), ("via", "w"), ("to", "w"))
 
 
 class _Drawn(NamedTuple):
@@ -73,6 +77,8 @@ def read_osm_file(path: Path, study: Study) -> Source:
         raise InputError(
             f"{path.name} is damaged or cut short ({error}). Download or export it again."
         ) from error
+    if study.network.turns is False:
+        extract.restrictions = ()
     return build_source(extract, interpreter)
 
 
@@ -94,7 +100,7 @@ def _read_extract(path: Path) -> Extract:
     # Nodes have a pass of their own, as they may come after their ways.
     obstacles = _scan(file, osmium.osm.NODE, locator, osmium.filter.KeyFilter(*OBSTACLE_KEYS))
     node_tags = {node.id: _tags(node) for node in obstacles}
-    drawn, restrictions = _read_ways(file, locator, deleted)
+    drawn, other_ways, restrictions = _read_ways(file, locator, deleted)
     limits.check_links(len(drawn), path.name)
 
     way_nodes = [item.nodes for item in drawn]
@@ -105,8 +111,7 @@ def _read_extract(path: Path) -> Extract:
     extract = extract_from_ways(
         path.name, [item.way for item in drawn], way_nodes, points, node_tags
     )
-    if restrictions:
-        extract.warnings.append(f"Did not apply {counted(restrictions, 'turn restriction')}.")
+    extract.restrictions, extract.other_ways = restrictions, other_ways
     return extract
 
 
@@ -119,26 +124,42 @@ def _osmium_file(path: Path, content: str) -> Any:
     return osmium.io.File(str(path.absolute()), content)
 
 
-def _read_ways(file: Any, locator: Any, deleted: set[tuple[str, int]]) -> tuple[list[_Drawn], int]:
-    """The drivable-looking ways in the order of their ids, and the number of turn restrictions."""
+def _read_ways(
+    file: Any, locator: Any, deleted: set[tuple[str, int]]
+) -> tuple[list[_Drawn], set[int], list[Restriction]]:
+    """The drivable-looking ways, the ids of other highways, and the turn restrictions."""
     import osmium
 
     routes = osmium.filter.KeyFilter("highway", "route")
     routes.enable_for(osmium.osm.WAY)
-    turns = osmium.filter.TagFilter(*(("type", kind) for kind in _RESTRICTIONS))
+    turns = osmium.filter.KeyFilter("type")
     turns.enable_for(osmium.osm.RELATION)
     factory = osmium.geom.WKBFactory()
-    drawn, restrictions = {}, set()
+    drawn, other_ways, restrictions = {}, set(), {}
     for item in _scan(file, osmium.osm.WAY | osmium.osm.RELATION, routes, turns, locator):
         if item.is_relation():
-            if item.visible and ("relation", item.id) not in deleted:
-                restrictions.add(item.id)
+            is_restriction = item.tags["type"].partition(":")[0] == "restriction"
+            if is_restriction and item.visible and ("relation", item.id) not in deleted:
+                restrictions[item.id] = _restriction(item)
         elif item.visible and ("way", item.id) not in deleted:
             tags = _tags(item)
             if looks_drivable(tags):
                 nodes = tuple([node.ref for node in islice(item.nodes, len(item.nodes))])
                 drawn[item.id] = _Drawn(Way((item.id,), tags), nodes, _points(item, factory))
-    return [drawn[way_id] for way_id in sorted(drawn)], len(restrictions)
+            else:
+                other_ways.add(item.id)
+    ways = [drawn[way_id] for way_id in sorted(drawn)]
+    return ways, other_ways, [restrictions[number] for number in sorted(restrictions)]
+
+
+def _restriction(relation: Any) -> Restriction:
+    members = dict.fromkeys(
+        (member.role.strip().lower(), member.type, member.ref)
+        for member in islice(relation.members, len(relation.members))
+    )
+    tags = {key: value.strip().lower() for key, value in _tags(relation).items()}
+    by_role = (tuple(member[2] for member in members if member[:2] == role) for role in _ROLES)
+    return Restriction(relation.id, tags, *by_role)
 
 
 def _points(way: Any, factory: Any) -> bytes:

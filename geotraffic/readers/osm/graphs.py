@@ -46,7 +46,7 @@ def from_osmnx_graph(graph: "nx.MultiDiGraph[Any]", study: Study) -> Source:
     if not edges:
         raise InputError(f"{_NAME} has no edge with a drivable 'highway' tag.")
     extract = _extract(graph, _streets(edges))
-    extract.warnings += _warnings(edges)
+    extract.warnings += [*_warnings(edges), "A graph has no turn restrictions, so none apply."]
     return build_source(extract, interpreter)
 
 

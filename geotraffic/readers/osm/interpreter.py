@@ -24,7 +24,7 @@ class Interpreter:
         when = study.network.when
         self.class_names = list(dict.fromkeys([*STANDARD_CLASSES, *study.classes]))
         self._moment = None if when is None else parse_moment(when)
-        self._trips = [
+        self.trips = [
             Trip(vehicle, self._moment)
             for vehicle in vehicle_classes(self.class_names, study.classes)
         ]
@@ -41,7 +41,7 @@ class Interpreter:
         roads: list[Road | None] = []
         for rules, uses in zip(places, np.bincount(way_road).tolist(), strict=True):
             tags = Tags(rules)
-            road = read_road(tags, self._trips)
+            road = read_road(tags, self.trips)
             self._count(tags, uses)
             if isinstance(road, str):
                 self._left_out[road] += uses
@@ -53,7 +53,7 @@ class Interpreter:
         barriers = {}
         for node in np.flatnonzero(np.isin(extract.node_ids, list(extract.node_tags))).tolist():
             tags = Tags(_rules(extract.node_tags[extract.node_ids[node]]))
-            barriers[node] = tuple(node_access(tags, trip) for trip in self._trips)
+            barriers[node] = tuple(node_access(tags, trip) for trip in self.trips)
             self._count(tags, 1)
         return barriers
 

@@ -1,6 +1,7 @@
 """From an extract to the link and node tables."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import partial
 from itertools import pairwise
 
 import geopandas as gpd
@@ -15,6 +16,8 @@ from geotraffic.readers.osm.columns import road_columns
 from geotraffic.readers.osm.extract import Extract, Integers, Segments
 from geotraffic.readers.osm.interpreter import Interpreter
 from geotraffic.readers.osm.roads import Road, Side
+from geotraffic.readers.osm.turn_paths import Step
+from geotraffic.readers.osm.turns import Turn, find_turns, turn_table
 from geotraffic.readers.source import Source
 from geotraffic.wording import counted
 
@@ -37,13 +40,16 @@ def build_source(extract: Extract, interpreter: Interpreter) -> Source:
     usable = np.array([road is not None for road in roads], bool)[segment_road]
     if not usable.any():
         raise InputError(" ".join([f"{extract.name} has no drivable road.", *warnings]))
+    is_open = partial(_is_open, extract.segments, roads, segment_road)
+    turns, account = find_turns(extract, interpreter.trips, is_open)
     used, segment_road = np.unique(segment_road[usable], return_inverse=True)
     used_roads = [road for place in used.tolist() if (road := roads[place])]
     backwards = np.array([_runs_backwards(road) for road in used_roads])
     segments = extract.segments.selected(usable).turned(backwards[segment_road])
     used_roads = [road.mirrored() if _runs_backwards(road) else road for road in used_roads]
 
-    chains = _join(extract, segments, used_roads, segment_road)
+    join = partial(join_segments, segments, *_kinds(extract, segments, used_roads, segment_road))
+    chains, segment_link = _join_around_turns(join, turns, np.flatnonzero(usable))
     columns = road_columns(used_roads, interpreter.class_names).iloc[segment_road[chains.seed]]
     return Source(
         extract.name,
@@ -51,8 +57,35 @@ def build_source(extract: Extract, interpreter: Interpreter) -> Source:
         _node_table(extract, chains),
         standard=True,
         credit=CREDIT,
-        warnings=warnings + extract.warnings,
+        warnings=warnings + account + extract.warnings,
+        turns=turn_table(turns, extract, segment_link),
     )
+
+
+def _is_open(
+    segments: Segments, roads: Sequence[Road | None], segment_road: Integers, step: Step
+) -> bool:
+    road = roads[segment_road[step.segment]]
+    is_forward = segments.tail[step.segment] == step.tail
+    return road is not None and (road.forward if is_forward else road.backward) is not None
+
+
+def _join_around_turns(
+    join: Callable[[list[int]], Chains], turns: Sequence[Turn], usable: Integers
+) -> tuple[Chains, Integers]:
+    """Chains that end where the rules need nodes, and the link id of each of the segments."""
+    stops = [node for turn in turns for node in (turn.route[0].head, turn.route[-1].tail)]
+    steps = [step for turn in turns for step in turn.route]
+    segment_link = np.zeros(usable[-1] + 1, np.int64)
+    while True:
+        chains = join(stops)
+        segment_link[usable[chains.place]] = chains.link + 1
+        # A link id and a node cannot tell the two ends of a loop apart, so loops are cut.
+        is_loop = chains.first_segments().tail == chains.last_segments().head
+        looped = [step for step in steps if is_loop[segment_link[step.segment] - 1]]
+        if not looped:
+            return chains, segment_link
+        stops += [node for step in looped for node in (step.tail, step.head)]
 
 
 def _runs_backwards(road: Road) -> bool:
@@ -64,13 +97,14 @@ def _runs_backwards(road: Road) -> bool:
     return openness(road.backward) > openness(road.forward)
 
 
-def _join(
+def _kinds(
     extract: Extract, segments: Segments, roads: Sequence[Road], segment_road: Integers
-) -> Chains:
+) -> tuple[Integers, Integers]:
+    """What must be equal for segments to join, seen along them and against them."""
     label = _codes((way.tags.get("name"), way.tags.get("ref")) for way in extract.ways)
     road_codes = _codes([*roads, *(road.mirrored() for road in roads)]).reshape(2, -1)
     kind, mirrored_kind = road_codes[:, segment_road] * len(label) + label[segments.way]
-    return join_segments(segments, kind, mirrored_kind)
+    return kind, mirrored_kind
 
 
 def _codes(items: Iterable[Hashable]) -> Integers:

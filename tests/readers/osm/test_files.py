@@ -77,7 +77,7 @@ def test_the_order_of_objects_does_not_matter(sketch, town, seed):
     untidy = read(sketch.write(elements * 2))
     pd.testing.assert_frame_equal(untidy.links, tidy.links)
     assert untidy.warnings == tidy.warnings
-    assert tidy.warnings[-1] == "Did not apply 1 turn restriction."
+    assert tidy.warnings[-1].startswith("Did not apply 1 turn restriction: 1 with")
 
 
 def test_new_nodes_of_an_editor_are_not_confused_with_old_ones(sketch):

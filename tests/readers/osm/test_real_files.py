@@ -29,7 +29,7 @@ def test_washington_s_truck_bans(data):
     assert len(banned) > 130
     assert way_ids(links[~links.truck_allowed]) == banned | too_low
     assert not tagged(ways, '"oneway"=>"reversible"') & way_ids(links)
-    assert "Did not apply 158 turn restrictions." in source.warnings
+    assert "Applied 121 of 158 turn restrictions." in source.warnings
 
 
 def test_baltimore_keeps_every_motorway_and_its_tolled_tunnels(data):
