@@ -19,6 +19,7 @@ TimeUnit = Literal["min", "s", "h"]
 Routing = Literal["cheapest", "marginal"]
 Method = Literal["routes", "diagonalization", "incremental", "all-or-nothing"]
 
+BASE = "base"  # the scenario with no edits
 KILOMETRES: dict[LengthUnit, float] = {"km": 1.0, "m": 0.001, "mi": 1.609344, "ft": 0.0003048}
 KILOMETRES_AN_HOUR = {"km/h": 1.0, "mph": 1.609344, "m/s": 3.6, "ft/min": 0.018288}
 MINUTES = {"min": 1.0, "s": 1 / 60, "h": 60.0}
@@ -105,8 +106,13 @@ class DemandSettings(Section):
     lookup: str | None = None  # of an OMX file
     encoding: str | None = None
     scale: Positive = 1.0
+    class_scale: dict[str, Positive] = {}  # on top of scale
     period_hours: Positive = 1.0  # the hours of capacity that the trips share
     truck_share: Share | None = None
+
+    def scale_of(self, name: str) -> float:
+        """What one class's trips are multiplied by."""
+        return self.scale * self.class_scale.get(name, 1.0)
 
 
 class AssignmentSettings(Section):
@@ -122,6 +128,8 @@ class AssignmentSettings(Section):
     starts: Count = 1  # more than one checks uniqueness directly
     seed: Annotated[int, Field(ge=0)] = 0
     threads: Count | None = None
+    scenario: str | list[str] | None = None
+    skims: bool = False
 
 
 class Variation(Section):
@@ -243,6 +251,62 @@ class BusSettings(Section):
     demand_levels: list[Positive] = [0.25, 0.5, 1.5, 2.0]
 
 
+class Selection(Section):
+    """The directed links that meet all of these conditions."""
+
+    links: Label | list[Label] | None = None
+    where: dict[str, Any] = {}  # by column, a value or a list of them
+    polygon: str | None = None  # a file, or WKT in the network's coordinates
+    layer: str | None = None  # of that file
+    direction: Literal[1, -1] | None = None
+
+    @property
+    def selects(self) -> bool:
+        """Whether it says which links."""
+        return self.links is not None or bool(self.where) or self.polygon is not None
+
+
+class NewLink(Section):
+    """A straight link between two nodes, in the study's units."""
+
+    from_node: Label
+    to_node: Label
+    two_way: bool = True
+    name: str | None = None
+    road_type: str | None = None
+    length: NotNegative | None = None
+    speed: Positive | None = None
+    free_flow_time: NotNegative | None = None
+    lanes: Positive | None = None
+    capacity: Positive | None = None
+    capacity_per_lane: Positive | None = None
+    alpha: NotNegative | None = None
+    beta: NotNegative | None = None
+    toll: NotNegative | None = None
+
+
+class Edit(Selection):
+    """One change of a scenario."""
+
+    ban: str | list[str] | None = None
+    close: bool | None = None
+    except_access: bool | None = None  # by default, true for a ban in a polygon
+    toll: NotNegative | None = None  # on each link, or on entering a polygon
+    toll_factor: NotNegative | None = None
+    capacity: Positive | None = None
+    capacity_factor: Positive | None = None
+    bus_lane: bool | None = None
+    add_link: NewLink | None = None
+    scale_demand: Positive | None = None
+    classes: str | list[str] | None = None  # of a toll or of the demand
+
+    @property
+    def meant(self) -> list[str]:
+        """The classes that it names; none means all."""
+        names = self.ban or self.classes or []
+        return [names] if isinstance(names, str) else names
+
+
 class NoiseSettings(Section):
     """How flows turn into a change in roadside noise."""
 
@@ -294,6 +358,8 @@ class Study(Section):
     counts: CountSettings = CountSettings()
     corridor: CorridorSettings = CorridorSettings()
     bus: BusSettings = BusSettings()
+    scenarios: dict[str, list[Edit]] = {}
+    select_link: Selection = Selection()
     compare: CompareSettings = CompareSettings()
     sweep: SweepSettings = SweepSettings()
     map: MapSettings = MapSettings()

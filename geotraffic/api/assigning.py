@@ -1,6 +1,6 @@
 """The calls that assign trips."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -12,6 +12,7 @@ from geotraffic.models.reliability.run import run_reliability
 from geotraffic.models.result import Result
 from geotraffic.readers.daily_counts import read_daily_counts
 from geotraffic.readers.demand import Demand
+from geotraffic.readers.scenarios import scenario_settings
 from geotraffic.readers.study_file import read_study
 
 
@@ -21,6 +22,7 @@ def assign(
     *,
     zones: File | pd.DataFrame | None = None,
     config: Config = None,
+    scenario: Any = None,
     start: Result | None = None,
     theta: float | None = None,
     method: str | None = None,
@@ -28,6 +30,8 @@ def assign(
     max_iterations: int | None = None,
     preset: str | None = None,
     routing: str | None = None,
+    select_link: Any = None,
+    skims: bool | None = None,
     starts: int | None = None,
     seed: int | None = None,
     threads: int | None = None,
@@ -41,6 +45,8 @@ def assign(
         zones: Polygons or points with `zone_id`. Without them, trips run between nodes.
         config: A study file or dict. It is laid over the one that the network was read with,
             and the arguments below over both.
+        scenario: Edits to a copy of the network or demand: the name of one of the study's
+            scenarios, an edit such as `{"ban": "truck", "links": [7]}`, or a list of those.
         start: An earlier result whose routes to start from. After a small change to the demand
             or the network, that is several times quicker.
         theta: Gives logit route choice: how well drivers know costs, for each minute.
@@ -50,6 +56,9 @@ def assign(
         preset: "shared-time" gives all classes the car's time, and counts them in car units.
         routing: "marginal" routes each class for its own least total cost. With one class, that
             is the system optimum.
+        select_link: Link ids, or a selection as in an edit. `tables["select_link"]` then has the
+            trips that use those links, and `links` their flows.
+        skims: True adds `tables["skims"]`: cost, time, distance and toll between all zones.
         starts: More than 1 solves again from random starts, and reports how the flows differ.
         seed: Of those starts, and of a synthetic demand.
         threads: By default, one for each core. Results are the same for any number.
@@ -65,16 +74,23 @@ def assign(
         "max_iterations": max_iterations,
         "preset": preset,
         "routing": routing,
+        "skims": skims,
         "starts": starts,
         "seed": seed,
         "threads": threads,
     }
     if not isinstance(start, Result | None):
         raise InputError(f"start must be a Result, not {type(start).__name__}.")
-    study = read_study(config, {"assignment": options})
+    study = read_study(
+        config, scenario_settings(scenario, options) | {"select_link": _selection(select_link)}
+    )
     return run_model(
         lambda case: run_assignment(case, start), network, demand, zones, study, progress
     )
+
+
+def _selection(given: Any) -> dict[str, Any]:
+    return dict(given) if isinstance(given, Mapping) else {"links": given}
 
 
 def reliability(
@@ -83,6 +99,7 @@ def reliability(
     *,
     zones: File | pd.DataFrame | None = None,
     config: Config = None,
+    scenario: Any = None,
     theta: float | None = None,
     detour_limit: float | None = None,
     method: str | None = None,
@@ -110,7 +127,7 @@ def reliability(
     """
     own = {"detour_limit": detour_limit, "method": method, "samples": samples, "curves": curves}
     shared = {"theta": theta, "gap": gap, "seed": seed, "threads": threads}
-    study = read_study(config, {"assignment": shared, "reliability": own})
+    study = read_study(config, scenario_settings(scenario, shared) | {"reliability": own})
     counts, notes = (None, []) if daily_counts is None else read_daily_counts(daily_counts)
     result = run_model(
         lambda case: run_reliability(case, counts), network, demand, zones, study, progress, notes

@@ -14,6 +14,7 @@ from geotraffic.models.result import Result
 from geotraffic.models.trip_ends import TripEnds, attribute_columns, from_rates, from_table
 from geotraffic.readers.counts import read_counts
 from geotraffic.readers.demand import Demand
+from geotraffic.readers.scenarios import scenario_settings
 from geotraffic.readers.study_file import read_study
 from geotraffic.readers.trip_ends import read_trip_ends, read_zone_attributes
 from geotraffic.study import Study
@@ -26,6 +27,7 @@ def distribute(
     trip_ends: File | pd.DataFrame | None = None,
     zones: File | pd.DataFrame | None = None,
     config: Config = None,
+    scenario: Any = None,
     gamma: float | Mapping[str, float] | None = None,
     mean_cost: float | Mapping[str, float] | None = None,
     calibration: str | None = None,
@@ -61,7 +63,7 @@ def distribute(
     own = {"gamma": gamma, "mean_cost": mean_cost, "calibration": calibration, "method": method}
     own |= {"adjust": adjust, "table": table}
     shared = {"gap": gap, "max_iterations": max_iterations, "seed": seed, "threads": threads}
-    study = read_study(config, {"assignment": shared, "distribution": own})
+    study = read_study(config, scenario_settings(scenario, shared) | {"distribution": own})
     progress, notes = telling(progress), []
 
     def ends_for(study: Study) -> TripEnds:

@@ -16,6 +16,7 @@ from geotraffic.models.ramps.trip_lengths import trip_lengths_from
 from geotraffic.models.result import Result
 from geotraffic.readers.demand import Demand
 from geotraffic.readers.drawn_lines import read_corridor
+from geotraffic.readers.scenarios import scenario_settings
 from geotraffic.readers.study_file import read_study
 
 
@@ -26,6 +27,7 @@ def place_ramps(
     corridor: Any = None,
     zones: File | pd.DataFrame | None = None,
     config: Config = None,
+    scenario: Any = None,
     spacing_km: float | None = None,
     trip_lengths: Any = None,
     gap: float | None = None,
@@ -49,11 +51,12 @@ def place_ramps(
         `gt.place_ramps(network, demand, corridor="I 95").tables["ramps"]`
     """
     shared = {"gap": gap, "seed": seed, "threads": threads}
-    study = read_study(config, {"assignment": shared, "corridor": {"spacing_km": spacing_km}})
+    own = {"corridor": {"spacing_km": spacing_km}}
+    study = read_study(config, scenario_settings(scenario, shared) | own)
     lengths = None if trip_lengths is None else trip_lengths_from(trip_lengths)
     if network is None:
-        if any(given is not None for given in (corridor, demand, zones, spacing_km)):
-            raise InputError("A corridor, demand, zones or a spacing to check need a network too.")
+        if any(given is not None for given in (corridor, demand, zones, spacing_km, scenario)):
+            raise InputError("A corridor, demand, zones, spacing or scenario need a network too.")
         result = run_ideal_corridor(study, lengths)
         pass_on(result.warnings)
         return result

@@ -13,10 +13,12 @@ from geotraffic.errors import GeotrafficWarning
 from geotraffic.maps.basemaps import check_basemap
 from geotraffic.models.case import COMPILING, Case, Inputs, Progress, open_case
 from geotraffic.models.result import Result
+from geotraffic.models.scenarios import scenario_names, with_scaled_demand
 from geotraffic.models.trip_ends import TripEnds
 from geotraffic.network.network import Network
 from geotraffic.readers.demand import Demand, read_demand_table
 from geotraffic.readers.network import load_network, network_for
+from geotraffic.readers.scenarios import with_polygons_read
 from geotraffic.readers.zones import read_zones
 from geotraffic.study import Study
 
@@ -52,6 +54,7 @@ def read_inputs(
     """Read the network, the demand, the zones and any trip ends."""
     progress("Reading the network")
     roads, study = network_and_study(network, study)
+    study = with_scaled_demand(with_polygons_read(study, scenario_names(study)))
     table, notes = (None, []) if demand is None else _demand(demand, study)
     ends = None if ends_for is None else ends_for(study)
     classes = [] if table is None else list(table.columns[2:])

@@ -14,6 +14,7 @@ from geotraffic.models.case import open_case
 from geotraffic.models.result import Result
 from geotraffic.readers.bus_shares import read_bus_shares, share_columns
 from geotraffic.readers.demand import Demand
+from geotraffic.readers.scenarios import scenario_settings
 from geotraffic.readers.study_file import read_study
 from geotraffic.wording import listed
 
@@ -26,6 +27,7 @@ def split_modes(
     *,
     zones: File | pd.DataFrame | None = None,
     config: Config = None,
+    scenario: Any = None,
     shares: File | pd.DataFrame | None = None,
     present_share: float | None = None,
     min_share: float | None = None,
@@ -65,7 +67,8 @@ def split_modes(
     own |= {"wait_minutes": wait_minutes, "access_minutes": access_minutes, "starts": starts}
     shared = {"gap": gap, "max_iterations": max_iterations, "seed": seed, "threads": threads}
     own |= {"evaluate": evaluate, "curve": curve}
-    study, progress = read_study(config, {"assignment": shared, "bus": own}), telling(progress)
+    study = read_study(config, scenario_settings(scenario, shared) | {"bus": own})
+    progress = telling(progress)
     inputs = read_inputs(network, demand, zones, study, progress)
     if inputs.table is None:
         raise InputError("The bus split needs the persons who travel. Give them with --demand.")

@@ -1,6 +1,9 @@
 """`geotraffic assign`."""
 
 from pathlib import Path
+from typing import Annotated
+
+from typer import Option
 
 import geotraffic as gt
 from geotraffic.cli import options
@@ -13,6 +16,7 @@ def assign(
     demand: options.Demand = None,
     zones: options.Zones = None,
     config: options.Config = None,
+    scenario: options.Scenario = None,
     output: options.Output = Path("out"),
     formats: options.Formats = None,
     basemap: options.Basemap = None,
@@ -29,9 +33,17 @@ def assign(
     max_iterations: options.MaxIterations = None,
     preset: options.Preset = None,
     routing: options.Routing = None,
+    select_link: Annotated[
+        list[str] | None,
+        Option(metavar="ID", help="Trace the traffic on this link. May be repeated."),
+    ] = None,
+    skims: Annotated[
+        bool | None, Option("--skims", help="Write cost, time, distance and toll between zones.")
+    ] = None,
     starts: options.Starts = None,
     seed: options.Seed = None,
     threads: options.Threads = None,
 ) -> None:
     """Find the equilibrium of cars, trucks and other classes, and map it."""
-    run_model(gt.assign, print_summary, **locals())
+    flags = dict(locals())
+    run_model(gt.assign, print_summary, {"select_link": flags.pop("select_link") or None}, **flags)

@@ -26,6 +26,7 @@ def bus_split(
     ],
     zones: options.Zones = None,
     config: options.Config = None,
+    scenario: options.Scenario = None,
     output: options.Output = Path("out"),
     shares: Annotated[
         Path | None, Option(metavar="FILE", help="The next five by pair: see the manual.")

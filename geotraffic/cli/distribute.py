@@ -32,6 +32,7 @@ def distribute(
     ] = None,
     zones: options.Zones = None,
     config: options.Config = None,
+    scenario: options.Scenario = None,
     output: options.Output = Path("out"),
     gamma: Annotated[
         float | None, Option(help="How fast trips fall off with cost, for each minute.")

@@ -17,6 +17,10 @@ Output = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folde
 Config = Annotated[
     Path | None, Option(metavar="FILE", help="A study file in TOML. Flags override it.")
 ]
+Scenario = Annotated[
+    list[str] | None,
+    Option(metavar="NAME", help="One of the study file's scenarios. May be repeated."),
+]
 Formats = Annotated[
     list[str] | None,
     Option(

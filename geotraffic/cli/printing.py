@@ -67,6 +67,10 @@ def print_warnings(texts: list[str]) -> None:
 def print_summary(result: "Result") -> None:
     """The outcome, and each class's trips."""
     summary, roads = result.summary, result.links[~result.links["is_connector"]]
+    if summary.get("scenario"):
+        print(
+            f"Scenario {summary['scenario']}: {'; '.join(summary['scenario_changes']) or 'no edits'}."
+        )
     measure = "relative gap" if summary["theta"] is None else "fixed-point residual"
     outcome = "Converged" if result.converged else "Not converged"
     print(
@@ -83,6 +87,9 @@ def print_summary(result: "Result") -> None:
     print(
         f"Over capacity: {int((roads['vc_ratio'] > 1).sum()):,} of {len(roads):,} directed links."
     )
+    if found := summary.get("select_link"):
+        by_class = ", ".join(f"{trips:,.0f} {name}" for name, trips in found["trips"].items())
+        print(f"Trips on the selected links: {by_class}.")
     unique = summary["uniqueness"]
     if "published_test" in unique:
         print(

@@ -32,6 +32,7 @@ def ramps(
     period_hours: options.PeriodHours = None,
     config: options.Config = None,
     truck_share: options.TruckShare = None,
+    scenario: options.Scenario = None,
     output: options.Output = Path("out"),
     gap: options.Gap = None,
     formats: options.Formats = None,

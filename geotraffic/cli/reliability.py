@@ -22,6 +22,7 @@ def reliability(
     demand: options.Demand = None,
     zones: options.Zones = None,
     config: options.Config = None,
+    scenario: options.Scenario = None,
     output: options.Output = Path("out"),
     theta: options.Theta = None,
     detour_limit: Annotated[

@@ -13,7 +13,7 @@ _SECTION_OF_FLAG = {
     **dict.fromkeys(("crs", "layer", "encoding"), "network"),
     **dict.fromkeys(("scale", "period_hours", "truck_share"), "demand"),
     **dict.fromkeys(("theta", "gap", "method", "max_iterations", "preset"), "assignment"),
-    **dict.fromkeys(("routing", "starts", "seed", "threads"), "assignment"),
+    **dict.fromkeys(("routing", "starts", "seed", "threads", "scenario", "skims"), "assignment"),
 }
 
 
@@ -25,7 +25,7 @@ def study_for(config: Path | None, formats: list[str] | None, **flags: Any) -> "
     check_formats(formats or ())
     overrides: dict[str, dict[str, Any]] = {}
     for name, value in flags.items():
-        overrides.setdefault(_SECTION_OF_FLAG[name], {})[name] = value
+        overrides.setdefault(_SECTION_OF_FLAG[name], {})[name] = value if value != [] else None
     return read_study(config, overrides)
 
 

@@ -4,12 +4,13 @@ from typing import Protocol
 
 import numpy as np
 
-from geotraffic.engine.arrays import Floats, Singles
+from geotraffic.engine.arrays import Flags, Floats, Singles
 from geotraffic.engine.compiling import helper, kernel
 from geotraffic.engine.hierarchy import Graph
 from geotraffic.engine.logit_loading import Loading, pair_means
 from geotraffic.engine.route_sets import RouteSets
 from geotraffic.engine.routes import Routes, means_along
+from geotraffic.engine.select_link import through_listed_routes, through_route_sets
 from geotraffic.engine.shortest_paths import LANES
 
 DAYS_AT_ONCE = 32
@@ -24,6 +25,9 @@ class BlockRoutes(Protocol):
     def days(self, arc_times: Singles, seed: int) -> Singles:
         """By [pair, day], the time on a route drawn by its share. Times are by [arc, day]."""
 
+    def through(self, is_selected: Flags) -> tuple[Floats, Floats]:
+        """The trips that use any of these arcs, by pair; and their flow by arc."""
+
 
 class ListedRoutes:
     """The routes of the equilibrium."""
@@ -37,6 +41,9 @@ class ListedRoutes:
     def days(self, arc_times: Singles, seed: int) -> Singles:
         return _days_on_listed_routes(self._routes, arc_times)
 
+    def through(self, is_selected: Flags) -> tuple[Floats, Floats]:
+        return through_listed_routes(self._routes, is_selected)
+
 
 class LogitRoutes:
     """The route sets of logit choice, at the shares of a loading."""
@@ -49,6 +56,9 @@ class LogitRoutes:
 
     def days(self, arc_times: Singles, seed: int) -> Singles:
         return _days_on_route_sets(self._graph, self._sets, self._share, arc_times, seed)
+
+    def through(self, is_selected: Flags) -> tuple[Floats, Floats]:
+        return through_route_sets(self._graph, self._sets, self._share, is_selected)
 
 
 @kernel

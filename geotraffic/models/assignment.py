@@ -15,6 +15,9 @@ from geotraffic.models.case import Case
 from geotraffic.models.demand import account_for, od_column, od_table
 from geotraffic.models.link_results import class_times, link_table, zone_table
 from geotraffic.models.result import Result
+from geotraffic.models.scenarios import scenario_names
+from geotraffic.models.select_link import add_select_link, chosen_links, select_link
+from geotraffic.models.skims import skim_table, skimmed_zones
 from geotraffic.models.solving import MOST_ITERATIONS, Solved, solve_by_method, solve_case
 from geotraffic.models.summary import settings_used, traffic_totals
 from geotraffic.models.supply import Supply
@@ -24,7 +27,15 @@ from geotraffic.wording import counted
 
 def run_assignment(case: Case, start: Result | None = None) -> Result:
     """Assign the trips, from the routes of an earlier result if one is given."""
-    return assignment_result(case, solve_case(case, None if start is None else start._routes), {})
+    chosen = chosen_links(case)
+    solved = solve_case(case, None if start is None else start._routes)
+    found = None if chosen is None else select_link(case, solved, chosen)
+    result = assignment_result(case, solved, {} if found is None else found.link_columns)
+    if found is not None:
+        add_select_link(result, found, is_logit=solved.theta is not None)
+    if case.study.assignment.skims:
+        result.tables["skims"] = skim_table(case, skimmed_zones(case), solved.solution.traffic)
+    return result
 
 
 def assignment_result(case: Case, solved: Solved, link_columns: Mapping[str, Any]) -> Result:
@@ -46,6 +57,8 @@ def assignment_result(case: Case, solved: Solved, link_columns: Mapping[str, Any
         "solve_seconds": solved.seconds,
         "objective": _objective(supply, traffic) if has_objective else None,
         "theta": solved.theta,
+        "scenario": " + ".join(scenario_names(case.study)) or None,
+        "scenario_changes": list(case.changes),
         "synthetic_demand": case.is_synthetic,
         "trips": account,
         "totals": traffic_totals(supply, traffic),

@@ -1,6 +1,6 @@
 """A network and a demand, made ready for any model."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from geotraffic.engine.compiling import on_first_compilation
 from geotraffic.engine.workers import Workers, start_workers
 from geotraffic.labels import joined
 from geotraffic.models.demand import ClassDemand, class_trips, place_demand
+from geotraffic.models.scenarios import apply_scenario
 from geotraffic.models.supply import Supply, build_supply
 from geotraffic.models.synthetic import synthetic_demand
 from geotraffic.models.trip_ends import TripEnds
@@ -51,6 +52,7 @@ class Case:
     workers: Workers
     progress: Progress
     trip_ends: TripEnds | None = None
+    changes: Sequence[str] = ()  # that the scenario made
 
     @property
     def has_trip_ends(self) -> bool:
@@ -68,9 +70,12 @@ def open_case(inputs: Inputs, progress: Progress) -> Iterator[Case]:
         no_trips = np.zeros(0 if table is None else len(table))
         trips |= {name: no_trips for name in ends.classes(study) if name not in trips}
         ids.append(ends.places(study))
-    vehicles = network._reading.vehicle_classes(list(trips) or ["car", "truck"], study)
+    names = list(trips) or ["car", "truck"]
+    vehicles = network._reading.vehicle_classes(names, study)
     zoning = zone_network(network, zones, joined(*ids) if ids else None, vehicles, study)
-    supply = build_supply(zoning, vehicles, study)
+    scenario = apply_scenario(zoning.network, study, names)
+    changed = network._reading.vehicle_classes(names, scenario.study)
+    supply = build_supply(zoning._replace(network=scenario.network), changed, scenario.study)
     with (
         start_workers(study.assignment.threads) as workers,
         on_first_compilation(lambda: progress(COMPILING)),
@@ -78,5 +83,9 @@ def open_case(inputs: Inputs, progress: Progress) -> Iterator[Case]:
         demand = [] if table is None else place_demand(table, trips, supply.zoning)
         if not ids:
             progress("Making a synthetic demand")
-            demand = synthetic_demand(supply, study, workers)
-        yield Case(supply, demand, not ids, study, workers, progress, ends)
+            is_base = scenario.network is zoning.network
+            base = supply if is_base else build_supply(zoning, vehicles, study)
+            demand = synthetic_demand(base, study, workers)
+        yield Case(
+            supply, demand, not ids, scenario.study, workers, progress, ends, scenario.changes
+        )

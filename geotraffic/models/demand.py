@@ -41,7 +41,7 @@ def class_trips(table: pd.DataFrame, settings: DemandSettings) -> dict[str, Floa
             "The demand has a column of persons beside those of vehicles. Only bus-split takes "
             "persons; otherwise name each column for its class, such as 'car' and 'truck'."
         )
-    trips = {name: table[name].to_numpy() * settings.scale for name in table.columns[2:]}
+    trips = {name: table[name].to_numpy() for name in table.columns[2:]}
     if settings.truck_share is not None:
         if list(trips) != ["car"]:
             raise InputError(
@@ -50,7 +50,7 @@ def class_trips(table: pd.DataFrame, settings: DemandSettings) -> dict[str, Floa
             )
         trucks = trips["car"] * settings.truck_share
         trips = {"car": trips["car"] - trucks, "truck": trucks}
-    trips = {name: amount for name, amount in trips.items() if amount.any()}
+    trips = {name: own * settings.scale_of(name) for name, own in trips.items() if own.any()}
     if not trips:
         raise InputError("The demand has no trips: every value is zero or blank.")
     return trips

@@ -11,6 +11,15 @@ from geotraffic.models.case import Case
 from geotraffic.models.link_results import link_values
 
 
+def skimmed_zones(case: Case) -> Ints:
+    """All zones. Where any node may be one, the centroids and the nodes that have trips."""
+    zoning = case.supply.zoning
+    if len(zoning.ids) < len(zoning.network.nodes):
+        return np.arange(len(zoning.ids))
+    centroids = zoning.member_zone[case.supply.topology.is_centroid[zoning.member_node]]
+    return np.unique(np.concatenate([centroids, *(end for own in case.demand for end in own[:2])]))
+
+
 def skim_table(case: Case, zones: Ints, traffic: Traffic) -> pd.DataFrame:
     """A row for each class and pair of these zones: 0 within a zone, blank without a route."""
     supply, names, count = case.supply, case.supply.names, len(zones)

@@ -12,6 +12,7 @@ from geotraffic.engine.workers import Workers
 from geotraffic.errors import InputError
 from geotraffic.models.demand import ClassDemand, engine_trips
 from geotraffic.models.supply import Supply, build_supply
+from geotraffic.network.directions import connector_flags
 from geotraffic.network.road_types import standard_types
 from geotraffic.study import Study
 
@@ -106,7 +107,9 @@ def _toll_free_demand(supply: Supply, study: Study, workers: Workers) -> list[Cl
             growth = np.clip(BUSY_RATIO / np.maximum(worst[passes_through], 1e-9), 1.0, MOST_GROWTH)
             change[passes_through] *= growth
             amounts[number] = scale * change * amounts[number]
-    amounts = [amount * settings.scale for amount in amounts]
+    amounts = [
+        own * settings.scale_of(name) for name, own in zip(supply.names, amounts, strict=True)
+    ]
     return [ClassDemand(origin[a > 0], destination[a > 0], a[a > 0]) for a in amounts]
 
 
@@ -121,7 +124,7 @@ def _trip_ends(supply: Supply, name: str, seed: int) -> tuple[Floats, Floats]:
     if not is_gateway.any():
         return size, size
     tail, head, _ = supply.topology
-    is_connector = directed["is_connector"].fillna(False).to_numpy(bool)
+    is_connector = connector_flags(directed)
     is_open = supply.copies[supply.names.index(name)].values.allowed
     capacity = np.nan_to_num(supply.capacity) * (is_open & ~is_connector)
     node_count, joins = len(zoning.network.nodes), is_open & is_connector

@@ -100,12 +100,12 @@ def _by_class(volume: float | dict[str, float], study: Study) -> dict[str, float
     share = study.demand.truck_share or 0.0
     if not isinstance(volume, dict):
         volume = {"car": volume * (1 - share), "truck": volume * share}
-    return {class_name(name): own * study.demand.scale for name, own in volume.items()}
+    return {class_name(n): own * study.demand.scale_of(class_name(n)) for n, own in volume.items()}
 
 
 def _finished(table: pd.DataFrame, ends: list[Ends], study: Study) -> TripEnds:
     """Scale and split the ends as a demand table would be."""
-    share, scale = study.demand.truck_share, study.demand.scale
+    share = study.demand.truck_share
     if share is not None:
         if (classes := {own.vehicle for own in ends}) != {"car"}:
             raise InputError(
@@ -119,7 +119,8 @@ def _finished(table: pd.DataFrame, ends: list[Ends], study: Study) -> TripEnds:
             for own in ends
         ]
         ends = [_scaled(own, 1 - share) for own in ends] + trucks
-    ends = [_scaled(own, scale) for own in ends if own.origins.any() or own.destinations.any()]
+    ends = [own for own in ends if own.origins.any() or own.destinations.any()]
+    ends = [_scaled(own, study.demand.scale_of(own.vehicle)) for own in ends]
     if not ends:
         raise InputError("The trip ends have no trips: every value is zero or blank.")
     inside = table.get(INTRAZONAL_COST, pd.Series(np.nan, table.index))

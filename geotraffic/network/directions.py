@@ -40,6 +40,11 @@ def directed_links(links: gpd.GeoDataFrame, *, drawn: bool = True) -> gpd.GeoDat
     return directed
 
 
+def connector_flags(links: pd.DataFrame) -> np.ndarray:
+    """The rows that join a zone to the roads."""
+    return links.get("is_connector", pd.Series(False, links.index)).to_numpy(bool, na_value=False)
+
+
 def has_side(links: pd.DataFrame, side: str) -> pd.Series:
     """The links that run forwards (side "") or backwards (side REVERSE)."""
     backwards = links.get("reverse_only", pd.Series(False, links.index))

@@ -26,7 +26,7 @@ from geotraffic.readers.text import existing_file, read_text
 from geotraffic.readers.values import cells_named
 from geotraffic.wording import listed, suggestion
 
-Role = Literal["links", "connectors", "nodes", "zones"]
+Role = Literal["links", "connectors", "nodes", "zones", "areas"]
 
 JSON_SUFFIXES = (".geojson", ".json")
 PARQUET_SUFFIXES = (".parquet", ".geoparquet")
@@ -38,6 +38,7 @@ GIS_SUFFIXES = (
 )
 GEOMETRY_COLUMNS = ("geometry", "wkt", "geom", "thegeom", "wktgeom", "wktpoly")
 _SHAPES = {
+    "areas": ("Polygon", "Surface"),
     "connectors": ("Line",),
     "links": ("Line", "Curve"),
     "nodes": ("Point",),

@@ -13,6 +13,7 @@ from pydantic import BaseModel, ValidationError
 
 from geotraffic.errors import InputError
 from geotraffic.network.classes import class_name
+from geotraffic.readers.scenarios import is_wkt, polygon_text
 from geotraffic.readers.spellings import standard_spelling
 from geotraffic.readers.text import PathLike, existing_file, read_text
 from geotraffic.study import Study, merged
@@ -21,6 +22,8 @@ from geotraffic.wording import listed, suggestion
 Keys = tuple[str, ...]  # the way down to a setting, such as ("classes", "truck", "pce")
 
 _FILE_SETTINGS = (("network", "nodes"), ("network", "connectors"), ("network", "turns"))
+_CLASS_SETTINGS = (("classes", "like"), ("scenarios", "ban"), ("scenarios", "classes"))
+_CLASS_TABLES = (("classes",), ("demand", "class_scale"))
 _TYPE_NAMES = {
     bool: "true or false",
     int: "a whole number",
@@ -69,6 +72,10 @@ def read_study(
     for section, key in _FILE_SETTINGS:
         if isinstance(file := settings.get(section, {}).get(key), str):
             settings[section][key] = os.path.abspath(folder / os.path.expanduser(file))
+    edits = [own for each in settings.get("scenarios", {}).values() for own in _as_list(each)]
+    for selection in (*edits, settings.get("select_link")):
+        if isinstance(selection, dict) and _is_file(polygon := selection.get("polygon")):
+            selection["polygon"] = os.path.abspath(folder / os.path.expanduser(str(polygon)))
     changes = _tidy(given, Study, ())
     try:
         return Study.model_validate(merged(settings, changes))
@@ -84,6 +91,14 @@ def read_study(
         else:
             message = _refusal(keys, problem["input"], f"{problem['msg']}.")
         raise InputError(message if _holds(changes, keys) else prefix + message) from None
+
+
+def _as_list(value: object) -> list[Any]:
+    return value if isinstance(value, list) else []
+
+
+def _is_file(polygon: object) -> bool:
+    return isinstance(polygon, str) and not is_wkt(polygon)
 
 
 def _read_toml(path: PathLike) -> dict[str, Any]:
@@ -135,6 +150,10 @@ def _member(table: Any, key: str) -> Any:
 def _tidy(value: Any, annotation: Any, keys: Keys) -> Any:
     """The value with standard keys and spellings. Pydantic checks types and limits afterwards."""
     options = _options(annotation)
+    if keys[-1:] == ("polygon",) and not isinstance(value, str | os.PathLike | None):
+        return polygon_text(value)
+    if keys[:-1] == ("scenarios",) and isinstance(value, Mapping):
+        value = [value] if value else []  # [scenarios.name] holds one edit, [[...]] several
     if isinstance(value, BaseModel):
         value = value.model_dump(exclude_unset=True)
     elif isinstance(value, os.PathLike):
@@ -153,7 +172,7 @@ def _tidy(value: Any, annotation: Any, keys: Keys) -> Any:
             return [_tidy(item, get_args(option)[0], keys) for item in value]
         if get_origin(option) is Literal and isinstance(value, str):
             return standard_spelling(value, map(str, get_args(option))) or value
-    if isinstance(value, str) and keys[0] == "classes" and keys[2:] == ("like",):
+    if isinstance(value, str) and (keys[0], *keys[2:]) in _CLASS_SETTINGS:
         return class_name(value)
     return value
 
@@ -171,7 +190,7 @@ def _tidy_table(entries: Mapping[Any, Any], table: Any, keys: Keys) -> dict[str,
             raise InputError(
                 f"[{'.'.join(keys)}] '{word}' belongs under [{'.'.join(keys)}.<name>]."
             )
-        elif keys == ("classes",) or (keys[0] == "classes" and keys[2:] == ("load",)):
+        elif keys in _CLASS_TABLES or (keys[0] == "classes" and keys[2:] == ("load",)):
             key = class_name(key)
         if written.setdefault(key, word) != word:
             raise InputError(
@@ -214,7 +233,9 @@ def _sections(annotation: Any, keys: Keys) -> Iterator[tuple[Keys, list[str]]]:
         for key in table.model_fields:
             yield from _sections(_member(table, key), (*keys, key))
     elif table:
-        yield from _sections(get_args(table)[1], (*keys, "<name>"))
+        member = get_args(table)[1]
+        member = get_args(member)[0] if get_origin(member) is list else member
+        yield from _sections(member, (*keys, "<name>"))
 
 
 def _located(location: tuple[int | str, ...]) -> tuple[Keys, Any]:

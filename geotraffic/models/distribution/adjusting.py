@@ -13,6 +13,7 @@ from geotraffic.engine.equilibrium import solve_again
 from geotraffic.engine.problem import Goal, Problem, Solution
 from geotraffic.engine.route_shares import RouteShares
 from geotraffic.engine.route_state import RouteState
+from geotraffic.models.supply import Supply
 from geotraffic.network.counts import Counts
 from geotraffic.study import DistributionSettings
 
@@ -53,10 +54,11 @@ class Observations(NamedTuple):
     counted: Floats
     screenline: Ints  # [count] its number, or -1
     road: Ints  # [count]
+    background: Floats  # [count] its part that is fixed
 
     def modelled(self, flow: Floats) -> Floats:
         """What each count would be with these flows by [class, link]."""
-        return np.sum((self.links @ flow.T).T * self.has_class, axis=0)
+        return np.sum((self.links @ flow.T).T * self.has_class, axis=0) + self.background
 
     def on_links(self, values: Floats) -> Floats:
         """By [class, link], the sum of the values of the counts that it is part of."""
@@ -64,21 +66,27 @@ class Observations(NamedTuple):
 
     def only(self, kept: Flags) -> "Observations":
         links = self.links[np.flatnonzero(kept)]
-        by_count = self.counted[kept], self.screenline[kept], self.road[kept]
+        by_count = (
+            own[kept] for own in (self.counted, self.screenline, self.road, self.background)
+        )
         return Observations(links, self.has_class[:, kept], *by_count)
 
 
 Adjustment = Callable[[Assigned, Observations], Assigned]
 
 
-def observations(counts: Counts, names: list[str], link_count: int) -> Observations:
+def observations(counts: Counts, supply: Supply) -> Observations:
     """If no count names a screenline, all are taken as one."""
     sites, links = counts.sites, counts.links.copy()
-    links.resize((len(sites), link_count))
-    has_class = np.array([sites["class"].isin(["all", name]) for name in names])
+    links.resize((len(sites), supply.function.free_cost.shape[1]))
+    has_class = np.array([sites["class"].isin(["all", name]) for name in supply.names])
     screenline = pd.factorize(sites["screenline"])[0]
     screenline = screenline if (screenline >= 0).any() else np.zeros(len(sites), np.int64)
-    return Observations(links, has_class, sites["count"].to_numpy(float), screenline, counts.road)
+    background = np.zeros(len(sites))
+    for vehicle, flow, _ in supply.background:
+        background += counts.links @ flow * sites["class"].isin(["all", vehicle.name]).to_numpy()
+    counted = sites["count"].to_numpy(float)
+    return Observations(links, has_class, counted, screenline, counts.road, background)
 
 
 def scale_to_screenlines(start: Assigned, seen: Observations) -> Assigned:
@@ -112,7 +120,7 @@ def _scaled_by_crossings(now: Assigned, seen: Observations, lines: list[Flags]) 
         on_line = seen.on_links(line.astype(float))
         crossings = [own.means(links) for own, links in zip(shares, on_line, strict=True)]
         modelled = np.array([np.sum(a * c) for a, c in zip(amounts, crossings, strict=True)])
-        ratio = _log_ratio(seen.counted[line], modelled)
+        ratio = _log_ratio(seen.counted[line], np.append(modelled, seen.background[line]))
         amounts = [
             own * np.exp(ratio * np.minimum(crossed, 1.0))
             for own, crossed in zip(amounts, crossings, strict=True)

@@ -34,7 +34,7 @@ class Validation:
             table, supply.directed, supply.topology, supply.names, case.study.counts
         )
         self._sites, self.warnings = counts.sites, list(counts.warnings)
-        self._seen = observations(counts, supply.names, supply.function.free_cost.shape[1])
+        self._seen = observations(counts, supply)
         self._fold = _folds(counts.road, case.study.distribution.folds, case.study.assignment.seed)
         self._rows: dict[str, dict[str, Any]] = {}
         self._columns: dict[str, Floats] = {}
