@@ -68,9 +68,8 @@ def print_summary(result: "Result") -> None:
     """The outcome, and each class's trips."""
     summary, roads = result.summary, result.links[~result.links["is_connector"]]
     if summary.get("scenario"):
-        print(
-            f"Scenario {summary['scenario']}: {'; '.join(summary['scenario_changes']) or 'no edits'}."
-        )
+        changes = "; ".join(summary["scenario_changes"]) or "no edits"
+        print(f"Scenario {summary['scenario']}: {changes}.")
     measure = "relative gap" if summary["theta"] is None else "fixed-point residual"
     outcome = "Converged" if result.converged else "Not converged"
     print(

@@ -41,7 +41,7 @@ def chosen_links(case: Case) -> Flags | None:
 def select_link(case: Case, solved: Solved, chosen: Flags) -> Selected:
     """A trip counts once, however many of the links it uses."""
     link_count, by_pair, flows = solved.solution.traffic.flow.shape[1], [], {}
-    marks = np.append(chosen, np.zeros(link_count - len(chosen)))
+    marks = np.pad(chosen.astype(float), (0, link_count - len(chosen)))
     for number, router in enumerate(solved.problem.routers):
         is_selected = router.by_arc(marks) > 0
         found = case.workers(

@@ -23,7 +23,8 @@ def scenario_settings(scenario: Any, shared: Mapping[str, Any]) -> dict[str, dic
     """Overrides for a study: the `shared` ones of [assignment], and a name, an edit or a list."""
     if scenario is None:
         return {"assignment": dict(shared)}
-    names, unnamed = [], {}
+    names = []
+    unnamed: dict[str, Any] = {}
     for part in scenario if isinstance(scenario, list | tuple) else [scenario]:
         if isinstance(part, Mapping):
             unnamed[name := f"edit {len(unnamed) + 1}"] = part

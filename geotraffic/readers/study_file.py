@@ -16,7 +16,7 @@ from geotraffic.network.classes import class_name
 from geotraffic.readers.scenarios import is_wkt, polygon_text
 from geotraffic.readers.spellings import standard_spelling
 from geotraffic.readers.text import PathLike, existing_file, read_text
-from geotraffic.study import Study, merged
+from geotraffic.study import Edit, Study, merged
 from geotraffic.wording import listed, suggestion
 
 Keys = tuple[str, ...]  # the way down to a setting, such as ("classes", "truck", "pce")
@@ -152,7 +152,7 @@ def _tidy(value: Any, annotation: Any, keys: Keys) -> Any:
     options = _options(annotation)
     if keys[-1:] == ("polygon",) and not isinstance(value, str | os.PathLike | None):
         return polygon_text(value)
-    if keys[:-1] == ("scenarios",) and isinstance(value, Mapping):
+    if annotation == list[Edit] and isinstance(value, Mapping):
         value = [value] if value else []  # [scenarios.name] holds one edit, [[...]] several
     if isinstance(value, BaseModel):
         value = value.model_dump(exclude_unset=True)

@@ -66,9 +66,7 @@ class Observations(NamedTuple):
 
     def only(self, kept: Flags) -> "Observations":
         links = self.links[np.flatnonzero(kept)]
-        by_count = (
-            own[kept] for own in (self.counted, self.screenline, self.road, self.background)
-        )
+        by_count = self.counted[kept], self.screenline[kept], self.road[kept], self.background[kept]
         return Observations(links, self.has_class[:, kept], *by_count)
 
 
