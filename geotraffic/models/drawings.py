@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING
 from geotraffic.maps.assignment import assignment_sheet, period_named
 from geotraffic.maps.bus_split import bus_sheet, share_chart
 from geotraffic.maps.charts import reliability_chart
+from geotraffic.maps.comparison import comparison_sheet
 from geotraffic.maps.distribution import distribution_sheet
 from geotraffic.maps.distribution_charts import counts_chart, trip_length_chart
 from geotraffic.maps.ramps import corridor_chart, design_chart, ramps_sheet
 from geotraffic.maps.reliability import reliability_sheet
+from geotraffic.maps.select_link import select_link_sheet
 from geotraffic.maps.theme import Sheet
 from geotraffic.study import MapSettings
 
@@ -25,6 +27,9 @@ def sheet_of(result: "Result") -> Sheet:
     summary, tables = result.summary, result.tables
     settings, classes = MapSettings(**summary["settings"]["map"]), list(summary["trips"])
     hours = summary["settings"]["demand"]["period_hours"]
+    period = period_named(settings, hours)
+    if summary["model"] == "comparison":
+        return comparison_sheet(result.links, result.zones, summary, settings, period)
     sheet = assignment_sheet(
         result.links,
         result.zones,
@@ -34,8 +39,9 @@ def sheet_of(result: "Result") -> Sheet:
         credit=summary["credit"],
         period_hours=hours,
     )
-    period = period_named(settings, hours)
     match summary["model"]:
+        case "assignment" if summary.get("select_link"):
+            return select_link_sheet(sheet, classes, period)
         case "reliability":
             return reliability_sheet(sheet, result.zones, classes, settings.title)
         case "ramps":

@@ -1,0 +1,249 @@
+"""The maps of a comparison: flows, noise, who gains, truck-km, and the edits behind them."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geotraffic.maps.assignment import WHICH_LINK, link_layer
+from geotraffic.maps.driving_side import detect_driving_side
+from geotraffic.maps.theme import (
+    Categories,
+    Classes,
+    Field,
+    Layer,
+    Proportional,
+    Sheet,
+    Swatch,
+    Theme,
+    View,
+)
+from geotraffic.study import MapSettings
+
+# Blue against orange stays apart for colour-blind readers, and darker is always more.
+LESS, MORE = ("#0b4a94", "#3f8fcb", "#9cc9e6"), ("#f8bd7f", "#e8782a", "#a63603")
+NEUTRAL = "#d2d2d2"
+FLOW_BREAKS = (-0.5, -0.1, 0, 0.1, 1)
+FLOW_LABELS = (
+    *("Down by over half", "Down 10% to 50%", "Down under 10%"),
+    *("Up under 10%", "Up 10% to 100%", "Doubled, or new"),
+)
+NOISE = Classes(
+    "noise_change",
+    (-6, -3, 0, 3, 6),
+    LESS + MORE,
+    labels=(
+        *("Over 6 dB quieter", "3 to 6 dB quieter", "1 to 3 dB quieter"),
+        *("1 to 3 dB louder", "3 to 6 dB louder", "Over 6 dB louder"),
+    ),
+)
+# Edits are dashed too, so no reader takes them for flows.
+EDIT_COLOURS = ("#111111", "#00916e", "#b5179e", "#7a7a00", "#6a4fc9", "#777777")
+ROUTE_LOST = Swatch("Some trips lose their route", "#3b0a45")
+NO_DIFFERENCE = "No difference: every flow is the same before and after."
+ONLY_NOISE = "No flow differs by more than the solver's precision."
+
+
+def comparison_sheet(
+    links: gpd.GeoDataFrame,
+    zones: gpd.GeoDataFrame | None,
+    summary: Mapping[str, Any],
+    settings: MapSettings,
+    period: str,
+) -> Sheet:
+    """A layer and a picture for each difference. The first is of the class that changed most."""
+    roads, found = links[~links["is_connector"]], summary["comparison"]
+    classes, tolerances = list(found["classes"]), found["flow_tolerance"]
+    # The more roads there are, the less room each has.
+    thin = float(np.interp(np.log10(len(roads) + 1), (2, 5), (0.35, 0.1)))
+    flows = {
+        name: _flow_layer(roads, name, tolerances[_flow_of(name)], period, thin)
+        for name in (*classes, None)
+    }
+    first = flows[max(classes, key=lambda name: _moved_share(roads, name))]
+    lines = [*flows.values(), _noise_layer(roads, found["noise"], thin)]
+    areas = [] if zones is None else _zone_layers(zones, summary, period)
+    base, edits = _roads(roads, period, thin), _edits(roads)
+    suffix = f": {summary['scenario']}" if summary.get("scenario") else ""
+    context = tuple(layer.name for layer in edits)
+    return Sheet(
+        title=settings.title or first.theme.title + suffix,
+        notes=(*_verdict(roads, found), *summary["caveats"]),
+        credit=summary["credit"],
+        layers=(
+            *(layer for layer in areas if layer.theme.shape == "polygon"),
+            base,
+            *(replace(layer, visible=layer is first) for layer in lines),
+            *edits,
+            *(layer for layer in areas if layer.theme.shape == "point"),
+        ),
+        driving_side=settings.driving_side or detect_driving_side(roads),
+        basemap=settings.basemap,
+        main_layer=first.name,
+        views=tuple(
+            View(own.name, own.theme.title.split(" (")[0] + suffix, (base.name, own.name, *context))
+            for own in (*lines, *areas)
+        ),
+    )
+
+
+def _flow_of(name: str | None) -> str:
+    return f"{name}_flow" if name else "flow"
+
+
+def _moved_share(roads: pd.DataFrame, name: str) -> float:
+    km = roads["length"].fillna(1)
+    total = (km * (roads[f"{name}_flow_before"] + roads[f"{name}_flow_after"])).sum()
+    return (km * roads[f"{name}_flow_change"].abs()).sum() / total if total else 0.0
+
+
+def _verdict(roads: pd.DataFrame, found: Mapping[str, Any]) -> list[str]:
+    if any(found["links_changed"].values()):
+        return []
+    differs = any(roads[f"{column}_change"].any() for column in found["links_changed"])
+    return [ONLY_NOISE if differs else NO_DIFFERENCE]
+
+
+def _sides(column: str, label: str, unit: str, decimals: int) -> tuple[Field, ...]:
+    sides = ("before", "after", "change")
+    return tuple(Field(f"{column}_{side}", f"{label}, {side}", unit, decimals) for side in sides)
+
+
+def _roads(roads: gpd.GeoDataFrame, period: str, thin: float) -> Layer:
+    """Every road with every column, under the changes."""
+    fields = (*WHICH_LINK, *_sides("flow", "Volume", period, 0))
+    return Layer("roads", roads, Theme("Other roads", "line", NEUTRAL, thin, tooltip=fields))
+
+
+def _flow_layer(
+    roads: gpd.GeoDataFrame, name: str | None, tolerance: float, period: str, thin: float
+) -> Layer:
+    """Colour is the change in proportion, and width the change in vehicles."""
+    column = _flow_of(name)
+    changed = roads[roads[f"{column}_change"].abs() > tolerance]
+    change = changed[f"{column}_change"]
+    step = np.digitize(change / changed[f"{column}_before"], FLOW_BREAKS)
+    widest = 1.2 + 5 * thin
+    theme = Theme(
+        f"Change in {name or 'all'} traffic",
+        "line",
+        Categories("change", dict(zip(FLOW_LABELS, LESS + MORE, strict=True))),
+        Proportional(
+            f"{column}_change", "Change", f"vehicles {period}", change.abs().max(), thin, widest
+        ),
+        side_by_side=True,
+        order_by=f"{column}_change",
+        tooltip=(
+            *WHICH_LINK,
+            *_sides(column, "Volume", period, 1),
+            *(_sides(f"{name}_time", "Time", "min", 2) if name else ()),
+            *(() if name else _sides("vc_ratio", "Volume to capacity", "", 2)),
+        ),
+    )
+    labelled = changed.assign(change=pd.array(list(FLOW_LABELS), "str").take(step))
+    return link_layer(f"{column}_change", labelled, theme)
+
+
+def _noise_layer(roads: gpd.GeoDataFrame, noise: Mapping[str, Any], thin: float) -> Layer:
+    factors = ", ".join(f"{name} {cars:g}" for name, cars in noise["cars_for_one"].items())
+    theme = Theme(
+        f"Change in roadside noise (weights: {factors})",
+        "line",
+        NOISE,
+        0.25 + 2.5 * thin,
+        order_by="noise_change",
+        tooltip=(*WHICH_LINK, Field("noise_change", "Change in noise", "dB", 1)),
+    )
+    return link_layer("noise_change", roads[roads["noise_change"].abs() >= 1], theme)
+
+
+def _edits(roads: gpd.GeoDataFrame) -> list[Layer]:
+    edited = roads[roads["edit"].notna()]
+    if edited.empty:
+        return []
+    kinds = edited["edit"].value_counts().index
+    colours = {kind: EDIT_COLOURS[n % len(EDIT_COLOURS)] for n, kind in enumerate(kinds)}
+    # A few edits must stand out, and a whole district of them must not hide the flows.
+    width = float(np.interp(np.log10(len(edited)), (0.5, 2, 3.5), (0.9, 0.4, 0.14)))
+    theme = Theme(
+        "What was changed",
+        "line",
+        Categories("edit", colours),
+        width,
+        dashes=(0.3 + 1.2 * width, 0.3 + 0.8 * width),
+        tooltip=(*WHICH_LINK, Field("edit", "Change")),
+    )
+    # Both directions on one line would fill each other's gaps.
+    is_twin = (edited["direction"] < 0) & edited.duplicated(["link_id", "edit"])
+    return [link_layer("edits", edited[~is_twin], theme)]
+
+
+def _zone_layers(zones: gpd.GeoDataFrame, summary: Mapping[str, Any], period: str) -> list[Layer]:
+    # A layer in a GIS holds one kind of shape, so among areas the gateways are left to the table.
+    is_area = shapely.get_dimensions(zones.geometry.to_numpy()) == 2
+    zones = zones[is_area] if is_area.any() else zones
+    least = summary["settings"]["compare"]["least_minutes"]
+    layers = [_gain_layer(zones, name, least) for name in summary["comparison"]["classes"]]
+    if "truck_km_change" in zones:
+        fields = _sides("truck_km", "Truck-km", period, 0)
+        least = max(1e-3 * zones["truck_km_before"].mean(), 1e-6)
+        title = f"Change in truck-km by zone ({period})"
+        labels = _steps(zones["truck_km_change"], least, "km less", "km more")
+        layers.append(_zone_layer("truck_km_change", zones, title, labels, fields))
+    return layers
+
+
+def _gain_layer(zones: gpd.GeoDataFrame, name: str, least: float) -> Layer:
+    column = f"{name}_mean_minutes_change"
+    labels, colours = _steps(zones[column], least, "min less", "min more")
+    labels = labels.mask(zones[f"{name}_route_lost_share"] > 0, ROUTE_LOST.label)
+    fields = (
+        Field(column, "Mean change", "min", 2),
+        Field(f"{name}_gain_share", "Trips that gain", "%", 0, factor=100),
+        Field(f"{name}_loss_share", "Trips that lose", "%", 0, factor=100),
+        Field(f"{name}_route_lost_share", "Trips that lose their route", "%", 1, factor=100),
+    )
+    title = f"Change in the mean cost of {name} trips from each zone"
+    return _zone_layer(
+        f"{name}_gains", zones, title, (labels, colours | dict([ROUTE_LOST])), fields
+    )
+
+
+def _steps(
+    change: pd.Series, least: float, less: str, more: str
+) -> tuple[pd.Series, dict[str, str]]:
+    """Each value's label, in round steps that suit the largest, and each label's colour."""
+    rounds = [step * 10.0**power for power in range(-7, 12) for step in (1, 2, 5)]
+    top = max(np.nan_to_num(change.abs().max()) / 1.5, 10 * least, 1e-4)
+    low, middle, high = np.array([value for value in rounds if value <= top])[[-5, -2, -1]]
+    low = max(low, float(f"{least:.1g}"))
+    spans = [f"{low:,g} to {middle:,g}", f"{middle:,g} to {high:,g}", f"Over {high:,g}"]
+    names = [f"{span} {less}" for span in spans[::-1]]
+    names += ["Little or no change", *(f"{span} {more}" for span in spans)]
+    step = np.digitize(change.abs(), (low, middle, high), right=True) * np.sign(change.fillna(0))
+    labels = pd.Series(np.array(names)[3 + step.astype(int)], change.index).where(change.notna())
+    return labels, dict(zip(names, (*LESS, "#e6e6e6", *MORE), strict=True))
+
+
+def _zone_layer(
+    name: str,
+    zones: gpd.GeoDataFrame,
+    title: str,
+    steps: tuple[pd.Series, dict[str, str]],
+    fields: tuple[Field, ...],
+) -> Layer:
+    is_area = (shapely.get_dimensions(zones.geometry.to_numpy()) == 2).any()
+    theme = Theme(
+        title,
+        "polygon" if is_area else "point",
+        Categories("change", steps[1]),
+        0.25 if is_area else 3.2,
+        missing=Swatch("No such trips", "#f7f7f7" if is_area else "#8c96a3"),
+        tooltip=(Field("zone_id", "Zone"), *fields),
+    )
+    columns = [*(field.column for field in theme.tooltip), zones.geometry.name]
+    return Layer(name, zones[columns].assign(change=steps[0]), theme, visible=False)

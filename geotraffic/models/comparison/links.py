@@ -1,0 +1,95 @@
+"""The links of two results, side by side."""
+
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geotraffic.engine.arrays import Flags, Floats
+from geotraffic.errors import InputError
+from geotraffic.models.comparison.matching import Matched, changes, match
+from geotraffic.models.result import Result
+from geotraffic.wording import counted
+
+IDS = ("link_id", "direction", "from_node", "to_node")
+LEAST_SHARED, USUALLY_SHARED = 0.1, 0.9  # of the links
+GAP_LIMITS = (1e-14, 1e-3)
+
+
+def match_links(before: Result, after: Result) -> tuple[Matched, list[str]]:
+    """Pair links by id, direction and nodes, and warn if many have no partner."""
+    # Connectors are numbered after the links, so one more link would renumber them all.
+    keyed = [
+        links.assign(road_id=links["link_id"].convert_dtypes().mask(links["is_connector"]))
+        for links in (before.links, after.links)
+    ]
+    links = match(keyed[0], keyed[1], ["road_id", "is_connector", *IDS[1:]])
+    is_road = ~is_connector(links)
+    shared = int((links.in_both & is_road).sum())
+    counts = [int((is_road & (rows >= 0)).sum()) for rows in links.rows]
+    found = (
+        f"The results share {counted(shared, 'directed link')}, of {counts[0]:,} before and "
+        f"{counts[1]:,} after. Links are matched by link_id, direction and nodes"
+    )
+    if shared < LEAST_SHARED * min(counts):
+        raise InputError(f"{found}. Are they of different networks, or numbered differently?")
+    is_odd = shared < USUALLY_SHARED * counts[0]
+    return links, [f"{found}; the others count as empty on the other side."] if is_odd else []
+
+
+def is_connector(links: Matched) -> Flags:
+    return np.maximum(*links.numbers("is_connector", 0)) > 0
+
+
+def flow_tolerances(links: Matched, classes: list[str], gap: float) -> dict[str, float]:
+    """By flow column, the change that the solver's remaining gap could explain.
+
+    Near an equilibrium the gap grows with the square of the error in the flows.
+    """
+    share, roads = np.sqrt(np.clip(gap, *GAP_LIMITS)), ~is_connector(links)
+    return {
+        column: float(share * np.maximum(*links.numbers(column, 0)).max(initial=0, where=roads))
+        for column in (*(f"{name}_flow" for name in classes), "flow")
+    }
+
+
+def link_changes(links: Matched, classes: list[str], own: dict[str, Any]) -> gpd.GeoDataFrame:
+    """A row for each direction on either side. A side that lacks the link has no flow on it."""
+    columns: dict[str, Any] = {name: links.labels(name) for name in IDS}
+    columns["present"] = links.presence
+    for name in classes:
+        columns |= changes(f"{name}_flow", links.numbers(f"{name}_flow", 0))
+        columns |= changes(f"{name}_time", links.numbers(f"{name}_time"))
+    columns |= changes("flow", links.numbers("flow", 0))
+    for name in ("truck_share", "vc_ratio"):
+        columns |= changes(name, links.numbers(name))
+    columns |= own | {"is_connector": is_connector(links)}
+    for name in ("name", "road_type"):
+        if any(name in table for table in links.tables):
+            columns[name] = links.labels(name)
+    return gpd.GeoDataFrame(columns | {"length": lengths(links)}, geometry=_geometry(links))
+
+
+def lengths(links: Matched) -> Floats:
+    """Each link's km afterwards, or before if it is gone."""
+    before, after = links.numbers("length")
+    return np.where(np.isnan(after), before, after)
+
+
+def in_crs(shapes: gpd.GeoSeries, crs: Any) -> gpd.GeoSeries:
+    """The shapes in this system, or blanks if there is no way to get there."""
+    if shapes.crs == crs:
+        return shapes
+    if shapes.crs is None or crs is None:
+        return gpd.GeoSeries([None] * len(shapes), shapes.index, crs=crs)
+    return shapes.to_crs(crs)
+
+
+def _geometry(links: Matched) -> gpd.GeoSeries:
+    before, after = (gpd.GeoSeries(table.geometry.array) for table in links.tables)
+    crs = (after if after.notna().any() else before).crs
+    shapes = np.append(in_crs(after, crs).to_numpy(), np.array([None]))[links.rows[1]]
+    lacking = pd.isna(shapes) & (links.rows[0] >= 0)
+    shapes[lacking] = in_crs(before.take(links.rows[0][lacking]), crs).to_numpy()
+    return gpd.GeoSeries(shapes, crs=crs)

@@ -1,0 +1,121 @@
+"""Two results made into one that tells how they differ."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geotraffic.engine.arrays import Floats
+from geotraffic.labels import positions
+from geotraffic.maps.basemaps import check_basemap
+from geotraffic.models.comparison import truck_km
+from geotraffic.models.comparison.causes import link_edits
+from geotraffic.models.comparison.gains import gains_by, od_changes
+from geotraffic.models.comparison.links import flow_tolerances, in_crs, link_changes, match_links
+from geotraffic.models.comparison.matching import SIDES
+from geotraffic.models.comparison.noise import noise_change, noise_factors
+from geotraffic.models.comparison.summary import (
+    check_comparable,
+    class_changes,
+    joint_summary,
+    own_caveats,
+)
+from geotraffic.models.result import Result
+from geotraffic.study import Study
+
+
+def compare_results(before: Result, after: Result, given: Study) -> Result:
+    """`given` is laid over the settings that `after` was run with."""
+    check_comparable(before, after)
+    study, summary = _settings(after, given), joint_summary(before, after)
+    check_basemap(study.map.basemap)
+    classes, settings = list(summary["trips"]), study.compare
+    matched, warnings = match_links(before, after)
+    tolerances = flow_tolerances(matched, classes, _solver_gap(before, after))
+    factors = noise_factors(matched, classes, _likenesses(before, after, given), settings.noise)
+    hours, least = summary["settings"]["demand"]["period_hours"], settings.noise.least_flow
+    decibels, km_of_road = noise_change(matched, factors, tolerances, hours, least)
+    shared = [name for name in before.summary["trips"] if name in after.summary["trips"]]
+    own = {"noise_change": decibels, "edit": link_edits(matched, shared)}
+    links = link_changes(matched, classes, own)
+    od = od_changes(before.od, after.od, settings.least_minutes)
+    zones = _zone_shapes(before, after, links)
+    tables = {"gains": gains_by(od, ["class"]), "gains_by_zone": gains_by(od, ["origin", "class"])}
+    tables |= _truck_tables(links, zones, truck_km.truck_km(matched), warnings)
+
+    summary["comparison"] |= {
+        "classes": class_changes(before, after, od, tables["gains"]),
+        "flow_tolerance": tolerances,
+        "links_changed": {
+            column: int((links[f"{column}_change"].abs() > most)[~links["is_connector"]].sum())
+            for column, most in tolerances.items()
+        },
+        "noise": {"cars_for_one": factors, "least_flow": least, **km_of_road},
+    }
+    summary["settings"] |= {name: study.as_json()[name] for name in ("compare", "map")}
+    summary["warnings"] += warnings
+    runs = zip(SIDES, (before, after), strict=True)
+    gaps = pd.concat([run.convergence.assign(run=side) for side, run in runs], ignore_index=True)
+    zones = None if zones is None else _zone_table(zones, tables, classes)
+    result = Result(links, od, zones, gaps, summary, tables, [*before._inputs, *after._inputs])
+    for text in own_caveats(before, after, summary["comparison"]["classes"], od):
+        result._add_caveat(text)
+    return result
+
+
+def _settings(after: Result, given: Study) -> Study:
+    used = after.summary["settings"]
+    kept = {name: used[name] for name in ("compare", "map") if name in used}
+    return Study.model_validate(kept).overlaid(given)
+
+
+def _solver_gap(*runs: Result) -> float:
+    """The loading methods are exact in their own way, however far from an equilibrium."""
+    loading = ("incremental", "all-or-nothing")
+    solved = (run for run in runs if run.summary["settings"]["assignment"]["method"] not in loading)
+    return max((run.relative_gap for run in solved), default=0.0)
+
+
+def _likenesses(before: Result, after: Result, given: Study) -> dict[str, str | None]:
+    used = before.summary["settings"]["classes"] | after.summary["settings"]["classes"]
+    stated = {name: own.like for name, own in given.classes.items()}
+    return stated | {name: own.get("like") for name, own in used.items()}
+
+
+def _zone_shapes(before: Result, after: Result, links: gpd.GeoDataFrame) -> gpd.GeoDataFrame | None:
+    for zones in (after.zones, before.zones):
+        if zones is not None and (shapes := in_crs(zones.geometry, links.crs)).notna().any():
+            return gpd.GeoDataFrame(zones[["zone_id", "kind"]], geometry=shapes).reset_index(
+                drop=True
+            )
+    return None
+
+
+def _truck_tables(
+    links: gpd.GeoDataFrame, zones: gpd.GeoDataFrame | None, km: Floats, warnings: list[str]
+) -> dict[str, pd.DataFrame]:
+    if np.isnan(km).any():
+        warnings.append("Truck-km are left out, because some links with trucks have no length.")
+    if np.isnan(km).any() or not km.any():
+        return {}
+    tables = {"truck_km_by_road_type": truck_km.by_road_type(links, km)}
+    if zones is not None:
+        tables["truck_km_by_zone"] = truck_km.by_zone(links, zones, km)
+    return tables
+
+
+def _zone_table(
+    zones: gpd.GeoDataFrame, tables: Mapping[str, pd.DataFrame], classes: list[str]
+) -> gpd.GeoDataFrame:
+    """The zones, with what happens to the trips from them and the truck-km in them."""
+    columns: dict[str, Any] = {}
+    for name in classes:
+        own = tables["gains_by_zone"][tables["gains_by_zone"]["class"] == name]
+        rows = positions(zones["zone_id"], own["origin"])
+        for column in ("mean_minutes_change", "gain_share", "loss_share", "route_lost_share"):
+            columns[f"{name}_{column}"] = np.append(own[column], np.nan)[rows]
+    if "truck_km_by_zone" in tables:
+        columns |= dict(tables["truck_km_by_zone"].iloc[:-1, 1:].items())
+    return zones.assign(**columns)

@@ -1,0 +1,110 @@
+"""What a comparison says in words and totals."""
+
+from typing import Any
+
+import pandas as pd
+
+from geotraffic.errors import InputError
+from geotraffic.models.comparison.matching import SIDES
+from geotraffic.models.result import Result
+
+TOTALS = ("vehicle_km", "vehicle_hours", "toll_revenue")
+NO_TRIPS = {"total": 0.0, "assigned": 0.0, "intrazonal": 0.0, "unreachable": 0.0}
+OF_EACH_RUN = ("model", "scenario", "converged", "relative_gap", "iterations", "theta")
+MOST_UNMATCHED = 0.05  # of the trips
+
+
+def check_comparable(before: Result, after: Result) -> None:
+    """Refuse results whose flows cannot be set against each other."""
+    for side, run in zip(SIDES, (before, after), strict=True):
+        if run.summary.get("model") == "comparison":
+            raise InputError(f"The result '{side}' is itself a comparison. Give the two runs.")
+        if "flow" not in run.links or run.links.empty:
+            raise InputError(f"The result '{side}' has no links, so there is nothing to compare.")
+    first, second = (run.summary["settings"]["demand"]["period_hours"] for run in (before, after))
+    if first != second:
+        raise InputError(
+            f"The flows are of different periods: period_hours is {first:g} before and {second:g} "
+            "after. Run both with the same."
+        )
+
+
+def joint_summary(before: Result, after: Result) -> dict[str, Any]:
+    """The keys that every summary has. Trips and settings are those afterwards."""
+    first, second = before.summary, after.summary
+    return {
+        "model": "comparison",
+        "scenario": second.get("scenario"),
+        "converged": before.converged and after.converged,
+        "relative_gap": max(before.relative_gap, after.relative_gap),
+        "synthetic_demand": first["synthetic_demand"] or second["synthetic_demand"],
+        "trips": {name: dict(NO_TRIPS) for name in first["trips"]} | second["trips"],
+        "comparison": {
+            side: {key: own.get(key) for key in OF_EACH_RUN}
+            | {"method": own["settings"]["assignment"]["method"]}
+            for side, own in zip(SIDES, (first, second), strict=True)
+        },
+        "caveats": _once(first["caveats"], second["caveats"]),
+        "warnings": _once(first["warnings"], second["warnings"]),
+        "credit": " ".join(filter(None, dict.fromkeys([first["credit"], second["credit"]]))),
+        "settings": dict(second["settings"]),
+    }
+
+
+def _once(before: list[str], after: list[str]) -> list[str]:
+    """What both say, once, and the rest marked with its side."""
+    first = [text if text in after else f"Before: {text}" for text in before]
+    return list(
+        dict.fromkeys([*first, *(f"After: {text}" for text in after if text not in before)])
+    )
+
+
+def class_changes(
+    before: Result, after: Result, od: pd.DataFrame, gains: pd.DataFrame
+) -> dict[str, dict[str, Any]]:
+    """By class, its totals on each side and how its trips fare."""
+    runs, found = (before.summary, after.summary), {}
+    fares = gains.set_index("class").astype(object)
+    fares = fares.where(fares.notna(), None)
+    lost = od[od["outcome"] == "route_lost"].groupby("class")["trips_after"].sum()
+    for name in before.summary["trips"] | after.summary["trips"]:
+        trips = [run["trips"].get(name, NO_TRIPS) for run in runs]
+        totals = [run["totals"].get(name, dict.fromkeys(TOTALS, 0.0)) for run in runs]
+        found[name] = {
+            "trips": _change(trips, "total"),
+            "unreachable": _change(trips, "unreachable"),
+            **{key: _change(totals, key) for key in TOTALS},
+            "trips_losing_route": float(lost.get(name, 0.0)),
+            "gains": fares.loc[name].to_dict() if name in fares.index else None,
+        }
+    return found
+
+
+def _change(sides: list[dict[str, Any]], key: str) -> dict[str, float | None]:
+    before, after = (side[key] for side in sides)
+    change = None if before is None or after is None else after - before
+    return {"before": before, "after": after, "change": change}
+
+
+def own_caveats(
+    before: Result, after: Result, classes: dict[str, dict[str, Any]], od: pd.DataFrame
+) -> list[str]:
+    """What a reader must know before trusting the differences."""
+    caveats = []
+    for name, own in classes.items():
+        for side, run in zip(SIDES, (before, after), strict=True):
+            if name not in run.summary["trips"]:
+                caveats.append(f"There is no class {name} {side}, so its flows count as 0 there.")
+        if lost := own["trips_losing_route"]:
+            caveats.append(
+                f"{lost:,.{0 if lost >= 10 else 2}f} {name} trips lose their route. Their km and "
+                "hours are missing afterwards, which is no saving."
+            )
+    shared = od[od["class"].isin(before.summary["trips"].keys() & after.summary["trips"].keys())]
+    trips = shared["trips_before"] + shared["trips_after"]
+    if (unmatched := trips[shared["outcome"] == "unmatched"].sum()) > MOST_UNMATCHED * trips.sum():
+        caveats.append(
+            f"{unmatched / trips.sum():.0%} of the trips are between pairs that only one result "
+            "has, so they neither gain nor lose. Are the zones the same?"
+        )
+    return caveats
