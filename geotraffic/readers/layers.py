@@ -45,6 +45,7 @@ _SHAPES = {
     "zones": ("Polygon", "Point"),
 }
 _USUAL_NAMES = {
+    "areas": (),
     "connectors": ("connectors", "connector"),
     "links": ("links", "link", "roads", "edges"),
     "nodes": ("nodes", "node"),
@@ -198,7 +199,7 @@ def _choose(kinds: dict[str, str], role: Role, wanted: str | None, source: str) 
     for candidates in (list(kinds), fitting, usual):
         if len(candidates) == 1:
             return candidates[0]
-    option = "--layer" if role == "links" else "layer under [zones]"
+    option = {"links": "--layer", "areas": "the key layer"}.get(role, "layer under [zones]")
     raise InputError(
         f"{source} has no one layer that is plainly the {role}. Choose with {option} "
         f"from: {listed(fitting or kinds, 30)}."
