@@ -43,10 +43,13 @@ def assignment_result(case: Case, solved: Solved, link_columns: Mapping[str, Any
     supply, demand, settings = case.supply, case.demand, case.study.assignment
     solution, network = solved.solution, supply.zoning.network
     traffic, gaps, is_logit = solution.traffic, solution.gaps, solved.theta is not None
-    unique, verdict = ({}, None) if is_logit else _uniqueness(case, solved)
+    # The published test is for drivers who each take their cheapest route.
+    is_selfish = not (is_logit or supply.routing_function.is_marginal.any())
+    tests = uniqueness.published_tests(supply.function.load) if is_selfish else {}
+    unique, verdict = ({}, None) if is_logit else _uniqueness(case, solved, tests)
     account, stranded = account_for(supply, demand, solution.pair_costs)
     caveats = [synthetic.NOTICE] if case.is_synthetic else []
-    caveats += _caveats(solution, settings, unique)
+    caveats += _caveats(solution, settings, unique) + uniqueness.trading_caveats(supply, tests)
     warnings = [*network.warnings, *supply.warnings, *stranded, *solved.warnings]
     has_objective = len(demand) == 1 and not is_logit
     summary = {
@@ -109,14 +112,14 @@ def _routes_of(supply: Supply, solved: Solved) -> dict[str, Earlier]:
     return dict(zip(supply.names, kept, strict=True))
 
 
-def _uniqueness(case: Case, solved: Solved) -> tuple[dict[str, Any], Floats | None]:
+def _uniqueness(
+    case: Case, solved: Solved, tests: dict[tuple[int, int], float]
+) -> tuple[dict[str, Any], Floats | None]:
     supply, settings, traffic = case.supply, case.study.assignment, solved.solution.traffic
     report: dict[str, Any] = {}
     verdict = None
-    test = uniqueness.published_test(supply.function.load)
-    if supply.routing_function.is_marginal.any():  # The test is for costs that vehicles meet.
-        test = None
-    if test is not None:
+    if tests:
+        test = min(tests.values())
         verdict = uniqueness.positive_definite(supply, traffic)
         report = {
             "published_test": test,
@@ -151,10 +154,6 @@ def _caveats(solution: Solution, settings: AssignmentSettings, unique: dict[str,
         caveats.append(f"Not an equilibrium: {settings.method} loading leaves a gap of {gap:.1e}.")
     if unique.get("largest_gap", 0) > settings.gap:
         caveats.append("Some of the random starts did not converge, so their flows differ more.")
-    if unique.get("published_test_passed") is False:
-        caveats.append(
-            "Class flows and truck shares are not unique: with these loads, classes trade routes."
-        )
     return caveats
 
 

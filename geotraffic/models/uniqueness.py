@@ -9,19 +9,29 @@ import numpy as np
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.costs import Traffic, cost_slopes
 from geotraffic.models.supply import Supply
+from geotraffic.wording import listed
 
 ROUNDING = 1e-12
 START_SPREAD = 0.7  # the standard deviation of the logarithm of a link's starting cost
 
 
-def published_test(load: Floats) -> float | None:
-    """The least `1 − ηξ` of any two classes. It must be positive, but that is not enough."""
-    tests = [
-        1 - load[a, b] * load[b, a] / own if (own := load[a, a] * load[b, b]) > 0 else 0.0
+def published_tests(load: Floats) -> dict[tuple[int, int], float]:
+    """`1 − ηξ` for each two classes. It must be positive, but that is not enough."""
+    tests = {
+        (a, b): 1 - load[a, b] * load[b, a] / own if (own := load[a, a] * load[b, b]) > 0 else 0.0
         for a, b in combinations(range(len(load)), 2)
-    ]
-    least = min(tests, default=None)
-    return None if least is None else float(least if abs(least) > ROUNDING else 0.0)
+    }
+    return {pair: float(test) if abs(test) > ROUNDING else 0.0 for pair, test in tests.items()}
+
+
+def trading_caveats(supply: Supply, tests: dict[tuple[int, int], float]) -> list[str]:
+    """Say which classes can trade routes."""
+    tied = [pair for pair, test in tests.items() if test <= 0]
+    is_truck = [copy.vehicle.kind == "truck" for copy in supply.copies]
+    shares = " and truck shares" if any(is_truck[a] != is_truck[b] for a, b in tied) else ""
+    names = listed(supply.names[number] for number in np.unique(tied))
+    caveat = f"Class flows{shares} are not unique: with these loads, {names} can trade routes."
+    return [caveat] if tied else []
 
 
 def positive_definite(supply: Supply, traffic: Traffic) -> Floats:

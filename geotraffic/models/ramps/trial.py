@@ -18,6 +18,7 @@ from geotraffic.models.ramps.survey import Survey
 from geotraffic.models.ramps.tolling import (
     TRIED_MINUTES,
     WITHIN,
+    TollSearch,
     entry_links,
     least_toll,
     with_toll,
@@ -25,6 +26,7 @@ from geotraffic.models.ramps.tolling import (
 from geotraffic.models.result import Result
 from geotraffic.models.solving import Solved, solve_case
 from geotraffic.models.supply import Supply, build_supply
+from geotraffic.network.classes import VehicleClass
 from geotraffic.wording import counted
 
 
@@ -65,9 +67,8 @@ def try_design(baseline: Baseline, sites: list[Site], spacing: float) -> Trial:
         earlier, ramps["link"][ramps["leads_to"] == "itself"]
     )
     sections = Sections(survey, new, is_corridor)
-    charged, holds_all, fullest = least_toll(replace(case, supply=new), sections, entries)
-    toll = charged if holds_all else None
-    after_case = replace(case, supply=with_toll(new, entries, charged))
+    search = least_toll(replace(case, supply=new), sections, entries)
+    after_case = replace(case, supply=with_toll(new, entries, search.minutes))
     after = solve_case(after_case)
 
     flow, ratio = _loads(supply, before)
@@ -81,27 +82,34 @@ def try_design(baseline: Baseline, sites: list[Site], spacing: float) -> Trial:
     tables = result.tables
     tables["ramps"] = _ramp_table(survey, supply.directed, links, earlier, ramps, proposed)
     tables["corridor"] = sections.table(links)
-    tables["tolls_tried"] = pd.DataFrame(fullest.items(), columns=["toll_minutes", "vc_ratio"])
-    formula_toll = corridor.least_toll(spacing)["toll_minutes"]
+    tables["tolls_tried"] = pd.DataFrame(
+        search.fullest.items(), columns=["toll_minutes", "vc_ratio"]
+    )
     check = {
         "spacing_km": spacing,
-        "formula_toll_minutes": formula_toll,
-        "least_toll_minutes": toll,
-        "toll_minutes": charged,
-        "toll_less_formula_minutes": None if toll is None else toll - formula_toll,
-        "toll": {
-            v.name: charged * v.value_of_time / 60 for v in vehicles if np.isfinite(v.value_of_time)
-        },
+        **_tolls(search, corridor.least_toll(spacing)["toll_minutes"], vehicles),
         "corridor_vc_ratio": {
             "before": sections.fullest(columns["vc_ratio_before"]),
             "after": sections.fullest(links["vc_ratio"].to_numpy()),
         },
         "fullest_km": sections.fullest_km(links["vc_ratio"].to_numpy()),
-        **_effects(links, tables["ramps"]),
+        **_effects(links, tables["ramps"], (earlier < 0) | np.isin(earlier, ramps["link"])),
         "trips_cut_off": max(_unreachable(after) - _unreachable(before), 0.0),
     }
     failings = _failings(check)
     return Trial(result, check | {"works": not failings}, failings)
+
+
+def _tolls(search: TollSearch, formula: float, vehicles: list[VehicleClass]) -> dict[str, Any]:
+    least = search.minutes if search.holds_all else None
+    paying = (vehicle for vehicle in vehicles if np.isfinite(vehicle.value_of_time))
+    return {
+        "formula_toll_minutes": formula,
+        "least_toll_minutes": least,
+        "toll_minutes": search.minutes,
+        "toll_less_formula_minutes": None if least is None else least - formula,
+        "toll": {own.name: search.minutes * own.value_of_time / 60 for own in paying},
+    }
 
 
 def _earlier_rows(old: Supply, new: Supply) -> Ints:
@@ -155,9 +163,8 @@ def _ramp_table(
     )
 
 
-def _effects(links: pd.DataFrame, ramps: pd.DataFrame) -> dict[str, Any]:
+def _effects(links: pd.DataFrame, ramps: pd.DataFrame, is_ramp: Flags) -> dict[str, Any]:
     """What the design does to the ramps and the other roads."""
-    is_ramp: Flags = links["link_id"].isin(ramps["link_id"]).to_numpy()
     streets = links[~links["is_corridor"] & ~links["is_connector"] & ~is_ramp]
 
     def both(measure: Any, before: str, after: str) -> dict[str, float]:
