@@ -79,6 +79,8 @@ def _print_findings(summary: dict[str, Any]) -> None:
         [name, *(f"{n:,}" for n in parts.values())] for name, parts in summary["classes"].items()
     ]
     print_table(rows)
+    if (turns := summary["turns"])["rules"]:
+        print(f"Turn rules: {turns['applied']:,} applied, {turns['not_applied']:,} not applied.")
     problems = [f"{kind.lower()} {count:,}" for kind, count in summary["problems"].items()]
     print(f"Problems: {', '.join(problems)}." if problems else "No problems were found.")
     if not summary["can_be_assigned"]:

@@ -12,13 +12,16 @@ import pandas as pd
 
 from geotraffic.errors import GeotrafficWarning
 from geotraffic.models.showing import Mapped, write_summary
-from geotraffic.network.classes import STANDARD_CLASSES
+from geotraffic.network.classes import STANDARD_CLASSES, VehicleClass
 from geotraffic.network.columns import LABELS, LINK_FLAGS, TEXTS, variants
+from geotraffic.network.directions import directed_links
 from geotraffic.network.gateways import find_gateways
-from geotraffic.network.layout import lay_out
+from geotraffic.network.layout import Layout, lay_out
 from geotraffic.network.network import Network
 from geotraffic.network.problems import KINDS, MISSING_VALUE, find_problems
 from geotraffic.network.road_types import ANY_TYPE, usual_values
+from geotraffic.network.turn_paths import place_rules
+from geotraffic.network.turn_rules import class_rules, turn_report
 from geotraffic.study import KILOMETRES_AN_HOUR, MapSettings, Study
 from geotraffic.wording import counted
 from geotraffic.writers.exports import check_formats
@@ -40,7 +43,7 @@ class Check(Mapped):
         links: The links as they were understood.
         problems: A row for each `problem` of each link, with a `detail`, the gravest first.
         summary: The field mapping, units, counts of assumed values, each class's connected
-            parts, and warnings.
+            parts, counts of turn rules, and warnings.
         study: The text of a commented study file to start from.
     """
 
@@ -97,6 +100,7 @@ def check_network(network: Network, study: Study) -> Check:
     vehicles = reading.vehicle_classes(list(dict.fromkeys(["car", "truck", *study.classes])), study)
     layout = lay_out(network, vehicles)
     problems, parts = find_problems(links, layout, vehicles, find_gateways(layout))
+    turn_counts, turn_warnings = _check_turns(network, layout, vehicles)
     is_assumed = pd.DataFrame(
         {
             name: links[f"{name}_source"] == "assumed"
@@ -121,11 +125,12 @@ def check_network(network: Network, study: Study) -> Check:
         "units": units,
         "assumed": {name: int(count) for name, count in is_assumed.sum().items()},
         "classes": parts,
+        "turns": turn_counts,
         "problems": {
             kind: int(count) for kind, count in problems["problem"].value_counts(sort=False).items()
         },
         "can_be_assigned": not (problems["problem"] == MISSING_VALUE).any(),
-        "warnings": network.warnings,
+        "warnings": network.warnings + turn_warnings,
         "credit": network.credit,
         "settings": study.as_json(),
     }
@@ -137,6 +142,17 @@ def check_network(network: Network, study: Study) -> Check:
         _types_to_describe(links, is_assumed, study),
     )
     return Check(links, problems, summary, starter)
+
+
+def _check_turns(
+    network: Network, layout: Layout, vehicles: list[VehicleClass]
+) -> tuple[dict[str, int], list[str]]:
+    directed = directed_links(network.links, drawn=False)
+    known = [*STANDARD_CLASSES, *layout.classes]
+    rules = place_rules(network.turns, directed, network.nodes, layout.topology, known)
+    return turn_report(
+        rules, {v.name: class_rules(rules, v, layout.classes[v.name].allowed) for v in vehicles}
+    )
 
 
 def _other_columns(network: Network) -> list[str]:

@@ -30,6 +30,7 @@ def link_values(supply: Supply, traffic: Traffic, number: int) -> LinkValues:
     on_links = class_times(supply, traffic)[number], copy.values.length, copy.values.toll
     values = np.zeros((3, traffic.flow.shape[1]))
     values[:, :count] = np.where(copy.values.allowed, on_links, 0.0)
+    values[0, count : count + len(copy.turn_minutes)] = copy.turn_minutes
     values[2, count : count + len(copy.turn_tolls)] = copy.turn_tolls
     return LinkValues(*values)
 

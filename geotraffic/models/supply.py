@@ -16,6 +16,8 @@ from geotraffic.network.class_links import ClassLinks, Floats, class_links, requ
 from geotraffic.network.classes import STANDARD_CLASSES, VehicleClass
 from geotraffic.network.directions import directed_links
 from geotraffic.network.topology import Topology, topology_of
+from geotraffic.network.turn_paths import place_rules
+from geotraffic.network.turn_rules import class_rules, turn_report
 from geotraffic.network.zoning import Zoning
 from geotraffic.study import Study
 from geotraffic.wording import counted, listed, suggestion
@@ -35,6 +37,7 @@ class Supply:
     background_load: Floats  # [directed link] in car units
     capacity: Floats  # [directed link] in car units, over the period
     warnings: list[str]
+    turn_counts: dict[str, int]  # rules, applied and not_applied
 
     @property
     def names(self) -> list[str]:
@@ -67,6 +70,10 @@ def build_supply(zoning: Zoning, vehicles: list[VehicleClass], study: Study) -> 
     by_name = {vehicle.name: class_links(directed, vehicle) for vehicle in vehicles}
     for_cars = by_name.get("car") or class_links(directed, car)
     is_shared = study.assignment.preset == "shared-time"
+    named = dict.fromkeys([*STANDARD_CLASSES, *study.classes, *by_name])
+    rules = place_rules(network.turns, directed, network.nodes, topology, named)
+    turns = {own.name: class_rules(rules, own, by_name[own.name].allowed) for own in vehicles}
+    turn_counts, turn_warnings = turn_report(rules, turns)
 
     copies = []
     for vehicle in vehicles:
@@ -74,7 +81,7 @@ def build_supply(zoning: Zoning, vehicles: list[VehicleClass], study: Study) -> 
         values = _with_shared_time(values, for_cars) if is_shared else values
         require_complete(directed, values, vehicle, network._reading.name)
         vehicle = replace(vehicle, routing=vehicle.routing or study.assignment.routing)
-        copy = make_routable(topology, vehicle, values)
+        copy = make_routable(topology, vehicle, values, turns[vehicle.name], zoning.member_node)
         copies.append(replace(copy, arcs=zoning.attach(copy.arcs)))
 
     def felt_by(slowed: VehicleClass, others: list[VehicleClass]) -> list[float]:
@@ -83,7 +90,6 @@ def build_supply(zoning: Zoning, vehicles: list[VehicleClass], study: Study) -> 
         return [slowed.load_from(other) for other in others]
 
     hours = study.demand.period_hours
-    named = dict.fromkeys([*STANDARD_CLASSES, *study.classes, *by_name])
     fixed = background_flows(directed, network._reading.vehicle_classes(list(named), study), hours)
     fixed_classes = [own.vehicle for own in fixed]
     load = np.array([felt_by(slowed, vehicles) for slowed in vehicles])
@@ -103,7 +109,9 @@ def build_supply(zoning: Zoning, vehicles: list[VehicleClass], study: Study) -> 
         background_load(fixed, felt_by(car, fixed_classes), for_cars.own_lane),
         hours * np.where(capacity > 0, capacity, for_cars.capacity),
         _class_warnings(vehicles, [own.name for own in fixed_classes], study)
-        + _toll_warnings(copies),
+        + _toll_warnings(copies)
+        + turn_warnings,
+        turn_counts,
     )
 
 
@@ -130,7 +138,8 @@ def _cost_function(copies: list[Routable], load: Floats, hours: float) -> CostFu
         power[number, links] = values.beta[links]
         is_apart[number, :link_count] = values.own_lane
         turns = link_count + np.arange(len(copy.turn_tolls))
-        free_cost[number, turns] = 60 * copy.turn_tolls / copy.vehicle.value_of_time
+        tolls = 60 * copy.turn_tolls / copy.vehicle.value_of_time
+        free_cost[number, turns] = copy.turn_minutes + tolls
     is_marginal = np.zeros(len(copies), bool)
     return CostFunction(
         free_cost, delay, inverse_capacity, power, load, background, is_apart, is_marginal
@@ -172,7 +181,7 @@ def _toll_warnings(copies: list[Routable]) -> list[str]:
         flagged = int(np.sum(values.tolled & values.allowed))
         if flagged and vehicle.toll_per_km is None and vehicle.toll_on_entry is None:
             unpriced[vehicle.name] = flagged
-        pays = len(copy.turn_tolls) or np.any(values.toll[values.allowed] > 0)
+        pays = copy.turn_tolls.any() or np.any(values.toll[values.allowed] > 0)
         if pays and "value_of_time" not in vehicle.given:
             by_default.append(f"{vehicle.name} {vehicle.value_of_time:g}")
     warnings = []

@@ -27,6 +27,18 @@ class Arcs(NamedTuple):
     sink: Ints  # [node] the vertex where trips to the node end
 
 
+class ByVertex:
+    """Looks up the arcs that have a given vertex as one of their ends."""
+
+    def __init__(self, end: Ints, vertex_count: int) -> None:
+        order = np.argsort(end, kind="stable")
+        self._arcs: list[int] = order.tolist()
+        self._first: list[int] = np.searchsorted(end[order], np.arange(vertex_count + 1)).tolist()
+
+    def __getitem__(self, vertex: int) -> list[int]:
+        return self._arcs[self._first[vertex] : self._first[vertex + 1]]
+
+
 def open_arcs(node_count: int, tail: Ints, head: Ints, allowed: Flags) -> Arcs:
     """An arc for each allowed link."""
     link, nodes = np.flatnonzero(allowed), np.arange(node_count)

@@ -8,6 +8,8 @@ import numpy as np
 
 from geotraffic.network.arcs import (
     Arcs,
+    Flags,
+    Ints,
     open_arcs,
     with_local_access,
     without_through_traffic,
@@ -16,6 +18,8 @@ from geotraffic.network.class_links import ClassLinks, Floats
 from geotraffic.network.classes import VehicleClass
 from geotraffic.network.entry_tolls import place_entry_tolls
 from geotraffic.network.topology import Topology
+from geotraffic.network.turn_graph import with_turn_rules
+from geotraffic.network.turn_rules import ClassRules
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -31,7 +35,8 @@ class Routable:
     vehicle: VehicleClass
     values: ClassLinks
     arcs: Arcs
-    turn_tolls: Floats
+    turn_tolls: Floats  # [link past the last real one]
+    turn_minutes: Floats  # likewise
 
     @property
     def fixed_cost(self) -> Floats:
@@ -40,21 +45,48 @@ class Routable:
         return minutes + self.vehicle.distance_cost * np.nan_to_num(self.values.length)
 
 
-def make_routable(topology: Topology, vehicle: VehicleClass, values: ClassLinks) -> Routable:
-    """Price the class's tolls and build its rules into a graph."""
+def make_routable(
+    topology: Topology,
+    vehicle: VehicleClass,
+    values: ClassLinks,
+    turns: ClassRules | None = None,
+    trip_ends: Ints | None = None,
+) -> Routable:
+    """Price the class's tolls and build its rules into a graph.
+
+    Naming the only nodes where trips start or end keeps a graph with turn rules smaller.
+    """
+    turns = turns or ClassRules()
     arcs = open_arcs(len(topology.is_centroid), topology.tail, topology.head, values.allowed)
     arcs = without_through_traffic(arcs, np.flatnonzero(topology.is_centroid))
     toll, turn_tolls = values.toll, np.zeros(0)
     if vehicle.toll_per_km:
         toll = toll + np.where(values.tolled, vehicle.toll_per_km * values.length, 0.0)
     if vehicle.toll_on_entry and values.tolled.any():
-        arcs, charged = place_entry_tolls(arcs, values.tolled)
+        arcs, charged = place_entry_tolls(arcs, values.tolled, _turns_back(topology, turns))
         toll = toll + vehicle.toll_on_entry * charged
         turn_tolls = np.array([vehicle.toll_on_entry])
     local = np.isin(arcs.link, np.flatnonzero(values.local_only))
     if local.any():
         arcs = with_local_access(arcs, local)
-    return Routable(vehicle, values._replace(toll=toll), arcs, turn_tolls)
+    penalties = np.zeros(0)
+    if turns.banned or turns.minutes or turns.only:
+        ends = np.arange(len(arcs.sink)) if trip_ends is None else trip_ends
+        first = len(toll) + len(turn_tolls)
+        arcs, penalties = with_turn_rules(arcs, turns, topology, values.allowed, ends, first)
+    return Routable(
+        vehicle,
+        values._replace(toll=toll),
+        arcs,
+        np.append(turn_tolls, np.zeros_like(penalties)),
+        np.append(np.zeros_like(turn_tolls), penalties),
+    )
+
+
+def _turns_back(topology: Topology, turns: ClassRules) -> Flags:
+    tail, head, _ = topology
+    links = [path[-2] for path in turns.permitted if tail[path[-2]] == head[path[-1]]]
+    return np.isin(np.arange(len(tail)), links)
 
 
 class ClassCopy:
@@ -92,7 +124,8 @@ class ClassCopy:
         """A graph with an edge for each row of `links`, between the network's own node ids.
 
         Nodes carry `is_centroid`, and `x` and `y` where known. A plain graph cannot forbid
-        through traffic, so a search on it may cross centroids and `local_only` links.
+        through traffic, so a search on it may cross centroids and `local_only` links. Nor can
+        it hold turn rules: a search on it makes banned turns and pays no penalties.
         """
         import networkx as nx
 

@@ -5,17 +5,18 @@ import numpy as np
 from geotraffic.network.arcs import NO_LINK, Arcs, Flags, movements, with_split_junctions
 
 
-def place_entry_tolls(arcs: Arcs, tolled: Flags) -> tuple[Arcs, Flags]:
+def place_entry_tolls(arcs: Arcs, tolled: Flags, turns_back: Flags) -> tuple[Arcs, Flags]:
     """The graph, and the links on which the toll is charged.
 
     The toll goes on a link wherever that is exact: the toll road's first link, or a ramp that
     leads nowhere else. At other junctions it goes on the turn, as the link after the last one.
+    `turns_back` marks the links after which a turn rule provides for a U-turn.
     """
     on_toll_road = tolled[arcs.link]
     touches = np.zeros(arcs.vertex_count, bool)
     touches[arcs.tail[on_toll_road]] = True
     arriving, leaving = movements(arcs, touches)
-    onward = arcs.tail[arriving] != arcs.head[leaving]
+    onward = (arcs.tail[arriving] != arcs.head[leaving]) | turns_back[arcs.link[arriving]]
     enters = ~on_toll_road[arriving] & on_toll_road[leaving]
 
     def any_for(arc: np.ndarray, happens: Flags) -> Flags:

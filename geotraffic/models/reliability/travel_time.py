@@ -4,7 +4,7 @@ import numpy as np
 
 from geotraffic.engine.arrays import Floats, Singles
 from geotraffic.engine.trip_times import BlockRoutes
-from geotraffic.models.link_results import class_times
+from geotraffic.models.link_results import link_values
 from geotraffic.models.reliability.links import is_connector, variation_of
 from geotraffic.models.solving import Solved
 from geotraffic.models.supply import Supply
@@ -37,7 +37,7 @@ def travel_times(
     count = len(supply.directed)
     factor = _load_factors(supply, traffic.flow, cv, settings.day_correlation, days, seed)
     columns: dict[str, list[Floats]] = {"time": [], "time_95": [], "on_time": []}
-    for number, usual in enumerate(np.nan_to_num(class_times(supply, traffic))):
+    for number in range(len(supply.copies)):
         delay = (traffic.cost - function.free_cost)[number, :count].astype(np.float32)
         with np.errstate(over="ignore", invalid="ignore"):
             growth = factor ** function.power[number, :count, None].astype(np.float32) - 1
@@ -45,9 +45,9 @@ def travel_times(
         router = solved.problem.routers[number]
         is_road = (router.graph.link >= 0) & (router.graph.link < count)
         link = np.where(is_road, router.graph.link, 0)
-        arc_usual, arc_days = usual[link] * is_road, extra[link]
-        arc_days += usual[link, None].astype(np.float32)
+        arc_usual, arc_days = router.by_arc(link_values(supply, traffic, number).time), extra[link]
         arc_days *= is_road[:, None]
+        arc_days += arc_usual[:, None].astype(np.float32)
         blocks = solved.block_routes(number)
         seeds = np.random.default_rng([seed, number]).integers(2**31, size=len(blocks))
         shared = [[value] * len(blocks) for value in (arc_usual, arc_days, settings)]
