@@ -1,10 +1,12 @@
 """The calls that read inputs and saved results."""
 
+import os
 from typing import Any
 
 import pandas as pd
 
 from geotraffic.api.running import Config, File, files_in, network_and_study, pass_on
+from geotraffic.errors import InputError
 from geotraffic.models.check import Check, check_network
 from geotraffic.models.result import Result
 from geotraffic.network.network import Network
@@ -21,6 +23,7 @@ def read_network(
     crs: str | int | None = None,
     layer: str | None = None,
     encoding: str | None = None,
+    turns: File | pd.DataFrame | bool | None = None,
 ) -> Network:
     """Read roads, with their bans and tolls.
 
@@ -32,12 +35,14 @@ def read_network(
         crs: The coordinate system, if the file states none or a wrong one.
         layer: The layer, in a file that has several.
         encoding: The text encoding, if the guess is wrong.
+        turns: A table of turn bans and penalties, added to the file's own. False leaves out all.
 
     Example:
         `network = gt.read_network("roads.shp", config={"units": {"length": "mi"}})`
     """
-    overrides = {"network": {"crs": _crs_text(crs), "layer": layer, "encoding": encoding}}
-    network = load_network(source, read_study(config, overrides))
+    settings = {"crs": _crs_text(crs), "layer": layer, "encoding": encoding}
+    study = read_study(config, {"network": settings | {"turns": _turn_setting(turns)}})
+    network = load_network(source, study, turns if isinstance(turns, pd.DataFrame) else None)
     pass_on(network.warnings)
     return network
 
@@ -80,6 +85,16 @@ def read_result(folder: File) -> Result:
         `gt.read_result("out").explore()`
     """
     return load_result(folder)
+
+
+def _turn_setting(turns: object) -> str | bool | None:
+    if isinstance(turns, str | os.PathLike):
+        return os.path.abspath(os.path.expanduser(turns))
+    if turns is None or isinstance(turns, bool):
+        return turns
+    if isinstance(turns, pd.DataFrame):
+        return True  # in place of any file that the study names
+    raise InputError(f"turns must be a file, a DataFrame or False, not {type(turns).__name__}.")
 
 
 def _crs_text(crs: Any) -> str | int | None:

@@ -22,12 +22,18 @@ NETWORK_SUFFIXES = {
     ".csv": "csv",
 }
 METADATA_TABLE = "geotraffic"
+TURNS_TABLE = "turns"
 WKT_COLUMN = "WKT"  # the name that QGIS draws a CSV file by
 
 
 def nodes_file(links: Path) -> Path:
     """Where a network's nodes are, if the file of its links cannot hold them."""
     return links.with_name(f"{links.stem}.nodes{links.suffix}")
+
+
+def turns_file(links: Path) -> Path:
+    """Where a network's turn rules are, if the file of its links cannot hold them."""
+    return links.with_name(f"{links.name}.turns.csv")
 
 
 def metadata_file(links: Path) -> Path:

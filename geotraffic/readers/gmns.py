@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.errors import InputError
+from geotraffic.formats.formula_guard import unguarded
 from geotraffic.labels import positions
 from geotraffic.readers.fields import find_column
 from geotraffic.readers.layers import Layer, read_layer
 from geotraffic.readers.node_tables import first_column
 from geotraffic.readers.spellings import standard_spelling
-from geotraffic.study import KILOMETRES, KILOMETRES_AN_HOUR, Units
+from geotraffic.readers.tables import Table, read_table
+from geotraffic.study import KILOMETRES, KILOMETRES_AN_HOUR, NetworkSettings, Units
 from geotraffic.wording import counted
 
 
@@ -26,6 +28,15 @@ def table_in(folder: Path, name: str) -> Path | None:
     """The folder's `link.csv`, `node.csv` or the like, in any letter case, singular or plural."""
     files = {file.name.lower(): file for file in folder.iterdir()}
     return files.get(f"{name}.csv") or files.get(f"{name}s.csv")
+
+
+def movements_in(folder: Path, settings: NetworkSettings) -> Table | None:
+    """The folder's `movement.csv`, unless the study names it too and so has it read."""
+    file = table_in(folder, "movement")
+    if file is None or (isinstance(settings.turns, str) and file == Path(settings.turns)):
+        return None
+    table = read_table(file, encoding=settings.encoding)
+    return replace(table, rows=table.rows.apply(unguarded))
 
 
 def read_config(folder: Path, encoding: str | None) -> tuple[Units, str | None, list[str]]:

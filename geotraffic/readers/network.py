@@ -19,17 +19,23 @@ from geotraffic.network.shapes import tidy_lines
 from geotraffic.network.validation import validate_links
 from geotraffic.readers.connector_layers import with_connector_layer
 from geotraffic.readers.links import Understood, understand, with_class_columns
+from geotraffic.readers.movements import read_movements
 from geotraffic.readers.saved_network import load_saved_network
 from geotraffic.readers.sources import open_source
+from geotraffic.readers.turns import has_edited_turns, turn_frame, with_turns
 from geotraffic.study import KILOMETRES, Study, Units
 
 
-def load_network(given: Any, study: Study) -> Network:
-    """Read, match, check and complete a network."""
+def load_network(given: Any, study: Study, turns: pd.DataFrame | None = None) -> Network:
+    """Read, match, check and complete a network. `turns` is a user's table of turn rules."""
     if isinstance(given, str | os.PathLike) and os.path.exists(os.path.expanduser(given)):
         given = Path(given).expanduser().absolute()
-        if saved := load_saved_network(given, study):
+        if saved := load_saved_network(given, study, turns):
             return saved
+    return with_turns(_build(given, study), study.network.turns, turns)
+
+
+def _build(given: Any, study: Study) -> Network:
     source = open_source(given, study)
     if source.links.empty:
         raise InputError(f"{source.name} has no links.")
@@ -47,6 +53,9 @@ def load_network(given: Any, study: Study) -> Network:
         two_way_column=table.two_way_column,
         first_thru_node=source.first_thru_node,
     )
+    turns, turning = source.turns, list[str]()
+    if source.movements:  # before connectors are added, which no movement could have named
+        turns, turning = read_movements(source.movements, links)
     links, nodes, connecting = with_connector_layer(
         with_measured_lengths(links), nodes, study, table.units
     )
@@ -63,8 +72,8 @@ def load_network(given: Any, study: Study) -> Network:
         links.copy(),
     )
     warnings = [*source.warnings, *warnings, *table.warnings, *building, *connecting, *completing]
-    warnings += speed_warnings(links)
-    return Network(links, nodes, warnings, source.credit, reading, source.turns)
+    warnings += speed_warnings(links) + turning
+    return Network(links, nodes, warnings, source.credit, reading, turns)
 
 
 def network_for(given: Any, study: Study, classes: list[str]) -> Network:
@@ -74,12 +83,13 @@ def network_for(given: Any, study: Study, classes: list[str]) -> Network:
     study = reading.study.overlaid(study)
     is_edited = _is_edited(network)
     if _how_it_reads(study) != _how_it_reads(reading.study):
-        if is_edited:
+        if is_edited or has_edited_turns(network):
             raise InputError(
-                "This study would read the network differently, but its links have been edited "
-                "since. Give the same config to read_network."
+                "This study would read the network differently, but its links or turns have been "
+                "edited since. Give the same config to read_network."
             )
-        return network_for(load_network(reading.source, study), study, classes)
+        again = load_network(reading.source, study, turn_frame(network))
+        return network_for(again, study, classes)
     links = network.links
     new = [name for name in classes if name not in (*STANDARD_CLASSES, *reading.study.classes)]
     if new:

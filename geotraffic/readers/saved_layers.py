@@ -61,6 +61,7 @@ class Metadata(BaseModel):
     study: Study
     links: dict[str, SavedColumn]
     nodes: dict[str, SavedColumn]
+    turns: dict[str, SavedColumn] = {}  # empty if it has no rules
 
 
 def read_metadata(path: Path) -> Metadata | None:

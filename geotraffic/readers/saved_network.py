@@ -1,5 +1,6 @@
 """Reading a saved network, with any edits that were made to it since."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import geopandas as gpd
@@ -20,6 +21,8 @@ from geotraffic.readers.crs import with_settled_crs
 from geotraffic.readers.layers import Layer
 from geotraffic.readers.saved_columns import with_our_columns
 from geotraffic.readers.saved_layers import Metadata, read_metadata, read_part
+from geotraffic.readers.saved_turns import read_saved_turns
+from geotraffic.readers.turns import with_turns
 from geotraffic.readers.values import flags
 from geotraffic.study import NetworkSettings, Study
 from geotraffic.wording import listed
@@ -27,7 +30,7 @@ from geotraffic.wording import listed
 MOST_LENGTH_DRIFT = 0.02
 
 
-def load_saved_network(path: Path, given: Study) -> Network | None:
+def load_saved_network(path: Path, given: Study, turns: pd.DataFrame | None) -> Network | None:
     """The network, with the given study laid over its own; None if it is not a saved one.
 
     Settings that it was built with have done their work, and are not applied again.
@@ -69,7 +72,10 @@ def load_saved_network(path: Path, given: Study) -> Network | None:
         is_saved=True,
     )
     warnings = [*metadata.warnings, *(note for note in notes if note not in metadata.warnings)]
-    return Network(links, nodes, warnings, metadata.credit, reading)
+    network = Network(links, nodes, warnings, metadata.credit, reading)
+    if changed.turns is not False:
+        network = replace(network, turns=read_saved_turns(path, metadata, changed.encoding))
+    return with_turns(network, changed.turns, turns)
 
 
 def _require(layer: Layer, columns: tuple[str, ...]) -> None:
@@ -120,6 +126,8 @@ def _settings_too_late(saved: Study, study: Study) -> list[str]:
 
     before = builds_with(saved)
     late = [name for name, value in builds_with(study).items() if value != before[name]]
+    if saved.network.turns is False and study.network.turns is not False:
+        late.append("[network] turns")
     if not late:
         return []
     return [

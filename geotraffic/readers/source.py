@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from geotraffic.network.turns import no_turns
+from geotraffic.readers.tables import Table
 from geotraffic.study import Units
 
 
@@ -25,3 +26,4 @@ class Source:
     credit: str = ""
     warnings: list[str] = field(default_factory=list)
     turns: pd.DataFrame = field(default_factory=no_turns)  # the file's own rules
+    movements: Table | None = None  # of GMNS, which become rules once the links are understood

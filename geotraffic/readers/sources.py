@@ -85,6 +85,8 @@ def _from_gmns(layer: Layer, folder: Path, settings: NetworkSettings) -> Source:
     stated = {"crs": settings.crs or crs, "nodes": settings.nodes or (node_file and str(node_file))}
     layer = gmns.with_shared_geometry(layer, folder, settings.encoding)
     source = _from_layer(layer, settings.model_copy(update=stated))
+    if settings.turns is not False:
+        source.movements = gmns.movements_in(folder, settings)
     has_tolls = (toll := first_column(["toll"], layer.rows)) and layer.rows[toll].notna().any()
     return replace(source, units=units, warnings=source.warnings + (warnings if has_tolls else []))
 

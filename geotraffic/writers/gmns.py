@@ -15,9 +15,11 @@ from geotraffic.network.directions import directed_links, side_values
 from geotraffic.network.network import Network
 from geotraffic.writers.derived import without_derived
 from geotraffic.writers.fields import attributes
+from geotraffic.writers.movements import movement_table
 from geotraffic.writers.tables import as_wkt, write_csv
 
-GMNS_FILES = ("link.csv", "node.csv", "config.csv")
+MOVEMENT_FILE = "movement.csv"
+GMNS_FILES = ("link.csv", "node.csv", "config.csv", MOVEMENT_FILE)
 _USES = {"car": "auto", "truck": "truck", "bus": "bus"}
 _RENAMED = {
     "from_node": "from_node_id",
@@ -27,8 +29,10 @@ _RENAMED = {
 }
 
 
-def write_gmns(network: Network, links: gpd.GeoDataFrame, folder: Path) -> list[str]:
-    """Write the three tables, and return warnings."""
+def write_gmns(
+    network: Network, links: gpd.GeoDataFrame, folder: Path, replaces_movements: bool
+) -> list[str]:
+    """Write the tables, and return warnings. Earlier movements must not outlive their links."""
     config = {
         "dataset_name": network._reading.name,
         "short_length": "meter",
@@ -40,19 +44,23 @@ def write_gmns(network: Network, links: gpd.GeoDataFrame, folder: Path) -> list[
         "credit": network.credit,
         "geotraffic_format_version": NETWORK_VERSION,
     }
-    tables = (_link_table(links), _node_table(network.nodes), pd.DataFrame([config]))
-    for name, table in zip(GMNS_FILES, tables, strict=True):
+    rows, is_two_way = _rows(links)
+    tables = [_link_table(rows, is_two_way), _node_table(network.nodes), pd.DataFrame([config])]
+    notes: list[str] = []
+    if len(network.turns) or replaces_movements:
+        movements, notes = movement_table(network.turns, rows, tables[0], _USES)
+        tables.append(movements)
+    for name, table in zip(GMNS_FILES, tables, strict=False):
         write_csv(table, folder / name)
     if network._reading.minutes_per_toll or network._reading.minutes_per_km:
-        return [
+        notes.append(
             "GMNS has no place for this network's cost weights. Set value_of_time and "
             "distance_cost under [classes] when it is read."
-        ]
-    return []
+        )
+    return notes
 
 
-def _link_table(links: gpd.GeoDataFrame) -> pd.DataFrame:
-    rows, is_two_way = _rows(links)
+def _link_table(rows: gpd.GeoDataFrame, is_two_way: pd.Series) -> pd.DataFrame:
     rows = without_derived(rows)
     own = {"link_id": _unique_ids(rows["link_id"]), "directed": ~is_two_way}
     if not own["link_id"].equals(rows["link_id"]):

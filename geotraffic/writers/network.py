@@ -14,9 +14,11 @@ from geotraffic.formats.layout import (
     METADATA_TABLE,
     NETWORK_SUFFIXES,
     NETWORK_VERSION,
+    TURNS_TABLE,
     WKT_COLUMN,
     metadata_file,
     nodes_file,
+    turns_file,
 )
 from geotraffic.formats.short_names import short_names
 from geotraffic.maps.theme import Shape
@@ -28,7 +30,7 @@ from geotraffic.writers.exports import format_name
 from geotraffic.writers.fields import attributes, field_names, storable_fields
 from geotraffic.writers.folder import staged
 from geotraffic.writers.geopackage import write_table
-from geotraffic.writers.gmns import GMNS_FILES, write_gmns
+from geotraffic.writers.gmns import GMNS_FILES, MOVEMENT_FILE, write_gmns
 from geotraffic.writers.layers import LAYER_WRITERS
 from geotraffic.writers.tables import as_wkt, write_csv
 
@@ -40,7 +42,7 @@ def save_network(network: Network, path: Path, asked: str | None) -> list[str]:
     inputs = [] if reading.is_saved else _source_files(network)
     with staged(path if kind == "gmns" else path.parent, inputs) as staging:
         if kind == "gmns":
-            return write_gmns(network, links, staging)
+            return write_gmns(network, links, staging, (path / MOVEMENT_FILE).exists())
         return _write(network, without_derived(links), staging / path.name, kind)
 
 
@@ -57,8 +59,8 @@ def _format(path: Path, asked: str | None) -> str:
 
 
 def _source_files(network: Network) -> list[Path]:
-    reading = network._reading
-    given = (reading.source, reading.study.network.nodes, reading.study.network.connectors)
+    settings = network._reading.study.network
+    given = (network._reading.source, settings.nodes, settings.connectors, settings.turns)
     files = []
     for path in (Path(path) for path in given if isinstance(path, str | Path)):
         folder = path if path.is_dir() else path.parent
@@ -87,12 +89,28 @@ def _write(network: Network, links: gpd.GeoDataFrame, path: Path, kind: str) -> 
             write_csv(storable_fields(table, fields).assign(**{WKT_COLUMN: as_wkt(table)}), file)
         else:
             notes += LAYER_WRITERS[kind](table, file, fields, shape)
+    if len(network.turns):
+        metadata["turns"] = _write_turns(network.turns, path, kind)
     text = json.dumps(metadata, indent=2, ensure_ascii=False)
     if kind == "geopackage":
         write_table(path, METADATA_TABLE, pd.DataFrame({"metadata": [text]}))
     else:
         metadata_file(path).write_text(text + "\n", encoding="utf-8")
     return notes
+
+
+def _write_turns(turns: pd.DataFrame, path: Path, kind: str) -> dict[str, Any]:
+    """Write the rules, and return their columns' types."""
+    turns = turns.reset_index(drop=True)
+    fields = field_names(turns)
+    if kind == "geopackage":
+        write_table(path, TURNS_TABLE, turns)
+    else:
+        write_csv(storable_fields(turns, fields), turns_file(path))
+    return {
+        column: {"field": field, "type": type_of(cells)}
+        for field, (column, cells) in zip(fields, turns.items(), strict=True)
+    }
 
 
 def _metadata(network: Network) -> dict[str, Any]:

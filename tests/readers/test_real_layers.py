@@ -11,7 +11,8 @@ def said(thing, *phrases):
 
 
 def test_lima(data):
-    result = gt.assign(data / "lima", data / "lima" / "demand.csv")
+    network = gt.read_network(data / "lima", turns=False)  # the check of the gap knows no turns
+    result = gt.assign(network, data / "lima" / "demand.csv")
     trips = {"total": 32041, "assigned": 29565, "intrazonal": 2476, "unreachable": 0}
     assert result.summary["trips"] == {"car": trips}
     assert gap_of(result.links, result.od) <= 1e-6

@@ -46,7 +46,7 @@ def from_osmnx_graph(graph: "nx.MultiDiGraph[Any]", study: Study) -> Source:
     if not edges:
         raise InputError(f"{_NAME} has no edge with a drivable 'highway' tag.")
     extract = _extract(graph, _streets(edges))
-    extract.warnings += [*_warnings(edges), "A graph has no turn restrictions, so none apply."]
+    extract.warnings += _warnings(edges)
     return build_source(extract, interpreter)
 
 
@@ -155,6 +155,7 @@ def _warnings(edges: list[_Edge]) -> list[str]:
             f"The graph has no {' or '.join(lacking)} tags, so bans and tolls may be missing: "
             "add them to osmnx.settings.useful_tags_way before making it."
         )
+    sentences.append("A graph has no turn restrictions. Read an OSM file to have them.")
     if mixed := sum(edge.attributes.is_mixed for edge in edges):
         sentences.append(
             f"Took the strictest tags on {counted(mixed, 'simplified edge')} whose ways differ: "

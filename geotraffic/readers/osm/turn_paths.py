@@ -104,7 +104,8 @@ class Junctions:
         if others.issuperset(item.to_ways) or others.intersection(item.via_ways):
             return Cause.NO_WAY_ON if value.startswith("only") else Cause.NOT_DRIVABLE
         roads = set(item.ways) - others
-        return Cause.APART if roads <= self._steps.keys() - self._clipped else Cause.CLIPPED
+        are_whole = all(self._steps.get(way) and way not in self._clipped for way in roads)
+        return Cause.APART if are_whole else Cause.CLIPPED
 
     def _vias(self, item: Restriction) -> list[_Via]:
         if item.via_nodes:

@@ -1,0 +1,69 @@
+"""A network's turn rules: its file's own, and those that the study or the caller adds."""
+
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from geotraffic.network.classes import STANDARD_CLASSES
+from geotraffic.network.network import Network, Reading
+from geotraffic.network.turns import TURN_COLUMNS, no_turns
+from geotraffic.readers.layers import as_table
+from geotraffic.readers.movements import read_movements
+from geotraffic.readers.node_tables import first_column
+from geotraffic.readers.tables import Table, read_table
+from geotraffic.readers.turn_ends import cells_of, rule_table
+from geotraffic.readers.turn_tables import read_turn_table
+
+LEFT_OUT = "All turn rules were left out, since turns = false."
+
+
+@dataclass(frozen=True, eq=False)
+class _TurnReading(Reading):
+    """A reading, with what it takes to come to the same turn rules again."""
+
+    turns: pd.DataFrame | None = None  # as they were, to tell whether they were edited
+    turn_frame: pd.DataFrame | None = None  # from the caller, since a study cannot hold one
+
+
+def with_turns(network: Network, setting: str | bool, frame: pd.DataFrame | None) -> Network:
+    """The network with the rules of the study's file and the caller's table added."""
+    reading, turns, notes = network._reading, network.turns, []
+    tables = [] if frame is None else [as_table(frame, "The turn table")]
+    if isinstance(setting, str):
+        tables.append(read_table(setting, encoding=reading.study.network.encoding))
+    if setting is False:
+        turns, tables, notes = no_turns(), [], [LEFT_OUT]
+    for table in tables:
+        added, more = _read(table, network)
+        turns, notes = _combined(turns, added, reading.is_saved), notes + more
+    kept = None if frame is None else frame.copy()
+    reading = _TurnReading(**vars(reading), turns=turns.copy(), turn_frame=kept)
+    return replace(network, turns=turns, warnings=network.warnings + notes, _reading=reading)
+
+
+def turn_frame(network: Network) -> pd.DataFrame | None:
+    """The DataFrame of turns that the network was read with."""
+    return network._reading.turn_frame if isinstance(network._reading, _TurnReading) else None
+
+
+def has_edited_turns(network: Network) -> bool:
+    """Whether reading the network again would lose changes to its rules."""
+    reading = network._reading
+    return isinstance(reading, _TurnReading) and not network.turns.equals(reading.turns)
+
+
+def _read(table: Table, network: Network) -> tuple[pd.DataFrame, list[str]]:
+    if first_column(["ib_link_id"], table.rows):
+        return read_movements(table, network.links)
+    classes = [*STANDARD_CLASSES, *network._reading.study.classes]
+    return read_turn_table(table, network.links, classes)
+
+
+def _combined(own: pd.DataFrame, added: pd.DataFrame, is_saved: bool) -> pd.DataFrame:
+    columns = ([*cells_of(own[name]), *cells_of(added[name])] for name in TURN_COLUMNS)
+    turns = rule_table(list(zip(*columns, strict=True)))
+    if not is_saved:
+        return turns
+    # It may hold this very table already, from before the table was moved.
+    is_repeat = turns.drop(columns="turn_id").duplicated() & (turns.index >= len(own))
+    return turns[~is_repeat].reset_index(drop=True)
