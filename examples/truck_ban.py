@@ -15,8 +15,9 @@ here = Path(__file__).parent
 data = Path(os.environ.get("GEOTRAFFIC_DATA", here.parents[1] / "shared" / "data"))
 
 network = gt.read_network(data / "osm" / "washington_dc.osm.pbf")
-centre = gpd.GeoSeries([shapely.box(-77.050, 38.890, -77.005, 38.915)], crs=4326)
-change = gt.compare(network, scenario={"ban": "truck", "polygon": centre}, gap=1e-6)
+centre = gpd.GeoSeries([shapely.box(-77.045, 38.897, -77.015, 38.912)], crs=4326)
+study = {"scenarios": {"downtown ban": [{"ban": "truck", "polygon": centre}]}}
+change = gt.compare(network, config=study, gap=1e-9)
 change.save("out/truck_ban")
 
 print(change.tables["truck_km_by_road_type"].round().to_string(index=False))

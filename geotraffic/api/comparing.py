@@ -148,6 +148,6 @@ def try_scenarios(
         warnings.simplefilter("ignore", GeotrafficWarning)
         # The scenarios come first, so that a mistake in one shows soon.
         afters = [run(scenario) for scenario in scenarios]
-        before = run(None)
+        before = run([])  # None would let [assignment] choose a scenario.
     progress("Comparing")
     return [Trial(before, after, compare_results(before, after, study)) for after in afters]

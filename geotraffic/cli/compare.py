@@ -182,7 +182,7 @@ def print_comparison(result: "Result") -> None:
 
 
 def _change(before: float | None, change: float | None) -> str:
-    share = f" ({change / before:+z.1%})" if before and change else ""
+    share = f" ({change / before:+.1%})" if before and change else ""
     return shown(change, "+z,.0f") + share if change != 0 else "0"
 
 

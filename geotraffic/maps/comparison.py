@@ -1,7 +1,9 @@
 """The maps of a comparison: flows, noise, who gains, truck-km, and the edits behind them."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import cycle
 from typing import Any
 
 import geopandas as gpd
@@ -41,8 +43,9 @@ NOISE = Classes(
         *("1 to 3 dB louder", "3 to 6 dB louder", "Over 6 dB louder"),
     ),
 )
-# Edits are dashed too, so no reader takes them for flows.
-EDIT_COLOURS = ("#111111", "#00916e", "#b5179e", "#7a7a00", "#6a4fc9", "#777777")
+# Edits are a highlighter's stroke beneath the flows. Over zones, which that would hide, dashes.
+EDIT_TINTS = ("#fff3a3", "#c9eccb", "#e6d3f2", "#dddddd", "#ffd9e6", "#d3f2f0")
+EDIT_INKS = ("#333333", "#00795c", "#7b3294", "#777777", "#c51b7d", "#01858a")
 ROUTE_LOST = Swatch("Some trips lose their route", "#3b0a45")
 NO_DIFFERENCE = "No difference: every flow is the same before and after."
 ONLY_NOISE = "No flow differs by more than the solver's precision."
@@ -67,28 +70,36 @@ def comparison_sheet(
     first = flows[max(classes, key=lambda name: _moved_share(roads, name))]
     lines = [*flows.values(), _noise_layer(roads, found["noise"], thin)]
     areas = [] if zones is None else _zone_layers(zones, summary, period)
-    base, edits = _roads(roads, period, thin), _edits(roads)
-    suffix = f": {summary['scenario']}" if summary.get("scenario") else ""
-    context = tuple(layer.name for layer in edits)
+    base, edits = _roads(roads, period, thin), _edits(roads, thin)
+    is_named = summary["scenario"] and not re.match(r"edit \d", summary["scenario"])
+    suffix = f": {summary['scenario']}" if is_named else ""
+    views = [
+        View(own.name, _heading(own) + suffix, (base.name, own.name, cause))
+        for layers, cause in ((lines, "edits"), (areas, "edit_lines"))
+        for own in layers
+    ]
     return Sheet(
-        title=settings.title or first.theme.title + suffix,
+        title=settings.title or _heading(first) + suffix,
         notes=(*_verdict(roads, found), *summary["caveats"]),
         credit=summary["credit"],
         layers=(
             *(layer for layer in areas if layer.theme.shape == "polygon"),
+            *edits[:1],
             base,
+            *edits[1:],
             *(replace(layer, visible=layer is first) for layer in lines),
-            *edits,
             *(layer for layer in areas if layer.theme.shape == "point"),
         ),
         driving_side=settings.driving_side or detect_driving_side(roads),
         basemap=settings.basemap,
         main_layer=first.name,
-        views=tuple(
-            View(own.name, own.theme.title.split(" (")[0] + suffix, (base.name, own.name, *context))
-            for own in (*lines, *areas)
-        ),
+        views=tuple(views),
     )
+
+
+def _heading(layer: Layer) -> str:
+    """The legend's title without its small print."""
+    return layer.theme.title.split(" (")[0]
 
 
 def _flow_of(name: str | None) -> str:
@@ -116,7 +127,7 @@ def _sides(column: str, label: str, unit: str, decimals: int) -> tuple[Field, ..
 def _roads(roads: gpd.GeoDataFrame, period: str, thin: float) -> Layer:
     """Every road with every column, under the changes."""
     fields = (*WHICH_LINK, *_sides("flow", "Volume", period, 0))
-    return Layer("roads", roads, Theme("Other roads", "line", NEUTRAL, thin, tooltip=fields))
+    return Layer("roads", roads, Theme("Roads", "line", NEUTRAL, thin, tooltip=fields))
 
 
 def _flow_layer(
@@ -127,9 +138,10 @@ def _flow_layer(
     changed = roads[roads[f"{column}_change"].abs() > tolerance]
     change = changed[f"{column}_change"]
     step = np.digitize(change / changed[f"{column}_before"], FLOW_BREAKS)
-    widest = 1.2 + 5 * thin
+    widest, least = _widest(thin), float(f"{tolerance:.2g}")
+    small_print = f" (where over {least:,g} {period})" if least >= 0.1 else ""
     theme = Theme(
-        f"Change in {name or 'all'} traffic",
+        f"Change in {name or 'all'} traffic{small_print}",
         "line",
         Categories("change", dict(zip(FLOW_LABELS, LESS + MORE, strict=True))),
         Proportional(
@@ -161,25 +173,27 @@ def _noise_layer(roads: gpd.GeoDataFrame, noise: Mapping[str, Any], thin: float)
     return link_layer("noise_change", roads[roads["noise_change"].abs() >= 1], theme)
 
 
-def _edits(roads: gpd.GeoDataFrame) -> list[Layer]:
+def _edits(roads: gpd.GeoDataFrame, thin: float) -> list[Layer]:
+    """The edited links as a highlight and as dashes, if there are any."""
     edited = roads[roads["edit"].notna()]
     if edited.empty:
         return []
-    kinds = edited["edit"].value_counts().index
-    colours = {kind: EDIT_COLOURS[n % len(EDIT_COLOURS)] for n, kind in enumerate(kinds)}
-    # A few edits must stand out, and a whole district of them must not hide the flows.
-    width = float(np.interp(np.log10(len(edited)), (0.5, 2, 3.5), (0.9, 0.4, 0.14)))
-    theme = Theme(
-        "What was changed",
-        "line",
-        Categories("edit", colours),
-        width,
-        dashes=(0.3 + 1.2 * width, 0.3 + 0.8 * width),
-        tooltip=(*WHICH_LINK, Field("edit", "Change")),
-    )
     # Both directions on one line would fill each other's gaps.
-    is_twin = (edited["direction"] < 0) & edited.duplicated(["link_id", "edit"])
-    return [link_layer("edits", edited[~is_twin], theme)]
+    edited = edited[(edited["direction"] > 0) | ~edited.duplicated(["link_id", "edit"])]
+    kinds = edited["edit"].value_counts().index
+    tints, inks = (
+        Categories("edit", dict(zip(kinds, cycle(own)))) for own in (EDIT_TINTS, EDIT_INKS)
+    )
+    fields = (*WHICH_LINK, Field("edit", "Change"))
+    highlight = Theme("What was changed", "line", tints, 2 * _widest(thin) + 1.2, tooltip=fields)
+    width = float(np.interp(np.log10(len(edited)), (0.5, 2, 3.5), (0.9, 0.4, 0.14)))
+    dashes = (0.3 + 1.2 * width, 0.3 + 0.8 * width)
+    dashed = replace(highlight, title="Changed roads", colour=inks, size=width, dashes=dashes)
+    return [link_layer("edits", edited, highlight), link_layer("edit_lines", edited, dashed, False)]
+
+
+def _widest(thin: float) -> float:
+    return 1.2 + 4 * thin
 
 
 def _zone_layers(zones: gpd.GeoDataFrame, summary: Mapping[str, Any], period: str) -> list[Layer]:

@@ -19,11 +19,11 @@ def link_edits(links: Matched, classes: list[str]) -> pd.Series:
         "Closed": was_open & ~is_open,
     }
     for name, (before, after) in allowed.items():
-        found[f"New ban: {name}"] = after < before
+        found[f"Ban on {name} traffic"] = after < before
     lifted = np.zeros(len(links), bool)
     for name, (before, after) in allowed.items():
         was_local, is_local = links.numbers(f"{name}_local_only", 0)
-        found[f"New ban: through {name}"] = (is_local > was_local) & (before > 0)
+        found[f"Ban on through {name} traffic"] = (is_local > was_local) & (before > 0)
         lifted |= (after > before) | (is_local < was_local)
     found["Ban lifted"] = lifted
     tolls = [f"{name}_toll" for name in classes]

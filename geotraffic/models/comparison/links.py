@@ -14,7 +14,8 @@ from geotraffic.wording import counted
 
 IDS = ("link_id", "direction", "from_node", "to_node")
 LEAST_SHARED, USUALLY_SHARED = 0.1, 0.9  # of the links
-GAP_LIMITS = (1e-14, 1e-3)
+GAP_LIMITS = (1e-14, 1e-4)
+ERROR_FACTOR = 5  # covers the error on 99% of links in the sample town and in Washington
 
 
 def match_links(before: Result, after: Result) -> tuple[Matched, list[str]]:
@@ -45,13 +46,15 @@ def is_connector(links: Matched) -> Flags:
 def flow_tolerances(links: Matched, classes: list[str], gap: float) -> dict[str, float]:
     """By flow column, the change that the solver's remaining gap could explain.
 
-    Near an equilibrium the gap grows with the square of the error in the flows.
+    Near an equilibrium the gap grows with the square of the error in the flows. A small class is
+    pushed about by the errors of the large ones, so the busiest link's whole flow counts too.
     """
-    share, roads = np.sqrt(np.clip(gap, *GAP_LIMITS)), ~is_connector(links)
-    return {
-        column: float(share * np.maximum(*links.numbers(column, 0)).max(initial=0, where=roads))
+    share, roads = ERROR_FACTOR * np.sqrt(np.clip(gap, *GAP_LIMITS)), ~is_connector(links)
+    busiest = {
+        column: np.maximum(*links.numbers(column, 0)).max(initial=0, where=roads)
         for column in (*(f"{name}_flow" for name in classes), "flow")
     }
+    return {name: float(share * np.sqrt(own * busiest["flow"])) for name, own in busiest.items()}
 
 
 def link_changes(links: Matched, classes: list[str], own: dict[str, Any]) -> gpd.GeoDataFrame:
