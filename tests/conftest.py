@@ -3,6 +3,8 @@
 import os
 import shutil
 import subprocess
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -66,3 +68,11 @@ def leaflet():
     if not (folder / "leaflet.js").exists():
         _lacking("Leaflet (Debian's libjs-leaflet, or set LEAFLET_DIR)")
     return folder
+
+
+@pytest.fixture(scope="session")
+def distributed():
+    """Dask's module for clusters."""
+    if find_spec("distributed") is None:
+        _lacking('Dask (pip install "geotraffic[dask]")')
+    return import_module("distributed")

@@ -1,0 +1,142 @@
+"""The call that runs a model many times."""
+
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geotraffic.api.running import Config, File, files_in, network_and_study, pass_on, telling
+from geotraffic.errors import InputError
+from geotraffic.models.case import Progress
+from geotraffic.readers.demand import Demand
+from geotraffic.readers.study_file import read_study
+from geotraffic.study import BASE, Study
+from geotraffic.sweeps.cluster import connected, run_on_cluster
+from geotraffic.sweeps.job import Job
+from geotraffic.sweeps.keeping import RUNS_FOLDER, KeptRuns
+from geotraffic.sweeps.local import run_locally
+from geotraffic.sweeps.planning import make_job, plan_runs, rehearse
+from geotraffic.sweeps.result import FILES, Sweep, gather
+from geotraffic.sweeps.runs import Outcome, Run
+from geotraffic.writers.folder import check_folder
+
+
+def sweep(
+    network: Any,
+    demand: Demand | None = None,
+    *,
+    model: str | None = None,
+    scenarios: Iterable[str] | Mapping[str, Any] | None = None,
+    thetas: Iterable[float] | None = None,
+    toll_factors: Iterable[float] | None = None,
+    demand_levels: Iterable[float] | None = None,
+    zones: File | pd.DataFrame | None = None,
+    config: Config = None,
+    output: File | None = None,
+    scheduler: Any = None,
+    processes: int | None = None,
+    gap: float | None = None,
+    seed: int | None = None,
+    max_iterations: int | None = None,
+    threads: int | None = None,
+    progress: Callable[[str], None] | None = None,
+    **options: Any,
+) -> Sweep:
+    """Run a model for every combination of scenario, θ, toll factor and demand level.
+
+    A run that fails is marked so, and the others go on. The arguments that `assign` also has
+    mean the same.
+
+    Args:
+        model: "assign" (the default), "reliability", "distribute", "ramps" or "bus-split".
+        scenarios: Names from the study, where "base" has no edits; by default all of them. Or a
+            dict of new names and their edits, which are run after the base.
+        thetas: For each minute; `math.inf` is the equilibrium. Only for the first two models.
+        toll_factors: Each multiplies every toll, a scenario's too.
+        demand_levels: Each multiplies every trip.
+        output: A folder to save into. Each run is kept there as it finishes, and the same call
+            then does only those that are missing or failed.
+        scheduler: A Dask scheduler's address, or a `distributed.Client`.
+        processes: Local runs at a time; by default, one for each core.
+        threads: Of each run; by default, its share of the cores, or 1 on a cluster.
+        options: The model's own arguments, such as `corridor`, `trip_ends`, `counts` or `shares`.
+
+    Example:
+        `gt.sweep(network, demand, toll_factors=[0, 1, 2], demand_levels=[1, 1.2]).plot()`
+    """
+    grid = {"thetas": thetas, "toll_factors": toll_factors, "demand_levels": demand_levels}
+    own = {name: _as_list(values) for name, values in grid.items()}
+    shared = {"gap": gap, "max_iterations": max_iterations, "seed": seed, "threads": threads}
+    settings = {"model": model, "processes": processes, **own}
+    study = read_study(config, {"assignment": shared, "sweep": settings})
+    study, progress = _with_scenarios(study, scenarios), telling(progress)
+    if network is None:
+        raise InputError("A sweep needs a network.")
+    if scheduler is not None and processes is not None:
+        raise InputError("processes is for local runs. With a scheduler, start more workers.")
+    progress("Reading the network")
+    roads, study = network_and_study(network, study)
+    arguments = {"demand": demand, "zones": zones}
+    arguments |= {name: value for name, value in options.items() if value is not None}
+    folder = None if output is None else Path(output).expanduser()
+    inputs = files_in([roads._reading.source, arguments])
+    if folder is not None:
+        check_folder(folder, inputs, FILES)
+        check_folder(folder / RUNS_FOLDER, (), ())
+    result = _run_all(make_job(roads, study, arguments), folder, scheduler, progress)
+    result._inputs = inputs
+    if folder is not None:
+        progress("Writing the results")
+        result.save(folder)
+    pass_on(result.warnings, network, demand)
+    return result
+
+
+def _as_list(values: Any) -> Any:
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        values = None if values is None else [values]
+    return None if values is None else [_plain(value) for value in values]
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _with_scenarios(study: Study, scenarios: Iterable[str] | Mapping[str, Any] | None) -> Study:
+    if isinstance(scenarios, Mapping):
+        new = {name: edits for name, edits in scenarios.items() if name != BASE or edits}
+        study = study.overlaid(read_study({"scenarios": new}))
+        scenarios = [BASE, *new]
+    return read_study(study, {"sweep": {"scenarios": _as_list(scenarios)}})
+
+
+def _run_all(job: Job, folder: Path | None, scheduler: Any, progress: Progress) -> Sweep:
+    runs, kept = plan_runs(job), None if folder is None else KeptRuns(folder, job)
+    outcomes = {run: found for run in runs if kept and (found := kept.find(run))}
+    reused, missing = len(outcomes), [run for run in runs if run not in outcomes]
+    if not reused:
+        rehearse(job, runs, progress)
+    if missing:
+        with ExitStack() as stack:
+            if scheduler is None:
+                finishing = run_locally(job, missing, progress)
+            else:
+                client = stack.enter_context(connected(scheduler))
+                finishing = run_on_cluster(client, job, missing, progress)
+            progress(f"Finished {reused:,} of {len(runs):,} runs")
+            for run, outcome in stack.enter_context(closing(finishing)):
+                outcomes[run] = outcome
+                if kept:
+                    kept.keep(run, outcome)
+                progress(f"Finished {len(outcomes):,} of {len(runs):,} runs")
+    _refuse_if_all_bad(outcomes)
+    return gather(job, {run: outcomes[run] for run in runs}, reused)
+
+
+def _refuse_if_all_bad(outcomes: dict[Run, Outcome]) -> None:
+    """Some bad input shows only once a model is under way."""
+    if all(own.is_bad_input for own in outcomes.values()):
+        raise InputError(outcomes[min(outcomes)].error)

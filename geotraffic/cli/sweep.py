@@ -1,0 +1,131 @@
+"""`geotraffic sweep`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Exit, Option
+
+import geotraffic as gt
+from geotraffic.cli import options
+from geotraffic.cli.printing import (
+    NOT_CONVERGED,
+    complain,
+    print_files,
+    print_table,
+    print_warnings,
+    showing_progress,
+)
+from geotraffic.cli.settings import demand_sources, study_for
+from geotraffic.errors import InputError
+from geotraffic.wording import counted
+
+if TYPE_CHECKING:
+    from geotraffic.sweeps.result import Sweep
+
+NUMBER_FLAGS = ("thetas", "toll_factors", "demand_levels")
+PASSED_FLAGS = ("model", "zones", "output", "processes", "scheduler")
+MODEL_FLAGS = ("corridor", "trip_ends", "counts", "shares")
+MOST_ROWS = 40
+
+
+def sweep(
+    network: options.NetworkArgument,
+    demand: options.Demand = None,
+    zones: options.Zones = None,
+    config: options.Config = None,
+    output: options.Output = Path("out"),
+    model: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="assign, reliability, distribute, ramps or bus-split.",
+            show_default="assign",
+        ),
+    ] = None,
+    scenarios: Annotated[
+        str | None,
+        Option(metavar="A,B", help="Names from the study; base has no edits.", show_default="all"),
+    ] = None,
+    thetas: Annotated[
+        str | None, Option(metavar="0.1,1,inf", help="Values of θ; inf is the equilibrium.")
+    ] = None,
+    toll_factors: Annotated[
+        str | None, Option(metavar="0,1,2", help="Multiply every toll by each.")
+    ] = None,
+    demand_levels: Annotated[
+        str | None, Option(metavar="1,1.2", help="Multiply every trip by each.")
+    ] = None,
+    processes: Annotated[
+        int | None, Option(help="Local runs at a time.", show_default="one for each core")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None,
+    corridor: Annotated[
+        str | None, Option(metavar="REF", help="For ramps: a ref, a name or a file with a line.")
+    ] = None,
+    trip_ends: Annotated[Path | None, Option(metavar="FILE", help="For distribute.")] = None,
+    counts: Annotated[Path | None, Option(metavar="FILE", help="For distribute.")] = None,
+    shares: Annotated[Path | None, Option(metavar="FILE", help="For bus-split.")] = None,
+    scale: options.Scale = None,
+    period_hours: options.PeriodHours = None,
+    truck_share: options.TruckShare = None,
+    gap: options.Gap = None,
+    max_iterations: options.MaxIterations = None,
+    seed: options.Seed = None,
+    threads: Annotated[
+        int | None, Option(help="Threads of each run.", show_default="its share of the cores")
+    ] = None,
+    crs: options.Crs = None,
+    layer: options.LayerName = None,
+    encoding: options.Encoding = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Run a model for every combination of scenario, θ, toll factor and demand level."""
+    flags = dict(locals())
+    given: dict[str, Any] = {name: flags.pop(name) for name in (*PASSED_FLAGS, *MODEL_FLAGS)}
+    given |= {name: _numbers(name, flags.pop(name)) for name in NUMBER_FLAGS}
+    for name in ("network", "demand", "config", "scenarios", "quiet"):
+        del flags[name]
+    given |= {"scenarios": _items(scenarios), "config": study_for(config, None, **flags)}
+    try:
+        with showing_progress(quiet) as progress:
+            result = gt.sweep(network, demand_sources(demand), progress=progress, **given)
+    except KeyboardInterrupt:
+        complain("Interrupted. The same command will do only the runs that have not finished.")
+        raise
+    print_warnings(result.warnings)
+    if not quiet:
+        _print_runs(result)
+        print_files(output)
+    if not result.converged:
+        raise Exit(NOT_CONVERGED)
+
+
+def _items(text: str | None) -> list[str] | None:
+    return None if text is None else [item.strip() for item in text.split(",") if item.strip()]
+
+
+def _numbers(name: str, text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(item) for item in _items(text) or ()]
+    except ValueError:
+        flag = name.replace("_", "-")
+        raise InputError(f"--{flag} is '{text}'. Give numbers with commas, as 1,1.5,2.") from None
+
+
+def _print_runs(result: "Sweep") -> None:
+    from geotraffic.sweeps.result import KEYS, number_text
+
+    runs, reused = result.runs, result.summary["runs_reused"]
+    states = ", ".join(f"{n:,} {status}" for status, n in runs["status"].value_counts().items())
+    earlier = f" {reused:,} came from an earlier sweep." if reused else ""
+    print(f"{counted(len(runs), 'run')} of {result.summary['swept_model']}: {states}.{earlier}")
+    columns = ["scenario", *(key for key in KEYS[1:] if runs[key].nunique() > 1)]
+    columns += [*result._main_measures(), *([] if result.converged else ["status"])]
+    rows = runs[columns].head(MOST_ROWS).to_numpy().tolist()
+    print_table(
+        [columns, *([c if isinstance(c, str) else number_text(c) for c in r] for r in rows)]
+    )
+    if len(runs) > MOST_ROWS:
+        print(f"  and {len(runs) - MOST_ROWS:,} more")

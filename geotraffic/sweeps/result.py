@@ -1,0 +1,196 @@
+"""What a sweep gives back."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from geotraffic.errors import InputError
+from geotraffic.models.showing import write_summary
+from geotraffic.sweeps.job import Job
+from geotraffic.sweeps.runs import ALL, DONE, FAILED, NOT_CONVERGED, Outcome, Run
+from geotraffic.wording import counted, listed, suggestion
+from geotraffic.writers.folder import staged
+from geotraffic.writers.tables import write_csv
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FILES = ("sweep.csv", "sweep.png", "summary.json")
+KEYS = list(Run._fields)
+_HEADLINES = {
+    "assign": [],
+    "reliability": ["reliability"],
+    "distribute": ["mean_cost", "count_rmse_percent"],
+    "ramps": ["spacing_km", "toll_minutes"],
+    "bus-split": ["bus_share", "mean_minutes"],
+}
+_TRAFFIC = ["vehicle_hours", "vehicle_km", "links_over_capacity"]
+_UNLESS_ZERO = ["toll_revenue", "unreachable_trips"]
+
+
+@dataclass(eq=False, repr=False)
+class Sweep:
+    """The figures of every run.
+
+    Attributes:
+        table: A row for each run, class and measure. A failed run has one row, with its error.
+        summary: What `summary.json` holds.
+    """
+
+    table: pd.DataFrame
+    summary: dict[str, Any]
+    _inputs: list[Path] = field(default_factory=list)  # files that saving must not replace
+
+    @property
+    def converged(self) -> bool:
+        """Whether every run is done: none failed, and none fell short of its gap."""
+        return self.summary["converged"]
+
+    @property
+    def warnings(self) -> list[str]:
+        """What went wrong, and what the runs warned of, each once."""
+        return self.summary["warnings"]
+
+    @property
+    def runs(self) -> pd.DataFrame:
+        """A row for each run, with a column for each measure of all traffic."""
+        overall = self.table[self.table["class"] == ALL]
+        wide = overall.pivot(index=KEYS, columns="measure", values="value")
+        runs = self.table[[*KEYS, "status", "error", "converged"]].drop_duplicates(KEYS)
+        runs = runs.reset_index(drop=True)
+        return runs.join(wide[overall["measure"].unique()], on=KEYS) if len(wide) else runs
+
+    def plot(self, measures: str | Sequence[str] | None = None, *, of: str = ALL) -> "Figure":
+        """A panel for each measure, by default the main ones, of all traffic or of one class.
+
+        Example:
+            `sweep.plot(["vehicle_km", "toll_revenue"], of="truck")`
+        """
+        from geotraffic.maps.sweep_chart import sweep_chart
+
+        classes = [ALL, *self.table["class"].dropna()]
+        if of not in classes:
+            raise InputError(f"The sweep has no class '{of}'. {suggestion(of, classes)}")
+        own = self.table[(self.table["class"] == of) | (self.table["status"] == FAILED)]
+        chosen = [measures] if isinstance(measures, str) else measures or self._main_measures(of)
+        for name in chosen:
+            if name not in (known := list(own["measure"].dropna())):
+                raise InputError(f"There is no measure '{name}'. {suggestion(name, known)}")
+        notes = [] if of == ALL else [f"The class {of} only."]
+        return sweep_chart(own, chosen, [*notes, *self.summary["caveats"], self.summary["credit"]])
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write `sweep.csv`, `sweep.png` and `summary.json`, all or none. Return the folder."""
+        from geotraffic.maps.picture import write_png
+
+        with staged(Path(folder), self._inputs) as staging:
+            write_csv(self.table, staging / FILES[0])
+            write_png(self.plot(), staging / FILES[1])
+            write_summary(self.summary, staging)
+        return Path(folder)
+
+    def _main_measures(self, of: str = ALL) -> list[str]:
+        own = self.table[self.table["class"] == of]
+        largest = own.groupby("measure")["value"].max().dropna()
+        always = [*_HEADLINES[self.summary["swept_model"]], *_TRAFFIC]
+        shown = [name for name in always if name in largest]
+        return shown + [name for name in _UNLESS_ZERO if largest.get(name, 0) > 0]
+
+    def __repr__(self) -> str:
+        counts = Counter(run["status"] for run in self.summary["runs"])
+        states = ", ".join(f"{count:,} {status}" for status, count in counts.items())
+        return f"<Sweep of {self.summary['swept_model']}: {states}>"
+
+    def _repr_html_(self) -> str:
+        shown = self.runs[[*KEYS, "status", *self._main_measures()]]
+        table = shown.to_html(index=False, max_rows=40, na_rep="", float_format=number_text)
+        return f"<p>{escape(repr(self)[1:-1])}</p>{table}"
+
+
+def number_text(value: float) -> str:
+    """Four digits or all whole ones, or nothing if it is missing."""
+    return "" if value != value else format(value, ",.0f" if abs(value) >= 1000 else ".4g")
+
+
+def gather(job: Job, outcomes: dict[Run, Outcome], reused: int) -> Sweep:
+    """The table and summary of these runs, in their order."""
+    runs = [
+        {**run._asdict(), "status": own.status, "error": own.error, "warnings": own.warnings}
+        | {"theta": run.theta if run.theta < float("inf") else "Infinity"}
+        for run, own in outcomes.items()
+    ]
+    finished = [own for own in outcomes.values() if own.status != FAILED]
+    caveats = [text for own in finished[:1] for text in own.caveats]
+    summary = {
+        "model": "sweep",
+        "swept_model": job.model,
+        "converged": all(own.status == DONE for own in outcomes.values()),
+        "runs_reused": reused,
+        "runs": runs,
+        "caveats": [text for text in caveats if all(text in own.caveats for own in finished)],
+        "warnings": _warnings(outcomes, len(finished)),
+        "credit": job.network.credit,
+        "settings": job.study.as_json(),
+    }
+    return Sweep(_table(outcomes, job.study.assignment.gap), summary)
+
+
+def _table(outcomes: dict[Run, Outcome], goal: float) -> pd.DataFrame:
+    rows: list[tuple[Any, ...]] = []
+    for run, own in outcomes.items():
+        gaps = [value for _, measure, value in own.figures if measure == "relative_gap"]
+        converged = own.status == DONE and all((gap or 0) <= goal for gap in gaps)
+        state = (*run, own.status, own.error, converged)
+        rows += [(*state, *figure) for figure in own.figures] or [(*state, None, None, None)]
+    types = dict.fromkeys(KEYS, "float64") | {"scenario": "str", "status": "str", "error": "str"}
+    types |= {"converged": "bool", "class": "str", "measure": "str", "value": "float64"}
+    return pd.DataFrame(rows, columns=list(types)).astype(types)
+
+
+def _warnings(outcomes: dict[Run, Outcome], finished: int) -> list[str]:
+    errors = _runs_by((own.error, run) for run, own in outcomes.items())
+    texts = [f"{_named(runs)} failed: {error}" for error, runs in errors.items()]
+    if short := [run for run, own in outcomes.items() if own.status == NOT_CONVERGED]:
+        texts.append(f"{_named(short)} did not converge.")
+    return texts + _model_warnings(outcomes, finished)
+
+
+def _model_warnings(outcomes: dict[Run, Outcome], finished: int) -> list[str]:
+    """Those that differ only in their numbers are told once. The summary has each run's own."""
+    kinds: dict[str, dict[Run, str]] = {}
+    for run, own in outcomes.items():
+        seen = Counter[str]()
+        for text in own.warnings:
+            if not text.startswith("Not converged"):
+                kind = re.sub(r"\d[\d,.]*(?: \w+)?", "#", text)
+                seen[kind] += 1
+                kinds.setdefault(f"{kind} {seen[kind]}", {})[run] = text
+    texts = []
+    for said in kinds.values():
+        first, text = next(iter(said.items()))
+        if len(set(said.values())) > 1:
+            texts.append(f"Run {first}, and likewise {len(said) - 1:,} more: {text}")
+        else:
+            texts.append(text if len(said) == finished else f"{_named(list(said))}: {text}")
+    return texts
+
+
+def _runs_by(pairs: Iterable[tuple[str | None, Run]]) -> dict[str, list[Run]]:
+    runs: dict[str, list[Run]] = {}
+    for text, run in dict.fromkeys(pairs):
+        if text:
+            runs.setdefault(text, []).append(run)
+    return runs
+
+
+def _named(runs: list[Run]) -> str:
+    return (
+        f"Run {runs[0]}" if len(runs) == 1 else f"{counted(len(runs), 'run')} [{listed(runs, 3)}]"
+    )
