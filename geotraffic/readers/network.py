@@ -22,7 +22,7 @@ from geotraffic.readers.links import Understood, understand, with_class_columns
 from geotraffic.readers.movements import read_movements
 from geotraffic.readers.saved_network import load_saved_network
 from geotraffic.readers.sources import open_source
-from geotraffic.readers.turns import has_edited_turns, turn_frame, with_turns
+from geotraffic.readers.turns import has_edited_turns, require_same_places, turn_frame, with_turns
 from geotraffic.study import KILOMETRES, Study, Units
 
 
@@ -89,6 +89,7 @@ def network_for(given: Any, study: Study, classes: list[str]) -> Network:
                 "edited since. Give the same config to read_network."
             )
         again = load_network(reading.source, study, turn_frame(network))
+        require_same_places(network, again)
         return network_for(again, study, classes)
     links = network.links
     new = [name for name in classes if name not in (*STANDARD_CLASSES, *reading.study.classes)]

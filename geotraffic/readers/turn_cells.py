@@ -79,6 +79,16 @@ def rules_and_minutes(
     return rules, minutes.where(rules == "penalty")
 
 
+def unstated_bans(columns: Mapping[str, pd.Series], rules: pd.Series, table: Table) -> list[str]:
+    """Name the blank rows among penalties, which may be gaps in the data and not bans."""
+    cells = pd.DataFrame({name: columns[name] for name in ("rule", "minutes", "seconds")})
+    texts = cells.astype("str").fillna("").apply(lambda column: column.str.strip().str.lower())
+    is_blank = texts.isin(BLANKS).all(axis="columns")
+    if not (is_blank.any() and (rules == "penalty").any()):
+        return []
+    return [f"{table.name}, {rows_named(rules.index[is_blank])}: no time, so read as banned."]
+
+
 def class_cells(cells: pd.Series, known: Collection[str], source: str) -> pd.Series:
     """Lists of classes, in our spelling."""
     texts, spelt = cells.astype("str").str.strip(), {}

@@ -11,7 +11,12 @@ import pandas as pd
 from geotraffic.errors import InputError
 from geotraffic.labels import as_labels
 from geotraffic.readers.tables import Table
-from geotraffic.readers.turn_cells import class_cells, rules_and_minutes, turn_columns
+from geotraffic.readers.turn_cells import (
+    class_cells,
+    rules_and_minutes,
+    turn_columns,
+    unstated_bans,
+)
 from geotraffic.readers.turn_ends import UNKNOWN, Arms, briefest, cells_of, matching, rule_table
 from geotraffic.readers.values import cells_named, rows_named
 
@@ -41,6 +46,7 @@ def read_turn_table(
     """The rules, and warnings. Without a `turn_id`, a rule is called by its row."""
     columns, notes = turn_columns(table)
     rules, minutes = rules_and_minutes(columns, table)
+    notes += unstated_bans(columns, rules, table)
     users = class_cells(columns["classes"], classes, table.name)
     places = _places(columns, Arms(links), table.name)
     ids = zip(cells_of(as_labels(columns["turn_id"])), table.rows.index, strict=True)
@@ -86,7 +92,7 @@ def _known(
 
 def _link_lists(cells: pd.Series, arms: Arms, source: str) -> list[list[Hashable]]:
     ids = as_labels(cells).dropna().astype("str").str.split(";").explode()
-    lists = defaultdict(list)
+    lists: dict[Hashable, list[Hashable]] = defaultdict(list)
     for row, link in zip(ids.index, _known(ids, arms.links, "link", source), strict=True):
         lists[row] += [] if link is None else [link]
     return [lists[row] for row in cells.index]

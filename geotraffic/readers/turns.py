@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from geotraffic.errors import InputError
 from geotraffic.network.classes import STANDARD_CLASSES
 from geotraffic.network.network import Network, Reading
 from geotraffic.network.turns import TURN_COLUMNS, no_turns
@@ -23,6 +24,7 @@ class _TurnReading(Reading):
 
     turns: pd.DataFrame | None = None  # as they were, to tell whether they were edited
     turn_frame: pd.DataFrame | None = None  # from the caller, since a study cannot hold one
+    added_at: tuple[object, ...] = ()  # the via node of each rule from the user's tables
 
 
 def with_turns(network: Network, setting: str | bool, frame: pd.DataFrame | None) -> Network:
@@ -33,11 +35,14 @@ def with_turns(network: Network, setting: str | bool, frame: pd.DataFrame | None
         tables.append(read_table(setting, encoding=reading.study.network.encoding))
     if setting is False:
         turns, tables, notes = no_turns(), [], [LEFT_OUT]
+    added_at: tuple[object, ...] = ()
     for table in tables:
         added, more = _read(table, network)
         turns, notes = _combined(turns, added, reading.is_saved), notes + more
+        added_at += tuple(added["via_node"])
     kept = None if frame is None else frame.copy()
-    reading = _TurnReading(**vars(reading), turns=turns.copy(), turn_frame=kept)
+    own = {"turns": turns.copy(), "turn_frame": kept, "added_at": added_at}
+    reading = _TurnReading(**vars(reading) | own)
     return replace(network, turns=turns, warnings=network.warnings + notes, _reading=reading)
 
 
@@ -50,6 +55,18 @@ def has_edited_turns(network: Network) -> bool:
     """Whether reading the network again would lose changes to its rules."""
     reading = network._reading
     return isinstance(reading, _TurnReading) and not network.turns.equals(reading.turns)
+
+
+def require_same_places(first: Network, again: Network) -> None:
+    """Refuse a second reading in which the link ids of a user's table mean other roads."""
+    old, new = first._reading, again._reading
+    if not (isinstance(old, _TurnReading) and isinstance(new, _TurnReading)):
+        return
+    if old.study.network.turns == new.study.network.turns and old.added_at != new.added_at:
+        raise InputError(
+            "This study numbers the links differently, so the table of turns would fall on other "
+            "roads. Give the same config to read_network, or name the turns by their nodes."
+        )
 
 
 def _read(table: Table, network: Network) -> tuple[pd.DataFrame, list[str]]:

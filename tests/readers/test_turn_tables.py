@@ -90,6 +90,10 @@ def test_a_column_that_may_hold_penalties_is_not_passed_over_in_silence(read):
     assert "'wait'. Every row is a ban" in read("A,B,C,wait\n1,2,3,4\n").warnings[-1]
 
 
+def test_a_gap_among_penalties_is_a_ban_and_is_named(read):
+    assert "row 2: no time" in read("A,B,C,minutes\n1,2,3,n/a\n1,2,4,1\n").warnings[-1]
+
+
 def test_a_frame_survives_reading_again_and_edits_are_not_lost():
     network = gt.read_network(roads(), turns=pd.DataFrame({"from_link": ["a"], "to_link": "b"}))
     assert minutes(network, units={"time": "min"}) == 7

@@ -1,7 +1,9 @@
 """Turn restrictions on a crossroads at node 11: west 10, east 12, south 1 and north 21."""
 
+import pandas as pd
 import pytest
 
+import geotraffic as gt
 from geotraffic.readers.osm import read_osm_file
 from geotraffic.study import Study
 
@@ -105,6 +107,14 @@ def test_the_two_ends_of_a_loop_are_told_apart(read):
     ways = [ARMS[0], ([11, 12, 22], ""), ([22, 21, 11], "")]
     source = read(ways, "from w1, via n11, to w3", "restriction=no_left_turn")
     assert rules(source) == ["ban 10 11 21"]
+
+
+def test_link_ids_of_a_table_do_not_slip_when_a_study_numbers_them_anew(sketch):
+    street = [([n, n + 1], f"name=Street {n}") for n in range(1, 5)]
+    path = sketch.file([([91, 92], "access:conditional=no @ Mo"), *street])
+    network = gt.read_network(path, turns=pd.DataFrame({"from_link": [2], "to_link": 3}))
+    with pytest.raises(gt.InputError, match="numbers the links differently"):
+        gt.check(network, config={"network": {"when": "Mo 08:00"}})
 
 
 FOOTWAY = [*ARMS[:3], ([21, 11], "highway=footway")]
