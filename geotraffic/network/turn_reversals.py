@@ -9,7 +9,7 @@ from geotraffic.network.topology import Topology
 
 TURN_BACK_MINUTES = 5.0
 # Watching a link costs the solver a vertex, so large networks are watched only near their rules.
-WATCH_ALL_UP_TO = 5000  # directed links
+WATCH_ALL_UP_TO = 2000  # directed links
 JUNCTIONS_WATCHED = 3
 
 

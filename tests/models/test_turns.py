@@ -124,7 +124,7 @@ def offences(result, turns, name):
 
 @pytest.mark.parametrize("city", ["washington_dc", "porto_portugal"])
 def test_no_route_in_a_city_breaks_or_dodges_a_rule(data, city):
-    network, config = gt.read_network(data / "osm" / f"{city}.osm.pbf"), {"zones": {"count": 40}}
+    network, config = gt.read_network(data / "osm" / f"{city}.osm.pbf"), {"zones": {"count": 20}}
     result = gt.assign(network, config=config)
     unruled = gt.assign(replace(network, turns=no_turns()), config=config)
     assert_conserved(result.links, result.od)

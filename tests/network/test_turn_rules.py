@@ -100,6 +100,7 @@ def test_costs_agree_with_a_search_over_walks(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_rules_hold_among_entry_tolls_and_local_streets(monkeypatch, seed, watch_all):
     monkeypatch.setattr(turn_reversals, "WATCH_ALL_UP_TO", watch_all)
+    monkeypatch.setattr(turn_reversals, "JUNCTIONS_WATCHED", 0)
     random = np.random.default_rng(seed)
     roads, rules = random_roads(random)
     columns = {"tolled": [own[1] for own in roads.values()]}
@@ -107,9 +108,12 @@ def test_rules_hold_among_entry_tolls_and_local_streets(monkeypatch, seed, watch
     nodes = network.nodes["node_id"]
     demand = trips(*((a, b, 1) for a, b in product(nodes, nodes) if a != b))
     result = gt.assign(network, demand, config={"classes": {"car": {"toll_on_entry": 1}}})
-    ends = list(roads)
+    ends, neighbours = list(roads), nx.Graph(list(roads))
     for rows in routes_in_use(result):
         walk = (ends[rows[0]][0], *(ends[row][1] for row in rows))
+        for before, node, after in zip(walk, walk[1:], walk[2:], strict=False):
+            is_dead_end = sum(tail == node for tail, _ in ends) == 1
+            assert before != after or is_dead_end or neighbours.degree[node] > 2
         for own, kind, _ in rules:
             assert kind != "ban" or all(walk[n : n + len(own)] != own for n in range(len(walk)))
     totals = result.summary["totals"]["car"]
@@ -138,6 +142,14 @@ def test_the_block_is_preferred_to_a_stub_and_a_stub_to_being_stranded():
     assert costs(network, (1, 3)) == [5]
     network = with_turns(table(*CROSS[:2], stub[0], two_way=True), turn(1, 2, 3))
     assert costs(network, (1, 3)) == pytest.approx([7.2])
+
+
+def test_a_large_network_keeps_routes_from_turning_back_at_three_junctions(monkeypatch):
+    monkeypatch.setattr(turn_reversals, "WATCH_ALL_UP_TO", 0)
+    road = [(a, b, 1.0) for a, b in pairwise([2, *range(10, 20)])]
+    sides = [(node, node + 100, 50.0) for node in range(10, 20)]
+    network = with_turns(table(*CROSS[:2], *road, *sides, two_way=True), turn(1, 2, 3))
+    assert costs(network, (1, 3)) == [2 + 2 * 4]
 
 
 def test_a_rule_may_provide_for_a_u_turn():
