@@ -15,10 +15,12 @@ from geotraffic.errors import GeotrafficError, GeotrafficWarning, InputError
 
 if TYPE_CHECKING:
     from geotraffic.api.assigning import assign, reliability
+    from geotraffic.api.comparing import compare
     from geotraffic.api.distributing import distribute
     from geotraffic.api.ramps import corridor_flows, place_ramps
     from geotraffic.api.reading import check, read_demand, read_network, read_result
     from geotraffic.api.splitting import split_modes
+    from geotraffic.api.sweeping import sweep
     from geotraffic.models.result import Result
     from geotraffic.network.network import Network
     from geotraffic.sample import sample_town
@@ -32,6 +34,7 @@ __all__ = [
     "Result",
     "assign",
     "check",
+    "compare",
     "corridor_flows",
     "distribute",
     "place_ramps",
@@ -41,6 +44,7 @@ __all__ = [
     "reliability",
     "sample_town",
     "split_modes",
+    "sweep",
 ]
 
 _HOMES = {
@@ -48,6 +52,8 @@ _HOMES = {
     "Result": "models.result",
     "sample_town": "sample",
     "split_modes": "api.splitting",
+    "compare": "api.comparing",
+    "sweep": "api.sweeping",
     "distribute": "api.distributing",
     **dict.fromkeys(("assign", "reliability"), "api.assigning"),
     **dict.fromkeys(("corridor_flows", "place_ramps"), "api.ramps"),

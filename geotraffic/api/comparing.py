@@ -112,7 +112,7 @@ def _as_result(given: Any) -> Result:
     return result
 
 
-def scenario_names(study: Study) -> list[str]:
+def all_scenarios(study: Study) -> list[str]:
     """Those of the study, which must have one."""
     if not study.scenarios:
         raise InputError(
@@ -123,7 +123,7 @@ def scenario_names(study: Study) -> list[str]:
 
 
 def _only_scenario(study: Study) -> str:
-    names = scenario_names(study)
+    names = all_scenarios(study)
     if len(names) > 1:
         raise InputError(f"The study has several scenarios. Choose one of: {listed(names)}.")
     return names[0]

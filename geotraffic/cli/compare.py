@@ -115,13 +115,13 @@ def _of_scenarios(
     zones: Path | None,
 ) -> Folders:
     """Everything is solved before anything is written, so bad input leaves no files."""
-    from geotraffic.api.comparing import scenario_names, try_scenarios
+    from geotraffic.api.comparing import all_scenarios, try_scenarios
     from geotraffic.api.running import network_and_study
 
     check_output(output, network, zones)
     progress("Reading the network")
     roads, study = network_and_study(network, study)
-    names = list(dict.fromkeys(scenario or scenario_names(study)))
+    names = list(dict.fromkeys(scenario or all_scenarios(study)))
     places = [output] if len(names) == 1 else [output / name for name in _folder_names(names)]
     for folder in (output / "before", *places, *(place / "after" for place in places)):
         check_output(folder, network, zones, *demand or ())

@@ -4,6 +4,7 @@ import gc
 import os
 import sys
 import warnings
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -12,11 +13,13 @@ from geotraffic import __version__
 from geotraffic.cli.assign import assign
 from geotraffic.cli.bus_split import bus_split
 from geotraffic.cli.check import check
+from geotraffic.cli.compare import compare
 from geotraffic.cli.demo import demo
 from geotraffic.cli.distribute import distribute
 from geotraffic.cli.printing import BAD_INPUT, FAILED, INTERRUPTED, complain
 from geotraffic.cli.ramps import ramps
 from geotraffic.cli.reliability import reliability
+from geotraffic.cli.sweep import sweep
 from geotraffic.errors import GeotrafficError, GeotrafficWarning
 
 app = typer.Typer(
@@ -28,21 +31,20 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command(epilog="Example: geotraffic demo -o town")(demo)
-app.command(epilog="Example: geotraffic check roads.shp -o check")(check)
-app.command(epilog="Example: geotraffic assign city.osm.pbf --demand trips.csv --zones zones.shp")(
-    assign
-)
-app.command(epilog="Example: geotraffic reliability city.osm.pbf --theta 0.5 --detour-limit 1.3")(
-    reliability
-)
-app.command(
-    epilog="Example: geotraffic distribute roads.shp --trip-ends ends.csv --counts counts.csv"
-)(distribute)
-app.command(epilog='Example: geotraffic ramps city.osm.pbf --corridor "I 95" --scale 1.5')(ramps)
-app.command(epilog="Example: geotraffic bus-split roads.shp --demand persons.csv --wait-minutes 5")(
-    bus_split
-)
+_EXAMPLES: dict[Callable[..., None], str] = {
+    demo: "-o town",
+    check: "roads.shp -o check",
+    assign: "city.osm.pbf --demand trips.csv --zones zones.shp",
+    reliability: "city.osm.pbf --theta 0.5 --detour-limit 1.3",
+    distribute: "roads.shp --trip-ends ends.csv --counts counts.csv",
+    ramps: 'city.osm.pbf --corridor "I 95" --scale 1.5',
+    bus_split: "roads.shp --demand persons.csv --wait-minutes 5",
+    compare: "before after -o change",
+    sweep: "roads.shp --demand trips.csv --demand-levels 1,1.2,1.4",
+}
+for _command, _example in _EXAMPLES.items():
+    _name = _command.__name__.replace("_", "-")
+    app.command(_name, epilog=f"Example: geotraffic {_name} {_example}")(_command)
 
 
 def _show_version(asked: bool) -> None:

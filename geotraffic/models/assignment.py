@@ -65,6 +65,7 @@ def assignment_result(case: Case, solved: Solved, link_columns: Mapping[str, Any
         "synthetic_demand": case.is_synthetic,
         "trips": account,
         "totals": traffic_totals(supply, traffic),
+        "turns": supply.turn_counts,
         "uniqueness": unique,
         "caveats": caveats,
         "warnings": [*warnings, *_outrun_warnings(supply, traffic), *caveats],

@@ -33,6 +33,9 @@ class Reading:
     source: Any = None  # what to read again if a later study reads it differently
     links: gpd.GeoDataFrame | None = None  # as they were, to tell whether they were edited
     is_saved: bool = False  # its file came from `Network.save`
+    turns: pd.DataFrame = field(default_factory=no_turns)  # as they were, likewise
+    turn_frame: pd.DataFrame | None = None  # from the caller, since a study cannot hold one
+    turns_added_at: tuple[object, ...] = ()  # the via node of each rule from the user's tables
 
     def vehicle_classes(self, names: list[str], study: Study) -> list[VehicleClass]:
         """The classes on this network, with distance costs for each km."""

@@ -9,10 +9,10 @@ from geotraffic.network.classes import class_name
 from geotraffic.network.columns import REVERSE
 from geotraffic.wording import listed
 
-_EVERYONE = {"all", "any", "motor_vehicle", "motorvehicle", "vehicle", "vehicles"}
-_PLAIN_CARS = {"car", "sov", "drive"}
-_KINDS_OF_CAR = {"sov", "drive", "hov", "hov2", "hov3"}
-_NOT_VEHICLES = {"walk", "foot", "ped", "pedestrian", "bike", "bicycle", "rail", "tram", "transit"}
+EVERYONE = {"all", "any", "motor_vehicle", "motorvehicle", "vehicle", "vehicles"}
+PLAIN_CARS = {"car", "sov", "drive"}
+KINDS_OF_CAR = {"sov", "drive", "hov", "hov2", "hov3"}
+NOT_VEHICLES = {"walk", "foot", "ped", "pedestrian", "bike", "bicycle", "rail", "tram", "transit"}
 _VISUM_LETTERS = {"c": "car", "p": "car", "h": "truck", "l": "truck", "b": "bus"}
 MOST_CLASSES = 20
 
@@ -36,7 +36,7 @@ def with_modes(
     seen = set().union(*named.values())
     if not named:
         return links, []
-    if not seen & {*_PLAIN_CARS, "all"} or len(seen) > MOST_CLASSES:
+    if not seen & {*PLAIN_CARS, "all"} or len(seen) > MOST_CLASSES:
         return links, [
             f"'{column}' was not used, since it is no list of modes that names cars: "
             f"{listed(named)}. [values.modes] maps its codes to classes."
@@ -44,8 +44,8 @@ def with_modes(
     before = links
     for side, own in lists.items():
         for name in [*sorted(seen - {"car", "all"}), "car"]:
-            opening = {"all", *(_PLAIN_CARS if name == "car" else [name])}
-            opening |= {"car"} if name in _KINDS_OF_CAR else set()
+            opening = {"all", *(PLAIN_CARS if name == "car" else [name])}
+            opening |= {"car"} if name in KINDS_OF_CAR else set()
             is_open = {text: bool(found & opening) for text, found in named.items()}
             allowed = own.map(is_open).astype("boolean").fillna(not is_visum)
             owner = "" if name == "car" else f"{name}_"
@@ -67,7 +67,7 @@ def _classes_named(
 ) -> dict[str, set[str]]:
     """The classes in each list. A column holds either words, or a letter for each mode."""
     words = {text: re.findall(r"\w+", text) for text in texts}
-    known = {*classes, *_EVERYONE, *_KINDS_OF_CAR, *_NOT_VEHICLES}
+    known = {*classes, *EVERYONE, *KINDS_OF_CAR, *NOT_VEHICLES}
     has_words = any(
         len(word) > 1 and (word in codes or class_name(word) in known)
         for own in words.values()
@@ -79,10 +79,10 @@ def _classes_named(
     def meaning(word: str) -> str:
         if word in codes or len(word) == 1:
             return codes.get(word) or letters.get(word.lower(), "")
-        return "all" if word.lower() in _EVERYONE else class_name(word)
+        return "all" if word.lower() in EVERYONE else class_name(word)
 
     return {
         text: {meaning(word) for word in (own if has_words or is_visum else "".join(own))}
-        - {"", *_NOT_VEHICLES}
+        - {"", *NOT_VEHICLES}
         for text, own in words.items()
     }

@@ -13,7 +13,7 @@ import pandas as pd
 from geotraffic.errors import InputError
 from geotraffic.labels import as_labels
 from geotraffic.network.classes import STANDARD_CLASSES, class_name
-from geotraffic.readers.modes import _EVERYONE, _KINDS_OF_CAR, _NOT_VEHICLES, _PLAIN_CARS
+from geotraffic.readers.modes import EVERYONE, KINDS_OF_CAR, NOT_VEHICLES, PLAIN_CARS
 from geotraffic.readers.node_tables import first_column
 from geotraffic.readers.tables import Table
 from geotraffic.readers.turn_classes import classes_text
@@ -75,21 +75,21 @@ def _users(
     texts = cells.astype("str").fillna("all")
     words = {text: {*map(class_name, re.findall(r"\w+", text))} for text in texts.unique()}
     seen = set().union(*words.values())
-    unknown = seen - {*STANDARD_CLASSES, *_EVERYONE, *_KINDS_OF_CAR, *_NOT_VEHICLES, "none"}
+    unknown = seen - {*STANDARD_CLASSES, *EVERYONE, *KINDS_OF_CAR, *NOT_VEHICLES, "none"}
     like_cars = {n for n in ("truck", "bus") if n not in seen and f"{n}_allowed" not in links}
 
     def classes(named: set[str]) -> set[str] | None:
-        if named & _EVERYONE or named <= unknown:
+        if named & EVERYONE or named <= unknown:
             return set(STANDARD_CLASSES)
-        if named <= _NOT_VEHICLES:
+        if named <= NOT_VEHICLES:
             return None
-        cars = ["car", *like_cars] if named & _PLAIN_CARS else []
+        cars = ["car", *like_cars] if named & PLAIN_CARS else []
         return named.intersection(STANDARD_CLASSES).union(cars)
 
     notes = []
     if unknown:
         notes.append(f"{source}: ignored the unknown allowed_uses {listed(sorted(unknown))}.")
-    if like_cars and seen & _PLAIN_CARS:
+    if like_cars and seen & PLAIN_CARS:
         notes.append(
             f"{source}: allowed_uses never names {' or '.join(sorted(like_cars))}, which were "
             "taken to turn where cars do."

@@ -22,7 +22,7 @@ from geotraffic.readers.links import Understood, understand, with_class_columns
 from geotraffic.readers.movements import read_movements
 from geotraffic.readers.saved_network import load_saved_network
 from geotraffic.readers.sources import open_source
-from geotraffic.readers.turns import has_edited_turns, require_same_places, turn_frame, with_turns
+from geotraffic.readers.turns import has_edited_turns, require_same_places, with_turns
 from geotraffic.study import KILOMETRES, Study, Units
 
 
@@ -88,7 +88,7 @@ def network_for(given: Any, study: Study, classes: list[str]) -> Network:
                 "This study would read the network differently, but its links or turns have been "
                 "edited since. Give the same config to read_network."
             )
-        again = load_network(reading.source, study, turn_frame(network))
+        again = load_network(reading.source, study, reading.turn_frame)
         require_same_places(network, again)
         return network_for(again, study, classes)
     links = network.links

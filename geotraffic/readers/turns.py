@@ -1,12 +1,12 @@
 """A network's turn rules: its file's own, and those that the study or the caller adds."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import pandas as pd
 
 from geotraffic.errors import InputError
 from geotraffic.network.classes import STANDARD_CLASSES
-from geotraffic.network.network import Network, Reading
+from geotraffic.network.network import Network
 from geotraffic.network.turns import TURN_COLUMNS, no_turns
 from geotraffic.readers.layers import as_table
 from geotraffic.readers.movements import read_movements
@@ -16,15 +16,6 @@ from geotraffic.readers.turn_ends import cells_of, rule_table
 from geotraffic.readers.turn_tables import read_turn_table
 
 LEFT_OUT = "All turn rules were left out, since turns = false."
-
-
-@dataclass(frozen=True, eq=False)
-class _TurnReading(Reading):
-    """A reading, with what it takes to come to the same turn rules again."""
-
-    turns: pd.DataFrame | None = None  # as they were, to tell whether they were edited
-    turn_frame: pd.DataFrame | None = None  # from the caller, since a study cannot hold one
-    added_at: tuple[object, ...] = ()  # the via node of each rule from the user's tables
 
 
 def with_turns(network: Network, setting: str | bool, frame: pd.DataFrame | None) -> Network:
@@ -41,28 +32,22 @@ def with_turns(network: Network, setting: str | bool, frame: pd.DataFrame | None
         turns, notes = _combined(turns, added, reading.is_saved), notes + more
         added_at += tuple(added["via_node"])
     kept = None if frame is None else frame.copy()
-    own = {"turns": turns.copy(), "turn_frame": kept, "added_at": added_at}
-    reading = _TurnReading(**vars(reading) | own)
+    reading = replace(reading, turns=turns.copy(), turn_frame=kept, turns_added_at=added_at)
     return replace(network, turns=turns, warnings=network.warnings + notes, _reading=reading)
-
-
-def turn_frame(network: Network) -> pd.DataFrame | None:
-    """The DataFrame of turns that the network was read with."""
-    return network._reading.turn_frame if isinstance(network._reading, _TurnReading) else None
 
 
 def has_edited_turns(network: Network) -> bool:
     """Whether reading the network again would lose changes to its rules."""
-    reading = network._reading
-    return isinstance(reading, _TurnReading) and not network.turns.equals(reading.turns)
+    return not network.turns.equals(network._reading.turns)
 
 
 def require_same_places(first: Network, again: Network) -> None:
     """Refuse a second reading in which the link ids of a user's table mean other roads."""
     old, new = first._reading, again._reading
-    if not (isinstance(old, _TurnReading) and isinstance(new, _TurnReading)):
-        return
-    if old.study.network.turns == new.study.network.turns and old.added_at != new.added_at:
+    if (
+        old.study.network.turns == new.study.network.turns
+        and old.turns_added_at != new.turns_added_at
+    ):
         raise InputError(
             "This study numbers the links differently, so the table of turns would fall on other "
             "roads. Give the same config to read_network, or name the turns by their nodes."
