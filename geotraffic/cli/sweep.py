@@ -1,5 +1,7 @@
 """`geotraffic sweep`."""
 
+import logging
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -88,6 +90,8 @@ def sweep(
     for name in ("network", "demand", "config", "scenarios", "quiet"):
         del flags[name]
     given |= {"scenarios": _items(scenarios), "config": study_for(config, None, **flags)}
+    if scheduler and not os.environ.get("GEOTRAFFIC_DEBUG"):
+        logging.disable(logging.ERROR)  # Dask logs tracebacks for what the warnings tell plainly.
     try:
         with showing_progress(quiet) as progress:
             result = gt.sweep(network, demand_sources(demand), progress=progress, **given)

@@ -6,7 +6,7 @@ import uuid
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 import geotraffic
@@ -43,7 +43,8 @@ def connected(scheduler: Any) -> Iterator[Any]:
     try:
         yield client
     finally:
-        client.close()
+        with suppress(Exception):  # A lost scheduler must not cost the runs that finished.
+            client.close()
 
 
 def run_on_cluster(
