@@ -18,7 +18,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL, so threads can share it."""
-    folder = _cache_folder()
+    folder = cache_folder()
     previous = numba.config.CACHE_DIR  # type: ignore[attr-defined]
     numba.config.CACHE_DIR = folder  # type: ignore[attr-defined]
     try:
@@ -65,7 +65,7 @@ def stopwatch() -> Iterator[Callable[[], float]]:
 
 
 @cache
-def _cache_folder() -> str:
+def cache_folder() -> str:
     """The first usable cache folder, or "" if there is none.
 
     Its name holds a digest of the whole engine, because numba notices a change to a kernel's

@@ -41,6 +41,8 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     try:
         summary = json.loads(path.read_text(encoding="utf-8-sig"))
         require_version(summary, RESULT_VERSION, str(path))
+        if summary.get("model") == "sweep":
+            raise InputError(f"{folder} holds a sweep, not one result. Its table is sweep.csv.")
         if lacking := [key for key in _IN_EVERY_SUMMARY if key not in summary]:
             raise KeyError(lacking[0])
         tables = {name: _table(folder, name, record) for name, record in summary["tables"].items()}

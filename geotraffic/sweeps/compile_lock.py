@@ -9,7 +9,7 @@ from pathlib import Path
 from numba.core import event
 from numba.core.registry import cpu_target
 
-from geotraffic.engine.compiling import _cache_folder
+from geotraffic.engine.compiling import cache_folder
 
 LONGEST_WAIT_SECONDS = 300
 _registering = threading.Lock()
@@ -46,6 +46,6 @@ def compile_in_turn() -> None:
 
 @cache
 def _register() -> None:
-    if folder := _cache_folder():
+    if folder := cache_folder():
         cpu_target.target_context.refresh()  # Slow, and no reason to keep the others waiting.
         event.register("numba:compiler_lock", _Turns(Path(folder, "compiling.lock")))

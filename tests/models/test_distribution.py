@@ -176,8 +176,8 @@ def test_observed_trips_with_no_route_are_reported():
 
 def test_the_call_overrides_the_study_in_choosing_gamma():
     config = {"distribution": {"gamma": 0.3}}
-    result = gt.distribute(grid(), trip_ends=ENDS, config=config, mean_cost=3.0)
-    assert np.average(result.od["cost"], weights=result.od["trips"]) == pytest.approx(3, rel=1e-5)
+    result = gt.distribute(grid(), trip_ends=ENDS, config=config, mean_cost=3.3)
+    assert np.average(result.od["cost"], weights=result.od["trips"]) == pytest.approx(3.3, rel=1e-5)
 
 
 def test_saved_tables_read_back_as_the_modelled_demand_alone(tmp_path):
