@@ -1,6 +1,8 @@
 """A theme as a QGIS layer style (QML)."""
 
 import re
+from collections.abc import Mapping
+from html import escape
 from itertools import pairwise
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement, tostring
@@ -14,7 +16,7 @@ from geotraffic.maps.theme import (
     Categories,
     Classes,
     DrivingSide,
-    Layer,
+    Field,
     Proportional,
     Theme,
 )
@@ -30,6 +32,7 @@ class SymbolKind(NamedTuple):
     geometry_code: str
 
 
+VERSION = "3.22.0"
 KINDS = {
     "point": SymbolKind("marker", "SimpleMarker", "size", "size", "0"),
     "line": SymbolKind("line", "SimpleLine", "line_width", "outlineWidth", "1"),
@@ -40,11 +43,41 @@ NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 Options = dict[str, "str | Options"]
 
 
-def to_qml(layer: Layer, driving_side: DrivingSide) -> str:
-    """The layer's style. It has a rule for each colour, as graduated styles skip blank values."""
-    theme = layer.theme
-    root = Element("qgis", version="3.22.0", styleCategories="Symbology")
-    renderer = SubElement(root, "renderer-v2", type="RuleRenderer", symbollevels="0")
+def to_style(theme: Theme, driving_side: DrivingSide, aliases: Mapping[str, str]) -> Element:
+    """A layer's symbols, its fields' aliases and its map tip."""
+    root = Element("qgis", version=VERSION, styleCategories="Symbology|Fields|MapTips")
+    root.append(_renderer(theme, driving_side))
+    listed = SubElement(root, "aliases")
+    for field, alias in aliases.items():
+        SubElement(listed, "alias", field=field, name=alias)
+    rows = "\n".join(_tip_row(field) for field in theme.tooltip if "%]" not in field.column)
+    SubElement(root, "mapTip").text = rows and f"<table>\n{rows}\n</table>"
+    SubElement(root, "layerGeometryType").text = KINDS[theme.shape].geometry_code
+    return root
+
+
+def to_xml(root: Element) -> str:
+    """The text of a style or a project."""
+    doctype = "<!DOCTYPE qgis PUBLIC 'http://mrcc.com/qgis.dtd' 'SYSTEM'>\n"
+    return doctype + NOT_IN_XML.sub(" ", tostring(root, encoding="unicode"))
+
+
+def _tip_row(field: Field) -> str:
+    """An expression for a row of HTML, which is empty where the value is missing."""
+    column = _column(field.column)
+    if field.decimals is None:
+        value = f"replace(replace(to_string({column}), '&', '&amp;'), '<', '&lt;')"
+    else:
+        value = f"format_number({column} * {field.factor:g}, {field.decimals})"
+    # "%]" would end the expression.
+    label, unit = (escape(text).replace("]", "&#93;") for text in (field.label, field.unit))
+    start, end = _text(f"<tr><td>{label}</td><td><b>"), _text(f"</b> {unit}</td></tr>")
+    return f"[% coalesce({start} || {value} || {end}, '') %]"
+
+
+def _renderer(theme: Theme, driving_side: DrivingSide) -> Element:
+    """A rule for each colour, as graduated styles skip blank values."""
+    renderer = Element("renderer-v2", type="RuleRenderer", symbollevels="0")
     rules, symbols = SubElement(renderer, "rules", key="root"), SubElement(renderer, "symbols")
 
     computed = _computed_properties(theme, driving_side)
@@ -66,9 +99,7 @@ def to_qml(layer: Layer, driving_side: DrivingSide) -> str:
         order = SubElement(SubElement(renderer, "orderby"), "orderByClause")
         order.attrib.update(asc="1", nullsFirst="1")
         order.text = f"abs({_column(theme.order_by)})"
-    SubElement(root, "layerGeometryType").text = KINDS[theme.shape].geometry_code
-    doctype = "<!DOCTYPE qgis PUBLIC 'http://mrcc.com/qgis.dtd' 'SYSTEM'>\n"
-    return doctype + NOT_IN_XML.sub(" ", tostring(root, encoding="unicode"))
+    return renderer
 
 
 def _conditions(theme: Theme) -> list[str]:

@@ -1,19 +1,19 @@
 """A map's layers as separate files, each with the style that QGIS opens it in."""
 
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
 
 from geotraffic.errors import InputError
 from geotraffic.formats.short_names import short_names
-from geotraffic.maps.qgis import to_qml
-from geotraffic.maps.theme import Categories, Classes, Proportional, Sheet, Theme
+from geotraffic.maps.qgis import to_xml
+from geotraffic.maps.theme import Sheet
 from geotraffic.wording import suggestion
 from geotraffic.writers.fields import field_names
 from geotraffic.writers.layers import LAYER_WRITERS
+from geotraffic.writers.styles import layer_style
 from geotraffic.writers.tables import write_csv
 
 SUFFIXES = {"shapefile": ".shp", "geojson": ".geojson", "geoparquet": ".parquet"}
@@ -58,7 +58,7 @@ def export_layers(sheet: Sheet, folder: Path, formats: Iterable[str]) -> list[st
             names = [short.get(n, n) for n in field_names(layer.data, layer.theme.columns)]
             path = folder / kind / (layer.name + SUFFIXES[kind])
             notes += LAYER_WRITERS[kind](layer.data, path, names, layer.theme.shape)
-            style = to_qml(replace(layer, theme=_renamed(layer.theme, short)), sheet.driving_side)
+            style = to_xml(layer_style(sheet, layer, short))
             path.with_suffix(".qml").write_text(style, encoding="utf-8")
         if short:
             legend = pd.DataFrame({"short_name": short.values(), "long_name": short.keys()})
@@ -70,13 +70,3 @@ def _short_names(sheet: Sheet) -> dict[str, str]:
     """One set of names for all the layers, so that one legend serves them."""
     by_layer = (field_names(layer.data, layer.theme.columns) for layer in sheet.listed_layers)
     return short_names(list(dict.fromkeys(name for names in by_layer for name in names)))
-
-
-def _renamed(theme: Theme, names: Mapping[str, str]) -> Theme:
-    changes = {
-        part: replace(rule, column=names.get(rule.column, rule.column))
-        for part, rule in vars(theme).items()
-        if isinstance(rule, Classes | Categories | Proportional)
-    }
-    order_by = theme.order_by and names.get(theme.order_by, theme.order_by)
-    return replace(theme, order_by=order_by, **changes)  # type: ignore[arg-type]

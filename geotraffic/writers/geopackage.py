@@ -9,9 +9,10 @@ import geopandas as gpd
 import pandas as pd
 import pyogrio
 
-from geotraffic.maps.qgis import to_qml
+from geotraffic.maps.qgis import to_xml
 from geotraffic.maps.theme import Shape, Sheet
 from geotraffic.writers.fields import field_names, free_name, layer_type, storable_fields
+from geotraffic.writers.styles import layer_style
 
 VERSION = "1.3"  # QGIS 3.22 warns about later ones
 
@@ -35,7 +36,7 @@ def write_geopackage(
                 path, layer.name, layer.data, layer.theme.shape, layer.theme.columns
             ),
             "styleName": layer.name,
-            "styleQML": to_qml(layer, sheet.driving_side),
+            "styleQML": to_xml(layer_style(sheet, layer)),
             "styleSLD": "",
             "useAsDefault": True,
             "description": layer.theme.title,
