@@ -54,6 +54,12 @@ value_of_time = 45
 toll_on_entry = 3.0
 """
 
+SCENARIOS = """
+[[scenarios.cordon]]
+toll = 0.5
+polygon = "centre.gpkg"
+"""
+
 _ROADS = {  # speed, lanes, capacity of a lane
     "motorway": (100, 2, 2000),
     "motorway_link": (50, 1, 1400),
@@ -100,14 +106,20 @@ class SampleTown:
         )
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write the roads and zones as GeoPackages, the tables as CSV, and `study.toml`."""
+        """Write the files that the manual's commands use. Return the folder."""
+        ends = {
+            f"{name}_{end}s": self.demand.groupby(end)[name].sum().round(1)
+            for name in ("car", "truck")
+            for end in ("origin", "destination")
+        }
+        tables = {"trips": self.demand, "persons": self.persons, "counts": self.counts}
+        tables["ends"] = pd.DataFrame(ends).rename_axis("zone_id").reset_index()
         with staged(Path(folder)) as staging:
-            for name, layer in (("roads", _roads()), ("zones", self.zones)):
+            for name, layer in (("roads", _roads()), ("zones", self.zones), ("centre", _centre())):
                 layer.to_file(staging / f"{name}.gpkg", dataset_options={"VERSION": "1.3"})
-            write_csv(self.demand, staging / "trips.csv")
-            write_csv(self.persons, staging / "persons.csv")
-            write_csv(self.counts, staging / "counts.csv")
-            (staging / "study.toml").write_text(STUDY, encoding="utf-8")
+            for name, table in tables.items():
+                write_csv(table, staging / f"{name}.csv")
+            (staging / "study.toml").write_text(STUDY + SCENARIOS, encoding="utf-8")
         return Path(folder)
 
 
@@ -204,6 +216,15 @@ def _roads() -> gpd.GeoDataFrame:
     roads = gpd.GeoDataFrame(_streets() + _expressway(), crs=CRS)
     roads.insert(0, "link_id", roads.index + 1)
     return roads
+
+
+def _centre() -> gpd.GeoDataFrame:
+    """A ring just outside the old centre."""
+    columns, rows = ((own[0] - 0.5, own[-1] + 0.5) for own in (CENTRE_COLUMNS, CENTRE_ROWS))
+    ring = shapely.box(columns[0], rows[0], columns[1], rows[1]).segmentize(0.5).exterior
+    return gpd.GeoDataFrame(
+        geometry=[shapely.Polygon([_place(*xy) for xy in ring.coords])], crs=CRS
+    )
 
 
 def _zones() -> gpd.GeoDataFrame:

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.costs import Traffic, traffic_at
@@ -14,6 +13,7 @@ from geotraffic.models.supply import Supply
 from geotraffic.network.class_links import class_links
 from geotraffic.network.classes import STANDARD_CLASSES
 from geotraffic.network.columns import VARYING
+from geotraffic.network.directions import connector_flags
 
 
 class LinkValues(NamedTuple):
@@ -75,8 +75,7 @@ def link_table(supply: Supply, traffic: Traffic, own: Mapping[str, Any]) -> gpd.
     columns.setdefault("truck_allowed", for_trucks.allowed)
     if for_trucks.local_only.any():
         columns["truck_local_only"] = for_trucks.local_only
-    is_connector = directed.get("is_connector", pd.Series(False, directed.index))
-    columns["is_connector"] = is_connector.to_numpy(bool, na_value=False)
+    columns["is_connector"] = connector_flags(directed)
 
     resolved = {"link_id", "direction", "from_node", "to_node", "is_connector", "geometry"}
     for name in directed.columns:

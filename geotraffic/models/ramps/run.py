@@ -58,33 +58,29 @@ def run_ramps(case: Case, chosen: Any, lengths: TripLengths | None) -> Result:
                 f"Ramps every {spacing:g} km fail on the network; {check['spacing_km']:g} km works."
             )
     caveats = survey.warnings + no_design_caveats(report, tables["frontier"]) + failings
-    is_slip = survey.layout.road_types.str.endswith("_link").to_numpy(bool)[ramps["link"]]
-    existing = {
-        f"{kind}_ramps": int((ramps["kind"][is_slip] == kind).sum()) for kind in ("on", "off")
-    }
-    found = {
-        "length_km": survey.length_km,
-        **existing,
-        "interchanges": int(ramps["interchange"].nunique()),
-    }
+    result.warnings.extend([*warnings, *_toll_warnings(case, survey, ramps)])
+    for text in caveats:
+        result._add_caveat(text)
     result.summary |= {
         "model": "ramps",
-        "caveats": result.summary["caveats"] + caveats,
-        "warnings": [
-            *result.warnings,
-            *warnings,
-            *_toll_warnings(case, survey, ramps),
-            *caveats,
-        ],
         "ramps": {
             "inputs": inputs,
             **report,
-            "found": found,
+            "found": _as_found(survey, ramps),
             "check": check,
             "designs_tried": tried,
         },
     }
     return replace(result, tables=tables | result.tables, _routes={})
+
+
+def _as_found(survey: Survey, ramps: pd.DataFrame) -> dict[str, float]:
+    is_slip = survey.layout.road_types.str.endswith("_link").to_numpy(bool)[ramps["link"]]
+    return {
+        "length_km": survey.length_km,
+        **{f"{kind}_ramps": int((ramps["kind"][is_slip] == kind).sum()) for kind in ("on", "off")},
+        "interchanges": int(ramps["interchange"].nunique()),
+    }
 
 
 def _least_overloaded(

@@ -7,6 +7,7 @@ from scipy.special import ndtr
 from geotraffic.engine.arrays import Flags, Floats, Ints
 from geotraffic.engine.failures import NEVER_FAILS, Parts
 from geotraffic.models.supply import Supply
+from geotraffic.network.directions import connector_flags
 from geotraffic.study import Variation
 
 GIVEN = "given_reliability"
@@ -36,8 +37,7 @@ def given_reliability(supply: Supply) -> Floats:
 def is_connector(supply: Supply) -> Flags:
     """The links that are marked as connectors or that touch a centroid."""
     tail, head, is_centroid = supply.topology
-    marked = supply.directed.get("is_connector", pd.Series(False, supply.directed.index))
-    return marked.to_numpy(bool, na_value=False) | is_centroid[tail] | is_centroid[head]
+    return connector_flags(supply.directed) | is_centroid[tail] | is_centroid[head]
 
 
 def failing_parts(supply: Supply, reliability: Floats, tie_directions: bool) -> Parts:

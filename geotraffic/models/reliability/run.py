@@ -77,10 +77,11 @@ def run_reliability(case: Case, daily_counts: pd.DataFrame | None) -> Result:
     by_class = _means(case, solved, found, times)
     caveats = [PLACEHOLDERS] if cv == Variation() else []
     warnings += _warnings(case, result, by_class, information)
+    result.warnings.extend(warnings)
+    for text in caveats:
+        result._add_caveat(text)
     result.summary |= {
         "model": "reliability",
-        "caveats": result.summary["caveats"] + caveats,
-        "warnings": result.warnings + warnings + caveats,
         "reliability": {
             "method": found.method,
             "samples": found.samples,
