@@ -10,11 +10,11 @@ import pandas as pd
 from geotraffic.errors import InputError
 from geotraffic.labels import as_labels
 from geotraffic.readers.demand_columns import ENDS, end_columns
-from geotraffic.readers.fields import find_column
+from geotraffic.readers.fields import first_column
 from geotraffic.readers.layers import as_table
 from geotraffic.readers.tables import Table
 from geotraffic.readers.text import PathLike
-from geotraffic.readers.values import cells_named, numbers
+from geotraffic.readers.values import refuse_cells
 from geotraffic.study import DemandSettings
 from geotraffic.wording import listed
 
@@ -43,8 +43,7 @@ def read_bus_shares(
         )
     labels = {end: as_labels(table.rows[title]) for end, title in zip(ENDS, ends, strict=True)}
     for ids in labels.values():
-        if ids.hasnans:
-            raise InputError(f"{cells_named(ids, ids.isna().to_numpy(), table.name)}: it is blank.")
+        refuse_cells(ids, ids.isna(), table.name, "it is blank.")
     values = {name: _checked(table, name, title) for name, title in titles.items()}
     shares = pd.DataFrame(labels | values).dropna(how="all", subset=list(values)).drop_duplicates()
     if (twice := shares.duplicated(ENDS)).any():
@@ -67,11 +66,8 @@ def share_columns(demand: object) -> list[str]:
 
 
 def _value_titles(table: Table) -> dict[str, str]:
-    columns, titles = [str(title) for title in table.rows.columns], {}
-    for name, spellings in _NAMES.items():
-        if title := next(filter(None, (find_column(own, columns) for own in spellings)), None):
-            titles[name] = title
-    return titles
+    titles = {name: first_column(spellings, table.rows) for name, spellings in _NAMES.items()}
+    return {name: title for name, title in titles.items() if title}
 
 
 def _checked(table: Table, name: str, title: str) -> pd.Series:
@@ -79,12 +75,10 @@ def _checked(table: Table, name: str, title: str) -> pd.Series:
     is_percent = cells.astype("str").str.strip().str.endswith("%").fillna(False)
     if is_percent.any():
         cells = cells.astype("str").str.strip().str.removesuffix("%")
-    values = numbers(cells, source=table.name, decimal_comma=table.decimal_comma)
+    values = table.numbers(cells)
     values = values.mask(is_percent, values / 100)
     is_share = name.endswith("share")
     is_wrong = (values < 0) | np.isinf(values) | (is_share & (values > 1))
-    if is_wrong.any():
-        rule = "from 0 to 1, or end in %" if is_share else "zero or more"
-        where = cells_named(table.rows[title], is_wrong.to_numpy(), table.name)
-        raise InputError(f"{where}: it must be {rule}.")
+    rule = "from 0 to 1, or end in %" if is_share else "zero or more"
+    refuse_cells(table.rows[title], is_wrong, table.name, f"it must be {rule}.")
     return values

@@ -19,9 +19,9 @@ from geotraffic.network.shapes import line_ends, tidy_lines
 from geotraffic.network.validation import validate_links
 from geotraffic.readers.cells import converted
 from geotraffic.readers.crs import with_settled_crs
-from geotraffic.readers.fields import find_column, match_fields
-from geotraffic.readers.layers import Layer, read_layer, spatial
-from geotraffic.readers.node_tables import first_column
+from geotraffic.readers.fields import find_column, first_column, match_fields
+from geotraffic.readers.layers import read_layer, spatial
+from geotraffic.readers.tables import Table
 from geotraffic.readers.values import rows_named
 from geotraffic.study import Study, Units
 from geotraffic.wording import counted
@@ -91,7 +91,7 @@ def with_connector_layer(
 
 
 def _ends(
-    rows: gpd.GeoDataFrame, fields: dict[str, str], nodes: gpd.GeoDataFrame, layer: Layer
+    rows: gpd.GeoDataFrame, fields: dict[str, str], nodes: gpd.GeoDataFrame, layer: Table
 ) -> tuple[pd.Series, np.ndarray, np.ndarray]:
     """Each row's zone, the position of its node, and whether it runs from the node to the zone."""
     zone_column, node_column = first_column(_ZONE_NAMES, rows), first_column(_NODE_NAMES, rows)

@@ -13,10 +13,10 @@ from geotraffic.errors import InputError
 from geotraffic.labels import as_labels
 from geotraffic.readers.crs import SCHEMATIC, with_settled_crs
 from geotraffic.readers.field_names import OTHER_NAMES, PAIRED_NAMES
-from geotraffic.readers.fields import plain
-from geotraffic.readers.layers import Layer
-from geotraffic.readers.node_tables import first_column, with_points
-from geotraffic.readers.values import BLANKS, cells_named, flags, numbers, rows_named
+from geotraffic.readers.fields import first_column, plain
+from geotraffic.readers.layers import with_points
+from geotraffic.readers.tables import Table
+from geotraffic.readers.values import BLANKS, cells_named, flags, rows_named
 from geotraffic.study import CountSettings
 from geotraffic.wording import listed, suggestion
 
@@ -33,7 +33,7 @@ _COMPASS = {
 }
 
 
-def read_places(layer: Layer, settings: CountSettings, network_crs: CRS | None) -> gpd.GeoDataFrame:
+def read_places(layer: Table, settings: CountSettings, network_crs: CRS | None) -> gpd.GeoDataFrame:
     """`link_id`, `from_node`, `to_node`, `direction`, `bearing`, `two_way` and a point.
 
     Each is missing where the row does not give it. Warnings are added to the layer's.
@@ -65,7 +65,7 @@ def read_places(layer: Layer, settings: CountSettings, network_crs: CRS | None) 
     return gpd.GeoDataFrame(places.join(_directions(layer, settings)), geometry=points)
 
 
-def chosen_column(layer: Layer, chosen: str | None, key: str, usual: Iterable[str]) -> str | None:
+def chosen_column(layer: Table, chosen: str | None, key: str, usual: Iterable[str]) -> str | None:
     """The column that a setting names, or else the first with a usual name. "" means none."""
     if chosen is None:
         return first_column(usual, layer.rows)
@@ -78,7 +78,7 @@ def chosen_column(layer: Layer, chosen: str | None, key: str, usual: Iterable[st
     return column
 
 
-def labels_in(layer: Layer, column: str | None) -> pd.Series:
+def labels_in(layer: Table, column: str | None) -> pd.Series:
     """A column as labels, with every kind of blank missing; all missing without a column."""
     if column is None:
         return pd.Series(np.nan, layer.rows.index, dtype="str")
@@ -102,7 +102,7 @@ def _node_columns(rows: pd.DataFrame) -> tuple[str | None, str | None]:
     return None, None
 
 
-def _shapes(layer: Layer) -> gpd.GeoSeries:
+def _shapes(layer: Table) -> gpd.GeoSeries:
     rows = with_points(layer)
     if not isinstance(rows, gpd.GeoDataFrame):
         return gpd.GeoSeries([None] * len(rows), rows.index)
@@ -110,7 +110,7 @@ def _shapes(layer: Layer) -> gpd.GeoSeries:
 
 
 def _points(
-    layer: Layer, shapes: gpd.GeoSeries, settings: CountSettings, network_crs: CRS | None
+    layer: Table, shapes: gpd.GeoSeries, settings: CountSettings, network_crs: CRS | None
 ) -> gpd.GeoSeries:
     """A point for each shape, in the network's coordinate system."""
     cells = shapes.to_numpy().copy()
@@ -131,7 +131,7 @@ def _points(
     return points.geometry.to_crs(network_crs)
 
 
-def _directions(layer: Layer, settings: CountSettings) -> pd.DataFrame:
+def _directions(layer: Table, settings: CountSettings) -> pd.DataFrame:
     column = chosen_column(layer, settings.direction_field, "direction_field", _DIRECTION_NAMES)
     words = _words(layer, column)
     side = words.map(_SIDES).astype(float)
@@ -154,7 +154,7 @@ def _directions(layer: Layer, settings: CountSettings) -> pd.DataFrame:
     return pd.DataFrame({"direction": side, "bearing": bearing, "two_way": two_way})
 
 
-def _bearings(layer: Layer) -> tuple[pd.Series, pd.Series]:
+def _bearings(layer: Table) -> tuple[pd.Series, pd.Series]:
     """Degrees clockwise from north, and the rows that say "both" instead."""
     column = first_column(("bearing", "heading", "azimuth"), layer.rows)
     words = _words(layer, column)
@@ -162,7 +162,7 @@ def _bearings(layer: Layer) -> tuple[pd.Series, pd.Series]:
     if column is None:
         return compass, both
     cells = layer.rows[column].astype("str").str.rstrip("° ").mask(compass.notna() | both)
-    degrees = numbers(cells, source=layer.name, decimal_comma=layer.decimal_comma)
+    degrees = layer.numbers(cells)
     if (wrong := (degrees.abs() > 360).to_numpy()).any():
         raise InputError(
             f"{cells_named(cells, wrong, layer.name)}: a bearing is from 0 to 360 degrees, "
@@ -171,7 +171,7 @@ def _bearings(layer: Layer) -> tuple[pd.Series, pd.Series]:
     return compass.fillna(degrees % 360), both
 
 
-def _words(layer: Layer, column: str | None) -> pd.Series:
+def _words(layer: Table, column: str | None) -> pd.Series:
     text = labels_in(layer, column).astype("str").str.normalize("NFKC")
     text = text.str.lower().str.replace("\u2212", "-")
     return text.str.replace(r"[\s_/]|(?<=\w)-|[.,]0*$", "", regex=True)

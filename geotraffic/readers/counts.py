@@ -1,6 +1,5 @@
 """Reading traffic counts: how many vehicles of which class, and where."""
 
-import os
 import re
 from pathlib import Path
 
@@ -14,10 +13,11 @@ from geotraffic.labels import as_labels
 from geotraffic.network.classes import STANDARD_CLASSES, class_name
 from geotraffic.network.counts import ALL
 from geotraffic.readers.count_places import chosen_column, labels_in, read_places
-from geotraffic.readers.fields import plain
-from geotraffic.readers.layers import Layer, layer_names, numbered, read_layer
+from geotraffic.readers.fields import first_column, plain
+from geotraffic.readers.layers import as_table, layer_names, read_layer
+from geotraffic.readers.tables import Table
 from geotraffic.readers.text import PathLike, existing_file
-from geotraffic.readers.values import cells_named, holds_numbers, numbers, rows_named
+from geotraffic.readers.values import holds_numbers, rows_named
 from geotraffic.study import CountSettings
 from geotraffic.wording import counted, listed
 
@@ -36,7 +36,7 @@ def read_counts(
     The columns are `count_id`, `class`, `screenline`, `count` and those of `read_places`. The
     index holds the source's row numbers, and `attrs["source"]` its name.
     """
-    layer = _layer(source, settings)
+    layer = as_table(source, "The table of counts", lambda path: _read_file(path, settings))
     if layer.rows.empty:
         raise InputError(f"{layer.name} has no rows. It needs a row for each count.")
     columns = _value_columns(layer, settings.field)
@@ -62,12 +62,8 @@ def read_counts(
     return table, layer.warnings
 
 
-def _layer(source: PathLike | pd.DataFrame, settings: CountSettings) -> Layer:
-    if isinstance(source, pd.DataFrame):
-        return Layer("The table of counts", numbered(source, "The table of counts"), [])
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(f"Counts must be a file or a DataFrame, not {type(source).__name__}.")
-    path = Path(source) if Path(source).is_dir() else existing_file(source)
+def _read_file(path: Path, settings: CountSettings) -> Table:
+    path = path if path.is_dir() else existing_file(path)
     name = settings.layer
     if name is None and len(names := layer_names(path)) > 1:
         likely = [each for each in names if "count" in each.lower()]
@@ -80,7 +76,7 @@ def _layer(source: PathLike | pd.DataFrame, settings: CountSettings) -> Layer:
     return read_layer(path, "nodes", layer=name, encoding=settings.encoding)
 
 
-def _value_columns(layer: Layer, field: str | None) -> dict[str, str]:
+def _value_columns(layer: Table, field: str | None) -> dict[str, str]:
     """The columns that hold counts, each with its class."""
     rows = layer.rows
     if field and (column := chosen_column(layer, field, "field", ())):
@@ -116,15 +112,12 @@ def _class_of(column: str) -> str | None:
     return name if name in STANDARD_CLASSES else None
 
 
-def _values(layer: Layer, column: str, settings: CountSettings) -> pd.Series:
+def _values(layer: Table, column: str, settings: CountSettings) -> pd.Series:
     """One column's counts, without the cells that mean "not counted"."""
-    cells = layer.rows[column]
-    values = numbers(cells, source=layer.name, decimal_comma=layer.decimal_comma)
-    if (wrong := ((values < 0) | np.isinf(values)).to_numpy()).any():
-        raise InputError(
-            f"{cells_named(cells, wrong, layer.name)}: a count must be zero or more, and finite. "
-            "Leave the cell blank if nothing was counted."
-        )
+    values = layer.amounts(
+        layer.rows[column],
+        "a count must be zero or more, and finite. Leave the cell blank if nothing was counted.",
+    )
     where = f"{layer.name}, column '{column}'"
     if len(blank := values.index[values.isna()]):
         layer.warnings.append(
@@ -144,23 +137,23 @@ def _values(layer: Layer, column: str, settings: CountSettings) -> pd.Series:
     return values[values > 0] if missing else values
 
 
-def _count_ids(layer: Layer) -> pd.Series:
+def _count_ids(layer: Table) -> pd.Series:
     """The user's ids, or else the row numbers."""
-    ids = labels_in(layer, chosen_column(layer, None, "", _ID_NAMES))
+    ids = labels_in(layer, first_column(_ID_NAMES, layer.rows))
     rows = layer.rows.index.to_series()
     if ids.isna().all():
         return rows
     return ids.astype("str").fillna("row " + rows.astype("str")) if ids.hasnans else ids
 
 
-def _classes(layer: Layer, settings: CountSettings) -> pd.Series:
+def _classes(layer: Table, settings: CountSettings) -> pd.Series:
     column = chosen_column(layer, settings.class_field, "class_field", _CLASS_NAMES)
     names = labels_in(layer, column).astype("str").fillna("").str.normalize("NFKC")
     names = names.map(class_name)
     return names.mask(names.isin(_ALL_VEHICLES), ALL)
 
 
-def _screenlines(layer: Layer, settings: CountSettings) -> pd.Series:
+def _screenlines(layer: Table, settings: CountSettings) -> pd.Series:
     column = chosen_column(layer, settings.screenline_field, "screenline_field", _SCREENLINE_NAMES)
     names = labels_in(layer, column).astype("str")
     return as_labels(names.mask(names.str.fullmatch(r"0+([.,]0*)?"))).astype("str")

@@ -25,15 +25,13 @@ def with_settled_crs(
         return layer.set_crs(None, allow_override=True), []
     west, south, east, north = layer.total_bounds
     fits_degrees = max(-west, east) <= 360 and max(-south, north) <= 90
-    own = layer.crs if is_on_earth(layer.crs) else None
-    if own is not None and own.name.startswith("Undefined"):  # a GeoPackage's way to say none
-        own = None
+    own = layer.crs if is_known(layer.crs) else None
     cure = f'Give it with {option}, such as "EPSG:2263", or "{SCHEMATIC}" for a mere diagram.'
     example = f"x = {np.round(west, 4):,}, y = {np.round(north, 4):,}"
 
     warnings = []
     if stated is not None:
-        crs = parse_crs(stated)
+        crs = _parsed(stated)
         if own is not None and not own.equals(crs, ignore_axis_order=True):
             warnings.append(f"{source} says {own.name}, but was read as {crs.name}, as asked.")
     elif own is not None:
@@ -59,7 +57,12 @@ def with_settled_crs(
     return layer.set_crs(crs, allow_override=True), warnings
 
 
-def parse_crs(text: str | int) -> CRS:
+def is_known(crs: CRS | None) -> bool:
+    """Whether a layer's system places it on the earth. A GeoPackage calls none "Undefined"."""
+    return crs is not None and is_on_earth(crs) and not crs.name.startswith("Undefined")
+
+
+def _parsed(text: str | int) -> CRS:
     """A coordinate system from an EPSG code, WKT or PROJ text."""
     try:
         crs = CRS.from_user_input(text)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from geotraffic.errors import InputError
 from geotraffic.labels import as_labels
 from geotraffic.readers.tables import TOTAL, Table
-from geotraffic.readers.values import cells_named, numbers, rows_named
+from geotraffic.readers.values import cells_named, rows_named
 from geotraffic.wording import counted
 
 
@@ -36,7 +36,7 @@ def trip_counts(cells: pd.DataFrame, table: Table) -> pd.DataFrame:
     counts = {}
     blanks = 0
     for title, column in cells.items():
-        trips = numbers(column, source=table.name, decimal_comma=table.decimal_comma).to_numpy()
+        trips = table.numbers(column).to_numpy()
         if not 0 <= trips.min(initial=0) <= trips.max(initial=0) < np.inf:  # NaN fails too
             impossible = (trips < 0) | np.isinf(trips)
             if impossible.any():

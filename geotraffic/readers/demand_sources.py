@@ -38,7 +38,7 @@ def read_trips(source: object, request: Request) -> Trips:
         return _workbook_trips(file, request)
     if is_tntp(file):
         rows, warnings = read_tntp_trips(file, encoding=encoding)
-        return table_trips(Table(file.name, rows, False, warnings), request)
+        return table_trips(Table(file.name, rows, warnings), request)
     return table_trips(read_table(file, encoding=encoding), request)
 
 
@@ -55,7 +55,7 @@ def _frame_as_table(frame: pd.DataFrame) -> Table:
         rows = rows.reset_index(drop=any(level in titles for level in rows.index.names))
     if not rows.empty and rows.iloc[:, 0].hasnans:
         rows = rows.dropna(how="all")
-    return Table(name, rows, False, [])
+    return Table(name, rows)
 
 
 def _omx_trips(file: Path, request: Request) -> Trips:

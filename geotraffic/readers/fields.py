@@ -2,8 +2,10 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
+
+import pandas as pd
 
 from geotraffic.errors import InputError
 from geotraffic.formats.short_names import long_names
@@ -45,6 +47,12 @@ def find_column(wanted: str, columns: Sequence[str]) -> str | None:
         if found := [name for name in columns if matches(name)]:
             return found[0]
     return None
+
+
+def first_column(names: Iterable[str], rows: pd.DataFrame) -> str | None:
+    """The table's column for the first of these names that it has."""
+    columns = list(rows.columns)
+    return next((found for name in names if (found := find_column(name, columns))), None)
 
 
 def match_fields(

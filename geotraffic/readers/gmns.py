@@ -8,20 +8,18 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.errors import InputError
-from geotraffic.formats.formula_guard import unguarded
 from geotraffic.labels import positions
-from geotraffic.readers.fields import find_column
-from geotraffic.readers.layers import Layer, read_layer
-from geotraffic.readers.node_tables import first_column
+from geotraffic.readers.fields import first_column
+from geotraffic.readers.layers import read_layer
 from geotraffic.readers.spellings import standard_spelling
-from geotraffic.readers.tables import Table, read_table
+from geotraffic.readers.tables import Table, read_unguarded
 from geotraffic.study import KILOMETRES, KILOMETRES_AN_HOUR, NetworkSettings, Units
 from geotraffic.wording import counted
 
 
 def is_gmns(rows: pd.DataFrame) -> bool:
     """Whether a link table names its ends as GMNS does."""
-    return all(find_column(name, list(rows.columns)) for name in ("from_node_id", "to_node_id"))
+    return all(first_column([name], rows) for name in ("from_node_id", "to_node_id"))
 
 
 def table_in(folder: Path, name: str) -> Path | None:
@@ -35,8 +33,7 @@ def movements_in(folder: Path, settings: NetworkSettings) -> Table | None:
     file = table_in(folder, "movement")
     if file is None or (isinstance(settings.turns, str) and file == Path(settings.turns)):
         return None
-    table = read_table(file, encoding=settings.encoding)
-    return replace(table, rows=table.rows.apply(unguarded))
+    return read_unguarded(file, settings.encoding)
 
 
 def read_config(folder: Path, encoding: str | None) -> tuple[Units, str | None, list[str]]:
@@ -66,7 +63,7 @@ def read_config(folder: Path, encoding: str | None) -> tuple[Units, str | None, 
     return Units(**units), stated("crs"), warnings  # type: ignore[arg-type]
 
 
-def with_shared_geometry(layer: Layer, folder: Path, encoding: str | None) -> Layer:
+def with_shared_geometry(layer: Table, folder: Path, encoding: str | None) -> Table:
     """Draw links that name a `geometry_id` with that line from `geometry.csv`."""
     rows, file = layer.rows, table_in(folder, "geometry")
     column = first_column(["geometry_id"], rows)

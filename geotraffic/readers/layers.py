@@ -3,9 +3,9 @@
 import json
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
@@ -18,10 +18,9 @@ import pyproj
 import shapely
 
 from geotraffic.errors import InputError
-from geotraffic.formats.formula_guard import unguarded
-from geotraffic.readers.fields import plain
+from geotraffic.readers.fields import first_column, plain
 from geotraffic.readers.shapefiles import SHAPEFILE_PARTS, dbf_encoding, gathered
-from geotraffic.readers.tables import Table, read_table
+from geotraffic.readers.tables import Table, read_table, read_unguarded
 from geotraffic.readers.text import existing_file, read_text
 from geotraffic.readers.values import cells_named
 from geotraffic.wording import listed, suggestion
@@ -37,6 +36,13 @@ GIS_SUFFIXES = (
     *(".zip", ".gpkg", ".sqlite", ".gdb", ".fgb", ".tab", ".mif", ".kml"),
 )
 GEOMETRY_COLUMNS = ("geometry", "wkt", "geom", "thegeom", "wktgeom", "wktpoly")
+_POSITION_NAMES = (
+    ("x_coord", "y_coord"),
+    ("x", "y"),
+    ("lon", "lat"),
+    ("lng", "lat"),
+    ("longitude", "latitude"),
+)
 _SHAPES = {
     "areas": ("Polygon", "Surface"),
     "connectors": ("Line",),
@@ -64,28 +70,16 @@ _DAMAGE = (
 )
 
 
-@dataclass
-class Layer:
-    """A table as it was read. Its index holds row numbers as the user sees them."""
-
-    name: str
-    rows: pd.DataFrame  # a GeoDataFrame if it has geometry
-    warnings: list[str]
-    is_text: bool = False
-    decimal_comma: bool = False
-
-
 def read_layer(
     path: Path, role: Role, *, layer: str | None = None, encoding: str | None = None
-) -> Layer:
+) -> Table:
     """The layer of that name, or else the only one that can play the role."""
     suffix = path.suffix.lower()
     if not (suffix == ".gdb" and path.is_dir()):
         path = existing_file(path)
     if suffix not in GIS_SUFFIXES:
-        table = read_table(path, encoding=encoding, sheet=layer)
-        rows = with_geometry(table.rows.apply(unguarded), table.name)
-        return Layer(table.name, rows, table.warnings, True, table.decimal_comma)
+        table = read_unguarded(path, encoding, layer)
+        return replace(table, rows=with_geometry(table.rows, table.name))
     with _reading(path) as notes:
         if suffix in PARQUET_SUFFIXES:
             rows = _read_parquet(path)
@@ -101,7 +95,7 @@ def read_layer(
                 if file.suffix == ".shp":
                     encoding = encoding or dbf_encoding(file, notes)
                 rows = _read_with_ids(file, name, encoding)
-    return Layer(path.name, numbered(rows, path.name), notes)
+    return Table(path.name, numbered(rows, path.name), notes)
 
 
 def layer_names(path: Path) -> list[str]:
@@ -112,12 +106,12 @@ def layer_names(path: Path) -> list[str]:
         return [name for file in files for name, _ in _layers(file)]
 
 
-def as_table(source: object, name: str) -> Table:
-    """A plain table in a file, or a DataFrame that messages call `name`."""
+def as_table(source: object, name: str, read: Callable[[Path], Table] = read_table) -> Table:
+    """A DataFrame, which messages call `name`, or else what `read` finds in a file."""
     if isinstance(source, pd.DataFrame):
-        return Table(name, numbered(source, name), False, [])
+        return Table(name, numbered(source, name))
     if isinstance(source, str | os.PathLike):
-        return read_table(source)
+        return read(Path(source))
     raise InputError(f"{name} must be a file or a DataFrame, not {type(source).__name__}.")
 
 
@@ -160,6 +154,20 @@ def with_geometry(rows: pd.DataFrame, source: str) -> pd.DataFrame:
             '"LINESTRING (0 0, 1 1)". A spreadsheet may have cut a long cell short.'
         )
     return gpd.GeoDataFrame(rows.drop(columns=column), geometry=gpd.array.from_shapely(shapes))
+
+
+def with_points(layer: Table) -> pd.DataFrame:
+    """The layer's rows, with points from columns such as x and y if it has no shapes."""
+    rows = layer.rows
+    if isinstance(rows, gpd.GeoDataFrame) and rows.geometry.notna().any():
+        return rows
+    for names in _POSITION_NAMES:
+        columns = [first_column([name], rows) for name in names]
+        if None not in columns:
+            x, y = (layer.numbers(rows[column]) for column in columns)
+            points = np.where(np.isfinite(x + y), shapely.points(x, y), None)
+            return gpd.GeoDataFrame(pd.DataFrame(rows).drop(columns=columns), geometry=points)
+    return rows
 
 
 @contextmanager

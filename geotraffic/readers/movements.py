@@ -7,18 +7,17 @@ from itertools import product
 from typing import Any
 
 import geopandas as gpd
-import numpy as np
 import pandas as pd
 
 from geotraffic.errors import InputError
 from geotraffic.labels import as_labels
 from geotraffic.network.classes import STANDARD_CLASSES, class_name
+from geotraffic.readers.fields import first_column
 from geotraffic.readers.modes import EVERYONE, KINDS_OF_CAR, NOT_VEHICLES, PLAIN_CARS
-from geotraffic.readers.node_tables import first_column
 from geotraffic.readers.tables import Table
 from geotraffic.readers.turn_classes import classes_text
 from geotraffic.readers.turn_ends import UNKNOWN, Arms, briefest, cells_of, matching, rule_table
-from geotraffic.readers.values import cells_named, numbers, rows_named
+from geotraffic.readers.values import rows_named
 from geotraffic.wording import counted, listed
 
 _REQUIRED = ("node_id", "ib_link_id", "ob_link_id")
@@ -58,14 +57,8 @@ def _column(table: Table, name: str) -> pd.Series:
 
 
 def _minutes(table: Table) -> list[float]:
-    cells = _column(table, "penalty")
-    seconds = numbers(cells, source=table.name, decimal_comma=table.decimal_comma).fillna(0)
-    if (wrong := ((seconds < 0) | np.isinf(seconds)).to_numpy()).any():
-        raise InputError(
-            f"{cells_named(cells, wrong, table.name)}: a penalty is 0 or more seconds. To ban a "
-            "turn, remove its row."
-        )
-    return list(seconds / 60)
+    fault = "a penalty is 0 or more seconds. To ban a turn, remove its row."
+    return list(table.amounts(_column(table, "penalty"), fault).fillna(0) / 60)
 
 
 def _users(

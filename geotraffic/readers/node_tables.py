@@ -1,32 +1,23 @@
 """Tables of nodes that come with a link table: where they lie, and which are centroids."""
 
-from collections.abc import Iterable
 from pathlib import Path
 
 import geopandas as gpd
-import numpy as np
 import pandas as pd
-import shapely
 from pyproj import CRS
 
 from geotraffic.errors import InputError
 from geotraffic.labels import as_labels
 from geotraffic.readers.crs import with_settled_crs
-from geotraffic.readers.fields import find_column
-from geotraffic.readers.layers import Layer, layer_names, read_layer
-from geotraffic.readers.values import flags, numbers, typed
+from geotraffic.readers.fields import first_column
+from geotraffic.readers.layers import layer_names, read_layer, with_points
+from geotraffic.readers.tables import Table
+from geotraffic.readers.values import flags, typed
 from geotraffic.study import NetworkSettings
 from geotraffic.wording import listed
 
 _ID_NAMES = ("node_id", "node", "n", "no", "id", "osmid")
 _ZONE_NAMES = ("zone_id", "zone", "taz")
-_POSITION_NAMES = (
-    ("x_coord", "y_coord"),
-    ("x", "y"),
-    ("lon", "lat"),
-    ("lng", "lat"),
-    ("longitude", "latitude"),
-)
 
 
 def companion_nodes(
@@ -43,7 +34,7 @@ def companion_nodes(
 
 
 def node_table(
-    layer: Layer, companion: CRS | None, stated: str | int | None
+    layer: Table, companion: CRS | None, stated: str | int | None
 ) -> tuple[pd.DataFrame, list[str]]:
     """`node_id`, and where the layer has them `is_centroid`, `zone_id` and a point."""
     rows = with_points(layer)
@@ -77,26 +68,3 @@ def node_table(
         nodes, more = with_settled_crs(nodes, stated, layer.name, "--crs", companion)
         warnings += more if companion is None else []
     return nodes, warnings
-
-
-def with_points(layer: Layer) -> pd.DataFrame:
-    """The layer's rows, with points from columns such as x and y if it has no shapes."""
-    rows = layer.rows
-    if isinstance(rows, gpd.GeoDataFrame) and rows.geometry.notna().any():
-        return rows
-    for names in _POSITION_NAMES:
-        columns = [find_column(name, list(rows.columns)) for name in names]
-        if None not in columns:
-            x, y = (
-                numbers(rows[column], source=layer.name, decimal_comma=layer.decimal_comma)
-                for column in columns
-            )
-            points = np.where(np.isfinite(x + y), shapely.points(x, y), None)
-            return gpd.GeoDataFrame(pd.DataFrame(rows).drop(columns=columns), geometry=points)
-    return rows
-
-
-def first_column(names: Iterable[str], rows: pd.DataFrame) -> str | None:
-    """The table's column for the first of these names that it has."""
-    columns = list(rows.columns)
-    return next((found for name in names if (found := find_column(name, columns))), None)

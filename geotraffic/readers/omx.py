@@ -45,7 +45,7 @@ def read_omx(
         shape = _shape(matrices, file)
         lookups = _datasets(root, "lookup", file.name)
         zones, warnings = matrix_zones(lookups, shape, settings, file.name)
-        table = Table(file.name, pd.DataFrame(), False, warnings)
+        table = Table(file.name, pd.DataFrame(), warnings)
         table.rows = _pairs(matrices, zones, table, file.stat().st_size)
     return table
 

@@ -11,8 +11,8 @@ from geotraffic.network.columns import LABELS, LINK_FLAGS, REVERSE, TEXTS, VARYI
 from geotraffic.readers.access_columns import unused_rules, with_bans
 from geotraffic.readers.cells import converted, kind_of, mapped
 from geotraffic.readers.fields import match_fields, plain
-from geotraffic.readers.layers import Layer
 from geotraffic.readers.saved_layers import Metadata
+from geotraffic.readers.tables import Table
 from geotraffic.readers.values import typed
 from geotraffic.study import Study, Units
 
@@ -20,7 +20,7 @@ _ADDABLE = (*VARYING, *LINK_FLAGS, *TEXTS, "banned")
 
 
 def with_our_columns(
-    layer: Layer, metadata: Metadata, study: Study
+    layer: Table, metadata: Metadata, study: Study
 ) -> tuple[gpd.GeoDataFrame, list[str]]:
     """Check our columns, and take up added ones and those that the study newly names."""
     saved, classes = metadata.study, [*STANDARD_CLASSES, *study.classes]

@@ -1,6 +1,7 @@
 """Reading a CSV file of our own exactly: no cell is trimmed, skipped or taken for a blank."""
 
 import csv
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
@@ -8,6 +9,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from geotraffic.formats.formula_guard import unguarded
+from geotraffic.readers.tables import Table, read_unguarded
 
 
 def read_saved_csv(path: Path) -> pd.DataFrame:
@@ -28,3 +30,12 @@ def read_saved_csv(path: Path) -> pd.DataFrame:
     ).slice(1)
     table = pd.DataFrame({n: unguarded(pd.Series(cells[n], dtype="str")) for n in numbers})
     return table.set_axis(unguarded(pd.Series(header, dtype="str")).tolist(), axis="columns")
+
+
+def read_editable_csv(path: Path, key: str, encoding: str | None) -> Table:
+    """A table with the column `key`: exactly if it is as we wrote it, else as any other CSV."""
+    with suppress(ValueError):
+        rows = read_saved_csv(path)
+        if key in rows and rows.columns.is_unique:
+            return Table(path.name, rows.set_axis(rows.index + 2).dropna(how="all"), is_text=True)
+    return read_unguarded(path, encoding)

@@ -17,7 +17,6 @@ from pyproj import CRS
 
 from geotraffic.errors import InputError
 from geotraffic.formats.column_types import ColumnType, restored
-from geotraffic.formats.formula_guard import unguarded
 from geotraffic.formats.layout import (
     METADATA_TABLE,
     NETWORK_VERSION,
@@ -26,9 +25,8 @@ from geotraffic.formats.layout import (
     nodes_file,
     require_version,
 )
-from geotraffic.network.measuring import is_on_earth
+from geotraffic.readers.crs import is_known
 from geotraffic.readers.layers import (
-    Layer,
     Role,
     layer_names,
     numbered,
@@ -36,8 +34,8 @@ from geotraffic.readers.layers import (
     spatial,
     with_geometry,
 )
-from geotraffic.readers.saved_csv import read_saved_csv
-from geotraffic.readers.tables import read_table
+from geotraffic.readers.saved_csv import read_editable_csv
+from geotraffic.readers.tables import Table
 from geotraffic.study import Study, Units
 
 
@@ -92,7 +90,7 @@ def read_metadata(path: Path) -> Metadata | None:
     return metadata
 
 
-def read_part(path: Path, role: Role, metadata: Metadata, encoding: str | None) -> Layer:
+def read_part(path: Path, role: Role, metadata: Metadata, encoding: str | None) -> Table:
     """The links or nodes. Cells that no longer fit their column's type are left as they are."""
     file = nodes_file(path) if role == "nodes" and path.suffix.lower() != ".gpkg" else path
     if not file.is_file():
@@ -107,9 +105,7 @@ def read_part(path: Path, role: Role, metadata: Metadata, encoding: str | None) 
     if not rows.columns.is_unique:
         name = rows.columns[rows.columns.duplicated()][0]
         raise InputError(f"{file.name} has two columns for {name}. Remove one.")
-    for name in (name for name in columns if name in rows):
-        with suppress(ValueError, TypeError, KeyError, pa.ArrowException):
-            rows[name] = restored(rows[name], columns[name].type)
+    restore_types(rows, columns)
     # A GIS that meets one line of several parts makes all of them so.
     shapes = rows.geometry.to_numpy().copy()
     single = shapely.get_num_geometries(shapes) == 1
@@ -119,7 +115,14 @@ def read_part(path: Path, role: Role, metadata: Metadata, encoding: str | None) 
     return layer
 
 
-def _read(file: Path, role: Role, encoding: str | None) -> Layer:
+def restore_types(rows: pd.DataFrame, columns: dict[str, SavedColumn]) -> None:
+    """Give the columns their old types, in place, where the cells still fit them."""
+    for name in (name for name in columns if name in rows):
+        with suppress(ValueError, TypeError, KeyError, pa.ArrowException):
+            rows[name] = restored(rows[name], columns[name].type)
+
+
+def _read(file: Path, role: Role, encoding: str | None) -> Table:
     suffix = file.suffix.lower()
     if suffix == ".csv":
         return _read_csv(file, encoding)
@@ -130,22 +133,13 @@ def _read(file: Path, role: Role, encoding: str | None) -> Layer:
             rows = gpd.GeoDataFrame.from_arrow(
                 table, to_pandas_kwargs={"types_mapper": {pa.int64(): pd.Int64Dtype()}.get}
             )
-            return Layer(file.name, numbered(rows, file.name), [])
+            return Table(file.name, numbered(rows, file.name))
     return read_layer(file, role, layer=role if suffix == ".gpkg" else None)
 
 
-def _read_csv(file: Path, encoding: str | None) -> Layer:
-    try:
-        rows = read_saved_csv(file)
-    except ValueError:
-        rows = pd.DataFrame()
-    if WKT_COLUMN in rows and rows.columns.is_unique:
-        rows = rows.set_axis(rows.index + 2).dropna(how="all")
-        layer = Layer(file.name, rows, [], is_text=True)
-    else:  # as a spreadsheet saved it
-        table = read_table(file, encoding=encoding)
-        rows = table.rows.apply(unguarded)
-        layer = Layer(file.name, rows, table.warnings, True, table.decimal_comma)
+def _read_csv(file: Path, encoding: str | None) -> Table:
+    layer = read_editable_csv(file, WKT_COLUMN, encoding)
+    rows = layer.rows
     if WKT_COLUMN in rows:
         shapes = with_geometry(rows[[WKT_COLUMN]], file.name).geometry
         layer.rows = gpd.GeoDataFrame(rows.drop(columns=WKT_COLUMN), geometry=shapes)
@@ -154,7 +148,7 @@ def _read_csv(file: Path, encoding: str | None) -> Layer:
 
 def _in_crs(rows: gpd.GeoDataFrame, saved: str | None) -> gpd.GeoDataFrame:
     """GeoJSON is in degrees whatever the network was in, and an editor may have reprojected."""
-    if saved and is_on_earth(rows.crs) and not rows.crs.name.startswith("Undefined"):
+    if saved and is_known(rows.crs):
         is_same = rows.crs.equals(saved, ignore_axis_order=True)
         rows = rows if is_same else rows.to_crs(saved)
     return rows.set_crs(saved, allow_override=True)

@@ -18,10 +18,10 @@ from geotraffic.network.nodes import with_centroids, with_nodes
 from geotraffic.network.shapes import tidy_lines
 from geotraffic.network.validation import validate_links, where
 from geotraffic.readers.crs import with_settled_crs
-from geotraffic.readers.layers import Layer
 from geotraffic.readers.saved_columns import with_our_columns
 from geotraffic.readers.saved_layers import Metadata, read_metadata, read_part
 from geotraffic.readers.saved_turns import read_saved_turns
+from geotraffic.readers.tables import Table
 from geotraffic.readers.turns import with_turns
 from geotraffic.readers.values import flags
 from geotraffic.study import NetworkSettings, Study
@@ -78,7 +78,7 @@ def load_saved_network(path: Path, given: Study, turns: pd.DataFrame | None) -> 
     return with_turns(network, changed.turns, turns)
 
 
-def _require(layer: Layer, columns: tuple[str, ...]) -> None:
+def _require(layer: Table, columns: tuple[str, ...]) -> None:
     if lacking := [name for name in columns if name not in layer.rows]:
         raise InputError(
             f"{layer.name} is part of a saved network, but lacks {listed(lacking)}. If another "
@@ -86,7 +86,7 @@ def _require(layer: Layer, columns: tuple[str, ...]) -> None:
         )
 
 
-def _nodes(layer: Layer) -> pd.DataFrame:
+def _nodes(layer: Table) -> pd.DataFrame:
     is_centroid = flags(layer.rows["is_centroid"], source=layer.name).fillna(False).astype(bool)
     return layer.rows.assign(node_id=as_labels(layer.rows["node_id"]), is_centroid=is_centroid)
 

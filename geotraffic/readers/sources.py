@@ -12,9 +12,11 @@ from geotraffic.errors import InputError
 from geotraffic.limits import check_links
 from geotraffic.readers import gmns, osm
 from geotraffic.readers.crs import with_settled_crs
-from geotraffic.readers.layers import Layer, numbered, read_layer, spatial
-from geotraffic.readers.node_tables import companion_nodes, first_column, node_table
+from geotraffic.readers.fields import first_column
+from geotraffic.readers.layers import as_table, read_layer, spatial
+from geotraffic.readers.node_tables import companion_nodes, node_table
 from geotraffic.readers.source import Source
+from geotraffic.readers.tables import Table
 from geotraffic.readers.text import existing_file
 from geotraffic.readers.tntp import is_tntp, read_tntp_network
 from geotraffic.study import NetworkSettings, Study
@@ -28,9 +30,7 @@ _LIKE_A_PATH = re.compile(r"[/\\]|\.[A-Za-z0-9]{2,10}$|^\s*$")
 def open_source(source: Any, study: Study) -> Source:
     """Read a file, a table, an osmnx graph, a place name or a box."""
     if isinstance(source, pd.DataFrame):
-        return _from_layer(
-            Layer("The link table", numbered(source, "The link table"), []), study.network
-        )
+        return _from_layer(as_table(source, "The link table"), study.network)
     if hasattr(source, "is_multigraph"):
         return osm.from_osmnx_graph(source, study)
     if isinstance(source, str) and not os.path.exists(os.path.expanduser(source)):
@@ -79,7 +79,7 @@ def _from_tntp(path: Path, settings: NetworkSettings) -> Source:
     return _with_node_file(source, settings)
 
 
-def _from_gmns(layer: Layer, folder: Path, settings: NetworkSettings) -> Source:
+def _from_gmns(layer: Table, folder: Path, settings: NetworkSettings) -> Source:
     units, crs, warnings = gmns.read_config(folder, settings.encoding)
     node_file = gmns.table_in(folder, "node")
     stated = {"crs": settings.crs or crs, "nodes": settings.nodes or (node_file and str(node_file))}
@@ -91,7 +91,7 @@ def _from_gmns(layer: Layer, folder: Path, settings: NetworkSettings) -> Source:
     return replace(source, units=units, warnings=source.warnings + (warnings if has_tolls else []))
 
 
-def _from_layer(layer: Layer, settings: NetworkSettings) -> Source:
+def _from_layer(layer: Table, settings: NetworkSettings) -> Source:
     check_links(len(layer.rows), layer.name)
     links, warnings = with_settled_crs(spatial(layer.rows), settings.crs, layer.name, CRS_OPTION)
     source = Source(

@@ -1,7 +1,7 @@
 """The one reader of tables, in text or in a workbook: links, nodes, zones and demand."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 
 from geotraffic import limits
 from geotraffic.errors import InputError
+from geotraffic.formats.formula_guard import unguarded
 from geotraffic.readers.decimal_marks import uses_decimal_comma
 from geotraffic.readers.layout import COMMENT, NUMBER, find_layout
 from geotraffic.readers.records import SPACES, WIDE_SPACES, Records, split_records
 from geotraffic.readers.text import PathLike, existing_file, read_text
-from geotraffic.readers.values import holds_numbers, rows_named
+from geotraffic.readers.values import holds_numbers, numbers, refuse_cells, rows_named
 from geotraffic.readers.workbooks import (
     Sheet,
     as_tabbed_text,
@@ -35,12 +36,23 @@ _LONGEST_FOOTER = 20
 
 @dataclass
 class Table:
-    """A table's cells as text, with blanks missing. The index holds the file's line numbers."""
+    """A table or GIS layer as it was read. Its index holds row numbers as the user sees them."""
 
-    name: str
-    rows: pd.DataFrame
-    decimal_comma: bool
-    warnings: list[str]
+    name: str  # for messages
+    rows: pd.DataFrame  # a GeoDataFrame if it has geometry
+    warnings: list[str] = field(default_factory=list)
+    is_text: bool = False  # its cells are text whatever they hold, with blanks missing
+    decimal_comma: bool = False
+
+    def numbers(self, cells: pd.Series) -> pd.Series:
+        """Some of its cells as floats, with NaN for blanks."""
+        return numbers(cells, source=self.name, decimal_comma=self.decimal_comma)
+
+    def amounts(self, cells: pd.Series, fault: str) -> pd.Series:
+        """Likewise, but negative and infinite ones are refused in these words."""
+        values = self.numbers(cells)
+        refuse_cells(cells, (values < 0) | np.isinf(values), self.name, fault)
+        return values
 
 
 def read_table(path: PathLike, *, encoding: str | None = None, sheet: str | None = None) -> Table:
@@ -55,7 +67,13 @@ def read_table(path: PathLike, *, encoding: str | None = None, sheet: str | None
         and (separator != "," or '"' in text)
         and uses_decimal_comma(rows, separator, file.name)
     )
-    return Table(file.name, rows, decimal_comma, warnings)
+    return Table(file.name, rows, warnings, is_text=True, decimal_comma=decimal_comma)
+
+
+def read_unguarded(file: Path, encoding: str | None, sheet: str | None = None) -> Table:
+    """A table that we may have written, without the apostrophes that keep text from running."""
+    table = read_table(file, encoding=encoding, sheet=sheet)
+    return replace(table, rows=table.rows.apply(unguarded))
 
 
 def sheet_table(sheet: Sheet) -> Table:
@@ -65,7 +83,7 @@ def sheet_table(sheet: Sheet) -> Table:
     rows, _ = _rows(text, "\t", sheet.source, warnings)
     totals = [title for title in rows.columns if re.fullmatch(TOTAL, title)]
     warnings += check_faults(rows.drop(columns=totals), sheet)
-    return Table(sheet.source, rows, decimal_comma, warnings)
+    return Table(sheet.source, rows, warnings, is_text=True, decimal_comma=decimal_comma)
 
 
 def sheet_named(wanted: str, names: list[str], source: str) -> str:

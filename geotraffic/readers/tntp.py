@@ -16,7 +16,7 @@ from geotraffic.readers.source import Source
 from geotraffic.readers.spellings import standard_spelling
 from geotraffic.readers.text import PathLike, existing_file, guess_encoding
 from geotraffic.readers.tntp_file import TntpFile, read_tntp_file
-from geotraffic.readers.values import cells_named, numbers, rows_named, typed
+from geotraffic.readers.values import numbers, refuse_cells, rows_named, typed
 from geotraffic.study import LengthUnit, SpeedUnit, TimeUnit, Units
 from geotraffic.wording import counted, listed
 
@@ -141,10 +141,7 @@ def _named_columns(heading: str) -> list[str]:
 def _values(column: pd.Series, source: str) -> pd.Series:
     if column.name in ("from_node", "to_node", "node_id"):
         odd = ~column.str.fullmatch(r"[0-9]{1,18}(?:\.0*)?").to_numpy()
-        if odd.any():
-            raise InputError(
-                f"{cells_named(column, odd, source)}: TNTP nodes must be whole numbers."
-            )
+        refuse_cells(column, odd, source, "TNTP nodes must be whole numbers.")
         return as_labels(column.str.replace(r"^0+([0-9])", r"\1", regex=True))
     if column.name == "link_type" or column.name not in _COLUMNS:
         return typed(column, decimal_comma=False)

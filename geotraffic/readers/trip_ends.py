@@ -1,54 +1,38 @@
 """Trips that start and end in each zone, and the zone attributes that they can be made from."""
 
-import os
-import re
-from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from geotraffic.errors import InputError
 from geotraffic.labels import as_labels
 from geotraffic.limits import check_zones
-from geotraffic.network.classes import CLASS_ALIASES, STANDARD_CLASSES, class_name
+from geotraffic.network.classes import STANDARD_CLASSES
 from geotraffic.readers.demand_columns import (
     class_column,
     class_of,
     is_any_trips,
     unlike_their_names,
 )
-from geotraffic.readers.fields import SHAPEFILE_NAME_LENGTH, find_column, plain
-from geotraffic.readers.layers import layer_names, numbered, read_layer
-from geotraffic.readers.node_tables import first_column
+from geotraffic.readers.fields import first_column, plain
+from geotraffic.readers.layers import as_table, layer_names, read_layer
 from geotraffic.readers.tables import TOTAL, UNNAMED, Table
 from geotraffic.readers.text import PathLike
-from geotraffic.readers.values import cells_named, holds_numbers, numbers, rows_named
+from geotraffic.readers.trip_end_columns import TRIP_ENDS, trip_end_columns
+from geotraffic.readers.values import holds_numbers, rows_named
 from geotraffic.study import Study, ZoneSettings
 from geotraffic.wording import counted, listed, suggestion
 
 INTRAZONAL = "intrazonal_cost"
 _ZONE_NAMES = ("zone_id", "zone", "taz", "taz_id", "zone_no", "zone_number", "zone_code", "z")
 _OTHER_ID_NAMES = ("no", "id", "node_id", "node", "centroid")
-_END_WORDS = {
-    "origins": ("origins", "origin", "productions", "production", "trips_from", "leaving"),
-    "destinations": (
-        *("destinations", "destination", "attractions", "attraction", "trips_to", "arriving"),
-    ),
-}
-_SHORT_WORDS = {"origins": ("o", "p", "orig", "prod"), "destinations": ("d", "a", "dest", "attr")}
-_ENDS = tuple(_END_WORDS)
-_UNIT = re.compile(r"\s*[(\[][^)\]]*(?:veh|trips|/|per )[^)\]]*[)\]]$", re.IGNORECASE)
-_WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])")
-# What GIS programs make of two names that are the same in their first 10 characters.
-_RENUMBERED = re.compile(r"(?i)(?:producti|attracti|destinat|trips_fr)_\d")
 
 
 def read_trip_ends(source: PathLike | pd.DataFrame, study: Study) -> tuple[pd.DataFrame, list[str]]:
     """`zone_id`, `<class>_origins`, `<class>_destinations` and any `intrazonal_cost`; and notes."""
     table = _table(source, study.zones, "The table of trip ends", "trip_ends")
     known = [*STANDARD_CLASSES, *study.classes]
-    columns = _end_columns(table, known)
+    columns = trip_end_columns(table, known)
     id_column = _id_column(table, source, study.zones)
     ids = _zone_ids(table, id_column, [title for pair in columns.values() for title in pair])
     by_class = class_column(table, table.rows.columns) if list(columns) == [""] else None
@@ -60,7 +44,7 @@ def read_trip_ends(source: PathLike | pd.DataFrame, study: Study) -> tuple[pd.Da
         ends = {
             f"{name or 'car'}_{end}": _amounts(table, title)
             for name, pair in columns.items()
-            for end, title in zip(_ENDS, pair, strict=True)
+            for end, title in zip(TRIP_ENDS, pair, strict=True)
         }
     keys = pd.DataFrame({"zone_id": ids, "class": classes if by_class else ""})
     used = [id_column, by_class, *(title for pair in columns.values() for title in pair)]
@@ -68,7 +52,7 @@ def read_trip_ends(source: PathLike | pd.DataFrame, study: Study) -> tuple[pd.Da
     names = [title.removesuffix("_origins") for title in ends if title.endswith("_origins")]
     # The order of the file's columns or rows must not change the result.
     names.sort(key=lambda name: (known.index(name) if name in known else len(known), name))
-    ends = {f"{name}_{end}": ends[f"{name}_{end}"] for name in names for end in _ENDS}
+    ends = {f"{name}_{end}": ends[f"{name}_{end}"] for name in names for end in TRIP_ENDS}
     table.warnings += unlike_their_names(names, known)
     return _by_zone(table, keys, ends), table.warnings
 
@@ -77,7 +61,7 @@ def read_zone_attributes(
     source: PathLike | pd.DataFrame, columns: list[str], study: Study
 ) -> tuple[pd.DataFrame, list[str]]:
     """`zone_id`, the named columns as floats and any `intrazonal_cost`; and notes."""
-    table = _table(source, study.zones, "The zone table", "zones")
+    table = _table(source, study.zones, "The zone table", None)
     has_ids = isinstance(source, pd.DataFrame) and "zone_id" in table.rows
     id_column = "zone_id" if has_ids else _id_column(table, source, study.zones)
     titles = {name: _attribute_column(table, name) for name in columns if name != "zone_id"}
@@ -87,19 +71,14 @@ def read_zone_attributes(
     return _by_zone(table, ids.to_frame("zone_id"), values), table.warnings
 
 
-def _table(source: object, settings: ZoneSettings, name: str, usual_layer: str) -> Table:
-    if isinstance(source, pd.DataFrame):
-        table = Table(name, numbered(source, name), False, [])
-    elif isinstance(source, str | os.PathLike):
-        path = Path(source)
+def _table(source: object, settings: ZoneSettings, name: str, own_layer: str | None) -> Table:
+    def read(path: Path) -> Table:
         # The layer under [zones] belongs to the zone file, which this may or may not be.
         layers = {own.lower(): own for own in layer_names(path)} if path.exists() else {}
-        chosen = layers.get(usual_layer) if usual_layer != "zones" else None
-        chosen = chosen or layers.get((settings.layer or "").lower())
-        layer = read_layer(path, "zones", layer=chosen, encoding=settings.encoding)
-        table = Table(layer.name, layer.rows, layer.decimal_comma, list(layer.warnings))
-    else:
-        raise InputError(f"{name} must be a file or a DataFrame, not {type(source).__name__}.")
+        chosen = layers.get(own_layer or "") or layers.get((settings.layer or "").lower())
+        return read_layer(path, "zones", layer=chosen, encoding=settings.encoding)
+
+    table = as_table(source, name, read)
     table.rows = pd.DataFrame(table.rows).drop(columns="geometry", errors="ignore")
     return table
 
@@ -123,112 +102,13 @@ def _id_column(table: Table, source: object, settings: ZoneSettings) -> str:
 
 
 def _attribute_column(table: Table, name: str) -> str:
-    column = find_column(name, list(table.rows.columns))
+    column = first_column([name], table.rows)
     if column is None:
         raise InputError(
             f"{table.name} has no column '{name}' to make trip ends from. "
             f"{suggestion(name, table.rows.columns)}"
         )
     return column
-
-
-def _end_columns(table: Table, known: Collection[str]) -> dict[str, tuple[str, str]]:
-    """The titles of each class's origins and destinations. A class with no name is ""."""
-    _refuse_lookalikes(table)
-    found = _titles_by_class(table.rows.columns, _END_WORDS, known)
-    for name, own in _titles_by_class(table.rows.columns, _SHORT_WORDS, known).items():
-        # On its own, a name such as `type_a` is more likely something else.
-        missing = {end: titles for end, titles in own.items() if end not in found.get(name, {})}
-        if name in found or name in known or len(own) == 2:
-            found.setdefault(name, {}).update(missing)
-    totals = [name for name in found if name and is_any_trips(name)]
-    if len(found) == len(totals) == 1:
-        found = {"": found[totals[0]]}
-    found = {name: own for name, own in found.items() if name not in totals}
-    if not found:
-        raise InputError(
-            f"{table.name} has no columns of trip ends. Name them origins and destinations, or for "
-            "each class such as truck_origins and truck_destinations. Or give rates under "
-            "[distribution.purposes.<name>] to make trip ends from zone attributes. "
-            f"It has: {listed(table.rows.columns, 30)}."
-        )
-    if "" in found and "car" in found:
-        for end, titles in found.pop("").items():
-            found["car"].setdefault(end, []).extend(titles)
-    return {name: _pair(table, name or "car", own) for name, own in found.items()}
-
-
-def _refuse_lookalikes(table: Table) -> None:
-    titles = list(table.rows.columns)
-    if cut := [title for title in titles if _RENUMBERED.fullmatch(title)]:
-        raise InputError(
-            f"{table.name}: the names {listed(cut)} were cut too short to show their class. "
-            "Put the class first, as in truck_orig and truck_dest, or save as a GeoPackage or CSV."
-        )
-    names = {plain(title) for title in titles}
-    has_pairs = {"origin", "destination"} <= names or {"o", "d"} <= names
-    if has_pairs and names & {"trips", "demand", "flow"} and not names & {"zoneid", "zone", "taz"}:
-        raise InputError(
-            f"{table.name} looks like trips between pairs of zones. Give it as the demand, or "
-            "give trip ends: a row for each zone, with zone_id, origins and destinations."
-        )
-
-
-def _titles_by_class(
-    titles: Iterable[str], words: Mapping[str, tuple[str, ...]], known: Collection[str]
-) -> dict[str, dict[str, list[str]]]:
-    found: dict[str, dict[str, list[str]]] = {}
-    for title in titles:
-        for end in _ENDS:
-            name = _class_beside(title, words[end], known)
-            if name is not None:
-                found.setdefault(name, {}).setdefault(end, []).append(title)
-                break
-    return found
-
-
-def _class_beside(title: str, words: tuple[str, ...], known: Collection[str]) -> str | None:
-    """The class that a title names beside one of the words: "" for none, None with no word."""
-    name = class_name(_WORD_BREAK.sub("_", _UNIT.sub("", title)))
-    is_cut = len(title) == SHAPEFILE_NAME_LENGTH
-    for word in words:
-        if plain(name) in (plain(word), plain(word[:SHAPEFILE_NAME_LENGTH])):
-            return ""
-    for word in words:
-        if name.startswith(f"{word}_"):
-            rest = name.removeprefix(f"{word}_")
-            return _as_class(_completed(rest, known) if is_cut else rest)
-        stubs = [word[:length] for length in range(3, len(word))] if is_cut else []
-        for stub in (word, *stubs):
-            if name.endswith(f"_{stub}") and (stub == word or not "trips_".startswith(stub)):
-                return _as_class(name.removesuffix(f"_{stub}"))
-    return None
-
-
-def _as_class(text: str) -> str | None:
-    # `origin_name` and `destination_id` describe a zone and hold no trips.
-    return None if text in ("id", "name", "zone", "x", "y") else class_of(text)
-
-
-def _completed(stub: str, known: Collection[str]) -> str:
-    """The class whose name was cut to this, as in `origins_tr`."""
-    fitting = {class_name(name) for name in (*known, *CLASS_ALIASES) if name.startswith(stub)}
-    return fitting.pop() if len(fitting) == 1 and stub not in known else stub
-
-
-def _pair(table: Table, name: str, titles: dict[str, list[str]]) -> tuple[str, str]:
-    for end, other in (_ENDS, _ENDS[::-1]):
-        if end not in titles:
-            raise InputError(
-                f"{table.name}: '{titles[other][0]}' gives the {other} of the class {name}, but no "
-                f"column gives its {end}. Add {name}_{end}, or remove that column."
-            )
-        if len(titles[end]) > 1:
-            raise InputError(
-                f"{table.name}: any of {listed(titles[end])} could be the {end} of the class "
-                f"{name}. Keep one, or put a class in each name."
-            )
-    return titles["origins"][0], titles["destinations"][0]
 
 
 def _zone_ids(table: Table, column: str, used: list[str]) -> pd.Series:
@@ -295,7 +175,7 @@ def _row_classes(table: Table, column: str) -> pd.Series:
 
 def _spread(table: Table, titles: tuple[str, str], classes: pd.Series) -> dict[str, pd.Series]:
     """The two columns of a long table as two for each class."""
-    ends = {end: _amounts(table, title) for end, title in zip(_ENDS, titles, strict=True)}
+    ends = {end: _amounts(table, title) for end, title in zip(TRIP_ENDS, titles, strict=True)}
     return {
         f"{name}_{end}": values.where(classes == name, 0.0)
         for name in classes.unique()
@@ -304,14 +184,8 @@ def _spread(table: Table, titles: tuple[str, str], classes: pd.Series) -> dict[s
 
 
 def _checked(table: Table, title: str) -> pd.Series:
-    cells = table.rows[title]
-    values = numbers(cells, source=table.name, decimal_comma=table.decimal_comma)
-    if (is_wrong := (values < 0) | np.isinf(values)).any():
-        raise InputError(
-            f"{cells_named(cells, is_wrong.to_numpy(), table.name)}: negative or infinite. "
-            "Write a number that is zero or more, or leave the cell blank."
-        )
-    return values
+    fault = "negative or infinite. Write a number that is zero or more, or leave the cell blank."
+    return table.amounts(table.rows[title], fault)
 
 
 def _amounts(table: Table, title: str) -> pd.Series:

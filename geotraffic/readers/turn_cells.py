@@ -10,7 +10,7 @@ from geotraffic.errors import InputError
 from geotraffic.network.classes import class_name
 from geotraffic.readers.fields import plain
 from geotraffic.readers.tables import Table
-from geotraffic.readers.values import BLANKS, cells_named, numbers, rows_named
+from geotraffic.readers.values import BLANKS, cells_named, refuse_cells, rows_named
 from geotraffic.wording import listed, suggestion
 
 _NAMES = {
@@ -119,12 +119,10 @@ def _require_places(found: Mapping[str, str], table: Table) -> None:
 
 
 def _amounts(cells: pd.Series, table: Table) -> pd.Series:
-    values = numbers(cells, source=table.name, decimal_comma=table.decimal_comma)
-    if (wrong := (((values < 0) & (values != _CUBE_BAN)) | np.isinf(values)).to_numpy()).any():
-        raise InputError(
-            f"{cells_named(cells, wrong, table.name)}: a penalty is 0 or more. Write -1 or leave "
-            "it blank for a ban."
-        )
+    values = table.numbers(cells)
+    wrong = ((values < 0) & (values != _CUBE_BAN)) | np.isinf(values)
+    fault = "a penalty is 0 or more. Write -1 or leave it blank for a ban."
+    refuse_cells(cells, wrong, table.name, fault)
     return values
 
 
@@ -134,11 +132,10 @@ def _stated_rules(cells: pd.Series, source: str) -> pd.Series:
     rules = pd.Series(None, cells.index, "str")
     for rule, pattern in _RULES.items():
         rules = rules.mask(words.str.fullmatch(f"(?:{pattern})"), rule)
-    if (unknown := (words.notna() & rules.isna()).to_numpy()).any():
-        raise InputError(
-            f"{cells_named(cells, unknown, source)}: not a rule. Write ban, only or penalty, or "
-            "rename the column if it holds something else."
-        )
+    fault = (
+        "not a rule. Write ban, only or penalty, or rename the column if it holds something else."
+    )
+    refuse_cells(cells, words.notna() & rules.isna(), source, fault)
     return rules
 
 

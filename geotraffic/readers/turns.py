@@ -8,9 +8,9 @@ from geotraffic.errors import InputError
 from geotraffic.network.classes import STANDARD_CLASSES
 from geotraffic.network.network import Network
 from geotraffic.network.turns import TURN_COLUMNS, no_turns
+from geotraffic.readers.fields import first_column
 from geotraffic.readers.layers import as_table
 from geotraffic.readers.movements import read_movements
-from geotraffic.readers.node_tables import first_column
 from geotraffic.readers.tables import Table, read_table
 from geotraffic.readers.turn_ends import cells_of, rule_table
 from geotraffic.readers.turn_tables import read_turn_table

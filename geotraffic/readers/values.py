@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from geotraffic.errors import InputError
 from geotraffic.wording import listed
@@ -140,6 +140,12 @@ def cells_named(column: pd.Series, chosen: NDArray[np.bool_], source: str) -> st
     cells = column[chosen]
     values = listed(f"'{value}'" for value in cells.astype("str").unique())
     return f"{source}, column '{column.name}', {rows_named(cells.index)} ({values})"
+
+
+def refuse_cells(column: pd.Series, wrong: ArrayLike, source: str, fault: str) -> None:
+    """Raise an error that names the wrong cells, if there are any."""
+    if np.any(wrong):
+        raise InputError(f"{cells_named(column, np.asarray(wrong), source)}: {fault}")
 
 
 def _parse(column: pd.Series, source: str, decimal_comma: bool) -> NDArray[np.float64]:

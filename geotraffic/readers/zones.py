@@ -1,7 +1,6 @@
 """Reading zones: polygons or points with ids."""
 
-import os
-from pathlib import Path
+from functools import partial
 
 import geopandas as gpd
 import numpy as np
@@ -13,8 +12,8 @@ from geotraffic.errors import InputError
 from geotraffic.labels import as_labels
 from geotraffic.limits import check_zones
 from geotraffic.readers.crs import SCHEMATIC, with_settled_crs
-from geotraffic.readers.layers import Layer, numbered, read_layer
-from geotraffic.readers.node_tables import first_column, with_points
+from geotraffic.readers.fields import first_column
+from geotraffic.readers.layers import as_table, read_layer, with_points
 from geotraffic.readers.text import PathLike
 from geotraffic.readers.values import rows_named
 from geotraffic.study import ZoneSettings
@@ -27,12 +26,8 @@ def read_zones(
     source: PathLike | pd.DataFrame, settings: ZoneSettings, network_crs: CRS | None
 ) -> tuple[gpd.GeoDataFrame, list[str]]:
     """A row for each zone, with `zone_id`, its shape and its other columns."""
-    if isinstance(source, pd.DataFrame):
-        layer = Layer("The zone table", numbered(source, "The zone table"), [])
-    elif isinstance(source, str | os.PathLike):
-        layer = read_layer(Path(source), "zones", layer=settings.layer, encoding=settings.encoding)
-    else:
-        raise InputError(f"Zones must be a file or a GeoDataFrame, not {type(source).__name__}.")
+    read = partial(read_layer, role="zones", layer=settings.layer, encoding=settings.encoding)
+    layer = as_table(source, "The zone table", read)
     zones, warnings = with_points(layer), layer.warnings
     if zones.empty or not isinstance(zones, gpd.GeoDataFrame):
         raise InputError(f"{layer.name} has no zones: it needs polygons, points, or x and y.")
