@@ -9,6 +9,7 @@ import pandas as pd
 import shapely
 
 from geotraffic.maps.driving_side import detect_driving_side
+from geotraffic.maps.roads import DRAW_ORDER, WHICH_LINK, by_room, link_layer, stacked
 from geotraffic.maps.theme import (
     Categories,
     Classes,
@@ -22,32 +23,25 @@ from geotraffic.maps.theme import (
 from geotraffic.study import MapSettings
 
 NO_TRAFFIC = Swatch("No traffic", "#cfcfcf")
-# Both ramps darken steadily, so they keep their order in grey and to colour-blind readers.
+NO_CAPACITY = Swatch("No capacity given", "#8c96a3")
+# Dark is bad, in grey and to colour-blind readers too.
+BEST_TO_WORST = ("#6fb7e6", "#f0c441", "#e8782f", "#b8232d", "#4f0a2e")
 TRUCK_SHARE = Classes(
     "truck_share",
     breaks=(0.02, 0.05, 0.10, 0.15, 0.25),
-    colours=("#f3cd5d", "#f7a03c", "#e8663a", "#bd3558", "#7a1d6f", "#260c51"),
+    colours=("#f6d55c", "#f59b38", "#dd5b35", "#b02a5b", "#6f1a78", "#1c0a3c"),
     number_format=".0%",
 )
 CONGESTION = Classes(
     "vc_ratio",
     breaks=(1e-9, 0.5, 0.7, 0.85, 1.0),
-    colours=(NO_TRAFFIC.colour, "#b5cf9c", "#e9b23c", "#e8712f", "#c1272d", "#5c0a2e"),
+    colours=(NO_TRAFFIC.colour, *BEST_TO_WORST),
     labels=("No traffic", "Under 0.5", "0.5 to 0.7", "0.7 to 0.85", "0.85 to 1", "1 or more"),
 )
 NO_TRUCKS, NO_THROUGH_TRUCKS = "No trucks", "No through trucks"
 TRUCK_RULES = Categories("truck_rule", {NO_TRUCKS: "#1763b5", NO_THROUGH_TRUCKS: "#7fb8e0"})
 TOLL_COLOUR = "#00916e"
 ZONE_KINDS = Categories("kind", {"zone": "#8fa3b5", "gateway": "#33475b"})
-
-WHICH_LINK = (
-    Field("name", "Road"),
-    Field("road_type", "Type"),
-    Field("link_id", "Link"),
-    Field("from_node", "From node"),
-    Field("to_node", "To node"),
-)
-LINK_IDS = ("link_id", "direction", "from_node", "to_node")
 
 
 def assignment_sheet(
@@ -63,7 +57,7 @@ def assignment_sheet(
     """Describe the map of `links`, which has a row for each direction of travel."""
     period = period_named(settings, period_hours)
     is_connector = _flag(links, "is_connector")
-    roads = links[~is_connector]
+    roads = stacked(links[~is_connector], "flow")
     has_trucks = "truck" in classes or bool((roads["truck_share"] > 0).any())
     volume = _volume(roads, period)
     share = Theme(
@@ -73,14 +67,14 @@ def assignment_sheet(
         size=volume,
         missing=NO_TRAFFIC,
         side_by_side=True,
-        order_by="flow",
+        order_by=DRAW_ORDER,
         tooltip=_road_fields(classes, period, has_trucks),
     )
     congestion = replace(
         share,
         title="Volume to capacity",
         colour=CONGESTION,
-        missing=Swatch("No capacity given", "#8c96a3"),
+        missing=NO_CAPACITY,
     )
     beneath = [*_zones(zones, period), _connectors(links[is_connector], period)]
     above = [_tolls(roads, classes, volume), _truck_bans(roads, volume)]
@@ -106,11 +100,7 @@ def period_named(settings: MapSettings, hours: float) -> str:
 
 
 def _volume(roads: gpd.GeoDataFrame, period: str) -> Proportional:
-    # The more roads there are, the less room each has.
-    smallest, largest = (
-        float(np.interp(np.log10(len(roads) + 1), (2, 5), sizes))
-        for sizes in ((0.3, 0.12), (2.8, 1.5))
-    )
+    smallest, largest = by_room(len(roads), 0.3, 0.12), by_room(len(roads), 2.8, 1.5)
     busiest = float(roads["flow"].max())
     return Proportional("flow", "Volume", f"vehicles {period}", busiest, smallest, largest)
 
@@ -177,7 +167,7 @@ def _zones(zones: gpd.GeoDataFrame | None, period: str) -> list[Layer]:
     )
     areas = Theme("Zones", "polygon", ZONE_KINDS, 0.25, tooltip=fields)
     points = replace(areas, shape="point", size=2.2)
-    is_area = shapely.get_dimensions(zones.geometry.to_numpy()) == 2
+    is_area = is_polygon(zones)
     if is_area.all() or not is_area.any():
         return [Layer("zones", zones, areas if is_area.any() else points, visible=False)]
     # A layer in a GIS holds one kind of shape.
@@ -187,11 +177,9 @@ def _zones(zones: gpd.GeoDataFrame | None, period: str) -> list[Layer]:
     ]
 
 
-def link_layer(name: str, links: gpd.GeoDataFrame, theme: Theme, visible: bool = True) -> Layer:
-    """A layer with just the columns that name a link or that the theme shows."""
-    shown = [field.column for field in theme.tooltip]
-    wanted = dict.fromkeys([*LINK_IDS, *shown, *theme.columns, links.geometry.name])
-    return Layer(name, links[[column for column in wanted if column in links]], theme, visible)
+def is_polygon(zones: gpd.GeoDataFrame) -> np.ndarray:
+    """For each zone, whether it is an area."""
+    return np.asarray(shapely.get_dimensions(zones.geometry.to_numpy()) == 2)
 
 
 def _flag(links: gpd.GeoDataFrame, column: str) -> pd.Series:

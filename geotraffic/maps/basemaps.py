@@ -15,6 +15,7 @@ SHORT_NAMES = {
     "satellite": "Esri.WorldImagery",
     "topo": "OpenTopoMap",
 }
+OFFERED = {"OpenStreetMap": "osm", "Grey": "grey", "Satellite": "satellite", "Topographic": "topo"}
 DEEPEST_ZOOM = 19
 EXAMPLE_URL = "https://tiles.example.org/{z}/{x}/{y}.png"
 
@@ -30,6 +31,15 @@ class Tiles(NamedTuple):
 def check_basemap(name: str) -> None:
     """Raise InputError unless this is "none", a short or xyzservices name, or a URL template."""
     find_tiles(name)
+
+
+def basemap_choices(name: str) -> tuple[dict[str, Tiles | None], str]:
+    """By label, what the reader of a page can choose from; and the label of the basemap `name`."""
+    choices = {label: find_tiles(own) for label, own in {"None": "none", **OFFERED}.items()}
+    wanted = find_tiles(name)
+    own_label = "This map's own" if "://" in name else name
+    chosen = next((label for label, tiles in choices.items() if tiles == wanted), own_label)
+    return choices | {chosen: wanted}, chosen
 
 
 def find_tiles(name: str) -> Tiles | None:

@@ -7,10 +7,17 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
-from geotraffic.maps.assignment import WHICH_LINK, link_layer
 from geotraffic.maps.charts import add_notes, tidy
 from geotraffic.maps.picture import DOTS_PER_INCH
-from geotraffic.maps.theme import Classes, Field, Proportional, Sheet, Swatch, Theme, View
+from geotraffic.maps.roads import (
+    WHICH_LINK,
+    band_of,
+    hidden_layers,
+    link_layer,
+    pale_roads,
+    stacked,
+)
+from geotraffic.maps.theme import Classes, Field, Sheet, Swatch, View
 
 # It darkens steadily, so it keeps its order in grey and to colour-blind readers.
 RAMP = ("#e3c567", "#9fcf8f", "#41b6c4", "#2c7fb8", "#253494", "#0b1540")
@@ -22,8 +29,7 @@ FREQUENCY = Classes("buses_an_hour", (2, 4, 12, 60), RAMP[1:])
 def bus_sheet(assigned: Sheet, title: str | None, period: str) -> Sheet:
     """The share of persons by bus and the buses on each road, over the assignment's layers."""
     flows = assigned.main
-    links, volume = flows.data, flows.theme.size
-    assert isinstance(volume, Proportional)
+    links = stacked(flows.data, "persons")
     told = (
         *WHICH_LINK,
         Field("persons", "Persons", period, 0),
@@ -34,33 +40,26 @@ def bus_sheet(assigned: Sheet, title: str | None, period: str) -> Sheet:
         Field("car_time", "Time, car", "min", 2),
         Field("bus_time", "Time, bus", "min", 2),
     )
-
-    def sized(column: str, label: str, unit: str) -> Proportional:
-        return replace(volume, column=column, label=label, unit=unit, full=links[column].max())
-
     share = replace(
         flows.theme,
         title="Persons by bus",
         colour=BUS_SHARE,
-        size=sized("persons", "Persons", period),
+        size=band_of(flows, "persons", "Persons", period),
         missing=Swatch("No persons", "#cfcfcf"),
-        order_by="persons",
         tooltip=told,
     )
     buses = replace(
         share,
         title="Buses an hour",
         colour=FREQUENCY,
-        size=sized("buses_an_hour", "Buses", "an hour, each way"),
-        order_by="buses_an_hour",
+        size=band_of(flows, "buses_an_hour", "Buses", "an hour, each way"),
     )
-    roads = link_layer("roads", links, Theme("Roads", "line", "#c4c4c4", 0.15), visible=False)
     return replace(
         assigned,
         title=title or "Bus share and persons",
         layers=(
-            roads,
-            *(replace(layer, visible=False) for layer in assigned.layers),
+            pale_roads(links, visible=False),
+            *hidden_layers(assigned),
             link_layer("buses", links[links["buses_an_hour"] > 0], buses, visible=False),
             link_layer("bus_share", links, share),
         ),

@@ -9,10 +9,10 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
 
-from geotraffic.maps.assignment import WHICH_LINK, link_layer
+from geotraffic.maps.assignment import is_polygon
 from geotraffic.maps.driving_side import detect_driving_side
+from geotraffic.maps.roads import DRAW_ORDER, WHICH_LINK, by_room, link_layer, pale_roads, stacked
 from geotraffic.maps.theme import (
     Categories,
     Classes,
@@ -28,7 +28,7 @@ from geotraffic.study import MapSettings
 
 # Blue against orange stays apart for colour-blind readers, and darker is always more.
 LESS, MORE = ("#0b4a94", "#3f8fcb", "#9cc9e6"), ("#f8bd7f", "#e8782a", "#a63603")
-NEUTRAL = "#d2d2d2"
+NEUTRAL = "#c8c8c8"
 FLOW_BREAKS = (-0.5, -0.1, 0, 0.1, 1)
 FLOW_LABELS = (
     *("Down by over half", "Down 10% to 50%", "Down under 10%"),
@@ -44,8 +44,8 @@ NOISE = Classes(
     ),
 )
 # Edits are a highlighter's stroke beneath the flows. Over zones, which that would hide, dashes.
-EDIT_TINTS = ("#fff3a3", "#c9eccb", "#e6d3f2", "#dddddd", "#ffd9e6", "#d3f2f0")
-EDIT_INKS = ("#333333", "#00795c", "#7b3294", "#777777", "#c51b7d", "#01858a")
+EDIT_TINTS = ("#fff3a3", "#c9eccb", "#d9c2f5", "#c9b38c", "#f4b6d2", "#66c2a5")
+EDIT_INKS = ("#333333", "#117733", "#7b3294", "#999933", "#e0408a", "#5d3fd3")
 ROUTE_LOST = Swatch("Some trips lose their route", "#3b0a45")
 NO_DIFFERENCE = "No difference: every flow is the same before and after."
 ONLY_NOISE = "No flow differs by more than the solver's precision."
@@ -61,8 +61,7 @@ def comparison_sheet(
     """A layer and a picture for each difference. The first is of the class that changed most."""
     roads, found = links[~links["is_connector"]], summary["comparison"]
     classes, tolerances = list(found["classes"]), found["flow_tolerance"]
-    # The more roads there are, the less room each has.
-    thin = float(np.interp(np.log10(len(roads) + 1), (2, 5), (0.35, 0.1)))
+    thin = by_room(len(roads), 0.35, 0.1)
     flows = {
         name: _flow_layer(roads, name, tolerances[_flow_of(name)], period, thin)
         for name in (*classes, None)
@@ -70,7 +69,8 @@ def comparison_sheet(
     first = flows[max(classes, key=lambda name: _moved_share(roads, name))]
     lines = [*flows.values(), _noise_layer(roads, found["noise"], thin)]
     areas = [] if zones is None else _zone_layers(zones, summary, period)
-    base, edits = _roads(roads, period, thin), _edits(roads, thin)
+    volumes = (*WHICH_LINK, *_sides("flow", "Volume", period, 0))
+    base, edits = pale_roads(roads, tooltip=volumes, every_column=True), _edits(roads, thin)
     is_named = summary["scenario"] and not re.match(r"edit \d", summary["scenario"])
     suffix = f": {summary['scenario']}" if is_named else ""
     views = [
@@ -124,12 +124,6 @@ def _sides(column: str, label: str, unit: str, decimals: int) -> tuple[Field, ..
     return tuple(Field(f"{column}_{side}", f"{label}, {side}", unit, decimals) for side in sides)
 
 
-def _roads(roads: gpd.GeoDataFrame, period: str, thin: float) -> Layer:
-    """Every road with every column, under the changes."""
-    fields = (*WHICH_LINK, *_sides("flow", "Volume", period, 0))
-    return Layer("roads", roads, Theme("Roads", "line", NEUTRAL, thin, tooltip=fields))
-
-
 def _flow_layer(
     roads: gpd.GeoDataFrame, name: str | None, tolerance: float, period: str, thin: float
 ) -> Layer:
@@ -148,7 +142,7 @@ def _flow_layer(
             f"{column}_change", "Change", f"vehicles {period}", change.abs().max(), thin, widest
         ),
         side_by_side=True,
-        order_by=f"{column}_change",
+        order_by=DRAW_ORDER,
         tooltip=(
             *WHICH_LINK,
             *_sides(column, "Volume", period, 1),
@@ -157,7 +151,7 @@ def _flow_layer(
         ),
     )
     labelled = changed.assign(change=pd.array(list(FLOW_LABELS), "str").take(step))
-    return link_layer(f"{column}_change", labelled, theme)
+    return link_layer(f"{column}_change", stacked(labelled, f"{column}_change"), theme)
 
 
 def _noise_layer(roads: gpd.GeoDataFrame, noise: Mapping[str, Any], thin: float) -> Layer:
@@ -167,10 +161,11 @@ def _noise_layer(roads: gpd.GeoDataFrame, noise: Mapping[str, Any], thin: float)
         "line",
         NOISE,
         0.25 + 2.5 * thin,
-        order_by="noise_change",
+        order_by=DRAW_ORDER,
         tooltip=(*WHICH_LINK, Field("noise_change", "Change in noise", "dB", 1)),
     )
-    return link_layer("noise_change", roads[roads["noise_change"].abs() >= 1], theme)
+    audible = roads[roads["noise_change"].abs() >= 1]
+    return link_layer("noise_change", stacked(audible, "noise_change"), theme)
 
 
 def _edits(roads: gpd.GeoDataFrame, thin: float) -> list[Layer]:
@@ -198,7 +193,7 @@ def _widest(thin: float) -> float:
 
 def _zone_layers(zones: gpd.GeoDataFrame, summary: Mapping[str, Any], period: str) -> list[Layer]:
     # A layer in a GIS holds one kind of shape, so among areas the gateways are left to the table.
-    is_area = shapely.get_dimensions(zones.geometry.to_numpy()) == 2
+    is_area = is_polygon(zones)
     zones = zones[is_area] if is_area.any() else zones
     least = summary["settings"]["compare"]["least_minutes"]
     layers = [_gain_layer(zones, name, least) for name in summary["comparison"]["classes"]]
@@ -240,7 +235,7 @@ def _steps(
     names += ["Little or no change", *(f"{span} {more}" for span in spans)]
     step = np.digitize(change.abs(), (low, middle, high), right=True) * np.sign(change.fillna(0))
     labels = pd.Series(np.array(names)[3 + step.astype(int)], change.index).where(change.notna())
-    return labels, dict(zip(names, (*LESS, "#e6e6e6", *MORE), strict=True))
+    return labels, dict(zip(names, (*LESS, NEUTRAL, *MORE), strict=True))
 
 
 def _zone_layer(
@@ -250,13 +245,13 @@ def _zone_layer(
     steps: tuple[pd.Series, dict[str, str]],
     fields: tuple[Field, ...],
 ) -> Layer:
-    is_area = (shapely.get_dimensions(zones.geometry.to_numpy()) == 2).any()
+    is_area = is_polygon(zones).any()
     theme = Theme(
         title,
         "polygon" if is_area else "point",
         Categories("change", steps[1]),
         0.25 if is_area else 3.2,
-        missing=Swatch("No such trips", "#f7f7f7" if is_area else "#8c96a3"),
+        missing=Swatch("No such trips", "#7d7d7d"),
         tooltip=(Field("zone_id", "Zone"), *fields),
     )
     columns = [*(field.column for field in theme.tooltip), zones.geometry.name]

@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 
 from geotraffic.labels import positions
-from geotraffic.maps.assignment import link_layer
+from geotraffic.maps.roads import hidden_layers, link_layer, pale_roads
 from geotraffic.maps.theme import Classes, Field, Layer, Proportional, Sheet, Swatch, Theme, View
 
 # Blue against red keeps its two sides apart for colour-blind readers.
@@ -42,14 +42,13 @@ def distribution_sheet(
 ) -> Sheet:
     """Desire lines and count errors, over the layers of the assignment."""
     flows = assigned.main
-    roads = link_layer("roads", flows.data, Theme("Roads", "line", "#d0d0d0", 0.15), visible=False)
     lines = [] if zones is None else _desire_lines(od, zones, period)
     errors = [] if counts is None else _count_errors(counts, period)
     beneath = _plain_volumes(assigned, flows) if errors else assigned.layers
     return replace(
         assigned,
         title=title or ("Modelled traffic and counts" if errors else assigned.title),
-        layers=(roads, *beneath, *lines, *errors),
+        layers=(pale_roads(flows.data, visible=False), *beneath, *lines, *errors),
         main_layer="count_errors" if errors else assigned.main_layer,
         views=tuple(
             View(layer.name, TITLES[layer.name], ("roads", layer.name)) for layer in lines + errors
@@ -60,8 +59,7 @@ def distribution_sheet(
 def _plain_volumes(assigned: Sheet, flows: Layer) -> tuple[Layer, ...]:
     """The volumes in grey, since the assignment's own colours would drown those of the errors."""
     theme = replace(flows.theme, title="Modelled volume", colour="#c4c8cc")
-    hidden = (replace(layer, visible=False) for layer in assigned.layers)
-    return (*hidden, link_layer("volumes", flows.data, theme))
+    return (*hidden_layers(assigned), link_layer("volumes", flows.data, theme))
 
 
 def _desire_lines(od: pd.DataFrame, zones: gpd.GeoDataFrame, period: str) -> list[Layer]:
@@ -152,7 +150,7 @@ def _count_errors(counts: gpd.GeoDataFrame, period: str) -> list[Layer]:
         "point",
         COUNT_ERROR,
         size=Proportional("count", "Count", unit, float(counts["count"].max()), 1.1, largest, 0.5),
-        missing=Swatch("Count of zero", "#222222"),
+        missing=Swatch("Count of zero", "#000000"),
         order_by="geh",  # a road's two directions overlap, and the worse should show
         tooltip=(
             Field("name", "Name"),

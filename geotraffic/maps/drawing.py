@@ -84,8 +84,8 @@ class Drawing:
             for position, key in enumerate(colour_keys(theme))
             if position < always or position in self.swatches
         ]
-        groups = [KeyGroup(theme.title, keys)]
-        if isinstance(size := theme.size, Proportional) and (self.sizes > size.smallest).any():
+        groups, size = [KeyGroup(theme.title, keys)], theme.size
+        if isinstance(size, Proportional) and size.label and (self.sizes > size.smallest).any():
             groups.append(KeyGroup(f"{size.label} ({size.unit})", size_keys(size)))
         return groups
 
@@ -130,8 +130,14 @@ def omissions(drawings: Sequence[Drawing]) -> list[str]:
 
 def colour_keys(theme: Theme) -> list[Key]:
     """The lines of a legend that explain colours: one for each swatch."""
-    size = LEGEND_SIZES[theme.shape] if isinstance(theme.size, Proportional) else theme.size
-    return [Key(label, colour, size) for label, colour in theme.swatches]
+    size, colour = theme.size, theme.colour
+    if not isinstance(size, Proportional):
+        sizes = [size] * len(theme.swatches)
+    elif isinstance(colour, Classes) and not size.label:
+        sizes = _scaled(size, [0, *colour.breaks, 0]).tolist()
+    else:
+        sizes = [LEGEND_SIZES[theme.shape]] * len(theme.swatches)
+    return [Key(*swatch, own) for swatch, own in zip(theme.swatches, sizes, strict=True)]
 
 
 def size_keys(size: Proportional) -> list[Key]:

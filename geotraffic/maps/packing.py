@@ -11,10 +11,18 @@ import pandas as pd
 import shapely
 from numpy.typing import ArrayLike
 
-from geotraffic.maps.basemaps import find_tiles
+from geotraffic.maps.basemaps import basemap_choices
 from geotraffic.maps.drawing import Drawing, Paths, draw, extent, numbers, omissions
 from geotraffic.maps.plane import Floats, Integers, plane_for
-from geotraffic.maps.theme import POINT_RIM, POINT_RIM_COLOUR, POLYGON_OPACITY, Field, Sheet
+from geotraffic.maps.theme import (
+    POINT_RIM,
+    POINT_RIM_COLOUR,
+    POLYGON_OPACITY,
+    Field,
+    Proportional,
+    Sheet,
+    View,
+)
 
 ALPHABET = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/"
 LARGEST_NUMBER = 2.0**51  # JavaScript counts exactly to 2**53
@@ -57,19 +65,19 @@ def pack(sheet: Sheet) -> Json:
         layers.append(
             {
                 **_appearance(drawing, columns),
-                "place": sheet.listed_layers.index(drawing.layer),
                 "parts": columns[encode(parts)],
                 "paths": columns[encode(_pool_paths(outlines, low, step, paths))],
             }
         )
-    tiles = find_tiles(sheet.basemap)
+    basemaps, chosen = basemap_choices(sheet.basemap)
     return {
-        "title": sheet.title,
+        "views": _views(sheet),
         "notes": sheet.notes,
         "remarks": remarks,
         "credit": sheet.credit,
         "onEarth": metres is not None,
-        "tiles": tiles._asdict() if tiles and metres else None,
+        "basemaps": {label: tiles and tiles._asdict() for label, tiles in basemaps.items()},
+        "basemap": chosen,
         "low": low.tolist(),
         "high": high.tolist(),
         "deepestZoom": deepest_zoom,
@@ -81,6 +89,23 @@ def pack(sheet: Sheet) -> Json:
         "paths": ",".join(paths),
         "columns": list(columns),
     }
+
+
+def _views(sheet: Sheet) -> list[Json]:
+    """The sheet as it opens, its views, and each band of traffic that none of those shows."""
+    pictured = {name for view in sheet.views for name in view.layers}
+    bands = [
+        View(layer.name, layer.theme.title, (layer.name, layer.name))
+        for layer in sheet.listed_layers
+        if layer.theme.side_by_side and isinstance(layer.theme.size, Proportional)
+        if not layer.visible and layer.name not in pictured
+    ]
+    positions = {layer.name: position for position, layer in enumerate(sheet.layers)}
+    views: dict[frozenset[int], Json] = {}
+    for seen in (sheet, *map(sheet.seen_as, (*sheet.views, *bands))):
+        shown = [positions[layer.name] for layer in seen.listed_layers if layer.visible]
+        views.setdefault(frozenset(shown), {"title": seen.title, "layers": shown})
+    return list(views.values())
 
 
 def encode(values: ArrayLike) -> str:
@@ -133,7 +158,6 @@ def _appearance(drawing: Drawing, columns: Pool) -> Json:
     theme, data = drawing.layer.theme, drawing.layer.data
     return {
         "title": theme.title,
-        "visible": drawing.layer.visible,
         "shape": theme.shape,
         "dashes": [length * PIXELS_PER_MM for length in theme.dashes or ()],
         "colours": [swatch.colour for swatch in theme.swatches],
@@ -144,8 +168,10 @@ def _appearance(drawing: Drawing, columns: Pool) -> Json:
         "swatches": columns[encode(drawing.swatches)],
         "sizes": columns[encode(drawing.sizes * PIXELS_PER_MM * SIZE_STEPS)],
         "offsets": columns[encode(drawing.offsets * PIXELS_PER_MM * SIZE_STEPS)],
+        # Fields keep the table's order, so layers that stack the same links differently share them.
+        "rows": columns[encode(drawing.rows if theme.tooltip else [])],
         "fields": [
-            _field(field, data[field.column].iloc[drawing.rows], columns)
+            _field(field, data[field.column], columns)
             for field in theme.tooltip
             if field.column in data
         ],

@@ -48,10 +48,7 @@ def to_figure(sheet: Sheet) -> Figure:
         bottom = _add_scale_bar(page, bottom + 2, plane.metres_per_unit / scale)
     for remark in [*omissions(list(drawings.values())), sheet.credit]:
         bottom = _write(page, remark, MARGIN, bottom, 7.5, FAINT_INK, MAP_WIDTH)
-    for layer in sheet.listed_layers:
-        if layer.visible:
-            for heading, keys in drawings[layer].legend():
-                top = _add_keys(page, layer.theme, heading, keys, top + 4)
+    top = _add_legend(page, [drawings[own] for own in sheet.listed_layers if own.visible], top)
 
     height = max(top, bottom) + MARGIN
     page.set(xlim=(0, PAGE_WIDTH), ylim=(height, 0), aspect="equal")
@@ -123,6 +120,19 @@ def _paint(page: Axes, theme: Theme, paths: Paths, colours: Floats, sizes: Float
             pattern = np.array(theme.dashes) / MM_PER_POINT
             lines.set_linestyle([(0, tuple(pattern / size)) for size in sizes])
         page.add_collection(lines, autolim=False)
+
+
+def _add_legend(page: Axes, drawings: Sequence[Drawing], top: float) -> float:
+    """Dots that repeat the colours of lines or areas are not explained again."""
+    explained: set[tuple[str, str]] = set()
+    for drawing in drawings:
+        theme = drawing.layer.theme
+        for heading, keys in drawing.legend():
+            meanings = {(key.label, key.colour) for key in keys}
+            if theme.shape != "point" or not meanings <= explained:
+                top = _add_keys(page, theme, heading, keys, top + 4)
+            explained |= meanings
+    return top
 
 
 def _add_keys(page: Axes, theme: Theme, heading: str, keys: list[Key], top: float) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import geopandas as gpd
 import shapely
 
-from geotraffic.maps.assignment import WHICH_LINK
+from geotraffic.maps.roads import WHICH_LINK, pale_roads
 from geotraffic.maps.theme import Categories, Field, Layer, Sheet, Theme
 from geotraffic.study import MapSettings
 
@@ -32,15 +32,13 @@ def problems_sheet(
     colours = dict(zip(kinds, COLOURS, strict=True))
     found = Categories("problem", {kind: colours[kind] for kind in problems["problem"].unique()})
     told = (Field("problem", "Problem"), Field("detail", "Detail"), *WHICH_LINK)
-    roads = Theme("Roads", "line", "#bdbdbd", 0.2, tooltip=(*WHICH_LINK, *AS_READ))
-    shown = [field.column for field in roads.tooltip if field.column in links]
     drawn = problems[problems.geometry.notna()]
     west, south, east, north = links.total_bounds
     short = drawn[
         shapely.length(drawn.geometry.to_numpy()) < 0.005 * max(east - west, north - south)
     ]
     layers = [
-        Layer("roads", links[[*shown, "geometry"]], roads),
+        pale_roads(links, tooltip=(*WHICH_LINK, *AS_READ)),
         # The gravest come first in the table, and are drawn last.
         Layer("problems", problems[::-1], Theme("Problems", "line", found, 0.7, tooltip=told)),
     ]

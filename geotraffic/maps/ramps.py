@@ -9,9 +9,10 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from geotraffic.maps.assignment import CONGESTION, WHICH_LINK, link_layer
+from geotraffic.maps.assignment import CONGESTION, NO_CAPACITY
 from geotraffic.maps.charts import add_notes, tidy
 from geotraffic.maps.picture import DOTS_PER_INCH
+from geotraffic.maps.roads import WHICH_LINK, hidden_layers, link_layer, pale_roads
 from geotraffic.maps.theme import Categories, Field, Layer, Sheet, Theme, View
 
 STATUS = Categories("status", {"kept": "#0072b2", "proposed": "#009e73", "closed": "#000000"})
@@ -49,6 +50,7 @@ def ramps_sheet(assigned: Sheet, ramps: gpd.GeoDataFrame, title: str | None) -> 
         "line",
         CONGESTION,
         0.8,
+        missing=NO_CAPACITY,
         side_by_side=True,
         tooltip=(*WHICH_LINK, *volumes, Field("vc_ratio_before", "Before", decimals=2), ratio),
     )
@@ -62,10 +64,8 @@ def ramps_sheet(assigned: Sheet, ramps: gpd.GeoDataFrame, title: str | None) -> 
         assigned,
         title=title or "Ramps and the corridor after the design",
         layers=(
-            link_layer(
-                "roads", nearby, Theme("Roads", "line", "#c9c9c9", 0.15, tooltip=WHICH_LINK)
-            ),
-            *(replace(layer, visible=False) for layer in assigned.layers),
+            pale_roads(nearby, tooltip=WHICH_LINK),
+            *hidden_layers(assigned),
             link_layer("corridor_before", corridor, before, visible=False),
             link_layer("corridor_after", corridor, after),
             Layer("ramps", ramps, Theme("Ramps", "line", STATUS, 0.6, tooltip=told)),

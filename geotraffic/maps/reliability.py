@@ -4,16 +4,17 @@ from dataclasses import replace
 
 import geopandas as gpd
 import numpy as np
-import shapely
 
-from geotraffic.maps.assignment import WHICH_LINK, link_layer
+from geotraffic.maps.assignment import BEST_TO_WORST, is_polygon
+from geotraffic.maps.roads import WHICH_LINK, hidden_layers, link_layer, pale_roads, stacked
 from geotraffic.maps.theme import Classes, Field, Layer, Proportional, Sheet, Swatch, Theme, View
 
-# Dark is bad, in grey and to colour-blind readers too.
-WORST_TO_BEST = ("#5c0a2e", "#c1272d", "#e8712f", "#e9b23c", "#8fb8c9")
-SURE = "#cfd6da"
+WORST_TO_BEST = BEST_TO_WORST[::-1]
 LINK_RELIABILITY = Classes(
-    "reliability", (0.5, 0.75, 0.9, 0.97, 0.999), (*WORST_TO_BEST, SURE), ".1%"
+    "reliability",
+    (0.5, 0.75, 0.9, 0.97, 0.999),
+    (*WORST_TO_BEST, "#d2d2d2"),
+    labels=("Under 50%", "50% to 75%", "75% to 90%", "90% to 97%", "97% to 99.9%", "99.9% or more"),
 )
 CRITICAL_COLOURS = ("#b9a6d6", "#8c6bb1", "#6a2c91", "#2d004b")
 MOST_CRITICAL_LINKS = 300
@@ -24,7 +25,9 @@ def reliability_sheet(
 ) -> Sheet:
     """The layers of reliability, over those of the assignment that it was found from."""
     flows = assigned.main
-    links = flows.data.assign(risk=1 - flows.data["reliability"])
+    # A sure motorway must not hide a street that often fails.
+    sureness = np.digitize(flows.data["reliability"].fillna(1), LINK_RELIABILITY.breaks)
+    links = stacked(flows.data, "flow", first=-sureness)
     told = (
         Field("reliability", "Within capacity", "% of days", 1, factor=100),
         Field("criticality", "Gain if it never failed", "points", 3, factor=100),
@@ -34,10 +37,10 @@ def reliability_sheet(
         flows.theme,
         title="Days within capacity",
         colour=LINK_RELIABILITY,
-        order_by="risk",
+        missing=Swatch("No data", "#8c96a3"),
         tooltip=(*WHICH_LINK, *told),
     )
-    roads = link_layer("roads", links, Theme("Roads", "line", "#c4c4c4", 0.15), visible=False)
+    main = link_layer("reliability", links, theme)
     by_class = {
         name: [] if zones is None else _zone_layers(zones, name, classes) for name in classes
     }
@@ -58,9 +61,9 @@ def reliability_sheet(
         title=title or "Link reliability",
         layers=(
             *(layer for layer in zone_layers if layer.theme.shape == "polygon"),
-            roads,
-            *(replace(layer, visible=False) for layer in assigned.layers),
-            link_layer("reliability", links, theme),
+            pale_roads(links, visible=False),
+            *hidden_layers(assigned),
+            replace(main, data=main.data.assign(risk=1 - links["reliability"])),
             *critical,
             *(layer for layer in zone_layers if layer.theme.shape == "point"),
         ),
@@ -72,7 +75,10 @@ def reliability_sheet(
 def _zone_layers(zones: gpd.GeoDataFrame, name: str, classes: list[str]) -> list[Layer]:
     """All classes share their breaks, so that their maps can be compared."""
     columns = [f"{own}_reliability" for own in classes]
-    breaks, number_format = _round_breaks(zones[columns].to_numpy().ravel(), (0.1, 0.3, 0.55, 0.8))
+    is_area = is_polygon(zones)
+    # Gateways hang on one road, and would leave all the areas in the best classes.
+    values = (zones[is_area] if is_area.any() else zones)[columns].to_numpy().ravel()
+    breaks, number_format = _round_breaks(values, (0.1, 0.3, 0.55, 0.8))
     colours = tuple(
         np.array(WORST_TO_BEST)[np.linspace(0, 4, len(breaks) + 1).round().astype(int)].tolist()
     )
@@ -84,11 +90,10 @@ def _zone_layers(zones: gpd.GeoDataFrame, name: str, classes: list[str]) -> list
         "polygon",
         Classes(f"{name}_reliability", breaks, colours, number_format),
         0.2,
-        missing=Swatch("No trips", "#e3e3e3"),
+        missing=Swatch("No trips", "#c4c4c4"),
         tooltip=(Field("zone_id", "Zone"), *fields),
     )
     points = replace(areas, shape="point", size=2.6)
-    is_area = shapely.get_dimensions(zones.geometry.to_numpy()) == 2
     if not is_area.any():
         return [Layer(f"zone_reliability_{name}", zones, points, visible=False)]
     layers = [

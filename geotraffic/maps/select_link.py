@@ -2,13 +2,20 @@
 
 from dataclasses import replace
 
-from geotraffic.maps.assignment import WHICH_LINK, link_layer
-from geotraffic.maps.theme import Classes, Field, Proportional, Sheet, Theme, View
+from geotraffic.maps.roads import (
+    WHICH_LINK,
+    band_of,
+    hidden_layers,
+    link_layer,
+    pale_roads,
+    stacked,
+)
+from geotraffic.maps.theme import Classes, Field, Sheet, Theme, View
 
 PART_OF_ROAD = Classes(
     "selected_share",
     (0.1, 0.25, 0.5, 0.9),
-    ("#b9a6d6", "#9579bd", "#7248a0", "#501f80", "#2d004b"),
+    ("#c3a3e6", "#9c72cf", "#7541ab", "#4c177d", "#1c0033"),
     ".0%",
 )
 SELECTED_COLOUR = "#f28e1c"
@@ -17,13 +24,10 @@ SELECTED_COLOUR = "#f28e1c"
 def select_link_sheet(assigned: Sheet, classes: list[str], period: str) -> Sheet:
     """That traffic over pale roads. The assignment's own map becomes a second picture."""
     flows = assigned.main
-    links, volume = flows.data, flows.theme.size
-    assert isinstance(volume, Proportional)
+    links = stacked(flows.data, "selected_flow")
     used = links[links["selected_flow"] > 0]
     used = used.assign(selected_share=used["selected_flow"] / used["flow"])
-    width = replace(
-        volume, column="selected_flow", label="Selected traffic", full=used["selected_flow"].max()
-    )
+    width = band_of(flows, "selected_flow", "Selected traffic", f"vehicles {period}")
     by_class = classes if len(classes) > 1 else []
     told = (
         *WHICH_LINK,
@@ -36,7 +40,6 @@ def select_link_sheet(assigned: Sheet, classes: list[str], period: str) -> Sheet
         title="Its share of the road's traffic",
         colour=PART_OF_ROAD,
         size=width,
-        order_by="selected_flow",
         tooltip=told,
     )
     marks = Theme(
@@ -53,8 +56,8 @@ def select_link_sheet(assigned: Sheet, classes: list[str], period: str) -> Sheet
         assigned,
         title="Traffic on the selected links",
         layers=(
-            link_layer("roads", links, Theme("Roads", "line", "#c4c4c4", 0.15)),
-            *(replace(layer, visible=False) for layer in assigned.layers),
+            pale_roads(links),
+            *hidden_layers(assigned),
             link_layer("select_link", used, traffic),
             link_layer("selected_links", links[links["is_selected"]], marks),
         ),

@@ -15,7 +15,7 @@ Shape = Literal["line", "point", "polygon"]
 DrivingSide = Literal["right", "left"]
 
 CENTRE_GAP = 0.04  # from a road's centre line to the band of each direction
-POLYGON_OPACITY = 0.35
+POLYGON_OPACITY = 0.6  # any paler, and the classes of zones are hard to tell apart
 POINT_RIM = 0.2
 POINT_RIM_COLOUR = "#ffffff"
 SIZE_SAMPLE_COLOUR = "#6b6b6b"
@@ -63,7 +63,7 @@ class Proportional:
     """A size that grows with a column's magnitude, from `smallest` at 0 to `largest` at `full`."""
 
     column: str
-    label: str
+    label: str  # empty where the size only stresses the colour's Classes, and needs no legend
     unit: str
     full: float  # larger values are drawn no larger
     smallest: float
@@ -77,6 +77,8 @@ class Proportional:
     @property
     def samples(self) -> list[float]:
         """Three round values for a legend, rising."""
+        if not self.label:
+            return []
         power = 10.0 ** floor(log10(self.full))
         rounds = [step * power for step in (0.1, 0.2, 0.5, 1, 2, 5) if step * power <= self.full]
         return [rounds[-1] / 10, rounds[-2], rounds[-1]]

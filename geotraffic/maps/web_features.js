@@ -129,8 +129,9 @@ class Features {
 
   // Pairs of a label and a text, for the fields that the feature has a value in.
   describe(feature) {
+    const row = this.store.numbers(this.layer.rows)[feature];
     return this.layer.fields.flatMap(({ label, unit, decimals, values, texts }) => {
-      const value = this.store.numbers(values)[feature];
+      const value = this.store.numbers(values)[row];
       if (Number.isNaN(value)) return [];
       const digits = { minimumFractionDigits: decimals, maximumFractionDigits: decimals };
       const text = decimals === null

@@ -1,4 +1,4 @@
-// Puts a sheet on a Leaflet map: the canvas, the title, the legend and tooltips.
+// Puts a sheet on a Leaflet map: the canvas, the title, the views, the legend and tooltips.
 // Names from the data reach the page only through textContent, so they are never read as HTML.
 
 const OVERSCAN = 0.15; // of the window, drawn beyond each edge so that panning shows no gap
@@ -17,7 +17,8 @@ function showSheet(map, sheet) {
 
   map.getContainer().classList.add("geotraffic-map");
   map.setMaxZoom(sheet.deepestZoom);
-  addBackground(map, sheet);
+  addCreditAndScale(map, sheet);
+  if (sheet.onEarth) addBasemaps(map, sheet);
   const redraw = addCanvas(map, sheet, visibleFeatures);
   const panel = addPanel(map, sheet, redraw);
   addTooltips(map, sheet, visibleFeatures);
@@ -34,11 +35,7 @@ function showSheet(map, sheet) {
   else map.once("resize", fit);
 }
 
-function addBackground(map, { tiles, credit, onEarth }) {
-  if (tiles) {
-    const options = { attribution: tiles.attribution, maxNativeZoom: tiles.deepest_zoom };
-    L.tileLayer(tiles.url, { ...options, maxZoom: map.getMaxZoom(), opacity: 0.7 }).addTo(map);
-  }
+function addCreditAndScale(map, { credit, onEarth }) {
   if (credit) map.attributionControl.addAttribution(element("span", null, credit).innerHTML);
   if (onEarth) L.control.scale().addTo(map);
 }
@@ -84,27 +81,85 @@ function addCanvas(map, sheet, visibleFeatures) {
 
 function addPanel(map, sheet, redraw) {
   const panel = element("div", null, "", "geotraffic-panel");
-  element("h1", panel, sheet.title);
+  const title = element("h1", panel);
   for (const note of sheet.notes) element("p", panel, note, "geotraffic-note");
-  const legend = element("details", panel);
-  legend.open = !map.getSize().x || map.getSize().x >= NARROW_WINDOW;
-  element("summary", legend, "Layers");
-  for (const layer of [...sheet.layers].sort((a, b) => a.place - b.place)) {
-    addLegend(element("section", legend), map, layer, sheet, redraw);
-  }
   for (const remark of sheet.remarks) element("p", panel, remark, "geotraffic-remark");
-  L.DomEvent.disableClickPropagation(panel).disableScrollPropagation(panel);
-  L.DomEvent.on(panel, "mousemove", L.DomEvent.stopPropagation);
-  Object.assign(L.control({ position: "topright" }), { onAdd: () => panel }).addTo(map);
+  const folder = element("details", panel);
+  folder.open = !map.getSize().x || map.getSize().x >= NARROW_WINDOW;
+  element("summary", folder, "Layers");
+  addSwitches(folder, title, map, sheet, redraw);
+  addControl(map, panel, "topright");
   return panel;
 }
 
-function addLegend(section, map, layer, sheet, redraw) {
+// A button for each view, and under them a box and a legend for each layer.
+function addSwitches(parent, title, map, sheet, redraw) {
+  const bar = element("nav", sheet.views.length > 1 ? parent : null);
+  const list = element("div", parent);
+  const isShown = (view) => sheet.layers.every((own, i) => own.visible === view.layers.includes(i));
+  const update = () => {
+    sheet.views.forEach((view, i) => bar.children[i].setAttribute("aria-pressed", isShown(view)));
+    title.textContent = sheet.views.find(isShown)?.title ?? title.textContent;
+    for (const { refill } of legends) refill();
+  };
+  const legends = sheet.layers.map((layer) => makeLegend(map, layer, sheet, () => {
+    update();
+    redraw();
+  }));
+  const select = (view) => {
+    sheet.layers.forEach((layer, i) => (layer.visible = view.layers.includes(i)));
+    const order = new Set([...view.layers, ...[...sheet.layers.keys()].reverse()]);
+    list.append(...[...order].map((i) => legends[i].section));
+    update();
+  };
+  for (const view of sheet.views) {
+    // What follows a colon is the scenario's name, which the title has already.
+    element("button", bar, view.title.split(": ")[0]).addEventListener("click", () => {
+      select(view);
+      redraw();
+    });
+  }
+  map.on("zoomend", update);
+  select(sheet.views[0]);
+}
+
+// No tile is fetched until a basemap is chosen, here or by the sheet.
+function addBasemaps(map, sheet) {
+  const label = element("label", null, "Basemap", "geotraffic-basemap");
+  const menu = element("select", label);
+  for (const name of Object.keys(sheet.basemaps)) menu.add(new Option(name, name));
+  let shown;
+  const choose = () => {
+    const tiles = sheet.basemaps[menu.value];
+    shown?.remove();
+    shown = tiles && L.tileLayer(tiles.url, {
+      attribution: tiles.attribution,
+      maxNativeZoom: tiles.deepest_zoom,
+      maxZoom: map.getMaxZoom(),
+      opacity: 0.7,
+    }).addTo(map);
+  };
+  menu.addEventListener("change", choose);
+  menu.value = sheet.basemap;
+  choose();
+  addControl(map, label, "bottomleft");
+}
+
+// The map beneath a control neither moves nor shows tooltips.
+function addControl(map, content, position) {
+  L.DomEvent.disableClickPropagation(content).disableScrollPropagation(content);
+  L.DomEvent.on(content, "mousemove", L.DomEvent.stopPropagation);
+  Object.assign(L.control({ position }), { onAdd: () => content }).addTo(map);
+}
+
+function makeLegend(map, layer, sheet, onSwitch) {
+  const section = element("section");
   const label = element("label", section);
-  const box = Object.assign(element("input", label), { type: "checkbox", checked: layer.visible });
+  const box = Object.assign(element("input", label), { type: "checkbox" });
   element("span", label, layer.title);
   const body = element("div", section);
   const refill = () => {
+    box.checked = layer.visible;
     body.textContent = "";
     for (const [heading, keys] of layer.visible ? layer.legend : []) {
       if (heading !== layer.title) element("h2", body, heading);
@@ -116,12 +171,11 @@ function addLegend(section, map, layer, sheet, redraw) {
       }
     }
   };
-  map.on("zoomend", refill);
   box.addEventListener("change", () => {
     layer.visible = box.checked;
-    refill();
-    redraw();
+    onSwitch();
   });
+  return { section, refill };
 }
 
 function paintKey(canvas, layer, colour, size, sheet) {

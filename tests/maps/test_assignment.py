@@ -18,7 +18,7 @@ def visible(sheet):
 def test_the_main_layer_holds_every_road_and_column():
     links = town_links(surveyed="2020")
     sheet = town_sheet(links)
-    pd.testing.assert_frame_equal(sheet.listed_layers[0].data, links.iloc[:4])
+    pd.testing.assert_frame_equal(sheet.main.data.drop(columns="draw_order"), links.iloc[:4])
     assert visible(sheet) == ["truck_share", "tolls", "truck_bans"]
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from geotraffic import InputError
-from geotraffic.maps.basemaps import SHORT_NAMES, check_basemap, find_tiles
+from geotraffic.maps.basemaps import SHORT_NAMES, basemap_choices, check_basemap, find_tiles
 
 
 @pytest.mark.parametrize("name", [*SHORT_NAMES, "esri worldtopomap"])
@@ -23,3 +23,13 @@ def test_a_named_basemap_has_a_url_and_a_credit(name):
 def test_a_bad_basemap_is_refused_with_advice(name, advice):
     with pytest.raises(InputError, match=advice):
         check_basemap(name)
+
+
+@pytest.mark.parametrize(
+    ("name", "label"),
+    [("none", "None"), ("openstreetmap", "OpenStreetMap"), ("Esri.WorldTopoMap",) * 2],
+)
+def test_the_menu_starts_at_the_maps_own_basemap(name, label):
+    choices, chosen = basemap_choices(name)
+    assert (chosen, choices[chosen]) == (label, find_tiles(name))
+    assert choices["None"] is None

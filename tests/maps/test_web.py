@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 import shapely
 
-from geotraffic.maps import packing
+from geotraffic.maps import basemaps, packing
+from geotraffic.maps.theme import View
 from geotraffic.maps.web import to_folium, write_html
 from tests.maps.samples import (
     EASTBOUND_COLOUR,
@@ -107,6 +108,36 @@ def test_a_basemap_is_fetched_only_for_places_on_earth(show):
         with show(town_sheet(AWKWARD[name], settings=settings)) as page:
             assert any("/tiles/" in url for url in page.refused) == fetches
             assert eastbound_lies_south(page.screenshot())
+
+
+def test_the_reader_chooses_a_basemap_and_no_tile_is_asked_for_before(show, monkeypatch):
+    monkeypatch.setattr(basemaps, "OFFERED", {"Ours": "http://127.0.0.1/tiles/{z}/{x}/{y}.png"})
+    with show(town_sheet()) as page:
+        page.screenshot()
+        assert page.refused == []
+        page.choose_basemap("Ours")
+        assert eastbound_lies_south(page.screenshot())
+        assert page.refused and all("/tiles/" in url for url in page.refused)
+        assert "Tiles: 127.0.0.1" in page.text()
+        page.choose_basemap("None")
+        assert "Tiles:" not in page.text()
+        assert page.errors == []
+
+
+def test_one_click_changes_the_layers_the_legend_and_the_title(show):
+    zones = View("zones", "The zones", ("connectors", "zones"))
+    with show(replace(town_sheet(zones=town_zones()), views=(zones,))) as page:
+        page.view("The zones")
+        assert page.page.inner_text(".geotraffic-panel h1") == "The zones"
+        assert page.hover(10.026, 50.012)["Zone"] == "centre"
+        assert "25% or more" not in page.text()
+        page.view("Volume to capacity")
+        assert "0.85 to 1" in page.text()
+        assert page.hover(10.026, 50.012) == {}
+        page.view("Truck share and volume")
+        assert page.page.get_by_label("Truck bans").is_checked()
+        assert eastbound_lies_south(page.screenshot())
+        assert page.errors == []
 
 
 @pytest.mark.parametrize("name", ["antimeridian", "no geometry", "no length", "several parts"])

@@ -68,6 +68,18 @@ class MapPage:
         """Tick or untick the layer with this title."""
         self.page.get_by_label(title, exact=True).set_checked(on)
 
+    def view(self, title):
+        """Press the button of the view with this title."""
+        self.page.get_by_role("button", name=title, exact=True).click()
+
+    def choose_basemap(self, label):
+        """Pick from the menu of basemaps. Requests for its tiles end up in `refused`."""
+        self.page.get_by_label("Basemap").select_option(label)
+
+    def wait_until_painted(self):
+        """Return once the browser has put what was drawn on the screen."""
+        self.page.screenshot(clip={"x": 0, "y": 0, "width": 1, "height": 1})
+
     def text(self):
         """All the text that a reader sees."""
         return self.page.inner_text("body")
