@@ -7,7 +7,6 @@ from typer import Option
 
 import geotraffic as gt
 from geotraffic.cli import options
-from geotraffic.cli.printing import print_summary
 from geotraffic.cli.running import run_model
 
 
@@ -46,4 +45,4 @@ def assign(
 ) -> None:
     """Find the equilibrium of cars, trucks and other classes, and map it."""
     flags = dict(locals())
-    run_model(gt.assign, print_summary, {"select_link": flags.pop("select_link") or None}, **flags)
+    run_model(gt.assign, {"select_link": flags.pop("select_link") or None}, **flags)

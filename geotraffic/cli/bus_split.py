@@ -1,21 +1,16 @@
 """`geotraffic bus-split`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
 import geotraffic as gt
 from geotraffic.cli import options
-from geotraffic.cli.printing import print_summary, print_table
 from geotraffic.cli.running import run_model
-
-if TYPE_CHECKING:
-    from geotraffic.models.result import Result
 
 SHARE_FLAGS = ("shares", "present_share", "min_share", "max_share")
 OTHER_FLAGS = ("wait_minutes", "access_minutes", "evaluate", "starts", "curve")
-COMPARED = {"present": "At present", "all_car": "All by car", "all_bus": "All by bus"}
 
 
 def bus_split(
@@ -59,26 +54,4 @@ def bus_split(
     """Find the split between car and bus that takes the least time in all."""
     flags = dict(locals())
     own = {name: flags.pop(name) for name in (*SHARE_FLAGS, *OTHER_FLAGS)}
-    run_model(gt.split_modes, _print_all, own, **flags)
-
-
-def _print_all(result: "Result") -> None:
-    print_summary(result)
-    print_split(result)
-
-
-def print_split(result: "Result") -> None:
-    """The split beside the plain ones, and what it asks of those who ride."""
-    found = result.summary["bus_split"]
-    splits = {"Best found": result.summary} if found["optimised"] else {}
-    splits |= {title: found[name] for name, title in COMPARED.items() if found[name]}
-    rows = [[f"{found['persons']:,.0f} persons", "bus share", "minutes a person", ""]]
-    for title, own in splits.items():
-        note = "" if own.get("within_bounds", True) else "outside the bounds"
-        rows.append([title, f"{own['bus_share']:.1%}", f"{own['mean_minutes']:.3f}", note])
-    print_table(rows)
-    if (extra := found["bus_extra_minutes"]) is not None:
-        print(
-            f"{found['riders_slower_than_car']:.0%} of riders would be quicker by car. On average "
-            f"the bus takes them {abs(extra):.1f} minutes {'more' if extra >= 0 else 'less'}."
-        )
+    run_model(gt.split_modes, own, **flags)

@@ -1,7 +1,7 @@
 """`geotraffic check`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
@@ -10,12 +10,11 @@ from geotraffic.cli import options
 from geotraffic.cli.printing import (
     collecting_warnings,
     print_files,
-    print_table,
+    print_headlines,
     print_warnings,
     showing_progress,
 )
 from geotraffic.cli.settings import check_output, study_for
-from geotraffic.wording import listed
 
 
 def check(
@@ -51,37 +50,7 @@ def check(
             found.save(output, formats=formats or ())
     print_warnings(found.warnings + on_saving)
     if not quiet:
-        _print_findings(found.summary)
-        print_files(output)
+        print_headlines(found._headlines())
         starter = next(f for f in (output / "study.new.toml", output / "study.toml") if f.exists())
         print(f"Edit {starter}, and pass it with --config.")
-
-
-def _print_findings(summary: dict[str, Any]) -> None:
-    print(
-        f"{summary['network']}: {summary['links']:,} links "
-        f"({summary['directed_links']:,} directed), "
-        f"{summary['nodes']:,} nodes, {summary['centroids']:,} centroids; "
-        f"{summary['crs'] or 'no coordinate system'}."
-    )
-    if summary["fields"]:
-        print("Fields:")
-        width = max(map(len, summary["fields"]))
-        for ours, theirs in summary["fields"].items():
-            print(f"  {ours:{width}} = {listed([theirs])}")
-    if summary["other_columns"]:
-        print(f"Passed through: {listed(summary['other_columns'], 40)}.")
-    print(f"Units: {', '.join(f'{name} in {unit}' for name, unit in summary['units'].items())}.")
-    assumed = [f"{name} on {count:,}" for name, count in summary["assumed"].items() if count]
-    print(f"Assumed: {', '.join(assumed)} links." if assumed else "Nothing was assumed.")
-    rows = [["Directed links", "open", "closed", "separate parts", "cut off", "one-way traps"]]
-    rows += [
-        [name, *(f"{n:,}" for n in parts.values())] for name, parts in summary["classes"].items()
-    ]
-    print_table(rows)
-    if (turns := summary["turns"])["rules"]:
-        print(f"Turn rules: {turns['applied']:,} applied, {turns['not_applied']:,} not applied.")
-    problems = [f"{kind.lower()} {count:,}" for kind, count in summary["problems"].items()]
-    print(f"Problems: {', '.join(problems)}." if problems else "No problems were found.")
-    if not summary["can_be_assigned"]:
-        print("The missing values must be given before the network can be assigned.")
+        print_files(output)

@@ -12,22 +12,18 @@ from geotraffic.cli.printing import (
     NOT_CONVERGED,
     collecting_warnings,
     print_files,
-    print_table,
+    print_headlines,
     print_warnings,
     showing_progress,
-    shown,
 )
 from geotraffic.cli.settings import check_output, demand_sources, study_for
 from geotraffic.errors import InputError
-from geotraffic.wording import counted
 
 if TYPE_CHECKING:
     from geotraffic.models.result import Result
     from geotraffic.study import Study
 
 Folders = dict[Path, "Result"]
-TOTALS = {"vehicle_km": "vehicle-km", "vehicle_hours": "vehicle-hours", "toll_revenue": "tolls"}
-MOST_ROAD_TYPES = 4
 
 
 def compare(
@@ -150,48 +146,9 @@ def _report(folders: Folders, on_saving: list[str], quiet: bool) -> None:
     texts = [text for own in changes.values() for text in own.warnings]
     print_warnings(list(dict.fromkeys(texts + on_saving)))
     for folder, result in {} if quiet else changes.items():
-        print_comparison(result)
+        print_headlines(result._headlines())
         print_files(folder)
     # The loading methods seek no equilibrium, so they are done whatever their gap.
     runs = (own.summary["comparison"][s] for own in changes.values() for s in ("before", "after"))
     if any(not run["converged"] and run["method"] in MOST_ITERATIONS for run in runs):
         raise Exit(NOT_CONVERGED)
-
-
-def print_comparison(result: "Result") -> None:
-    """The changes in totals, who gains and loses, where trucks go, and noise."""
-    found, name = result.summary["comparison"], result.summary["scenario"]
-    outcome = "Both converged" if result.converged else "Not converged"
-    moved = max(found["links_changed"].values())
-    print(
-        f"{f'Scenario {name}. ' if name else ''}{outcome}: relative gap {result.relative_gap:.1e}. "
-        + (f"Flows change on {counted(moved, 'directed link')}." if moved else "No flow changes.")
-    )
-    rows = [["Change", *TOTALS.values(), "trips gaining", "losing", "minutes a trip"]]
-    for name, own in found["classes"].items():
-        gains = own["gains"] or {}
-        rows.append([name, *(_change(own[key]["before"], own[key]["change"]) for key in TOTALS)])
-        rows[-1] += [shown(gains.get(key), ".1%") for key in ("gain_share", "loss_share")]
-        rows[-1].append(shown(gains.get("mean_minutes_change"), "+z.2f"))
-    print_table(rows)
-    if moved and (types := result.tables.get("truck_km_by_road_type")) is not None:
-        largest = types.loc[types["truck_km_change"].abs().nlargest(MOST_ROAD_TYPES).index]
-        told = (f"{kind} {_change(km, change)}" for kind, km, _, change in largest.to_numpy())
-        print(f"Truck-km: {', '.join(told)}.")
-    _print_noise(found["noise"])
-
-
-def _change(before: float | None, change: float | None) -> str:
-    share = f" ({change / before:+.1%})" if before and change else ""
-    return shown(change, "+z,.0f") + share if change != 0 else "0"
-
-
-def _print_noise(noise: dict[str, Any]) -> None:
-    if noise["km_louder_1_db"] is None:
-        return
-    factors = ", ".join(f"{name} {cars:g}" for name, cars in noise["cars_for_one"].items())
-    louder, quieter = (
-        f"{noise[f'km_{way}_1_db']:,.1f} km {way} ({noise[f'km_{way}_3_db']:,.1f} by 3 dB)"
-        for way in ("louder", "quieter")
-    )
-    print(f"Roadside noise, by 1 dB or more: {louder}, {quieter}. Weights: {factors}.")

@@ -1,16 +1,15 @@
 """`geotraffic demo`."""
 
+import shlex
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import geotraffic as gt
 from geotraffic.cli import options
-from geotraffic.cli.bus_split import print_split
-from geotraffic.cli.distribute import print_distribution
-from geotraffic.cli.printing import print_files, print_summary, print_warnings, showing_progress
-from geotraffic.cli.ramps import print_design
-from geotraffic.cli.reliability import print_reliability
+from geotraffic.cli.printing import print_warnings, showing_progress
+from geotraffic.cli.settings import check_output
+from geotraffic.reports.index import Card, index_html
 
 if TYPE_CHECKING:
     from geotraffic.models.result import Result
@@ -18,15 +17,40 @@ if TYPE_CHECKING:
 
 RAMPS_DEMAND = 1.55  # enough to fill the expressway
 BUS_DEMAND = 3.0  # enough for buses to pay
-
-
-class Showing(NamedTuple):
-    """One model's part of the demo."""
-
-    folder: str
-    heading: str
-    result: "Result"
-    report: Callable[["Result"], None]
+BAN = {"ban": "truck", "where": {"name": "Street 4 Bridge"}}
+INDEX = "index.html"
+TITLE = "A synthetic town, through five models and a what-if"
+LEAD = (
+    "The town has a tolled expressway, a centre closed to trucks, and a river with few bridges. "
+    "Each picture leads to a report with the numbers, assumptions and warnings."
+)
+ADVICE = "The town's own files are in the folder inputs. Edit them, and run this from here:"
+PARTS = {  # by folder, a title and a sentence
+    "": (
+        "Cars and trucks",
+        "Where each class drives when both share the roads, pay tolls and obey bans.",
+    ),
+    "reliability": (
+        "Reliability",
+        "Which links overload on a bad day, whom that cuts off, and whether information helps.",
+    ),
+    "distribution": (
+        "Trip distribution",
+        "A trip table made from each zone's totals, and checked against synthetic counts.",
+    ),
+    "ramps": (
+        "Ramps and toll",
+        f"The spacing and toll that avert expressway jams at {RAMPS_DEMAND:g} times the trips.",
+    ),
+    "bus-split": (
+        "Car and bus",
+        f"Who should take the bus, at {BUS_DEMAND:g} times the trips, for the least time in all.",
+    ),
+    "what-if": (
+        "A bridge truck ban",
+        "What if Street 4 Bridge were closed to trucks? Where they go, and what gets louder.",
+    ),
+}
 
 
 def demo(
@@ -35,63 +59,70 @@ def demo(
     quiet: options.Quiet = False,
 ) -> None:
     """Run the models on a made-up town. It needs no files and no internet."""
+    check_output(output)
     town, inputs = gt.sample_town(), output / "inputs"
     with showing_progress(quiet) as progress:
-        parts = _run_models(town, {"map": {"basemap": basemap}} if basemap else {}, progress)
-        progress("Writing the results")
-        for part in parts:
-            part.result.save(output / part.folder)
+        results = _run_models(town, {"map": {"basemap": basemap}} if basemap else {}, progress)
+        for folder, result in results.items():
+            progress(f"Drawing the maps: {PARTS[folder][0].lower()}")
+            result.save(output / folder)
         if not inputs.exists():  # They may have been edited since an earlier demo.
             town.save(inputs)
-    print_warnings(list(dict.fromkeys(text for part in parts for text in part.result.warnings)))
-    if quiet:
-        return
-    print(town.network.credit)
-    for part in parts:
-        print(f"\n{part.heading}")
-        part.report(part.result)
-        print_files(output / part.folder)
-    print(
-        f"\nThe town's own files are there too. Edit them and run:\n  geotraffic assign "
-        f"{inputs / 'roads.gpkg'} --demand {inputs / 'trips.csv'} "
-        f"--zones {inputs / 'zones.gpkg'} --config {inputs / 'study.toml'}"
-    )
+    cards = [
+        Card(name, *PARTS[name], own._headlines().numbers[:3]) for name, own in results.items()
+    ]
+    _write_index(output, cards, town.network.credit)
+    # The reports have the town's usual warnings, which nobody can act on here.
+    print_warnings([text for own in results.values() if not own.converged for text in own.warnings])
+    if not quiet:
+        _print_tour(output, cards)
 
 
 def _run_models(
     town: "SampleTown", config: dict[str, Any], progress: Callable[[str], None]
-) -> list[Showing]:
+) -> dict[str, "Result"]:
+    def given(**sections: Any) -> dict[str, Any]:
+        return {"zones": town.zones, "progress": progress, "config": config | sections}
+
     trips = (town.network, town.demand)
-    given: dict[str, Any] = {"zones": town.zones, "progress": progress, "config": config}
-    grown: dict[str, Any] = given | {"config": config | {"demand": {"scale": RAMPS_DEMAND}}}
-    quick = {"starts": 2, "demand_levels": [0.25, 0.5, 0.75, 1.25], "present_share": 0.05}
-    crowded: dict[str, Any] = given | {
-        "config": config | {"demand": {"scale": BUS_DEMAND}, "bus": quick}
+    quick = {"starts": 1, "demand_levels": [0.25, 0.5, 0.75], "present_share": 0.05}
+    grown, crowded = (
+        given(demand={"scale": RAMPS_DEMAND}),
+        given(demand={"scale": BUS_DEMAND}, bus=quick),
+    )
+    name = "bridge truck ban"
+    base = gt.assign(*trips, **given())
+    banned = gt.assign(*trips, scenario=name, **given(scenarios={name: [BAN]}))
+    return {
+        "": base,
+        "reliability": gt.reliability(*trips, theta=0.5, detour_limit=1.3, **given()),
+        "distribution": gt.distribute(*trips, counts=town.counts, **given()),
+        "ramps": gt.place_ramps(*trips, corridor="North Expressway", **grown),
+        "bus-split": gt.split_modes(town.network, town.persons, **crowded),
+        "what-if": gt.compare(base, banned),
     }
-    return [
-        Showing("", "Car and truck equilibrium", gt.assign(*trips, **given), print_summary),
-        Showing(
-            "reliability",
-            "Route choice and reliability",
-            gt.reliability(*trips, theta=0.5, detour_limit=1.3, **given),
-            print_reliability,
-        ),
-        Showing(
-            "distribution",
-            "Distribution and assignment, against synthetic counts",
-            gt.distribute(*trips, counts=town.counts, **given),
-            print_distribution,
-        ),
-        Showing(
-            "ramps",
-            f"Ramps and toll, for {RAMPS_DEMAND:g} times the trips",
-            gt.place_ramps(*trips, corridor="North Expressway", **grown),
-            print_design,
-        ),
-        Showing(
-            "bus-split",
-            f"Car and bus, for {BUS_DEMAND:g} times the trips",
-            gt.split_modes(town.network, town.persons, **crowded),
-            print_split,
-        ),
-    ]
+
+
+def _command(inputs: Path) -> str:
+    """The command that assigns the town's own files."""
+    files = {"--demand": "trips.csv", "--zones": "zones.gpkg", "--config": "study.toml"}
+    flags = (word for flag, name in files.items() for word in (flag, (inputs / name).as_posix()))
+    return shlex.join(["geotraffic", "assign", (inputs / "roads.gpkg").as_posix(), *flags])
+
+
+def _write_index(output: Path, cards: list[Card], credit: str) -> None:
+    from geotraffic.writers.folder import staged
+
+    command = _command(Path("inputs"))
+    page = index_html(TITLE, LEAD, cards, advice=ADVICE, command=command, credit=credit)
+    with staged(output) as staging:
+        (staging / INDEX).write_text(page, encoding="utf-8")
+
+
+def _print_tour(output: Path, cards: list[Card]) -> None:
+    print(f"{TITLE}:\n")
+    width = max(len(card.title) for card in cards)
+    for card in cards:
+        print(f"  {card.title:{width}}  {', '.join(map(' '.join, card.numbers[:2]))}")
+    print(f"\nEdit the town's own files, and run:\n  {_command(output / 'inputs')}")
+    print(f"\nOpen in a browser: {output / INDEX}")

@@ -1,17 +1,13 @@
 """`geotraffic distribute`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
 import geotraffic as gt
 from geotraffic.cli import options
-from geotraffic.cli.printing import print_summary, print_table, shown
 from geotraffic.cli.running import run_model
-
-if TYPE_CHECKING:
-    from geotraffic.models.result import Result
 
 OWN_FLAGS = ("trip_ends", "gamma", "mean_cost", "calibration", "method")
 COUNT_FLAGS = ("counts", "adjust", "table")
@@ -72,39 +68,4 @@ def distribute(
     """Make an OD table from trip ends, assign it, and check it against counts."""
     flags = dict(locals())
     own = {name: flags.pop(name) for name in (*OWN_FLAGS, *COUNT_FLAGS)}
-    run_model(gt.distribute, _print_all, own, **flags)
-
-
-def _print_all(result: "Result") -> None:
-    print_summary(result)
-    print_distribution(result)
-
-
-def print_distribution(result: "Result") -> None:
-    """Each γ, and the fit to the observed table and to the counts."""
-    found = result.summary["distribution"]
-    rows = [["Combined model", "trips", "gamma", "from", "mean cost (min)"]]
-    for name, own in found["segments"].items():
-        gamma = [f"{own['gamma']:.5g}", own["gamma_from"]]
-        rows.append([name, f"{own['trips']:,.0f}", *gamma, f"{own['mean_cost']:.2f}"])
-    print_table(rows)
-    if found["observed"]:
-        rows = [["Observed table", "mean cost (min)", "regression gamma", "Theil's U", "r"]]
-        for name, own in found["observed"].items():
-            gamma = [shown((own["regression"] or {}).get("gamma"), ".5g")]
-            fit = [shown(own["fit"][key], ".3f") for key in ("theil_u", "correlation")]
-            rows.append([name, f"{own['mean_cost']:.2f}", *gamma, *fit])
-        print_table(rows)
-    if found["counts"]:
-        forms = {
-            "theil_u": ".3f",
-            "rmse_percent": ".1f",
-            "correlation": ".3f",
-            "geh_under_5": ".0%",
-        }
-        heading = f"Against {found['counts']['model']['n']:,} counts"
-        rows = [[heading, "Theil's U", "%RMSE", "r", "GEH < 5", "scored on"]]
-        for own in result.tables["comparison"].to_dict("records"):
-            fit = [shown(own[key], form) for key, form in forms.items()]
-            rows.append([own["method"], *fit, own["scored_on"]])
-        print_table(rows)
+    run_model(gt.distribute, own, **flags)

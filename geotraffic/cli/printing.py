@@ -6,12 +6,9 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from geotraffic.errors import GeotrafficWarning
-
-if TYPE_CHECKING:
-    from geotraffic.models.result import Result
+from geotraffic.reports.content import REPORT, Aside, Headlines, Table
 
 FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
 SECONDS_BETWEEN_LINES = 3
@@ -64,55 +61,25 @@ def print_warnings(texts: list[str]) -> None:
         complain(f"Warning: {text}")
 
 
-def print_summary(result: "Result") -> None:
-    """The outcome, and each class's trips."""
-    summary, roads = result.summary, result.links[~result.links["is_connector"]]
-    if summary.get("scenario"):
-        changes = "; ".join(summary["scenario_changes"]) or "no edits"
-        print(f"Scenario {summary['scenario']}: {changes}.")
-    measure = "relative gap" if summary["theta"] is None else "fixed-point residual"
-    outcome = "Converged" if result.converged else "Not converged"
-    print(
-        f"{outcome}: {measure} {result.relative_gap:.1e} at iteration {summary['iterations']}, "
-        f"solved in {summary['solve_seconds']:.2f} s."
-    )
-    rows = [["Synthetic trips" if summary["synthetic_demand"] else "Trips"]]
-    rows[0] += ["total", "assigned", "intrazonal", "unreachable", "vehicle-km", "vehicle-hours"]
-    for name, trips in summary["trips"].items():
-        totals = summary["totals"][name]
-        numbers = [*trips.values(), totals["vehicle_km"], totals["vehicle_hours"]]
-        rows.append([name, *("" if number is None else f"{number:,.0f}" for number in numbers)])
-    print_table(rows)
-    print(
-        f"Over capacity: {int((roads['vc_ratio'] > 1).sum()):,} of {len(roads):,} directed links."
-    )
-    if found := summary.get("select_link"):
-        by_class = ", ".join(f"{trips:,.0f} {name}" for name, trips in found["trips"].items())
-        print(f"Trips on the selected links: {by_class}.")
-    unique = summary["uniqueness"]
-    if "published_test" in unique:
-        print(
-            f"Uniqueness: the published test gives {unique['published_test']:.3g} (it needs more "
-            f"than 0); {unique['links_not_positive_definite']:,} of {unique['links_tested']:,} "
-            "loaded links fail the stricter one, which proves nothing by itself."
-        )
-    if "starts" in unique:
-        largest = max(unique["largest_flow_difference"].values())
-        print(
-            f"From {unique['starts']} starts, link flows differ by at most {largest:.3g} vehicles."
-        )
+def print_headlines(headlines: Headlines) -> None:
+    """The outcome, then the sentences and tables."""
+    if headlines.scenario:
+        print(headlines.scenario)
+    print(headlines.outcome)
+    for block in (block for section in headlines.sections for block in section.blocks):
+        if isinstance(block, Table):
+            print_table(block.rows)
+        elif not isinstance(block, Aside):
+            print(block)
 
 
 def print_files(folder: Path) -> None:
     """Where the results are, and what to open."""
+    project = folder / "project.qgz"
     print(f"Results are in {folder}")
-    if (folder / "map.html").exists():
-        print(f"Open {folder / 'map.html'} in a browser, or {folder / 'results.gpkg'} in QGIS.")
-
-
-def shown(value: float | None, form: str) -> str:
-    """A number in this format, or nothing if it is missing."""
-    return "" if value is None or value != value else format(value, form)
+    if project.expanduser().exists():
+        print(f"Open in QGIS: {project}")
+    print(f"Open in a browser: {folder / REPORT}")
 
 
 def print_table(rows: list[list[str]]) -> None:
@@ -120,4 +87,4 @@ def print_table(rows: list[list[str]]) -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for first, *others in rows:
         cells = (cell.rjust(width) for cell, width in zip(others, widths[1:], strict=True))
-        print(f"  {first.ljust(widths[0])}  {'  '.join(cells)}")
+        print(f"  {first.ljust(widths[0])}  {'  '.join(cells)}".rstrip())

@@ -1,18 +1,13 @@
 """`geotraffic reliability`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
 import geotraffic as gt
 from geotraffic.cli import options
-from geotraffic.cli.printing import print_summary, print_table, shown
 from geotraffic.cli.running import run_model
-from geotraffic.wording import listed
-
-if TYPE_CHECKING:
-    from geotraffic.models.result import Result
 
 OWN_FLAGS = ("detour_limit", "method", "samples", "daily_counts", "curves")
 
@@ -56,48 +51,4 @@ def reliability(
     """Find which links overload, which zones that cuts off, and whether information helps."""
     flags = dict(locals())
     own = {name: flags.pop(name) for name in OWN_FLAGS}
-    run_model(gt.reliability, _print_all, own, **flags)
-
-
-def _print_all(result: "Result") -> None:
-    print_summary(result)
-    print_reliability(result)
-
-
-def print_reliability(result: "Result") -> None:
-    """Each class's reliability, the links that matter most, and what information does."""
-    found, links = result.summary["reliability"], result.links
-    risky = (links["reliability"] < 0.9).sum()
-    how = "exact" if found["samples"] is None else f"from {found['samples']:,} Monte Carlo samples"
-    print(f"Connectivity is {how}. Links that fail on over 10% of days: {risky:,}.")
-    rows = [["Trips", "connected", "on time", "usual min", "95th percentile"]]
-    for name, means in found["classes"].items():
-        shares = [shown(means[key], ".2%") for key in ("reliability", "on_time")]
-        rows.append([name, *shares, *(shown(means[key], ".1f") for key in ("time", "time_95"))])
-    print_table(rows)
-    critical = links[links["criticality"] > 0].nlargest(3, "criticality").to_dict("records")
-    if critical:
-        print(
-            f"Most critical, with the gain if each never failed: {listed(map(_named, critical))}."
-        )
-    information = found["information"]
-    lower, higher = (
-        shown(information[key], "g") or "infinity" for key in ("from_theta", "to_theta")
-    )
-    print(f"As information improves from theta = {lower} to {higher}:")
-    rows = [["Trips", "gain", "lose", "mean min saved"]]
-    for name, own in information["classes"].items():
-        rows.append(
-            [
-                name,
-                *(shown(own[key], ".0%") for key in ("gain", "lose")),
-                shown(own["mean_minutes_saved"], ".2f"),
-            ]
-        )
-    print_table(rows)
-
-
-def _named(link: dict[str, Any]) -> str:
-    name = f" {link['name']}" if isinstance(link.get("name"), str) else ""
-    way = " in reverse" if link["direction"] < 0 else ""
-    return f"{link['link_id']}{way}{name} ({100 * link['criticality']:.2g} points)"
+    run_model(gt.reliability, own, **flags)

@@ -10,6 +10,7 @@ from geotraffic.cli.printing import (
     NOT_CONVERGED,
     collecting_warnings,
     print_files,
+    print_headlines,
     print_warnings,
     showing_progress,
 )
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
 
 def run_model(
     model: Callable[..., "Result"],
-    report: Callable[["Result"], None],
     arguments: Mapping[str, Any] | None = None,
     *,
     network: str | None,
@@ -46,7 +46,7 @@ def run_model(
             result.save(output, formats=formats or ())
     print_warnings(result.warnings + on_saving)
     if not quiet:
-        report(result)
+        print_headlines(result._headlines())
         print_files(output)
     # The loading methods seek no equilibrium, so they are done whatever their gap.
     method = result.summary["settings"]["assignment"]["method"]

@@ -3,7 +3,7 @@
 import logging
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Exit, Option
 
@@ -13,21 +13,16 @@ from geotraffic.cli.printing import (
     NOT_CONVERGED,
     complain,
     print_files,
-    print_table,
+    print_headlines,
     print_warnings,
     showing_progress,
 )
 from geotraffic.cli.settings import demand_sources, study_for
 from geotraffic.errors import InputError
-from geotraffic.wording import counted
-
-if TYPE_CHECKING:
-    from geotraffic.sweeps.result import Sweep
 
 NUMBER_FLAGS = ("thetas", "toll_factors", "demand_levels")
 PASSED_FLAGS = ("model", "zones", "output", "processes", "scheduler")
 MODEL_FLAGS = ("corridor", "trip_ends", "counts", "shares")
-MOST_ROWS = 40
 
 
 def sweep(
@@ -100,7 +95,7 @@ def sweep(
         raise
     print_warnings(result.warnings)
     if not quiet:
-        _print_runs(result)
+        print_headlines(result._headlines())
         print_files(output)
     if not result.converged:
         raise Exit(NOT_CONVERGED)
@@ -116,20 +111,3 @@ def _numbers(name: str, text: str | None) -> list[float] | None:
     except ValueError:
         flag = name.replace("_", "-")
         raise InputError(f"--{flag} is '{text}'. Give numbers with commas, as 1,1.5,2.") from None
-
-
-def _print_runs(result: "Sweep") -> None:
-    from geotraffic.sweeps.result import KEYS, number_text
-
-    runs, reused = result.runs, result.summary["runs_reused"]
-    states = ", ".join(f"{n:,} {status}" for status, n in runs["status"].value_counts().items())
-    earlier = f" {reused:,} came from an earlier sweep." if reused else ""
-    print(f"{counted(len(runs), 'run')} of {result.summary['swept_model']}: {states}.{earlier}")
-    columns = ["scenario", *(key for key in KEYS[1:] if runs[key].nunique() > 1)]
-    columns += [*result._main_measures(), *([] if result.converged else ["status"])]
-    rows = runs[columns].head(MOST_ROWS).to_numpy().tolist()
-    print_table(
-        [columns, *([c if isinstance(c, str) else number_text(c) for c in r] for r in rows)]
-    )
-    if len(runs) > MOST_ROWS:
-        print(f"  and {len(runs) - MOST_ROWS:,} more")

@@ -8,8 +8,9 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from geotraffic.maps.convergence import COLOURS, MOST_DOTS, Convergence
 from geotraffic.maps.lettering import text_options, wrapped
-from geotraffic.maps.picture import DOTS_PER_INCH, NOTE_INK
+from geotraffic.maps.picture import DOTS_PER_INCH, FAINT_INK, NOTE_INK
 
 
 def reliability_chart(curves: pd.DataFrame, notes: Sequence[str]) -> Figure:
@@ -48,6 +49,22 @@ def reliability_chart(curves: pd.DataFrame, notes: Sequence[str]) -> Figure:
         ):
             tidy(axes, title)
     return add_notes(figure, notes)
+
+
+def convergence_chart(plot: Convergence) -> Figure:
+    """The gap at each iteration, with the goal dashed."""
+    # Fixed margins and plain labels, since a layout pass and a log axis triple the time to draw.
+    figure = Figure(figsize=(6, 3), dpi=DOTS_PER_INCH)
+    axes = figure.add_axes((0.12, 0.16, 0.85, 0.73))
+    tidy(axes, plot.measure.capitalize())
+    for (name, run), colour in zip(plot.powers.items(), COLOURS, strict=False):
+        style = "o-" if len(run) <= MOST_DOTS else "-"
+        axes.plot(*np.reshape(run, (-1, 2)).T, style, color=colour, label=name, markersize=4)
+    axes.axhline(plot.goal_power, color=FAINT_INK, linestyle="--", linewidth=1, label="goal")
+    axes.set_yticks(plot.decades, [f"1e{power}" for power in plot.decades])
+    axes.set(xticks=plot.iterations, xlabel="Iteration")
+    axes.legend(frameon=False, loc="upper right")
+    return figure
 
 
 def tidy(axes: Axes, title: str) -> None:

@@ -11,6 +11,7 @@ import geopandas as gpd
 import pandas as pd
 
 from geotraffic.errors import GeotrafficWarning
+from geotraffic.models.headlines.check import check_headlines
 from geotraffic.models.showing import Mapped, write_summary
 from geotraffic.network.classes import STANDARD_CLASSES, VehicleClass
 from geotraffic.network.columns import LABELS, LINK_FLAGS, TEXTS, variants
@@ -22,6 +23,8 @@ from geotraffic.network.problems import KINDS, MISSING_VALUE, find_problems
 from geotraffic.network.road_types import ANY_TYPE, usual_values
 from geotraffic.network.turn_paths import place_rules
 from geotraffic.network.turn_rules import class_rules, turn_report
+from geotraffic.reports.content import Headlines
+from geotraffic.reports.page import write_report
 from geotraffic.study import KILOMETRES_AN_HOUR, MapSettings, Study
 from geotraffic.wording import counted
 from geotraffic.writers.exports import check_formats
@@ -63,7 +66,7 @@ class Check(Mapped):
         return f"<Check of {self.summary['network']!r}: {len(self.links):,} links, {found}>"
 
     def save(self, folder: str | os.PathLike[str], *, formats: Iterable[str] = ()) -> Path:
-        """Write the problems, their map and the starter study. Return the folder.
+        """Write the report, the problems, their map and the starter study. Return the folder.
 
         If the folder has a `study.toml` already, the starter is called `study.new.toml`.
         """
@@ -71,6 +74,7 @@ class Check(Mapped):
         with staged(Path(folder), self._inputs) as staging:
             write_csv(self.problems.drop(columns="geometry"), staging / "problems.csv")
             notes = self._write_maps(staging, formats)
+            write_report(staging, self._headlines(), self.summary)
             write_summary(self.summary, staging)
             # It is the user's to edit, so the summary does not list it for a later run to remove.
             is_taken = Path(folder, "study.toml").expanduser().exists()
@@ -80,6 +84,9 @@ class Check(Mapped):
         for note in notes:
             warn(note, GeotrafficWarning, stacklevel=2)
         return Path(folder)
+
+    def _headlines(self) -> Headlines:
+        return check_headlines(self.summary)
 
     def _sheet(self) -> "Sheet":
         from geotraffic.maps.problems import problems_sheet

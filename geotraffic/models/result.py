@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from warnings import warn
@@ -11,7 +12,11 @@ import geopandas as gpd
 import pandas as pd
 
 from geotraffic.errors import GeotrafficWarning
+from geotraffic.models.headlines.assumptions import assumptions_of
+from geotraffic.models.headlines.describing import convergence_of, headlines_of
 from geotraffic.models.showing import Mapped, write_summary
+from geotraffic.reports.content import Headlines
+from geotraffic.reports.page import write_report
 from geotraffic.writers.exports import check_formats
 from geotraffic.writers.folder import staged
 from geotraffic.writers.result_tables import write_tables
@@ -74,7 +79,7 @@ class Result(Mapped):
         return f"<Result: {size}; gap {self.relative_gap:.1e}, {state}>"
 
     def save(self, folder: str | os.PathLike[str], *, formats: Iterable[str] = ()) -> Path:
-        """Write the tables, and the layers and maps if there is geometry. Return the folder.
+        """Write the report and tables, and with geometry the layers and maps. Return the folder.
 
         Earlier results there are replaced only once every new file is whole.
 
@@ -89,10 +94,31 @@ class Result(Mapped):
         with staged(Path(folder), self._inputs) as staging:
             records = write_tables(tables | self.tables, staging)
             notes = self._write_maps(staging, formats)
+            self._write_report(staging)
             write_summary(self.summary, staging, tables=records)
         for note in notes:
             warn(note, GeotrafficWarning, stacklevel=2)
         return Path(folder)
+
+    def _headlines(self) -> Headlines:
+        return headlines_of(self)
+
+    def _write_report(self, folder: Path) -> None:
+        write_report(
+            folder,
+            self._headlines(),
+            self.summary,
+            charts=list(self._charts()),
+            assumptions=assumptions_of(self.summary),
+            convergence=convergence_of(self),
+        )
+
+    def _extra_charts(self) -> dict[str, Callable[[], "Figure"]]:
+        if (plot := convergence_of(self)) is None:
+            return {}
+        from geotraffic.maps.charts import convergence_chart
+
+        return {"convergence": partial(convergence_chart, plot)}
 
     def _sheet(self) -> "Sheet":
         from geotraffic.models.drawings import sheet_of

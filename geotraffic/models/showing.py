@@ -12,6 +12,8 @@ import geopandas as gpd
 
 from geotraffic.errors import InputError
 from geotraffic.formats.layout import RESULT_VERSION, SUMMARY
+from geotraffic.reports.content import Headlines
+from geotraffic.reports.markup import notebook_html
 from geotraffic.wording import suggestion
 from geotraffic.writers.folder import files_in
 
@@ -26,6 +28,7 @@ class Mapped(ABC):
     """Tables with a map. The drawing libraries are loaded only when one is asked for."""
 
     links: gpd.GeoDataFrame
+    summary: dict[str, Any]
 
     def explore(self, *, basemap: str | None = None) -> "folium.Map":
         """An interactive map. `basemap` is "none", "osm", a tile provider's name or a URL."""
@@ -36,12 +39,25 @@ class Mapped(ABC):
 
     def plot(self, name: str | None = None) -> "Figure":
         """A matplotlib figure, by the name of its PNG file: the map, or without one a chart."""
+        extras = self._extra_charts()
+        if name in extras:
+            return extras[name]()
         needs_map = self._has_geometry or name == "map" or not self._charts()
-        pictures = self._pictures(self._drawable_sheet() if needs_map else None)
+        pictures = self._pictures(self._drawable_sheet() if needs_map else None) | extras
         name = name or next(iter(pictures))
         if name not in pictures:
             raise InputError(f"There is no picture '{name}'. {suggestion(name, pictures)}")
         return pictures[name]()
+
+    def _repr_html_(self) -> str:
+        return notebook_html(self._headlines(), self.summary["warnings"])
+
+    @abstractmethod
+    def _headlines(self) -> Headlines: ...
+
+    def _extra_charts(self) -> dict[str, Callable[[], "Figure"]]:
+        """Charts that are never the default, and not worth loading matplotlib to save."""
+        return {}
 
     def _charts(self) -> dict[str, Callable[[], "Figure"]]:
         return {}
@@ -69,7 +85,8 @@ class Mapped(ABC):
     def _write_maps(self, folder: Path, formats: Sequence[str]) -> list[str]:
         """Write the pictures, and the layers if there is geometry. Return any warnings."""
         sheet = self._sheet() if self._has_geometry else None
-        for name, draw in self._pictures(sheet).items():
+        extras = {} if sheet is None else self._extra_charts()
+        for name, draw in (self._pictures(sheet) | extras).items():
             from geotraffic.maps.picture import write_png
 
             write_png(draw(), folder / f"{name}.png")
@@ -79,8 +96,10 @@ class Mapped(ABC):
         from geotraffic.maps.web import write_html
         from geotraffic.writers.exports import export_layers
         from geotraffic.writers.geopackage import write_geopackage
+        from geotraffic.writers.qgis_project import write_project
 
         write_geopackage(folder / "results.gpkg", sheet)
+        write_project(folder / "project.qgz", sheet)
         write_html(sheet, folder / "map.html")
         return export_layers(sheet, folder, formats)
 

@@ -5,14 +5,18 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from geotraffic.errors import InputError
+from geotraffic.models.headlines.assumptions import common_settings, settings_table
 from geotraffic.models.showing import write_summary
+from geotraffic.reports.content import REPORT, Headlines
+from geotraffic.reports.markup import notebook_html
+from geotraffic.reports.page import write_report
+from geotraffic.sweeps.headlines import sweep_headlines
 from geotraffic.sweeps.job import Job
 from geotraffic.sweeps.runs import ALL, DONE, FAILED, NOT_CONVERGED, Outcome, Run
 from geotraffic.wording import counted, listed, suggestion
@@ -22,7 +26,7 @@ from geotraffic.writers.tables import write_csv
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FILES = ("sweep.csv", "sweep.png", "summary.json")
+FILES = ("sweep.csv", "sweep.png", REPORT, "summary.json")
 KEYS = list(Run._fields)
 _HEADLINES = {
     "assign": [],
@@ -87,12 +91,15 @@ class Sweep:
         return sweep_chart(own, chosen, [*notes, *self.summary["caveats"], self.summary["credit"]])
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write `sweep.csv`, `sweep.png` and `summary.json`, all or none. Return the folder."""
+        """Write the report, `sweep.csv`, `sweep.png` and `summary.json`. Return the folder."""
         from geotraffic.maps.picture import write_png
 
         with staged(Path(folder), self._inputs) as staging:
             write_csv(self.table, staging / FILES[0])
             write_png(self.plot(), staging / FILES[1])
+            settings = [settings_table(list(common_settings(self.summary)))]
+            headlines = self._headlines()
+            write_report(staging, headlines, self.summary, charts=["sweep"], assumptions=settings)
             write_summary(self.summary, staging)
         return Path(folder)
 
@@ -109,14 +116,10 @@ class Sweep:
         return f"<Sweep of {self.summary['swept_model']}: {states}>"
 
     def _repr_html_(self) -> str:
-        shown = self.runs[[*KEYS, "status", *self._main_measures()]]
-        table = shown.to_html(index=False, max_rows=40, na_rep="", float_format=number_text)
-        return f"<p>{escape(repr(self)[1:-1])}</p>{table}"
+        return notebook_html(self._headlines(), self.warnings)
 
-
-def number_text(value: float) -> str:
-    """Four digits or all whole ones, or nothing if it is missing."""
-    return "" if value != value else format(value, ",.0f" if abs(value) >= 1000 else ".4g")
+    def _headlines(self) -> Headlines:
+        return sweep_headlines(self.runs, self.summary, self._main_measures())
 
 
 def gather(job: Job, outcomes: dict[Run, Outcome], reused: int) -> Sweep:

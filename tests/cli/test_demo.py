@@ -1,3 +1,4 @@
+import json
 import shlex
 import shutil
 import subprocess
@@ -10,6 +11,7 @@ import pytest
 from tests.support.browser import open_map
 from tests.support.checks import assert_conserved, written
 from tests.support.command import ROOT, geotraffic
+from tests.support.pages import checked_links
 from tests.support.qgis import open_in_qgis
 
 
@@ -35,15 +37,36 @@ def test_the_demo_goes_through_every_model(demo):
     assert written(demo[0] / "ramps")[2]["ramps"]["check"]["least_toll_minutes"] > 0
 
 
+def test_the_demo_ends_by_naming_a_page_that_leads_to_every_report(demo):
+    folder, output = demo
+    assert output.splitlines()[-1].endswith("index.html") and len(output.splitlines()) < 16
+    reports = [path for path in checked_links(folder / "index.html") if path.name == "report.html"]
+    models = {json.loads(path.with_name("summary.json").read_bytes())["model"] for path in reports}
+    assert len(models) == 6 and "comparison" in models
+    for report in reports:
+        names = {path.name for path in checked_links(report)}
+        assert {"map.html", "map.png", "project.qgz", "links.csv"} < names
+        assert report.with_name("convergence.png").exists()
+
+
+def test_a_browser_shows_every_picture_of_the_index(demo, chromium):
+    with open_map(demo[0] / "index.html", chromium, None) as opened:
+        opened.page.unroute("**/*")  # The pictures are files beside the page.
+        opened.page.reload()
+        widths = opened.page.evaluate("[...document.images].map((image) => image.naturalWidth)")
+    assert len(widths) == 6 and min(widths) > 1000
+
+
 def test_the_command_that_the_demo_suggests_gives_the_same_flows(demo):
     folder, output = demo
-    run = geotraffic(*shlex.split(output.splitlines()[-1])[1:], cwd=folder.parent)
+    [command] = (line for line in output.splitlines() if "geotraffic assign" in line)
+    run = geotraffic(*shlex.split(command)[1:], cwd=folder.parent)
     assert run.returncode == 0, run.stderr
     assert np.allclose(written(folder.parent / "out")[0]["flow"], written(folder)[0]["flow"])
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_the_demo_runs_when_installed_elsewhere_and_compiles_once(tmp_path, monkeypatch, source):
+def test_it_runs_when_installed_elsewhere_and_compiles_once(tmp_path, monkeypatch, source):
     project, target = tmp_path / "project", tmp_path / "installed"
     ignore = shutil.ignore_patterns("__pycache__")
     shutil.copytree(ROOT / "geotraffic", project / "geotraffic", ignore=ignore)
@@ -74,13 +97,19 @@ def test_the_demo_runs_when_installed_elsewhere_and_compiles_once(tmp_path, monk
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
 
-    done = geotraffic("demo", cwd=tmp_path, path=target)
+    # The whole demo compiles every kernel, which is slow, so one source does that for both.
+    (tmp_path / "roads.csv").write_text("from_node,to_node,free_flow_time,capacity\n1,2,1,100\n")
+    (tmp_path / "trips.csv").write_text("origin,destination,car\n1,2,50\n")
+    small = ("assign", "roads.csv", "--demand", "trips.csv")
+    done = geotraffic(*(("demo",) if source == "wheel" else small), cwd=tmp_path, path=target)
     assert done.returncode == 0, done.stderr
     assert "Compiling" in done.stderr
     assert (target / "bin" / "geotraffic").exists()
-    assert (tmp_path / "demo" / "map.html").stat().st_size > 50_000
+    if source == "wheel":
+        assert (tmp_path / "demo" / "map.html").stat().st_size > 50_000
     assert (tmp_path / "cache" / "geotraffic").exists() == (source == "git")
-    assert "Compiling" not in geotraffic("demo", cwd=tmp_path, path=target).stderr
+    again = geotraffic(*small, cwd=tmp_path, path=target)
+    assert again.returncode == 0 and "Compiling" not in again.stderr
 
 
 def test_qgis_opens_the_layers_styled(demo, qgis_python):

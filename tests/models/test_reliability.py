@@ -277,7 +277,7 @@ def test_the_command_writes_styled_layers_and_pictures(tmp_path, qgis_python):
     links, od, _ = written(out)
     assert 0 < od["reliability"][0] < 1
     assert links["reliability"].between(0, 1).all()
-    pictures = {"map", "curves", "critical_links", "zones_car", "zones_truck"}
+    pictures = {"map", "convergence", "curves", "critical_links", "zones_car", "zones_truck"}
     assert {file.stem for file in out.glob("*.png")} == pictures
     layers = open_in_qgis(qgis_python, out / "results.gpkg")
     for name in ("reliability", "critical_links", "zone_reliability_truck"):

@@ -194,7 +194,8 @@ def test_the_command_goes_on_after_ctrl_c(town_files, tmp_path):
     again = geotraffic(*command)
     assert again.returncode == 0, again.stderr
     summary = json.loads((tmp_path / "summary.json").read_text(encoding="utf-8"))
-    assert summary["runs_reused"] == kept and summary["files"] == ["sweep.csv", "sweep.png"]
+    assert summary["runs_reused"] == kept
+    assert summary["files"] == ["report.html", "sweep.csv", "sweep.png"]
 
 
 def test_exit_statuses(town_files, tmp_path):

@@ -1,0 +1,127 @@
+"""The parameters and settings that a reader of a report should know of."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from geotraffic.network.classes import STANDARD_CLASSES
+from geotraffic.reports.content import Block, Placeholder, Table, shown
+
+Record = Mapping[str, Any]
+Setting = tuple[str, str]
+
+CLASS_PARAMETERS = {
+    "time_factor": "Free-flow time, times the link's",
+    "capacity_factor": "Capacity, times the link's",
+    "alpha_factor": "α, times the link's",
+    "value_of_time": "Value of time, money an hour",
+    "distance_cost": "Distance cost, minutes a km",
+    "toll_per_km": "Toll a km",
+    "toll_on_entry": "Toll on entry",
+    "occupancy": "Persons in a vehicle",
+}
+NOTE = (
+    "A placeholder is a default that was not fitted to this place. Give your own in the study "
+    "file. summary.json has every setting."
+)
+
+
+def assumptions_of(summary: Record) -> list[Block]:
+    """Each class's parameters, then the settings that shape this model's answer."""
+    if not summary["trips"]:  # The corridor formula has only the inputs among its findings.
+        return [NOTE]
+    settings = [*common_settings(summary), *_own_settings(summary)]
+    after = ["These are of the run afterwards."] if summary["model"] == "comparison" else []
+    return [*after, _classes(summary["settings"]["classes"]), settings_table(settings), NOTE]
+
+
+def settings_table(settings: list[Setting]) -> Table:
+    """Each setting beside its value."""
+    return Table([["Setting", "value"], *map(list, settings)], is_prose=True)
+
+
+def common_settings(summary: Record) -> Iterator[Setting]:
+    """Those of the demand and the solver."""
+    demand, solver = (summary["settings"][name] for name in ("demand", "assignment"))
+    if summary.get("synthetic_demand"):
+        yield "Trips", Placeholder("synthetic, made up to load the network")
+    if demand["scale"] != 1:
+        yield "Demand", f"{demand['scale']:g} times the given trips"
+    if demand["truck_share"] is not None:
+        yield "Trucks' share of the trips", f"{demand['truck_share']:.1%}"
+    yield "Period", f"{demand['period_hours']:g} h"
+    yield "Cost function", solver["preset"]
+    if solver["routing"]:
+        yield "Routing", solver["routing"]
+    if "theta" in summary:
+        theta = summary["theta"]
+        yield "Route choice", "cheapest routes" if theta is None else f"logit, θ = {theta:.4g}"
+    yield "Method", f"{solver['method']}, to a gap of {solver['gap']:g}"
+    if when := summary["settings"]["network"].get("when"):
+        yield "Day and time", when
+
+
+def _classes(classes: Record) -> Table:
+    rows = [["Class", *classes]]
+    for key, label in CLASS_PARAMETERS.items():
+        if any(own.get(key) for own in classes.values()):
+            rows.append([label, *(_parameter(name, key, classes) for name in classes)])
+    for other in classes:
+        rows.append([f"Load from one {other}", *(_load(name, other, classes) for name in classes)])
+    if any(own.get("routing") for own in classes.values()):
+        rows.append(["Routing", *(own["routing"] or "" for own in classes.values())])
+    return Table(rows)
+
+
+def _kind(name: str, classes: Record) -> str:
+    """The standard class that it takes its defaults from."""
+    while name not in STANDARD_CLASSES:
+        name = classes.get(name, {}).get("like") or "car"
+    return name
+
+
+def _parameter(name: str, key: str, classes: Record) -> str:
+    value, usual = classes[name].get(key), STANDARD_CLASSES[_kind(name, classes)]
+    text = shown(value, ",.4g")
+    return Placeholder(text) if key == "value_of_time" and value == usual.value_of_time else text
+
+
+def _load(name: str, other: str, classes: Record) -> str:
+    value, kinds = classes[name]["load"][other], [_kind(own, classes) for own in (name, other)]
+    # The published studies had either trucks or buses, so neither measured one on the other.
+    is_guess = set(kinds) == {"truck", "bus"} and value == STANDARD_CLASSES[kinds[0]].load[kinds[1]]
+    return Placeholder(f"{value:.4g}") if is_guess else f"{value:.4g}"
+
+
+def _own_settings(summary: Record) -> Iterator[Setting]:
+    settings = summary["settings"]
+    match summary["model"]:
+        case "reliability":
+            yield from _reliability(summary["reliability"], settings["reliability"])
+        case "distribution":
+            yield "Table assigned", settings["distribution"]["table"]
+            yield "Adjusted to", settings["distribution"]["adjust"]
+        case "bus-split":
+            bus = settings["bus"]
+            yield (
+                "Bus share, unless given by pair",
+                "{min_share:.0%} to {max_share:.0%}".format(**bus),
+            )
+            yield "Waiting and walking", "{wait_minutes:g} and {access_minutes:g} min".format(**bus)
+        case "comparison":
+            yield from _comparison(summary["comparison"]["noise"], settings["compare"])
+
+
+def _reliability(found: Record, settings: Record) -> Iterator[Setting]:
+    text = ", ".join(f"{name} {value:.3g}" for name, value in found["cv"].items())
+    yield "Day-to-day variation", Placeholder(text) if found["cv_is_placeholder"] else text
+    yield "Correlation between links", f"{settings['day_correlation']:g}"
+    limit = settings["detour_limit"]
+    yield "Routes that count", "all" if limit is None else f"up to {limit:g} times the cheapest"
+
+
+def _comparison(noise: Record, settings: Record) -> Iterator[Setting]:
+    yield "Least gain or loss", f"{settings['least_minutes']:g} min"
+    for name, cars in noise["cars_for_one"].items():
+        if name != "car":
+            kind = str if name in settings["noise"]["cars_for_one"] else Placeholder
+            yield f"Noise of one {name}", kind(f"{cars:g} cars")

@@ -1,0 +1,42 @@
+"""The headlines of a split between car and bus."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from geotraffic.models.headlines.traffic import with_traffic
+from geotraffic.reports.content import Block, Headlines, KeyNumber, Section, Table, shown
+
+if TYPE_CHECKING:
+    from geotraffic.models.result import Result
+
+COMPARED = {"present": "At present", "all_car": "All by car", "all_bus": "All by bus"}
+
+
+def headlines(result: "Result") -> Headlines:
+    """The split beside the plain ones, and what it asks of those who ride."""
+    summary = result.summary
+    numbers = [
+        KeyNumber(shown(summary["bus_share"], ".1%"), "of persons by bus"),
+        KeyNumber(shown(summary["mean_minutes"], ".1f"), "minutes a person"),
+    ]
+    if by_car := summary["bus_split"]["all_car"]:
+        numbers.append(KeyNumber(shown(by_car["mean_minutes"], ".1f"), "minutes if all go by car"))
+    sections = [Section("The split", list(_splits(summary)))]
+    return with_traffic(result, "Split between car and bus", numbers, sections)
+
+
+def _splits(summary: dict[str, Any]) -> Iterator[Block]:
+    found = summary["bus_split"]
+    splits = {"Best found": summary} if found["optimised"] else {}
+    splits |= {title: found[name] for name, title in COMPARED.items() if found[name]}
+    rows = [[f"{found['persons']:,.0f} persons", "bus share", "minutes a person", ""]]
+    for title, own in splits.items():
+        note = "" if own.get("within_bounds", True) else "outside the bounds"
+        rows.append([title, shown(own["bus_share"], ".1%"), shown(own["mean_minutes"], ".3f")])
+        rows[-1].append(note)
+    yield Table(rows)
+    if (extra := found["bus_extra_minutes"]) is not None:
+        yield (
+            f"{found['riders_slower_than_car']:.0%} of riders would be quicker by car. On average "
+            f"the bus takes them {abs(extra):.1f} minutes {'more' if extra >= 0 else 'less'}."
+        )

@@ -1,0 +1,42 @@
+"""Which headlines each model's result has. All come from its tables and summary alone."""
+
+from typing import TYPE_CHECKING
+
+from geotraffic.maps.convergence import Convergence
+from geotraffic.models.headlines import (
+    bus_split,
+    comparison,
+    distribution,
+    ramps,
+    reliability,
+    traffic,
+)
+from geotraffic.reports.content import Headlines
+
+if TYPE_CHECKING:
+    from geotraffic.models.result import Result
+
+_MODELS = {
+    "reliability": reliability.headlines,
+    "distribution": distribution.headlines,
+    "ramps": ramps.headlines,
+    "bus-split": bus_split.headlines,
+    "comparison": comparison.headlines,
+}
+
+
+def headlines_of(result: "Result") -> Headlines:
+    """The model's findings, under the study's title if it has one."""
+    found = _MODELS.get(result.summary["model"], traffic.headlines)(result)
+    title = result.summary["settings"]["map"]["title"]
+    return found._replace(title=f"{title}: {found.title.lower()}") if title else found
+
+
+def convergence_of(result: "Result") -> Convergence | None:
+    """The gaps of the run, or of both runs of a comparison. None if nothing was iterated."""
+    table, summary = result.convergence, result.summary
+    if table.empty:
+        return None
+    runs = table.groupby("run", sort=False) if "run" in table else [("", table)]
+    gaps = {str(name): own["relative_gap"].tolist() for name, own in runs}
+    return Convergence(traffic.measure(summary), gaps, summary["settings"]["assignment"]["gap"])

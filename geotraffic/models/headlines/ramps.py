@@ -1,0 +1,102 @@
+"""The headlines of a design of ramps and toll."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from geotraffic.models.headlines.traffic import with_traffic
+from geotraffic.reports.content import Block, Headlines, KeyNumber, Placeholder, Section, Table
+
+if TYPE_CHECKING:
+    from geotraffic.models.result import Result
+
+TITLE = "Ramps and toll"
+MEASURES = (
+    ("Corridor's fullest section", "corridor_vc_ratio", ".2f"),
+    ("Vehicle-km on other roads", "other_roads_vehicle_km", ",.0f"),
+    ("Other links over capacity", "other_roads_overloaded", ",.0f"),
+)
+
+
+def headlines(result: "Result") -> Headlines:
+    """What the formula recommends, and how that fares on the network if there is one."""
+    design = result.summary["ramps"]
+    tables = [_inputs(design["inputs"]), _frontier(result.tables["frontier"])]
+    sections = [Section("The formula", [*tables, *_recommendation(design)])]
+    numbers = _numbers(design)
+    if "check" not in design:
+        outcome = "By the formula alone, not checked on a network."
+        return Headlines(TITLE, outcome, bool(design["recommended"]), numbers, sections)
+    sections.append(Section("On the network", list(_check(design["found"], design["check"]))))
+    return with_traffic(result, TITLE, numbers, sections)
+
+
+def _numbers(design: dict[str, Any]) -> list[KeyNumber]:
+    check = design.get("check")
+    if not (chosen := check or design["recommended"]):
+        return []
+    numbers = [
+        KeyNumber(f"{chosen['spacing_km']:g} km", "between ramps"),
+        KeyNumber(f"{chosen['toll_minutes']:.2f}", "minutes of toll"),
+    ]
+    if check:
+        before, after = (check["corridor_vc_ratio"][side] for side in ("before", "after"))
+        numbers.append(KeyNumber(f"{after:.0%}", f"of capacity at most, from {before:.0%}"))
+    return numbers
+
+
+def _inputs(inputs: dict[str, Any]) -> Table:
+    rows = [["Input", "value", "source"]]
+    for name, own in inputs.items():
+        kind = Placeholder if own["source"] == "example" else str
+        rows.append([name, kind(f"{own['value']:,.4g}"), own["source"]])
+    return Table(rows)
+
+
+def _frontier(frontier: pd.DataFrame) -> Table:
+    rows = [["Spacing km", "toll min", "expressway", "street", "its peak", "each ramp"]]
+    rows[0].append("overloaded")
+    for row in frontier.itertuples():
+        flows = (row.expressway_flow, row.street_flow, row.street_peak_flow, row.ramp_flow)
+        design = [f"{row.spacing_km:g}", f"{row.toll_minutes:.2f}"]
+        over = row.over_capacity if isinstance(row.over_capacity, str) else ""
+        rows.append([*design, *(f"{flow:,.0f}" for flow in flows), over])
+    return Table(rows)
+
+
+def _recommendation(design: dict[str, Any]) -> Iterator[str]:
+    if best := design["recommended"]:
+        yield (
+            f"The formula recommends ramps every {best['spacing_km']:g} km and a toll of "
+            f"{best['toll_minutes']:.2f} minutes: {design['rule']}."
+        )
+    else:
+        yield "By the formula, no design works."
+    if "spacing_km_for_toll" in design:
+        spacing = design["spacing_km_for_toll"]
+        needed = "more than any spacing" if spacing is None else f"a spacing of {spacing:.2f} km"
+        yield f"The given toll needs {needed}."
+
+
+def _check(found: dict[str, Any], check: dict[str, Any]) -> Iterator[Block]:
+    counts = ", ".join(f"{count} {status}" for status, count in check["ramps"].items())
+    yield (
+        f"The corridor is {found['length_km']:.1f} km long, with {found['on_ramps']} on-ramps and "
+        f"{found['off_ramps']} off-ramps. Ways on and off at {check['spacing_km']:g} km: {counts}."
+    )
+    if check["least_toll_minutes"] is None:
+        yield f"No toll holds every section. {check['toll_minutes']:.2f} minutes holds all it can."
+    else:
+        prices = ", ".join(f"{name} {money:.2f}" for name, money in check["toll"].items())
+        yield (
+            f"The least toll on the network is {check['toll_minutes']:.2f} minutes ({prices}); "
+            f"the formula's is {check['formula_toll_minutes']:.2f}."
+        )
+    rows = [
+        [label, *(format(value, form) for value in check[key].values())]
+        for label, key, form in MEASURES
+    ]
+    yield Table([["", "before", "after"], *rows])
+    verdict = "works" if check["works"] else "does not work"
+    yield f"Ramps over capacity: {check['overloaded_ramps']}. The design {verdict}."
