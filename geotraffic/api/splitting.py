@@ -16,9 +16,9 @@ from geotraffic.readers.bus_shares import read_bus_shares, share_columns
 from geotraffic.readers.demand import Demand
 from geotraffic.readers.scenarios import scenario_settings
 from geotraffic.readers.study_file import read_study
-from geotraffic.wording import listed
 
 _BUS_ROUTING = {"classes": {"bus": {"routing": "marginal"}}}
+_SCALED_ALREADY = {"demand": {"class_scale": {"car": 1, "bus": 1}}}
 
 
 def split_modes(
@@ -74,19 +74,26 @@ def split_modes(
         raise InputError("The bus split needs the persons who travel. Give them with --demand.")
     if inputs.study.demand.truck_share is not None:
         raise InputError("truck_share cannot split persons. Give trucks a column of the demand.")
-    table, present, notes = as_persons(inputs.table)
+    table, present, notes = as_persons(inputs.table, inputs.study.demand.class_scale)
     by_pair = [] if present is None else [present]
     if own_columns := share_columns(demand):
-        said = f"were ignored: {listed(own_columns)}."
-        kept = [note for note in inputs.network.warnings if not note.endswith(said)]
+        kept = [text for note in inputs.network.warnings if (text := _without(own_columns, note))]
         inputs = inputs._replace(network=replace(inputs.network, warnings=kept))
     for source in (demand if own_columns else None, shares):
         if source is not None:
             values, more = read_bus_shares(source, inputs.study.demand)  # type: ignore[arg-type]
             by_pair.append(values)
             notes += more
-    inputs = inputs._replace(table=table, study=read_study(_BUS_ROUTING).overlaid(inputs.study))
+    study = read_study(_BUS_ROUTING).overlaid(inputs.study).overlaid(read_study(_SCALED_ALREADY))
+    inputs = inputs._replace(table=table, study=study)
     with open_case(inputs.with_notes(notes), progress) as case:
         result = run_bus_split(case, by_pair)
     result._inputs = files_in(shares)
     return finish(result, inputs, network, demand, zones)
+
+
+def _without(columns: list[str], note: str) -> str:
+    """The demand reader's note of ignored columns, less those that are read as shares."""
+    said, marker, names = note.partition("were ignored: ")
+    others = [name for name in names.removesuffix(".").split(", ") if name not in columns]
+    return f"{said}{marker}{', '.join(others)}." if marker and others else "" if marker else note

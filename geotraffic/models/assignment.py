@@ -33,8 +33,6 @@ def run_assignment(case: Case, start: Result | None = None) -> Result:
     result = assignment_result(case, solved, {} if found is None else found.link_columns)
     if found is not None:
         add_select_link(result, found, is_logit=solved.theta is not None)
-    if case.study.assignment.skims:
-        result.tables["skims"] = skim_table(case, skimmed_zones(case), solved.solution.traffic)
     return result
 
 
@@ -51,6 +49,8 @@ def assignment_result(case: Case, solved: Solved, link_columns: Mapping[str, Any
     caveats = [synthetic.NOTICE] if case.is_synthetic else []
     caveats += _caveats(solution, settings, unique) + uniqueness.trading_caveats(supply, tests)
     warnings = [*network.warnings, *supply.warnings, *stranded, *solved.warnings]
+    if case.study.select_link.selects and "selected_flow" not in link_columns:
+        warnings.append("[select_link] was not used: it is for assign alone.")
     has_objective = len(demand) == 1 and not is_logit
     summary = {
         "model": "assignment",
@@ -78,12 +78,14 @@ def assignment_result(case: Case, solved: Solved, link_columns: Mapping[str, Any
         od["mean_cost"] = np.where(
             od["cost"].isna(), np.nan, od_column(demand, solved.mean_costs(), 0.0)
         )
+    skims = {"skims": skim_table(case, skimmed_zones(case), traffic)} if settings.skims else {}
     return Result(
         link_table(supply, traffic, {**link_columns, **_marginal_costs(supply, traffic), **own}),
         od,
         zone_table(supply, demand),
         pd.DataFrame({"iteration": np.arange(len(gaps)) + 1, "relative_gap": gaps}),
         summary,
+        skims,
         _routes=_routes_of(supply, solved),
     )
 

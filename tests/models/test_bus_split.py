@@ -55,7 +55,7 @@ def test_the_reference_case(cases, size, all_car, all_bus, most):
     assert links["bus_time"].tolist() == pytest.approx(bus_time.tolist())
     assert abs(gap(result, "car", car_time)) < 1e-8 * total
     assert abs(gap(result, "bus", bus_time + buses * 1.75 * 0.001 * base)) < 1e-8 * total / 50
-    assert np.sum(result.od["persons"] * result.od["minutes"]) == pytest.approx(total)
+    assert np.sum(result.od["persons"] * result.od["time"]) == pytest.approx(total)
     assert_conserved(links, result.od)
 
 
@@ -163,6 +163,23 @@ def test_a_pair_that_no_bus_can_serve_stays_with_the_car():
     assert od.loc[(3, 1, "car"), "status"] == "unreachable"
     assert result.summary["mean_minutes"] == pytest.approx((1500 + 4200 + 1200 + 1400) / 820)
     assert any("No bus can serve 1 pair (1 → 3)" in text for text in result.warnings)
+
+
+def test_splits_that_did_not_converge_are_not_passed_as_fact(cases):
+    result = reference(cases, 8000, max_iterations=1, starts=1)
+    assert not result.converged
+    assert any("rough: all-car" in text for text in result.summary["caveats"])
+
+
+def test_one_modes_persons_can_be_scaled_and_waiting_shows_in_a_comparison():
+    demand, links = trips((1, 2, 120, 100), classes=("car", "bus")), table((1, 2, 5))
+    more = {"scale_demand": 2, "classes": "bus"}
+    before = gt.split_modes(links, demand, evaluate=True, scenario=more)
+    assert before.od["persons"].tolist() == pytest.approx([120, 200])
+    after = gt.split_modes(links, demand, evaluate=True, scenario=more, wait_minutes=4)
+    assert gt.compare(before, after).od["cost_change"].tolist() == pytest.approx([0, 4])
+    with pytest.raises(gt.InputError, match="cannot be scaled alone"):
+        gt.split_modes(links, persons((1, 2, 100)), scenario=more)
 
 
 def test_a_bus_lane_keeps_buses_and_cars_apart():

@@ -30,7 +30,9 @@ class Choice(NamedTuple):
         return np.where(self.has_route.all(axis=0), share, 1.0 * self.has_route[BUS])
 
 
-def as_persons(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame | None, list[str]]:
+def as_persons(
+    table: pd.DataFrame, class_scale: dict[str, float]
+) -> tuple[pd.DataFrame, pd.DataFrame | None, list[str]]:
     """A demand with all persons under both car and bus; any present split that it held; notes."""
     totals = [PERSONS] if PERSONS in table else []
     by_mode = [name for name in MODES if name in table]
@@ -39,6 +41,14 @@ def as_persons(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame | None, 
             "The demand must have one column of persons, or the persons who now go by car and by "
             f"bus. It has {listed(table.columns[2:])}."
         )
+    for name in MODES:
+        if name in by_mode:
+            table = table.assign(**{name: table[name] * class_scale.get(name, 1.0)})
+        elif class_scale.get(name, 1.0) != 1:
+            raise InputError(
+                f"The {name} trips cannot be scaled alone: the demand does not say who goes by "
+                f"{name}. Scale all trips, or give the persons as the columns car and bus."
+            )
     ends, persons = table[["origin", "destination"]], table[totals + by_mode].sum(axis="columns")
     if not persons.any():
         raise InputError("The demand has no persons: every value is zero or blank.")

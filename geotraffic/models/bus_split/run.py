@@ -40,6 +40,7 @@ def run_bus_split(case: Case, by_pair: list[pd.DataFrame]) -> Result:
     times = _pair_times(case, solved, choice)
     demand, listed = _vehicles(case, choice, best)
     travels, costs = case.demand[CAR].travels, [*solved.solution.pair_costs]
+    costs[BUS] = costs[BUS] + choice.travellers.bus_delay
     costs[:2] = [cost[own[travels]] for cost, own in zip(costs, listed, strict=False)]
     result = assignment_result(
         replace(case, demand=demand),
@@ -56,6 +57,10 @@ def run_bus_split(case: Case, by_pair: list[pd.DataFrame]) -> Result:
     result.summary |= {"model": "bus-split", **outcome(found.model, best), "bus_split": report}
     if not settings.evaluate:
         result._add_caveat(NOT_A_FORECAST)
+    if rough := [name for name in found.others if not report[name]["converged"]]:
+        result.summary["converged"] = False
+        names = ", ".join(name.replace("_", "-") for name in rough)
+        result._add_caveat(f"Not converged: the figures for these splits are rough: {names}.")
     if not found.is_settled:
         result.warnings.append("The search was still gaining a little when it reached its limit.")
     if settings.curve and not settings.evaluate:
@@ -111,7 +116,7 @@ def _add_od_columns(
 
     share, persons = _in_all_rows(case, split.share, 0.0), case.demand[CAR].amount
     od["persons"] = column(persons * (1 - share), persons * share)
-    od["minutes"] = column(*(_in_all_rows(case, own, np.nan) for own in times))
+    od["time"] = column(*(_in_all_rows(case, own, np.nan) for own in times))
     od["bus_share"] = for_both(split.share)
     od["bus_extra_minutes"] = for_both(times[BUS] - times[CAR])
     if choice.present is not None:

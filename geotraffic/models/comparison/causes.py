@@ -29,6 +29,8 @@ def link_edits(links: Matched, classes: list[str]) -> pd.Series:
     tolls = [f"{name}_toll" for name in classes]
     found["Toll raised"], found["Toll lowered"] = _moved(links, tolls)
     found["Capacity raised"], found["Capacity lowered"] = _moved(links, ["capacity"])
+    had_lane, has_lane = links.numbers("bus_lane", 0)
+    found["Bus lane added"], found["Bus lane removed"] = has_lane > had_lane, has_lane < had_lane
     found["Slower"], found["Faster"] = _moved(links, ["free_flow_time"])
     first = np.select(list(found.values()), list(range(len(found))), -1)
     return pd.Series(pd.array(list(found), "str").take(first, allow_fill=True))
