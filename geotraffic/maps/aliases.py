@@ -18,13 +18,18 @@ MEASURES = {
     "vc_ratio": ("volume to capacity", ""),
 }
 STAGES = {"": "", "_before": " before", "_after": " after", "_change": " change"}
-# For the columns that no tooltip shows.
+# For the columns that a layer holds without showing them in its tooltip.
 OTHERS = {
     "link_id": ("Link", ""),
     "from_node": ("From node", ""),
     "to_node": ("To node", ""),
     "direction": ("Direction", "1 as drawn, -1 against"),
+    "name": ("Road", ""),
+    "road_type": ("Type", ""),
     "zone_id": ("Zone", ""),
+    "kind": ("Kind", ""),
+    "trips_from": ("Trips from", "{period}"),
+    "trips_to": ("Trips to", "{period}"),
     "length": ("Length", "km"),
     "speed": ("Speed", "km/h"),
     "free_flow_time": ("Free-flow time", "min"),
@@ -43,6 +48,13 @@ OTHERS = {
     "side": ("Side", ""),
     "interchange": ("Interchange", ""),
     "leads_to": ("Leads to", ""),
+    "persons": ("Persons", "{period}"),
+    "bus_share": ("By bus", "fraction"),
+    "buses_an_hour": ("Buses", "an hour"),
+    "all_car_flow": ("Car flow if all drove", FLOW),
+    "noise_change": ("Change in noise", "dB"),
+    "draw_order": ("Drawing order", "highest on top"),
+    "road_rank": ("Road rank", ""),
     "present": ("Present in", ""),
     "edit": ("Edit", ""),
     "change": ("Change as drawn", ""),
@@ -53,11 +65,9 @@ def aliases(sheet: Sheet, layer: Layer) -> dict[str, str]:
     """By column, its alias. The user's own columns have none."""
     period = _period(sheet)
     others = {column: _alias(*words, period) for column, words in OTHERS.items()}
-    anywhere = [field for other in sheet.layers for field in other.theme.tooltip]
-    shown = {field.column: _from_tooltip(field) for field in [*anywhere, *layer.theme.tooltip]}
+    shown = {field.column: _from_tooltip(field) for field in layer.theme.tooltip}
     # A tooltip can say just "Time", as its layer's title names the class. A table cannot.
-    known = _measures([""], period) | others | shown | _measures(_classes(sheet), period)
-    known |= {name: alias for name, alias in _measures([""], period).items() if "flow" in name}
+    known = others | shown | _measures(["", *_classes(sheet)], period)
     return {column: known[column] for column in layer.data if column in known}
 
 
@@ -88,12 +98,9 @@ def _period(sheet: Sheet) -> str:
 
 def _from_tooltip(field: Field) -> str:
     # A table shows the stored value, which the tooltip's factor has not scaled.
-    unit = field.unit if field.factor == 1 else field.unit.replace("%", "fraction")
-    if field.factor != 1 and unit == field.unit:
-        unit = "fraction"
-    return _alias(field.label, unit)
+    return _alias(field.label, field.unit if field.factor == 1 else "fraction")
 
 
-def _alias(label: str, unit: str, period: str = "{period}") -> str:
+def _alias(label: str, unit: str, period: str = "") -> str:
     unit = unit.replace("{period}", period).strip()
     return label[:1].upper() + label[1:] + (f" ({unit})" if unit else "")

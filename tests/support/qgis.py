@@ -1,4 +1,4 @@
-"""Open a GeoPackage in real QGIS, which has a Python of its own."""
+"""Open GeoPackages and projects in real QGIS, which has a Python of its own."""
 
 import json
 import os
@@ -14,15 +14,28 @@ def open_in_qgis(qgis_python, geopackage, *, picture=None, draw=(), most_feature
 
     With `picture`, the layers named in `draw` are also rendered to that PNG, from bottom to top.
     """
+    request = {
+        "geopackage": str(Path(geopackage).resolve()),
+        "picture": picture and str(Path(picture).resolve()),
+        "draw": list(draw),
+        "most_features": most_features,
+    }
+    return _probe(qgis_python, request)
+
+
+def open_projects(qgis_python, projects, *, pictures=False):
+    """For {name: path}, {name: report}. `qgis_probe.describe_project` lists a report's keys.
+
+    With `pictures`, each is rendered as it opens, to a PNG beside it. Basemaps are never drawn.
+    """
+    paths = {name: str(Path(path).resolve()) for name, path in projects.items()}
+    return _probe(qgis_python, {"projects": paths, "pictures": pictures})
+
+
+def _probe(qgis_python, request):
     with tempfile.TemporaryDirectory() as folder:
         report = Path(folder) / "report.json"
-        request = {
-            "geopackage": str(Path(geopackage).resolve()),
-            "report": str(report),
-            "picture": picture and str(Path(picture).resolve()),
-            "draw": list(draw),
-            "most_features": most_features,
-        }
+        request = {**request, "report": str(report)}
         private = dict.fromkeys(["XDG_RUNTIME_DIR", "QGIS_CUSTOM_CONFIG_PATH"], folder)
         # Run as a file, the probe would import this module in place of QGIS's package.
         finished = subprocess.run(
