@@ -4,7 +4,7 @@ import re
 import zlib
 from collections.abc import Iterable, Sequence
 
-LONGEST = 10
+SHAPEFILE_NAME_LENGTH = 10
 
 _WHOLE = {
     "free_flow_time": "fftime",
@@ -57,7 +57,7 @@ def fixed_names(classes: Iterable[str] = ()) -> dict[str, str]:
         code = _class_code(owner)
         for column, ending in (_ENDINGS | _RESULT_ENDINGS).items():
             name = f"{owner}_{column}"
-            names[name] = name if name == _cut(name, LONGEST) else f"{code}_{ending}"
+            names[name] = name if name == _cut(name) else f"{code}_{ending}"
         for column, ending in _ENDINGS.items():
             names[f"reverse_{owner}_{column}"] = f"r{code}_{ending}"
     return names
@@ -76,13 +76,11 @@ def short_names(columns: Sequence[str], classes: Iterable[str] = ()) -> dict[str
     reserved = {short.lower() for short in fixed.values()}
     names: dict[str, str] = {}
     taken: set[str] = set()
-    for column in sorted(
-        columns, key=lambda name: (name not in fixed, name != _cut(name, LONGEST))
-    ):
-        name, number = fixed.get(column) or _cut(column, LONGEST), 1
+    for column in sorted(columns, key=lambda name: (name not in fixed, name != _cut(name))):
+        name, number = fixed.get(column) or _cut(column), 1
         while name.lower() in taken or (name.lower() in reserved and name != fixed.get(column)):
             number += 1
-            name = f"{_cut(column, LONGEST - 1 - len(str(number)))}_{number}"
+            name = f"{_cut(column, SHAPEFILE_NAME_LENGTH - 1 - len(str(number)))}_{number}"
         names[column] = name
         taken.add(name.lower())
     return {column: names[column] for column in columns}
@@ -96,5 +94,5 @@ def _class_code(name: str) -> str:
     return f"{initial}{zlib.crc32(name.encode()) % 256:02x}"
 
 
-def _cut(name: str, size: int) -> str:
+def _cut(name: str, size: int = SHAPEFILE_NAME_LENGTH) -> str:
     return re.sub(r"\W", "_", name).encode()[:size].decode(errors="ignore") or "unnamed"

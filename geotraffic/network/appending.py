@@ -6,6 +6,7 @@ import pandas as pd
 
 from geotraffic.labels import positions
 from geotraffic.network.arcs import Ints
+from geotraffic.network.directions import with_flags_filled
 from geotraffic.network.road_types import CONNECTOR, CONNECTOR_CAPACITY
 
 CONNECTOR_SPEED = 20.0  # km/h: slower than the streets, so that no trip gains by a long one
@@ -53,9 +54,7 @@ def with_centroid_links(
         links = links.astype({"road_type": "str"})
     if "zone_id" in links:
         links = links.rename(columns={"zone_id": "zone_id_input"})
-    links = appended(links, connectors)
-    for flag in {"is_connector", "reverse_only"} & set(links):
-        links[flag] = links[flag].fillna(False).astype(bool)
+    links = with_flags_filled(appended(links, connectors))
     new_nodes = centroids[["zone_id", "geometry"]].assign(node_id=own_ids.array, is_centroid=True)
     return links, appended(nodes.drop(columns="zone_id", errors="ignore"), new_nodes)
 

@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geotraffic.network.class_links import Flags, Floats
+from geotraffic.network.arcs import Flags
+from geotraffic.network.class_links import Floats, has_own_lane
 from geotraffic.network.classes import VehicleClass
+from geotraffic.network.directions import floats_in
 
 
 class Background(NamedTuple):
@@ -21,18 +23,13 @@ def background_flows(
     directed: pd.DataFrame, vehicles: list[VehicleClass], hours: float
 ) -> list[Background]:
     """Those of the columns `<class>_background`, in vehicles an hour. `background` is cars."""
-
-    def column(name: str) -> Floats:
-        cells = directed.get(name, pd.Series(np.nan, directed.index))
-        return cells.to_numpy(float, na_value=np.nan)
-
     found = []
     for vehicle in vehicles:
-        flow = column(f"{vehicle.name}_background")
+        flow = floats_in(directed, f"{vehicle.name}_background")
         if vehicle.name == "car":
-            flow = np.where(np.isnan(flow), column("background"), flow)
+            flow = np.where(np.isnan(flow), floats_in(directed, "background"), flow)
         if np.nan_to_num(flow).any():
-            own_lane = (column("bus_lane") == 1) & (vehicle.kind == "bus")
+            own_lane = has_own_lane(directed, vehicle)
             found.append(Background(vehicle, hours * np.nan_to_num(flow), own_lane))
     return found
 

@@ -9,6 +9,7 @@ import pandas as pd
 import shapely
 
 from geotraffic.network.arcs import Flags, Ints
+from geotraffic.network.directions import connector_flags, floats_in
 from geotraffic.network.measuring import flat_crs, flattened
 from geotraffic.network.road_types import CONNECTOR, standard_types
 from geotraffic.network.topology import Topology
@@ -126,17 +127,12 @@ class Roads:
 
 def _is_road(directed: pd.DataFrame, topology: Topology, types: np.ndarray) -> Flags:
     """The links that a counter could stand on: no connectors, and none closed to all."""
-
-    def flag(column: str, blank: bool) -> Flags:
-        cells = directed.get(column, pd.Series(blank, directed.index))
-        return cells.astype("boolean").to_numpy(bool, na_value=blank)
-
     at_centroid = topology.is_centroid[topology.tail] | topology.is_centroid[topology.head]
-    is_connector = flag("is_connector", False) | (types == CONNECTOR) | at_centroid & (types == "")
-    is_open = flag("allowed", True)
+    is_connector = connector_flags(directed) | (types == CONNECTOR) | at_centroid & (types == "")
+    is_open = floats_in(directed, "allowed") != 0
     for column in directed.select_dtypes(["bool", "boolean"]):
         if column.endswith("_allowed"):
-            is_open = is_open | flag(column, False)
+            is_open = is_open | (floats_in(directed, column) == 1)
     return is_open & ~is_connector
 
 

@@ -7,11 +7,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geotraffic.errors import InputError
+from geotraffic.network.arcs import Flags
 from geotraffic.network.classes import VehicleClass
+from geotraffic.network.directions import floats_in
 from geotraffic.wording import counted, listed
 
 Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
 
 DEFAULT_ALPHA = 0.15
 DEFAULT_BETA = 4.0
@@ -37,13 +38,10 @@ class _Cells:
 
     def __init__(self, directed: pd.DataFrame, vehicle: VehicleClass) -> None:
         self._directed = directed
-        self._names = set(directed.columns)
         self._owners = [f"{name}_" for name in vehicle.lineage]
 
     def link(self, column: str) -> Floats:
-        if column not in self._names:
-            return np.full(len(self._directed), np.nan)
-        return self._directed[column].to_numpy(np.float64, na_value=np.nan)
+        return floats_in(self._directed, column)
 
     def own(self, column: str) -> Floats:
         return _first(*(self.link(owner + column) for owner in self._owners))
@@ -66,7 +64,7 @@ def class_links(directed: pd.DataFrame, vehicle: VehicleClass) -> ClassLinks:
     link_capacity = _first(
         _positive(cells.link("capacity")), link_lanes * _positive(cells.link("capacity_per_lane"))
     )
-    own_lane = (cells.link("bus_lane") == 1) & (vehicle.kind == "bus")
+    own_lane = has_own_lane(directed, vehicle)
     own_lanes = np.where(own_lane, _first(own_lanes, 1.0), own_lanes)
     capacity = _first(
         _positive(cells.own("capacity")),
@@ -89,6 +87,11 @@ def class_links(directed: pd.DataFrame, vehicle: VehicleClass) -> ClassLinks:
         tolled=(cells.either("tolled") == 1) & ~(toll > 0),
         own_lane=own_lane,
     )
+
+
+def has_own_lane(directed: pd.DataFrame, vehicle: VehicleClass) -> Flags:
+    """The links on which the class runs apart from other traffic."""
+    return (floats_in(directed, "bus_lane") == 1) & (vehicle.kind == "bus")
 
 
 def gaps_in(links: ClassLinks, vehicle: VehicleClass) -> dict[str, Flags]:

@@ -7,6 +7,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from pyproj import CRS
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
@@ -15,7 +16,7 @@ from geotraffic.labels import positions
 from geotraffic.network.arcs import Ints
 from geotraffic.network.carriageways import BEARING_DEGREES, Roads
 from geotraffic.network.classes import class_name
-from geotraffic.network.measuring import flattened
+from geotraffic.network.measuring import flat_points, flattened
 from geotraffic.network.topology import Topology
 from geotraffic.study import CountSettings
 from geotraffic.wording import counted, listed
@@ -217,12 +218,25 @@ def _far_points(
     way = f" that runs within {BEARING_DEGREES:g}° of its bearing"
     way = way if far["bearing"].notna().any() else ""
     cure = "Check the coordinates, or set snap_metres or crs under [counts]."
+    if _fit_if_swapped(far["geometry"], roads, metres):
+        cure = "The coordinates look swapped: x must be the longitude, and y the latitude."
     if not is_placed.any():
         raise InputError(f"{source}: no count is within {reach} of a road{way}. {cure}")
     return [
         f"{source}: left out {counted(len(far), 'count')} with no road within {reach}{way}: "
         f"{_rows(far)} (count_id {listed(far['count_id'].unique())}). {cure}"
     ]
+
+
+def _fit_if_swapped(points: gpd.GeoSeries, roads: Roads, metres: float) -> bool:
+    """Whether any of the points is on a road once its latitude is read as its longitude."""
+    if roads.crs is None:
+        return False
+    # Values that do not fit degrees were taken to be in the network's own system.
+    readings = np.append(points.to_numpy(), points.to_crs(4326).to_numpy())
+    swapped = flat_points(shapely.get_coordinates(readings)[:, ::-1], CRS(4326), roads.crs)
+    on_earth = shapely.points(swapped[~np.isnan(swapped).any(axis=1)])
+    return bool(roads.tree.query(on_earth, "dwithin", metres).size)
 
 
 def _doubts(table: pd.DataFrame, covered: list[list[int]], roads: Roads, source: str) -> list[str]:

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geotraffic.network.columns import REVERSE, VARYING
+from geotraffic.network.columns import LINK_FLAGS, REVERSE, VARYING
 
 
 def directed_links(links: gpd.GeoDataFrame, *, drawn: bool = True) -> gpd.GeoDataFrame:
@@ -43,6 +43,19 @@ def directed_links(links: gpd.GeoDataFrame, *, drawn: bool = True) -> gpd.GeoDat
 def connector_flags(links: pd.DataFrame) -> np.ndarray:
     """The rows that join a zone to the roads."""
     return links.get("is_connector", pd.Series(False, links.index)).to_numpy(bool, na_value=False)
+
+
+def with_flags_filled(links: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """The links with False for blanks in `two_way` and the like."""
+    present = [name for name in LINK_FLAGS if name in links]
+    return links.assign(**{name: links[name].fillna(False).astype(bool) for name in present})
+
+
+def floats_in(links: pd.DataFrame, column: str) -> np.ndarray:
+    """A column of numbers or flags, with NaN for blanks; all NaN if there is none."""
+    if column not in links:
+        return np.full(len(links), np.nan)
+    return links[column].to_numpy(np.float64, na_value=np.nan)
 
 
 def has_side(links: pd.DataFrame, side: str) -> pd.Series:

@@ -15,7 +15,7 @@ from geotraffic.network.building import completed
 from geotraffic.network.class_links import class_links
 from geotraffic.network.classes import VehicleClass
 from geotraffic.network.columns import LINK_FLAGS, REVERSE
-from geotraffic.network.directions import directed_links
+from geotraffic.network.directions import directed_links, floats_in
 from geotraffic.network.lengths import with_measured_lengths
 from geotraffic.network.network import Network
 from geotraffic.network.selection import selected
@@ -67,8 +67,7 @@ class _Editor:
 
     def now(self, column: str) -> np.ndarray:
         """A column by directed link."""
-        cells = self._directed.get(column, pd.Series(np.nan, self._directed.index))
-        return cells.to_numpy(float, na_value=np.nan)
+        return floats_in(self._directed, column)
 
     def put(self, column: str, old: np.ndarray, new: np.ndarray | float) -> None:
         """Write both directions in full, since a blank reverse cell would follow the forward."""

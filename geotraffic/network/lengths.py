@@ -7,7 +7,7 @@ from geotraffic.network.measuring import geodesic_km, is_on_earth
 from geotraffic.study import KILOMETRES, LengthUnit
 from geotraffic.wording import counted, listed
 
-UNIT_NAMES = {"km": "kilometres", "m": "metres", "mi": "miles", "ft": "feet"}
+_UNIT_WORDS = {"km": "kilometres", "m": "metres", "mi": "miles", "ft": "feet"}
 # Roads bend, and drawings of them often do not, so a true length may well be this much more.
 MOST_DETOUR = 1.35
 LEAST_DETOUR = 0.8
@@ -34,7 +34,7 @@ def checked_unit(
     if LEAST_DETOUR <= ratio <= MOST_DETOUR:
         return unit, []
     found = (
-        f"Read as {UNIT_NAMES[unit]}, the column '{column}' gives {ratio:,.4g} times the length "
+        f"Read as {_UNIT_WORDS[unit]}, the column '{column}' gives {ratio:,.4g} times the length "
         "of the geometry"
     )
     likely = [
@@ -45,8 +45,8 @@ def checked_unit(
     other = likely[0]
     if is_final or 1 / ABSURD < ratio < ABSURD:
         cure = f'set length = "{other}" under [units], and check the unit of speed'
-        return unit, [f"{found}: it is probably in {UNIT_NAMES[other]}. If so, {cure}."]
-    return other, [f"{found}, so it was read as {UNIT_NAMES[other]}. [units] length overrules."]
+        return unit, [f"{found}: it is probably in {_UNIT_WORDS[other]}. If so, {cure}."]
+    return other, [f"{found}, so it was read as {_UNIT_WORDS[other]}. [units] length overrules."]
 
 
 def with_measured_lengths(links: gpd.GeoDataFrame) -> gpd.GeoDataFrame:

@@ -7,7 +7,9 @@ import shapely
 
 from geotraffic.errors import InputError
 from geotraffic.labels import joined, positions
-from geotraffic.network.shapes import drawn_backwards, line_ends, with_lines
+from geotraffic.network.arcs import Ints
+from geotraffic.network.directions import connector_flags
+from geotraffic.network.shapes import Shapes, drawn_backwards, line_ends, with_lines
 from geotraffic.study import NetworkSettings
 from geotraffic.wording import counted, listed
 
@@ -39,13 +41,7 @@ def with_nodes(
     lines = links.geometry.to_numpy().copy()
     drawn = ~shapely.is_missing(lines)
     if drawn.any():
-        first, last = line_ends(lines)
-        forward = np.hypot(*(first - points[tail]).T) + np.hypot(*(last - points[head]).T)
-        backward = np.hypot(*(first - points[head]).T) + np.hypot(*(last - points[tail]).T)
-        turned = backward < forward
-        unsure = drawn & np.isnan(forward)
-        if unsure.any():
-            turned[unsure] = drawn_backwards(lines[unsure], tail[unsure], head[unsure])
+        turned = _runs_backwards(lines, points, tail, head)
         lines[turned] = shapely.reverse(lines[turned])
         first, last = line_ends(lines)
         at_ends = np.full_like(points, np.nan)
@@ -58,6 +54,18 @@ def with_nodes(
     spots[placed] = shapely.points(points[placed])
     links = with_lines(links.set_crs(crs) if crs else links, lines)
     return links, gpd.GeoDataFrame(nodes, geometry=gpd.array.from_shapely(spots, crs=crs))
+
+
+def _runs_backwards(lines: Shapes, points: np.ndarray, tail: Ints, head: Ints) -> np.ndarray:
+    """The lines that start at their to-node, judged by the nodes' points where there are any."""
+    first, last = line_ends(lines)
+    forward = np.hypot(*(first - points[tail]).T) + np.hypot(*(last - points[head]).T)
+    backward = np.hypot(*(first - points[head]).T) + np.hypot(*(last - points[tail]).T)
+    turned = backward < forward
+    unsure = ~shapely.is_missing(lines) & np.isnan(forward)
+    if unsure.any():
+        turned[unsure] = drawn_backwards(lines[unsure], tail[unsure], head[unsure])
+    return turned
 
 
 def misfit_warnings(links: gpd.GeoDataFrame, nodes: gpd.GeoDataFrame) -> list[str]:
@@ -126,7 +134,7 @@ def _behind_connectors(
     nodes: gpd.GeoDataFrame, links: pd.DataFrame
 ) -> tuple[gpd.GeoDataFrame, list[str]]:
     """Mark the nodes that have only links which the file calls centroid connectors."""
-    is_connector = links.get("is_connector", pd.Series(False, links.index))
+    is_connector = connector_flags(links)
     if "road_type" in links:
         is_connector = is_connector | links["road_type"].astype("str").str.contains(
             "centroid|zone.?conn|external.*conn", case=False

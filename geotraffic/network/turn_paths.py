@@ -6,13 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geotraffic.errors import InputError
 from geotraffic.labels import as_labels, positions
 from geotraffic.network.arcs import ByVertex
-from geotraffic.network.classes import VehicleClass, class_name
+from geotraffic.network.classes import VehicleClass
 from geotraffic.network.topology import Topology
-from geotraffic.network.turns import RULES, TURN_COLUMNS
-from geotraffic.wording import listed
+from geotraffic.network.turns import RULES, classes_named, complete_turns
 
 Path = tuple[int, ...]  # directed links, in the order driven
 
@@ -54,7 +52,7 @@ def place_rules(
     known_classes: Iterable[str],
 ) -> list[Rule]:
     """Each row with its paths, or with the reason why it has none."""
-    table = _complete(turns)
+    table = complete_turns(turns)
     if table.empty:
         return []
     roads, known = _Roads(topology, directed["link_id"]), set(known_classes)
@@ -66,7 +64,7 @@ def place_rules(
     for name, kind, delay, text, place in zip(
         names, kinds, minutes.tolist(), _texts(table["classes"]), places, strict=True
     ):
-        rule = Rule(name or f"row {len(rules) + 1}", kind, delay, *_classes(text), [], "")
+        rule = Rule(name or f"row {len(rules) + 1}", kind, delay, *classes_named(text), [], "")
         fault = _fault(rule, place, known)
         paths = [] if fault else roads.paths(place, kind)
         fault = fault or ("" if paths else "links that do not join in that direction")
@@ -74,27 +72,8 @@ def place_rules(
     return rules
 
 
-def _complete(turns: pd.DataFrame) -> pd.DataFrame:
-    if not isinstance(turns, pd.DataFrame) or turns.columns.has_duplicates:
-        raise InputError(f"The turns must be a table with the columns {listed(TURN_COLUMNS, 10)}.")
-    lacking = [name for name in ("via_node", "rule") if name not in turns]
-    for end in ("from", "to"):
-        if f"{end}_link" not in turns and f"{end}_node" not in turns:
-            lacking.append(f"{end}_link or {end}_node")
-    if lacking and len(turns):
-        raise InputError(f"The table of turns lacks columns: {listed(lacking)}.")
-    return turns.reindex(columns=TURN_COLUMNS).reset_index(drop=True)
-
-
 def _texts(column: pd.Series) -> pd.Series:
     return column.astype("str").fillna("").str.strip()
-
-
-def _classes(text: str) -> tuple[frozenset[str], bool]:
-    first, _, rest = text.partition(" ")
-    is_exception = first.lower() == "except"
-    names = frozenset(map(class_name, (rest if is_exception else text).split(";"))) - {""}
-    return names, is_exception or not names
 
 
 def _places(table: pd.DataFrame, link_ids: pd.Series, node_ids: pd.Series) -> list[_Place]:

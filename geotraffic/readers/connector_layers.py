@@ -6,6 +6,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from pyproj import CRS
 from scipy.spatial import KDTree
 
 from geotraffic.errors import InputError
@@ -45,13 +46,7 @@ def with_connector_layer(
     if settings.connectors is None:
         return links, nodes, []
     layer = read_layer(Path(settings.connectors), "connectors", encoding=settings.encoding)
-    rows, warnings = tidy_lines(spatial(layer.rows), layer.name)
-    rows, more = with_settled_crs(rows, settings.crs, layer.name, "--crs", links.crs)
-    rows = (
-        rows.to_crs(links.crs)
-        if rows.crs and links.crs
-        else rows.set_crs(links.crs, allow_override=True)
-    )
+    rows, warnings = _drawn_in(layer, links.crs, settings.crs)
     columns, classes = list(rows.columns.drop("geometry")), [*STANDARD_CLASSES, *study.classes]
     chosen = {ours: name for ours, name in study.fields.items() if find_column(name, columns)}
     fields, _ = match_fields(columns, chosen, classes, layer.name)
@@ -74,20 +69,33 @@ def with_connector_layer(
     one_way, enters = _directions(rows, fields, zone, node, enters)
     values = values.assign(two_way=~one_way, reverse_only=one_way & enters)
 
-    starts = np.full((len(ids), 2), np.nan)
-    drawn = values.geometry.notna().to_numpy()
-    starts[zone[drawn]] = line_ends(values.geometry.to_numpy())[0][drawn]
-    points = np.where(np.isnan(starts[:, 0]), None, shapely.points(starts))
-    centroids = gpd.GeoDataFrame(
-        {"zone_id": ids}, geometry=gpd.array.from_shapely(points, links.crs)
-    )
+    centroids = _centroids(ids, zone, values.geometry)
     note = (
         f"{layer.name} adds {counted(len(rows), 'connector')} for {counted(len(ids), 'zone')}. "
         f"Where it gives no time or capacity, they run at {CONNECTOR_SPEED:g} km/h and never "
         "congest. A zone and node listed once are joined both ways."
     )
     links, nodes = with_centroid_links(links, nodes, centroids, zone, node, values)
-    return links, nodes, [*layer.warnings, *warnings, *more, note]
+    return links, nodes, [*layer.warnings, *warnings, note]
+
+
+def _drawn_in(
+    layer: Table, crs: CRS | None, stated: str | int | None
+) -> tuple[gpd.GeoDataFrame, list[str]]:
+    """The rows, with their lines in the roads' coordinate system."""
+    rows, warnings = tidy_lines(spatial(layer.rows), layer.name)
+    rows, more = with_settled_crs(rows, stated, layer.name, "--crs", crs)
+    rows = rows.to_crs(crs) if rows.crs and crs else rows.set_crs(crs, allow_override=True)
+    return rows, warnings + more
+
+
+def _centroids(ids: pd.Index, zone: np.ndarray, lines: gpd.GeoSeries) -> gpd.GeoDataFrame:
+    """A point for each zone, where one of its connectors starts."""
+    starts = np.full((len(ids), 2), np.nan)
+    drawn = lines.notna().to_numpy()
+    starts[zone[drawn]] = line_ends(lines.to_numpy())[0][drawn]
+    points = np.where(np.isnan(starts[:, 0]), None, shapely.points(starts))
+    return gpd.GeoDataFrame({"zone_id": ids}, geometry=gpd.array.from_shapely(points, lines.crs))
 
 
 def _ends(

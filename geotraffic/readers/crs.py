@@ -26,7 +26,7 @@ def with_settled_crs(
     west, south, east, north = layer.total_bounds
     fits_degrees = max(-west, east) <= 360 and max(-south, north) <= 90
     own = layer.crs if is_known(layer.crs) else None
-    cure = f'Give it with {option}, such as "EPSG:2263", or "{SCHEMATIC}" for a mere diagram.'
+    cure = _cure(layer.total_bounds, option)
     example = f"x = {np.round(west, 4):,}, y = {np.round(north, 4):,}"
 
     warnings = []
@@ -51,10 +51,22 @@ def with_settled_crs(
         )
     if crs.is_geographic and not fits_degrees:
         raise InputError(
-            f"{source} is said to be in degrees, but its values ({example}) are not. "
-            f"Its true coordinate system is needed. {cure}"
+            f"{source} is said to be in degrees, but its values ({example}) are not. {cure}"
         )
     return layer.set_crs(crs, allow_override=True), warnings
+
+
+def _cure(bounds: np.ndarray, option: str) -> str:
+    """What to do about coordinates that are not degrees."""
+    if (np.abs(bounds) <= [90, 180, 90, 180]).all():
+        return (
+            "They look swapped: x must be the longitude, and y the latitude. If they are right, "
+            f'give their system with {option}, or "{SCHEMATIC}" for a mere diagram.'
+        )
+    return (
+        f'Give its true coordinate system with {option}, such as "EPSG:2263", or "{SCHEMATIC}" '
+        "for a mere diagram."
+    )
 
 
 def is_known(crs: CRS | None) -> bool:

@@ -8,7 +8,7 @@ from functools import cache
 import pandas as pd
 
 from geotraffic.errors import InputError
-from geotraffic.formats.short_names import long_names
+from geotraffic.formats.short_names import SHAPEFILE_NAME_LENGTH, long_names
 from geotraffic.network.classes import CLASS_ALIASES
 from geotraffic.network.columns import LINK_FLAGS, REVERSE, VARYING
 from geotraffic.readers.field_names import (
@@ -20,8 +20,8 @@ from geotraffic.readers.field_names import (
 )
 from geotraffic.wording import listed, suggestion
 
-SHAPEFILE_NAME_LENGTH = 10
-# These are turned into `allowed` columns once they are read.
+Candidates = dict[str, list[tuple[int, str]]]  # by our name: each column, after its rank
+# The last two are turned into `allowed` columns once they are read.
 BY_DIRECTION = (*VARYING, "banned", "modes")
 _DIRECTIONS = ("two_way", "direction", "one_way", "directed")
 # The columns that would outrank each of these.
@@ -64,24 +64,8 @@ def match_fields(
     """
     spellings = _spellings(tuple(classes))
     fields = _chosen_fields(columns, chosen, spellings, source)
-    candidates: dict[str, list[tuple[int, str]]] = defaultdict(list)
-    doubts = {}
-    for column in columns:
-        if column in fields.values():
-            continue
-        if plain(column) in spellings.whole:
-            rank, ours = spellings.whole[plain(column)]
-            candidates[ours].append((rank, column))
-        elif meanings := spellings.meanings_if_cut(column):
-            rank, ours = meanings[0]
-            if column.lower().startswith(REVERSE) and len(meanings) > 1:
-                raise InputError(
-                    f"{source}: the column '{column}' is cut short, and could be any of "
-                    f"{listed(name for _, name in meanings)}. Name it under [fields]."
-                )
-            candidates[ours].append((rank, column))
-            if len(meanings) > 1:
-                doubts[column] = meanings[1][1]
+    free = [column for column in columns if column not in fields.values()]
+    candidates, doubts = _candidates(free, spellings, source)
     _add_pairs(columns, fields, candidates)
     warnings = _yield_to_choices(columns, fields, candidates)
     if "max_speed" in candidates and not {"speed", "free_flow_time"} & {*fields, *candidates}:
@@ -177,8 +161,31 @@ def _chosen_fields(
     return fields
 
 
+def _candidates(
+    columns: Sequence[str], spellings: _Spellings, source: str
+) -> tuple[Candidates, dict[str, str]]:
+    """The columns that could be each of ours, and the second meaning of cut names."""
+    candidates: Candidates = defaultdict(list)
+    doubts = {}
+    for column in columns:
+        if plain(column) in spellings.whole:
+            rank, ours = spellings.whole[plain(column)]
+            candidates[ours].append((rank, column))
+        elif meanings := spellings.meanings_if_cut(column):
+            rank, ours = meanings[0]
+            if column.lower().startswith(REVERSE) and len(meanings) > 1:
+                raise InputError(
+                    f"{source}: the column '{column}' is cut short, and could be any of "
+                    f"{listed(name for _, name in meanings)}. Name it under [fields]."
+                )
+            candidates[ours].append((rank, column))
+            if len(meanings) > 1:
+                doubts[column] = meanings[1][1]
+    return candidates, doubts
+
+
 def _yield_to_choices(
-    columns: Sequence[str], fields: dict[str, str], candidates: dict[str, list[tuple[int, str]]]
+    columns: Sequence[str], fields: dict[str, str], candidates: Candidates
 ) -> list[str]:
     """Drop, in place, the matches that would overrule or contradict the study's choices."""
     warnings = []
@@ -201,9 +208,7 @@ def _yield_to_choices(
     return warnings
 
 
-def _add_pairs(
-    columns: Sequence[str], fields: dict[str, str], candidates: dict[str, list[tuple[int, str]]]
-) -> None:
+def _add_pairs(columns: Sequence[str], fields: dict[str, str], candidates: Candidates) -> None:
     for written, ours in PAIRED_NAMES.items():
         found = [find_column(name, columns) for name in written]
         if None in found:

@@ -10,7 +10,7 @@ import pandas as pd
 from geotraffic.errors import InputError
 from geotraffic.network.classes import STANDARD_CLASSES
 from geotraffic.network.columns import LABELS, LINK_FLAGS, NUMBERS, REVERSE, TEXTS, variants
-from geotraffic.network.directions import has_side
+from geotraffic.network.directions import has_side, with_flags_filled
 from geotraffic.network.lengths import checked_unit, measured_lengths
 from geotraffic.readers.access_columns import unused_rules, with_bans, with_two_way
 from geotraffic.readers.cells import converted, kind_of, mapped
@@ -70,20 +70,13 @@ def understand(source: Source, study: Study) -> Understood:
         name: converted(column, name, units, source.name, source.decimal_comma)
         for name, column in cells.items()
     }
-    reserved = {*LABELS, *LINK_FLAGS, *TEXTS, *variants(classes), "direction"}
-    for name, column in others.items():
-        kept = typed(column, decimal_comma=source.decimal_comma) if source.is_text else column
-        # A column that has one of our names, but not that meaning, is kept under a new one.
-        is_ours = name in fields or name in reserved
-        ours[f"{name}_input" if is_ours else name] = kept
+    ours |= _passed_through(others, source, {*fields, *variants(classes)})
     links = gpd.GeoDataFrame(ours, index=table.index, geometry=table.geometry)
 
     links, two_way_column, more = with_two_way(links, fields, source.name)
     warnings += more
     links, more = with_modes(with_bans(links), fields, meanings.get("modes", {}), classes)
-    for name in LINK_FLAGS:
-        if name in links:
-            links[name] = links[name].fillna(False).astype(bool)
+    links = with_flags_filled(links)
     return Understood(
         links, fields, units, two_way_column, warnings + more + _one_sided(links, fields)
     )
@@ -102,6 +95,17 @@ def with_class_columns(
     }
     ours = {name: converted(links[column], name, units, source) for name, column in fields.items()}
     return with_bans(links.drop(columns=list(fields.values())).assign(**ours))
+
+
+def _passed_through(others: pd.DataFrame, source: Source, taken: set[str]) -> dict[str, pd.Series]:
+    """The unmatched columns. One that has a name of ours, but not its meaning, gets a new one."""
+    reserved = {*taken, *LABELS, *LINK_FLAGS, *TEXTS, "direction"}
+    return {
+        f"{name}_input" if name in reserved else name: (
+            typed(column, decimal_comma=source.decimal_comma) if source.is_text else column
+        )
+        for name, column in others.items()
+    }
 
 
 def _require_ends(fields: Mapping[str, str], table: gpd.GeoDataFrame, source: str) -> None:

@@ -12,10 +12,10 @@ import pandas as pd
 from geotraffic.errors import InputError
 from geotraffic.labels import as_labels
 from geotraffic.network.classes import STANDARD_CLASSES, class_name
+from geotraffic.network.turns import classes_text
 from geotraffic.readers.fields import first_column
 from geotraffic.readers.modes import EVERYONE, KINDS_OF_CAR, NOT_VEHICLES, PLAIN_CARS
 from geotraffic.readers.tables import Table
-from geotraffic.readers.turn_classes import classes_text
 from geotraffic.readers.turn_ends import UNKNOWN, Arms, briefest, cells_of, matching, rule_table
 from geotraffic.readers.values import rows_named
 from geotraffic.wording import counted, listed

@@ -11,7 +11,8 @@ from geotraffic.errors import InputError
 from geotraffic.labels import as_labels
 from geotraffic.network.building import completed
 from geotraffic.network.classes import STANDARD_CLASSES
-from geotraffic.network.columns import LABELS, LINK_FLAGS
+from geotraffic.network.columns import LABELS
+from geotraffic.network.directions import with_flags_filled
 from geotraffic.network.lengths import measured_lengths, with_measured_lengths
 from geotraffic.network.network import Network, Reading
 from geotraffic.network.nodes import with_centroids, with_nodes
@@ -50,7 +51,7 @@ def load_saved_network(path: Path, given: Study, turns: pd.DataFrame | None) -> 
     links, more = tidy_lines(links, path.name)
     validate_links(links, [*STANDARD_CLASSES, *study.classes], path.name)
     notes += more + _stale_lengths(links, metadata)
-    links, more = _with_flags_filled(links)
+    links, more = with_flags_filled(links), _blank_directions(links)
     links, nodes = with_nodes(links.reset_index(drop=True), _nodes(node_layer))
     if changed.crs is not None:
         links, _ = with_settled_crs(links, changed.crs, path.name, "--crs")
@@ -91,11 +92,9 @@ def _nodes(layer: Table) -> pd.DataFrame:
     return layer.rows.assign(node_id=as_labels(layer.rows["node_id"]), is_centroid=is_centroid)
 
 
-def _with_flags_filled(links: gpd.GeoDataFrame) -> tuple[gpd.GeoDataFrame, list[str]]:
+def _blank_directions(links: gpd.GeoDataFrame) -> list[str]:
     blank = links["two_way"].isna()
-    notes = [f"A blank two_way was read as one-way {where(links, blank)}."] if blank.any() else []
-    filled = {name: links[name].fillna(False).astype(bool) for name in LINK_FLAGS if name in links}
-    return links.assign(**filled), notes
+    return [f"A blank two_way was read as one-way {where(links, blank)}."] if blank.any() else []
 
 
 def _stale_lengths(links: gpd.GeoDataFrame, metadata: Metadata) -> list[str]:

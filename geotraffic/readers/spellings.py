@@ -1,8 +1,9 @@
 """Other ways that people write the names of units and methods."""
 
-import re
 import unicodedata
 from collections.abc import Iterable
+
+from geotraffic.readers.fields import plain
 
 _OTHER_SPELLINGS = {
     "km": "kms kilometre kilometres kilometer kilometers",
@@ -32,4 +33,4 @@ def standard_spelling(word: str, choices: Iterable[str]) -> str | None:
 
 
 def _letters(word: str) -> str:
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", word).lower())
+    return plain(unicodedata.normalize("NFKC", word))

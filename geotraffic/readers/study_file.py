@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from geotraffic.errors import InputError
-from geotraffic.network.classes import class_name
+from geotraffic.network.classes import STANDARD_CLASSES, class_name
 from geotraffic.readers.scenarios import is_wkt, polygon_text
 from geotraffic.readers.spellings import standard_spelling
 from geotraffic.readers.text import PathLike, existing_file, read_text
@@ -69,6 +69,17 @@ def read_study(
         }
     except InputError as error:
         raise InputError(f"{prefix}{error}") from None
+    _anchor_files(settings, folder)
+    changes = _tidy(given, Study, ())
+    try:
+        return Study.model_validate(merged(settings, changes))
+    except ValidationError as error:
+        keys, message = _explained(error)
+        raise InputError(message if _holds(changes, keys) else prefix + message) from None
+
+
+def _anchor_files(settings: dict[str, Any], folder: Path) -> None:
+    """Make the files that a study names relative to its folder, in place."""
     for section, key in _FILE_SETTINGS:
         if isinstance(file := settings.get(section, {}).get(key), str):
             settings[section][key] = os.path.abspath(folder / os.path.expanduser(file))
@@ -76,21 +87,20 @@ def read_study(
     for selection in (*edits, settings.get("select_link")):
         if isinstance(selection, dict) and _is_file(polygon := selection.get("polygon")):
             selection["polygon"] = os.path.abspath(folder / os.path.expanduser(str(polygon)))
-    changes = _tidy(given, Study, ())
-    try:
-        return Study.model_validate(merged(settings, changes))
-    except ValidationError as error:
-        # Where a number or a table will do, the complaint that fits the value is the one to tell.
-        problem = min(error.errors(), key=lambda own: own["type"] in ("float_type", "dict_type"))
-        keys, kind = _located(problem["loc"])
-        limit = _LIMITS.get(problem["type"], "").format(**problem.get("ctx", {}))
-        if problem["type"] == "missing":
-            message = f"{_named(keys)} is missing. Give {_allowed(kind)}."
-        elif limit or problem["type"].endswith(("_type", "_parsing", "_float", "literal_error")):
-            message = _refusal(keys, problem["input"], f"It must be {limit or _allowed(kind)}.")
-        else:
-            message = _refusal(keys, problem["input"], f"{problem['msg']}.")
-        raise InputError(message if _holds(changes, keys) else prefix + message) from None
+
+
+def _explained(error: ValidationError) -> tuple[Keys, str]:
+    # Where a number or a table will do, the complaint that fits the value is the one to tell.
+    problem = min(error.errors(), key=lambda own: own["type"] in ("float_type", "dict_type"))
+    keys, kind = _located(problem["loc"])
+    limit = _LIMITS.get(problem["type"], "").format(**problem.get("ctx", {}))
+    if problem["type"] == "missing":
+        message = f"{_named(keys)} is missing. Give {_allowed(kind)}."
+    elif limit or problem["type"].endswith(("_type", "_parsing", "_float", "literal_error")):
+        message = _refusal(keys, problem["input"], f"It must be {limit or _allowed(kind)}.")
+    else:
+        message = _refusal(keys, problem["input"], f"{problem['msg']}.")
+    return keys, message
 
 
 def _as_list(value: object) -> list[Any]:
@@ -213,7 +223,7 @@ def _unknown(word: str, key: str, value: object, table: Any, keys: Keys) -> str:
         problem = f"[{'.'.join(keys)}] has no key '{word}'."
     elif isinstance(value, Mapping):
         problem = f"There is no section [{word}]."
-        if class_name(word) in ("car", "truck", "bus"):
+        if class_name(word) in STANDARD_CLASSES:
             return f"{problem} Did you mean [classes.{class_name(word)}]?"
     else:
         problem = f"'{word}' stands outside any section."

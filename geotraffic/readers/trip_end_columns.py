@@ -4,12 +4,13 @@ import re
 from collections.abc import Collection, Iterable, Mapping
 
 from geotraffic.errors import InputError
+from geotraffic.formats.short_names import SHAPEFILE_NAME_LENGTH
 from geotraffic.network.classes import CLASS_ALIASES, class_name
 from geotraffic.readers.demand_columns import (
     class_of,
     is_any_trips,
 )
-from geotraffic.readers.fields import SHAPEFILE_NAME_LENGTH, plain
+from geotraffic.readers.fields import plain
 from geotraffic.readers.tables import Table
 from geotraffic.wording import listed
 

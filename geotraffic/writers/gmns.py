@@ -13,6 +13,7 @@ from geotraffic.network.classes import STANDARD_CLASSES
 from geotraffic.network.columns import REVERSE, VARYING
 from geotraffic.network.directions import directed_links, side_values
 from geotraffic.network.network import Network
+from geotraffic.network.turns import complete_turns
 from geotraffic.writers.derived import without_derived
 from geotraffic.writers.fields import attributes
 from geotraffic.writers.movements import movement_table
@@ -48,7 +49,7 @@ def write_gmns(
     tables = [_link_table(rows, is_two_way), _node_table(network.nodes), pd.DataFrame([config])]
     notes: list[str] = []
     if len(network.turns) or replaces_movements:
-        movements, notes = movement_table(network.turns, rows, tables[0], _USES)
+        movements, notes = movement_table(complete_turns(network.turns), rows, tables[0], _USES)
         tables.append(movements)
     for name, table in zip(GMNS_FILES, tables, strict=False):
         write_csv(table, folder / name)

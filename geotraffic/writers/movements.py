@@ -10,8 +10,8 @@ import pandas as pd
 import shapely
 
 from geotraffic.labels import as_labels, positions
-from geotraffic.network.classes import class_name
 from geotraffic.network.turn_reversals import TURN_BACK_MINUTES
+from geotraffic.network.turns import classes_named
 from geotraffic.wording import counted, listed
 
 _COLUMNS = ["node_id", "ib_link_id", "ob_link_id", "type", "penalty", "allowed_uses"]
@@ -76,14 +76,15 @@ def _rules(
     places = zip(*map(numbered, names), as_labels(turns["via_links"]).notna(), strict=True)
     by_node, lost = defaultdict(list), []
     for turn, (node, *ends, is_long) in zip(turns.to_dict("records"), places, strict=True):
-        text = "" if pd.isna(turn["classes"]) else turn["classes"].strip().lower()
-        named = {class_name(name) for name in text.removeprefix("except ").split(";") if name}
-        classes = set(uses) - named if text.startswith("except ") or not named else named
+        text = "" if pd.isna(turn["classes"]) else turn["classes"].strip()
+        named, is_exception = classes_named(text)
+        classes = set(uses) - named if is_exception else set(named)
         if is_long or not named <= set(uses):
             lost.append(turn["turn_id"])
         if not is_long and node >= 0:
             start, end = (ends[0], ends[1]), (ends[2], ends[3])
-            by_node[node].append(_Rule(start, end, turn["rule"], turn["minutes"], classes))
+            kind = str(turn["rule"]).strip().lower()
+            by_node[node].append(_Rule(start, end, kind, turn["minutes"], classes))
     return by_node, lost
 
 

@@ -25,6 +25,7 @@ from geotraffic.maps.theme import Shape
 from geotraffic.network.derived import rederived
 from geotraffic.network.lengths import measured_lengths
 from geotraffic.network.network import Network
+from geotraffic.network.turns import complete_turns
 from geotraffic.writers.derived import without_derived
 from geotraffic.writers.exports import format_name
 from geotraffic.writers.fields import attributes, field_names, storable_fields
@@ -76,13 +77,10 @@ def _write(network: Network, links: gpd.GeoDataFrame, path: Path, kind: str) -> 
         ("nodes", network.nodes, "point", nodes_file(path)),
     ]
     for name, table, shape, file in parts:
-        plain, fields = attributes(table), field_names(table)
+        fields = field_names(table)
         if kind == "shapefile":
             fields = list(short_names(fields, network._reading.study.classes).values())
-        metadata[name] = {
-            column: {"field": field, "type": type_of(cells)}
-            for field, (column, cells) in zip(fields, plain.items(), strict=True)
-        }
+        metadata[name] = _saved_columns(table, fields)
         if kind == "geopackage":
             write_table(path, name, table, shape)
         elif kind == "csv":
@@ -101,15 +99,19 @@ def _write(network: Network, links: gpd.GeoDataFrame, path: Path, kind: str) -> 
 
 def _write_turns(turns: pd.DataFrame, path: Path, kind: str) -> dict[str, Any]:
     """Write the rules, and return their columns' types."""
-    turns = turns.reset_index(drop=True)
+    turns = complete_turns(turns)
     fields = field_names(turns)
     if kind == "geopackage":
         write_table(path, TURNS_TABLE, turns)
     else:
         write_csv(storable_fields(turns, fields), turns_file(path))
+    return _saved_columns(turns, fields)
+
+
+def _saved_columns(table: pd.DataFrame, fields: list[str]) -> dict[str, Any]:
     return {
         column: {"field": field, "type": type_of(cells)}
-        for field, (column, cells) in zip(fields, turns.items(), strict=True)
+        for field, (column, cells) in zip(fields, attributes(table).items(), strict=True)
     }
 
 

@@ -125,3 +125,23 @@ def test_roanoke(data, file):
     counts = place_counts(table, directed, topology, ["car"], CountSettings())
     assert len(counts.sites) == counts.links.nnz == 504
     np.testing.assert_array_equal(counts.links @ directed["AAWDT"], counts.sites["count"])
+
+
+@pytest.mark.parametrize(("lon", "utm"), [(3.0, 32631), (141.0, 32654)])
+@pytest.mark.parametrize("is_projected", [False, True])
+def test_swapped_longitude_and_latitude_are_named(lon, utm, is_projected):
+    line = shapely.LineString([(lon - 0.01, 40), (lon + 0.01, 40)])
+    links = gpd.GeoDataFrame(geometry=[line], crs=4326).to_crs(utm if is_projected else 4326)
+    network, settings = gt.read_network(links), CountSettings()
+    directed = directed_links(network.links)
+
+    def placed(x, y):
+        given = pd.DataFrame({"lon": [x], "lat": [y], "count": 100})
+        table, _ = read_counts(given, settings, links.crs)
+        return place_counts(table, directed, topology_of(directed, network.nodes), [], settings)
+
+    assert len(placed(lon, 40).sites) == 1
+    with pytest.raises(InputError, match="look swapped"):
+        placed(40, lon)
+    with pytest.raises(InputError, match="Check the coordinates"):
+        placed(lon, 41)

@@ -1,5 +1,7 @@
 """Turn rules from tables and GMNS movements, and through saving, on a T at node 2."""
 
+from dataclasses import replace
+
 import pandas as pd
 import pytest
 
@@ -159,6 +161,14 @@ def test_saving_as_gmns(read, tmp_path):
     assert (minutes(back), minutes(back, "truck")) == pytest.approx((2.5, 7))
     gt.read_network(roads()).save(tmp_path / "gmns", format="gmns")
     assert gt.read_network(tmp_path / "gmns").turns.empty
+
+
+@pytest.mark.parametrize("name", ["gmns", "city.gpkg", "city.csv"])
+def test_a_loosely_edited_table_of_turns_is_saved_as_it_is_obeyed(tmp_path, name):
+    turns = pd.DataFrame({"from_link": ["a"], "via_node": 2, "to_link": "b", "rule": "Ban"})
+    network = replace(gt.read_network(roads()), turns=turns)
+    network.save(tmp_path / name, format="gmns" if name == "gmns" else None)
+    assert minutes(gt.read_network(tmp_path / name)) == minutes(network) == pytest.approx(7)
 
 
 def test_lima_s_movements_come_back(data, tmp_path):
