@@ -27,8 +27,8 @@ NOTE = (
 
 def assumptions_of(summary: Record) -> list[Block]:
     """Each class's parameters, then the settings that shape this model's answer."""
-    if not summary["trips"]:  # The corridor formula has only the inputs among its findings.
-        return [NOTE]
+    if not summary["trips"]:  # the corridor formula, without a network
+        return ["The formula assumes only the inputs in its table above.", NOTE]
     settings = [*common_settings(summary), *_own_settings(summary)]
     after = ["These are of the run afterwards."] if summary["model"] == "comparison" else []
     return [*after, _classes(summary["settings"]["classes"]), settings_table(settings), NOTE]
