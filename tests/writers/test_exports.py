@@ -46,7 +46,7 @@ def test_every_layer_is_written_in_every_format(result, saved):
         gpd.read_file(saved / "shapefile" / "truck_share.shp").rename(columns=legend),
         gpd.read_parquet(saved / "geoparquet" / "truck_share.parquet"),
     ):
-        assert list(links) == list(result.links)
+        assert list(links.drop(columns="draw_order")) == list(result.links)
         assert links["truck_flow"].tolist() == pytest.approx(result.links["truck_flow"].tolist())
 
 
@@ -58,6 +58,8 @@ def test_exports_open_in_qgis_as_the_geopackage_does(result, saved, qgis_python)
         [layer] = open_in_qgis(qgis_python, saved / file).values()
         assert (layer["legend"], layer["colours"]) == (expected["legend"], expected["colours"])
         assert [row["name"] for row in layer["rows"]] == result.links["name"].tolist()
+        assert set(layer["aliases"].values()) - {""} == set(expected["aliases"].values()) - {""}
+        assert "Truck share" in "".join(layer["tips"])
 
 
 def test_the_main_shapefile_reads_back_as_a_network(result, saved):

@@ -187,7 +187,7 @@ def assert_basemap(opened):
     tiles = opened["basemap"]["layers"][-1]
     assert tiles["valid"] and tiles["visible"] and tiles["renderer"] == "singlebandcolordata"
     assert parse_qs(tiles["source"])["url"][0].endswith("/a/{z}/{x}/{y}.png?a=1&b=2")
-    assert opened["basemap"]["credit"] .startswith("Tiles: 127.0.0.1")
+    assert opened["basemap"]["credit"].startswith("Tiles: 127.0.0.1")
 
 
 def test_a_project_names_no_folder_and_by_default_no_server(tmp_path):
