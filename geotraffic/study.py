@@ -271,6 +271,7 @@ class NewLink(Section):
 
     from_node: Label
     to_node: Label
+    link_id: Label | None = None
     two_way: bool = True
     name: str | None = None
     road_type: str | None = None

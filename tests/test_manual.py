@@ -44,7 +44,7 @@ def inputs(tmp_path_factory):
     """The demo's inputs, and stand-ins for the other files that the manual names."""
     folder = gt.sample_town().save(tmp_path_factory.mktemp("manual"))
     write_city(folder / "city.osm.pbf")
-    write_omx(folder / "am.omx", [1, 2], {"car_trips": [[0, 5], [3, 0]]})
+    write_omx(folder / "am.omx", [1, 2], [("car_trips", [[0, 5], [3, 0]])])
     some = pd.DataFrame({"origin": [1], "destination": [2], "trips": [4]})
     some.to_excel(folder / "freight.xlsx", index=False)
     for name in ("cars", "am_truck", "transit"):

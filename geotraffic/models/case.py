@@ -70,12 +70,10 @@ def open_case(inputs: Inputs, progress: Progress) -> Iterator[Case]:
         no_trips = np.zeros(0 if table is None else len(table))
         trips |= {name: no_trips for name in ends.classes(study) if name not in trips}
         ids.append(ends.places(study))
-    names = list(trips) or ["car", "truck"]
-    vehicles = network._reading.vehicle_classes(names, study)
+    vehicles = network._reading.vehicle_classes(list(trips) or ["car", "truck"], study)
     zoning = zone_network(network, zones, joined(*ids) if ids else None, vehicles, study)
-    scenario = apply_scenario(zoning.network, study, names)
-    changed = network._reading.vehicle_classes(names, scenario.study)
-    supply = build_supply(zoning._replace(network=scenario.network), changed, scenario.study)
+    scenario = apply_scenario(zoning.network, study, vehicles)
+    supply = build_supply(zoning._replace(network=scenario.network), scenario.vehicles, study)
     with (
         start_workers(study.assignment.threads) as workers,
         on_first_compilation(lambda: progress(COMPILING)),
@@ -86,6 +84,4 @@ def open_case(inputs: Inputs, progress: Progress) -> Iterator[Case]:
             is_base = scenario.network is zoning.network
             base = supply if is_base else build_supply(zoning, vehicles, study)
             demand = synthetic_demand(base, study, workers)
-        yield Case(
-            supply, demand, not ids, scenario.study, workers, progress, ends, scenario.changes
-        )
+        yield Case(supply, demand, not ids, study, workers, progress, ends, scenario.changes)

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from geotraffic.errors import InputError
-from geotraffic.network.classes import STANDARD_CLASSES
+from geotraffic.network.classes import STANDARD_CLASSES, VehicleClass, vehicle_classes
 from geotraffic.network.edits import edited
 from geotraffic.network.network import Network
 from geotraffic.study import BASE, Edit, Study
@@ -15,10 +15,10 @@ UNSELECTED_ACTIONS = ("add_link", "scale_demand")
 
 
 class Scenario(NamedTuple):
-    """What a scenario made of the network and the study."""
+    """What a scenario made of the network and the classes."""
 
     network: Network
-    study: Study
+    vehicles: list[VehicleClass]
     changes: list[str]
 
 
@@ -53,43 +53,35 @@ def with_scaled_demand(study: Study) -> Study:
     for _, edit in chosen_edits(study):
         if edit.scale_demand is None:
             continue
-        own = {name: demand.class_scale.get(name, 1.0) * edit.scale_demand for name in edit.meant}
+        described = vehicle_classes(study.classes, study.classes)
+        meant = {
+            *edit.meant,
+            *(own.name for own in described if set(own.lineage) & set(edit.meant)),
+        }
+        own = {
+            name: demand.class_scale.get(name, 1.0) * edit.scale_demand for name in sorted(meant)
+        }
         whole = demand.scale * (1.0 if own else edit.scale_demand)
         demand = demand.model_copy(update={"scale": whole, "class_scale": demand.class_scale | own})
     return study if demand is study.demand else study.model_copy(update={"demand": demand})
 
 
-def apply_scenario(network: Network, study: Study, classes: list[str]) -> Scenario:
+def apply_scenario(network: Network, study: Study, vehicles: list[VehicleClass]) -> Scenario:
     """Make each edit in turn, for the classes that have trips."""
-    changes = []
+    changes, in_use = [], {name for vehicle in vehicles for name in vehicle.lineage}
     for named, edit in chosen_edits(study):
-        vehicles = network._reading.vehicle_classes(classes, study)
-        in_use = {name for vehicle in vehicles for name in vehicle.lineage}
         for name in edit.meant:
             if name not in (known := [*in_use, *STANDARD_CLASSES, *study.classes]):
                 raise InputError(f"{named}: '{name}' is no class. {suggestion(name, known)}")
         if edit.meant and not in_use & set(edit.meant):
             idle = f"{named} changes nothing: there are no {listed(edit.meant)} trips."
             network = replace(network, warnings=[*network.warnings, idle])
-        if edit.scale_demand is not None:
-            changes.append(f"{listed(edit.meant) or 'all'} trips times {edit.scale_demand:g}")
-            continue
-        network, done = edited(network, edit, vehicles, study, named)
-        if edit.toll_factor is not None and not edit.selects:
-            study = _with_prices_scaled(study, edit)
-            done = f"tolls times {edit.toll_factor:g} for {listed(edit.meant) or 'all'}"
+        if edit.scale_demand is None:
+            network, vehicles, done = edited(network, edit, vehicles, study, named)
+        else:
+            done = f"{listed(edit.meant) or 'all'} trips times {edit.scale_demand:g}"
         changes.append(done)
-    return Scenario(network, study, changes)
-
-
-def _with_prices_scaled(study: Study, edit: Edit) -> Study:
-    classes = dict(study.classes)
-    for name, own in classes.items():
-        if not edit.meant or name in edit.meant:
-            prices = own.model_dump(include={"toll_per_km", "toll_on_entry"}, exclude_none=True)
-            scaled = {key: price * edit.toll_factor for key, price in prices.items()}
-            classes[name] = own.model_copy(update=scaled)
-    return study.model_copy(update={"classes": classes})
+    return Scenario(network, vehicles, changes)
 
 
 def _check(edit: Edit, named: str) -> None:

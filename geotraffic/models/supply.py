@@ -10,7 +10,12 @@ from geotraffic.engine.hierarchy import Graph
 from geotraffic.engine.routing import Trips
 from geotraffic.errors import InputError
 from geotraffic.network.arcs import Ints
-from geotraffic.network.background import Background, background_flows, background_load
+from geotraffic.network.background import (
+    Background,
+    background_classes,
+    background_flows,
+    background_load,
+)
 from geotraffic.network.class_copy import Routable, make_routable
 from geotraffic.network.class_links import ClassLinks, Floats, class_links, require_complete
 from geotraffic.network.classes import STANDARD_CLASSES, VehicleClass
@@ -90,7 +95,8 @@ def build_supply(zoning: Zoning, vehicles: list[VehicleClass], study: Study) -> 
         return [slowed.load_from(other) for other in others]
 
     hours = study.demand.period_hours
-    fixed = background_flows(directed, network._reading.vehicle_classes(list(named), study), hours)
+    owners = list(dict.fromkeys([*named, *background_classes(directed)]))
+    fixed = background_flows(directed, network._reading.vehicle_classes(owners, study), hours)
     fixed_classes = [own.vehicle for own in fixed]
     load = np.array([felt_by(slowed, vehicles) for slowed in vehicles])
     function = _cost_function(copies, load, hours)

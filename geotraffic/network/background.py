@@ -19,6 +19,12 @@ class Background(NamedTuple):
     own_lane: Flags
 
 
+def background_classes(directed: pd.DataFrame) -> list[str]:
+    """The classes that have a column of such traffic."""
+    columns = directed.select_dtypes("number")
+    return [name.removesuffix("_background") for name in columns if name.endswith("_background")]
+
+
 def background_flows(
     directed: pd.DataFrame, vehicles: list[VehicleClass], hours: float
 ) -> list[Background]:

@@ -16,6 +16,7 @@ Floats = NDArray[np.float64]
 
 DEFAULT_ALPHA = 0.15
 DEFAULT_BETA = 4.0
+CORDON = "cordon_toll"  # a scenario adds it to whatever else a link costs
 
 
 class ClassLinks(NamedTuple):
@@ -83,7 +84,7 @@ def class_links(directed: pd.DataFrame, vehicle: VehicleClass) -> ClassLinks:
             cells.own("alpha"), vehicle.alpha_factor * _first(cells.link("alpha"), DEFAULT_ALPHA)
         ),
         beta=cells.either("beta", DEFAULT_BETA),
-        toll=_first(toll, 0.0),
+        toll=_first(toll, 0.0) + _first(cells.own(CORDON), 0.0),
         tolled=(cells.either("tolled") == 1) & ~(toll > 0),
         own_lane=own_lane,
     )

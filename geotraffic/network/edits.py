@@ -1,6 +1,8 @@
 """A scenario's edits, made to a copy of the network."""
 
+from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -8,100 +10,124 @@ import pandas as pd
 import shapely
 
 from geotraffic.errors import InputError
-from geotraffic.labels import as_labels, positions
+from geotraffic.labels import as_labels, joined, positions
 from geotraffic.network.appending import appended, new_ids
-from geotraffic.network.arcs import Flags
+from geotraffic.network.arcs import adjacency, main_part
 from geotraffic.network.building import completed
-from geotraffic.network.class_links import class_links
-from geotraffic.network.classes import VehicleClass
-from geotraffic.network.columns import LINK_FLAGS, REVERSE
-from geotraffic.network.directions import directed_links, floats_in
+from geotraffic.network.class_links import class_links, gaps_in
+from geotraffic.network.classes import STANDARD_CLASSES, VehicleClass
+from geotraffic.network.columns import LINK_FLAGS, variants
+from geotraffic.network.directions import connector_flags, directed_links
 from geotraffic.network.lengths import with_measured_lengths
+from geotraffic.network.link_editor import LinkEditor
 from geotraffic.network.network import Network
 from geotraffic.network.selection import selected
+from geotraffic.network.toll_edits import add_cordon_toll, pays, scale_tolls, set_toll
 from geotraffic.study import KILOMETRES, KILOMETRES_AN_HOUR, MINUTES, Edit, NewLink, Study
 from geotraffic.wording import counted, listed
 
 
+class Edited(NamedTuple):
+    """What an edit leaves, and a phrase that says what it did."""
+
+    network: Network
+    vehicles: list[VehicleClass]
+    done: str
+
+
 def edited(
     network: Network, edit: Edit, vehicles: list[VehicleClass], study: Study, named: str
-) -> tuple[Network, str]:
-    """The network after one edit, and a sentence that says what it did."""
+) -> Edited:
+    """Make one edit. It reaches the classes that it names, and those that are like them."""
     if edit.add_link is not None:
-        return _with_new_link(network, edit.add_link, study, named)
-    directed = directed_links(network.links)
+        network, done = _with_new_link(network, edit.add_link, study, named)
+        return Edited(network, vehicles, done)
+    directed, chosen = directed_links(network.links), None
     is_cordon = edit.toll is not None and edit.polygon is not None
-    editor = _Editor(network.links, directed, selected(directed, edit, named, entering=is_cordon))
+    if edit.selects or edit.direction:
+        chosen = selected(directed, edit, named, entering=is_cordon)
+    editor = LinkEditor(
+        network, directed, np.ones(len(directed), bool) if chosen is None else chosen
+    )
     meant = [own for own in vehicles if not edit.meant or set(own.lineage) & set(edit.meant)]
-    links, whom = counted(int(editor.chosen.sum()), "directed link"), listed(edit.meant) or "all"
+    links, whom, notes = _links_named(editor), listed(edit.meant) or "all", []
     if edit.ban or edit.close:
         for_access = edit.polygon is not None and not edit.close
         for_access = for_access if edit.except_access is None else edit.except_access
-        for vehicle in meant:
-            editor.ban(vehicle, for_access)
+        notes = _keep_for_access(editor, meant) if for_access else _close(editor, meant, edit.meant)
         done = f"{links} closed to {whom}{', except for access' if for_access else ''}"
     elif edit.toll is not None:
         for vehicle in meant:
-            editor.toll(vehicle, edit.toll, is_added=is_cordon)
-        where = f"on entry, at {links}" if is_cordon else f"on each of {links}"
-        done = f"a toll of {edit.toll:g} for {whom} {where}"
-    elif edit.toll_factor is not None:
-        for vehicle in meant:
-            editor.scale_toll(vehicle, edit.toll_factor, with_connectors=not edit.selects)
-        done = f"tolls times {edit.toll_factor:g} for {whom} on {links}"
+            if is_cordon:
+                add_cordon_toll(editor, vehicle, edit.toll)
+            else:
+                set_toll(editor, vehicle, edit.toll, named)
+        where = "entry, at" if is_cordon else "each of"
+        done = f"a toll of {edit.toll:g} for {whom} on {where} {links}"
+    elif (factor := edit.toll_factor) is not None:
+        if not any(pays(editor, vehicle) for vehicle in meant):
+            notes = ["toll_factor changes nothing, since there is no toll there"]
+        vehicles = [scale_tolls(editor, v, factor, named) if v in meant else v for v in vehicles]
+        done = f"tolls times {factor:g} for {whom}{f' on {links}' * edit.selects}"
     elif edit.bus_lane is not None:
         editor.put("bus_lane", editor.now("bus_lane") == 1, edit.bus_lane)
         done = f"{'a' if edit.bus_lane else 'no'} bus lane on {links}"
     else:
-        editor.scale_capacity(edit.capacity_factor or edit.capacity / editor.now("capacity"))
-        change = f"times {edit.capacity_factor:g}" if edit.capacity_factor else f"{edit.capacity:g}"
-        done = f"capacity {change} on {links}"
-    return replace(network, links=editor.links), done
+        done = f"capacity {_change_capacity(editor, edit, vehicles)} on {links}"
+    warnings = [*network.warnings, *(f"{named}: {note}." for note in notes)]
+    return Edited(replace(network, links=editor.links, warnings=warnings), vehicles, done)
 
 
-class _Editor:
-    """Changes the chosen directions of a copy of the links, and leaves the others as they were."""
+def _links_named(editor: LinkEditor) -> str:
+    connectors = int(np.sum(editor.chosen & connector_flags(editor.directed)))
+    among = f" ({counted(connectors, 'zone connector')} among them)" if connectors else ""
+    return counted(int(editor.chosen.sum()), "directed link") + among
 
-    def __init__(self, links: gpd.GeoDataFrame, directed: gpd.GeoDataFrame, chosen: Flags) -> None:
-        self.links, self._directed, self.chosen = links.copy(), directed, chosen
 
-    def now(self, column: str) -> np.ndarray:
-        """A column by directed link."""
-        return floats_in(self._directed, column)
+def _close(editor: LinkEditor, meant: list[VehicleClass], names: list[str]) -> list[str]:
+    for vehicle in meant:
+        editor.put(f"{vehicle.name}_allowed", class_links(editor.directed, vehicle).allowed, False)
+    owners = {*names, *(vehicle.name for vehicle in meant)}
+    lost = [
+        column
+        for column in editor.directed.select_dtypes("number")
+        if column.endswith("background")
+        and (not names or (column.rpartition("_")[0] or "car") in owners)
+        and (editor.now(column)[editor.chosen] > 0).any()
+    ]
+    for column in lost:
+        editor.scale(column, 0.0)
+    return [f"the {listed(lost)} traffic there is taken off, not re-routed"] if lost else []
 
-    def put(self, column: str, old: np.ndarray, new: np.ndarray | float) -> None:
-        """Write both directions in full, since a blank reverse cell would follow the forward."""
-        values, position = np.where(self.chosen, new, old), self._directed.index.to_numpy()
-        is_forward = self._directed["direction"].to_numpy() == 1
-        for side, rows in (("", is_forward), (REVERSE, ~is_forward)):
-            if rows.any():
-                cells = pd.Series(values[rows], position[rows]).reindex(range(len(self.links)))
-                kind = "boolean" if values.dtype == bool else float
-                self.links[side + column] = cells.astype(kind).array
 
-    def ban(self, vehicle: VehicleClass, for_access: bool) -> None:
-        values = class_links(self._directed, vehicle)
-        if for_access:
-            self.put(f"{vehicle.name}_local_only", values.local_only, True)
-        else:
-            self.put(f"{vehicle.name}_allowed", values.allowed, False)
+def _keep_for_access(editor: LinkEditor, meant: list[VehicleClass]) -> list[str]:
+    """Also tell of places outside the ban that can now be reached only through it."""
+    (tail, head, is_centroid), notes = editor.topology, []
+    is_road = ~is_centroid[tail] & ~is_centroid[head]
+    is_outside = ~np.isin(np.arange(len(is_centroid)), [tail[editor.chosen], head[editor.chosen]])
+    for vehicle in meant:
+        values = class_links(editor.directed, vehicle)
+        editor.put(f"{vehicle.name}_local_only", values.local_only, True)
+        is_through = values.allowed & ~values.local_only & is_road
+        before, after = (
+            main_part(adjacency(len(is_centroid), tail[own], head[own]))
+            for own in (is_through, is_through & ~editor.chosen)
+        )
+        if behind := int(np.sum(before & ~after & is_outside)):
+            notes.append(
+                f"{counted(behind, 'node')} outside the ban have no way round it, so "
+                f"{vehicle.name} trips to and from them still pass through"
+            )
+    return notes
 
-    def toll(self, vehicle: VehicleClass, price: float, is_added: bool) -> None:
-        values = class_links(self._directed, vehicle)
-        self.put(f"{vehicle.name}_toll", values.toll, price + is_added * values.toll)
-        if not is_added and values.tolled.any():
-            self.put(f"{vehicle.name}_tolled", values.tolled, False)
 
-    def scale_toll(self, vehicle: VehicleClass, factor: float, with_connectors: bool) -> None:
-        self.chosen |= with_connectors  # A cordon may be crossed on one.
-        toll = class_links(self._directed, vehicle).toll
-        self.put(f"{vehicle.name}_toll", toll, factor * toll)
-
-    def scale_capacity(self, factor: np.ndarray | float) -> None:
-        for column in self._directed.columns:
-            is_capacity = column.endswith(("capacity", "capacity_per_lane"))
-            if is_capacity and self._directed[column].dtype.kind == "f":
-                self.put(column, self.now(column), factor * self.now(column))
+def _change_capacity(editor: LinkEditor, edit: Edit, vehicles: list[VehicleClass]) -> str:
+    factor = edit.capacity_factor or edit.capacity / editor.now("capacity")
+    owners = {*STANDARD_CLASSES, *(name for vehicle in vehicles for name in vehicle.lineage)}
+    for column, plain in variants(sorted(owners)).items():
+        if plain in ("capacity", "capacity_per_lane"):
+            editor.scale(column, factor)
+    return f"times {edit.capacity_factor:g}" if edit.capacity_factor else f"{edit.capacity:g}"
 
 
 def _with_new_link(network: Network, new: NewLink, study: Study, named: str) -> tuple[Network, str]:
@@ -118,20 +144,34 @@ def _with_new_link(network: Network, new: NewLink, study: Study, named: str) -> 
     ):
         values |= {column: factor * values[column]} if column in values else {}
     values["from_node"], values["to_node"] = nodes["node_id"].iloc[place]
-    values["link_id"] = new_ids(links["link_id"], 1, "new link").iloc[0]
+    if new.link_id is None:
+        values["link_id"] = new_ids(links["link_id"], 1, "new link").iloc[0]
+    elif positions(as_labels([new.link_id]), links["link_id"])[0] >= 0:
+        raise InputError(f"{named}: a link or a zone connector has the link_id {new.link_id}.")
     points = nodes.geometry.iloc[place]
     line = None if points.isna().any() else shapely.LineString(points.tolist())
     row = with_measured_lengths(gpd.GeoDataFrame([values], geometry=[line], crs=links.crs))
-    try:
-        row, notes = completed(row, study, named, is_bare=False)
-    except InputError:
-        raise InputError(
-            f"{named}: give the new link a road_type, or a capacity and its free_flow_time (or "
-            "length and speed)."
-        ) from None
+    row, notes = _completed(row, study, named)
     row = row.assign(**{flag: False for flag in LINK_FLAGS if flag in links and flag not in row})
     links = appended(links.astype({"road_type": "str"} if "road_type" in links else {}), row)
+    links["link_id"] = joined(network.links["link_id"], row["link_id"]).array
     way = "two-way" if new.two_way else "one-way"
     done = f"the {way} link {values['link_id']} added from {new.from_node} to {new.to_node}"
     warnings = [*network.warnings, *(f"{named}: {note}" for note in notes)]
     return replace(network, links=links, warnings=warnings), done
+
+
+def _completed(
+    row: gpd.GeoDataFrame, study: Study, named: str
+) -> tuple[gpd.GeoDataFrame, list[str]]:
+    car = STANDARD_CLASSES["car"]
+    with suppress(InputError):
+        row, notes = completed(row, study, named, is_bare=False)
+        values = class_links(row, car)
+        if not gaps_in(values, car):
+            no_length = ["the new link has no length, so distances are left blank."]
+            return row, notes + no_length * bool(np.isnan(values.length[0]))
+    raise InputError(
+        f"{named}: give the new link a road_type that is standard or under [road_types], or else "
+        "a capacity and its free_flow_time (or length and speed)."
+    )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 from pyproj import CRS
+from pyproj.exceptions import ProjError
 
 from geotraffic.errors import InputError
 from geotraffic.labels import as_labels, positions
@@ -26,7 +27,7 @@ def selected(
     chosen = np.ones(len(directed), bool)
     if selection.links is not None:
         ids = selection.links if isinstance(selection.links, list) else [selection.links]
-        chosen &= _matching(directed["link_id"], ids, f"{named}: no link has the link_id")
+        chosen &= _with_ids(directed["link_id"], ids, named)
     elif not entering:
         chosen &= ~connector_flags(directed)
     for column, wanted in selection.where.items():
@@ -53,7 +54,22 @@ def polygon_in(text: str, crs: CRS | None, named: str) -> shapely.Geometry:
     if not own_crs or crs is None:
         return area
     # A straight edge bends in another system.
-    return gpd.GeoSeries([area.segmentize(area.length / 200)], crs=own_crs).to_crs(crs).iloc[0]
+    area = area.segmentize(area.length / 200)
+    try:
+        return gpd.GeoSeries([area], crs=own_crs.replace("SRID=", "EPSG:")).to_crs(crs).iloc[0]
+    except ProjError:
+        raise InputError(
+            f"{named}: '{listed([own_crs])}' is not a known coordinate system."
+        ) from None
+
+
+def _with_ids(link_ids: pd.Series, wanted: list[Any], named: str) -> Flags:
+    codes, distinct = pd.factorize(link_ids)
+    place = positions(pd.Series(wanted, dtype=object), pd.Series(distinct))
+    if (place < 0).any():
+        lacking = (label for label, at in zip(wanted, place, strict=True) if at < 0)
+        raise InputError(f"{named}: no link has the link_id {listed(lacking)}.")
+    return np.isin(codes, place)
 
 
 def _column(directed: pd.DataFrame, wanted: str, named: str) -> pd.Series:
@@ -96,6 +112,10 @@ def _in_polygon(
     if entering:
         first = shapely.get_point(shapely.get_geometry(lines[reaches], 0), 0)
         reaches[reaches] = ~shapely.covers(area, first)
+        if not reaches.any():
+            raise InputError(
+                f"{named}: no link enters the polygon from outside, so none is tolled."
+            )
     else:
         reaches[reaches] = ~shapely.touches(area, lines[reaches]) | shapely.covers(
             area, lines[reaches]

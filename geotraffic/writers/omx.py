@@ -1,6 +1,6 @@
 """Matrices in the Open Matrix format (OMX 0.2), and a large OD table as such matrices."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import h5py
@@ -20,11 +20,11 @@ _QUICK = {"compression": "gzip", "compression_opts": 1, "shuffle": True}  # OMX 
 def write_omx(
     path: Path,
     ids: ArrayLike,
-    matrices: Mapping[str, ArrayLike] | Iterable[tuple[str, ArrayLike]],
+    matrices: Iterable[tuple[str, ArrayLike]],
 ) -> None:
     """Write square matrices, with origins as rows and `ids` as the lookup `zone_id`.
 
-    Given as an iterator of names and matrices, only one need be in memory at a time.
+    `matrices` gives names and matrices, so only one need be in memory at a time.
     """
     lookup = _lookup(as_labels(ids))
     size = len(lookup)
@@ -35,7 +35,7 @@ def write_omx(
         file.attrs["SHAPE"] = np.array([size, size], np.int32)
         file.create_group("lookup").create_dataset("zone_id", data=lookup)
         data = file.create_group("data")
-        for name, matrix in matrices.items() if isinstance(matrices, Mapping) else matrices:
+        for name, matrix in matrices:
             if np.shape(matrix) != (size, size):
                 raise ValueError(f"{name} has the shape {np.shape(matrix)}, for {size} zones")
             data.create_dataset(name, data=matrix, chunks=chunks, **_QUICK)

@@ -104,6 +104,60 @@ def test_a_toll_factor_scales_link_tolls_and_class_prices():
     assert result.summary["totals"]["car"]["toll_revenue"] == pytest.approx(90)
 
 
+def toll_paid(scenario, name="car", **classes):
+    roads = grid(tolled=lambda links: links["from_node"] // 100 + links["to_node"] // 100 == 24)
+    roads = roads[roads["from_node"] // 100 + roads["to_node"] // 100 == 24].assign(name="Pike")
+    config = {"classes": {"car": {"toll_on_entry": 3}} | classes}
+    result = gt.assign(
+        roads, trips((1200, 1204, 1), classes=[name]), config=config, scenario=scenario
+    )
+    return result.summary["totals"][name]["toll_revenue"]
+
+
+def test_edits_to_a_road_with_a_toll_on_entry_never_charge_it_twice():
+    cordon, road = {"toll": 1, "polygon": MIDDLE}, {"where": {"name": "Pike"}}
+    assert toll_paid(cordon) == pytest.approx(4)
+    assert toll_paid([cordon, {"toll_factor": 2}]) == pytest.approx(8)
+    assert toll_paid({"toll_factor": 0.5, **road}) == pytest.approx(1.5)
+    assert toll_paid([cordon, {"toll": 0.5, **road}]) == pytest.approx(3)
+    for edit in ({"toll": 0}, {"toll_factor": 0}):
+        with pytest.raises(gt.InputError, match="toll_on_entry"):
+            toll_paid(edit | {"links": 2})
+
+
+def test_an_edit_for_a_class_reaches_those_that_are_like_it():
+    for meant in ("car", "van"):
+        edits = [{"toll_factor": 2, "classes": meant}, {"scale_demand": 5, "classes": meant}]
+        assert toll_paid(edits, "van", van={"like": "car"}) == pytest.approx(30)
+
+
+def test_link_ids_are_matched_exactly():
+    links = table(*[(1, 2, 5)] * 5, link_id=["a", "A", "007", "7", "7;a"])
+    result = gt.assign(links, trips((1, 2, 5)), scenario={"close": True, "links": ["a", "007"]})
+    assert result.links["car_allowed"].tolist() == [False, True, False, True, True]
+
+
+def test_a_ban_with_no_way_round_says_so():
+    strip = shapely.box(*(CORNER + np.array([1100, -9])), *(CORNER + np.array([1200, 2009])))
+    result = gt.assign(grid(), DEMAND, scenario={"ban": "truck", "polygon": f"SRID=32633;{strip}"})
+    assert any("5 nodes outside the ban have no way round" in text for text in result.warnings)
+
+
+def test_a_closed_road_loses_its_background_and_keeps_the_users_own_columns():
+    links = TWO_ROADS.assign(van_background=100.0, parking_capacity=50.5)
+    edits = [{"close": True, "links": 1}, {"capacity_factor": 2, "links": 2}]
+    found = gt.assign(links, trips((1, 2, 900)), scenario=edits).links
+    assert found["vc_ratio"].tolist() == pytest.approx([0, 0, 0.5, 0.05])
+    assert set(found["parking_capacity"]) == {50.5}
+
+
+def test_a_new_link_may_be_named_and_edited():
+    new = {"from_node": 1, "to_node": 2, "link_id": "new", "free_flow_time": 1, "capacity": 9000}
+    edits = [{"add_link": new}, {"ban": "truck", "links": "new"}]
+    links = gt.assign(TWO_ROADS, BOTH_WAYS, scenario=edits).links.query("link_id == 'new'")
+    assert links[["car_flow", "truck_flow"]].to_numpy().tolist() == [[800, 0]] * 2
+
+
 def test_a_new_link_is_in_the_studys_units_and_takes_traffic():
     new = {"from_node": 1000, "to_node": 1404, "speed": 50, "capacity": 9000}
     config = {"units": {"speed": "mph"}}
@@ -145,6 +199,8 @@ def test_every_model_takes_a_scenario():
         ({"add_link": {"from_node": 1, "to_node": 7}}, "no node 7"),
         ({"add_link": {"from_node": 1, "to_node": 2}}, "give the new link"),
         ({"add_link": {"from_node": 1}}, "to_node is missing"),
+        ({"add_link": {"from_node": 1, "to_node": 2, "road_type": "x"}}, "give the new link"),
+        ({"add_link": {"from_node": 1, "to_node": 2, "link_id": 2}}, "has the link_id 2"),
         (3, "A scenario is a name"),
     ],
 )
