@@ -14,7 +14,7 @@ from benchmarks.harness import machine, print_header, print_row
 def main() -> None:
     warnings.simplefilter("ignore")
     print(machine())
-    gt.split_modes(*cases.load("Sioux Falls"), starts=1, curve=False)  # compiles
+    gt.split_modes(*cases.load("Sioux Falls"), starts=1, curves=False)  # compiles
     print_header("Network", "Pairs", "Seconds", "All by car", "Best found", "Bus share")
     for name, scale in (("Sioux Falls", 1), ("Chicago Sketch", 1), ("Chicago Sketch", 2.5)):
         given, config = cases.load(name), {"demand": {"scale": scale}}

@@ -4,7 +4,7 @@ import geotraffic as gt
 
 town = gt.sample_town()
 study = {"demand": {"scale": 3}, "bus": {"wait_minutes": 2, "min_share": 0.02, "starts": 2}}
-mixed = gt.split_modes(town.network, town.persons, zones=town.zones, config=study, curve=False)
+mixed = gt.split_modes(town.network, town.persons, zones=town.zones, config=study, curves=False)
 
 links = town.network.links
 links["bus_lane"] = links["road_type"] == "primary"

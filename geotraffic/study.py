@@ -20,6 +20,8 @@ Routing = Literal["cheapest", "marginal"]
 Method = Literal["routes", "diagonalization", "incremental", "all-or-nothing"]
 
 BASE = "base"  # the scenario with no edits
+# These seek no equilibrium, so they are done whatever their gap.
+LOADING_METHODS = ("incremental", "all-or-nothing")
 KILOMETRES: dict[LengthUnit, float] = {"km": 1.0, "m": 0.001, "mi": 1.609344, "ft": 0.0003048}
 KILOMETRES_AN_HOUR = {"km/h": 1.0, "mph": 1.609344, "m/s": 3.6, "ft/min": 0.018288}
 MINUTES = {"min": 1.0, "s": 1 / 60, "h": 60.0}
@@ -247,7 +249,7 @@ class BusSettings(Section):
     access_minutes: NotNegative = 0.0
     evaluate: bool = False  # the present split, without optimising
     starts: Annotated[int, Field(ge=1, le=1000)] | None = None
-    curve: bool = True
+    curves: bool = True
     demand_levels: list[Positive] = [0.25, 0.5, 1.5, 2.0]
 
 

@@ -9,7 +9,7 @@ import pyogrio
 from PIL import Image
 
 import geotraffic as gt
-from geotraffic.cli.demo import _run_models
+from geotraffic.cli.demo import run_models
 from geotraffic.maps.qgis import to_xml
 from geotraffic.models.result import Result
 from geotraffic.writers.geopackage import write_geopackage
@@ -25,7 +25,7 @@ FIXED_DATE = "2000-01-01T00:00:00Z"  # so that git sees a change only when the c
 def run_models() -> dict[str, Result]:
     """The demo's results, by the names of their pictures."""
     with warnings.catch_warnings(action="ignore", category=gt.GeotrafficWarning):
-        results = _run_models(gt.sample_town(), {}, lambda _: None)
+        results = run_models(gt.sample_town(), {}, lambda _: None)
     models = {result.summary["model"]: result for result in results.values()}
     return {RENAMED.get(model, model): result for model, result in models.items()}
 

@@ -6,9 +6,10 @@ import pytest
 
 from tests.support.command import ROOT
 
-BELOW_MODELS = {"network", "engine", "maps", "formats", "writers"}
+BELOW_MODELS = {"network", "engine", "maps", "formats", "writers", "reports"}
 MAY_IMPORT = {
     **{name: set() for name in ("engine", "network", "maps", "formats")},
+    "reports": {"maps"},
     "writers": {"maps", "network", "formats"},
     "models": BELOW_MODELS,
     "readers": {"network", "formats"},

@@ -107,6 +107,7 @@ def reliability(
     daily_counts: File | pd.DataFrame | None = None,
     curves: bool | None = None,
     gap: float | None = None,
+    max_iterations: int | None = None,
     seed: int | None = None,
     threads: int | None = None,
     progress: Callable[[str], None] | None = None,
@@ -126,7 +127,8 @@ def reliability(
         `gt.reliability(network, demand, theta=0.5, detour_limit=1.3).plot("curves")`
     """
     own = {"detour_limit": detour_limit, "method": method, "samples": samples, "curves": curves}
-    shared = {"theta": theta, "gap": gap, "seed": seed, "threads": threads}
+    shared = {"theta": theta, "gap": gap, "max_iterations": max_iterations}
+    shared |= {"seed": seed, "threads": threads}
     study = read_study(config, scenario_settings(scenario, shared) | {"reliability": own})
     counts, notes = (None, []) if daily_counts is None else read_daily_counts(daily_counts)
     result = run_model(

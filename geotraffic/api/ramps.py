@@ -31,6 +31,7 @@ def place_ramps(
     spacing_km: float | None = None,
     trip_lengths: Any = None,
     gap: float | None = None,
+    max_iterations: int | None = None,
     seed: int | None = None,
     threads: int | None = None,
     progress: Callable[[str], None] | None = None,
@@ -50,7 +51,7 @@ def place_ramps(
     Example:
         `gt.place_ramps(network, demand, corridor="I 95").tables["ramps"]`
     """
-    shared = {"gap": gap, "seed": seed, "threads": threads}
+    shared = {"gap": gap, "max_iterations": max_iterations, "seed": seed, "threads": threads}
     own = {"corridor": {"spacing_km": spacing_km}}
     study = read_study(config, scenario_settings(scenario, shared) | own)
     lengths = None if trip_lengths is None else trip_lengths_from(trip_lengths)

@@ -36,7 +36,7 @@ def split_modes(
     access_minutes: float | None = None,
     evaluate: bool | None = None,
     starts: int | None = None,
-    curve: bool | None = None,
+    curves: bool | None = None,
     gap: float | None = None,
     max_iterations: int | None = None,
     seed: int | None = None,
@@ -58,7 +58,7 @@ def split_modes(
         access_minutes: Added too.
         evaluate: True reports the present split, without optimising.
         starts: Of the search; by default from 16 on a small network to 3 on a large one.
-        curve: False skips the searches behind the plot against demand.
+        curves: False skips the searches behind the plot against demand.
 
     Example:
         `gt.split_modes(network, "persons.csv", wait_minutes=5).summary["bus_share"]`
@@ -66,7 +66,7 @@ def split_modes(
     own = {"present_share": present_share, "min_share": min_share, "max_share": max_share}
     own |= {"wait_minutes": wait_minutes, "access_minutes": access_minutes, "starts": starts}
     shared = {"gap": gap, "max_iterations": max_iterations, "seed": seed, "threads": threads}
-    own |= {"evaluate": evaluate, "curve": curve}
+    own |= {"evaluate": evaluate, "curves": curves}
     study = read_study(config, scenario_settings(scenario, shared) | {"bus": own})
     progress = telling(progress)
     inputs = read_inputs(network, demand, zones, study, progress)

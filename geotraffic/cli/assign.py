@@ -20,6 +20,7 @@ def assign(
     formats: options.Formats = None,
     basemap: options.Basemap = None,
     quiet: options.Quiet = False,
+    turns: options.Turns = None,
     crs: options.Crs = None,
     layer: options.LayerName = None,
     encoding: options.Encoding = None,

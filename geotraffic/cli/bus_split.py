@@ -10,7 +10,7 @@ from geotraffic.cli import options
 from geotraffic.cli.running import run_model
 
 SHARE_FLAGS = ("shares", "present_share", "min_share", "max_share")
-OTHER_FLAGS = ("wait_minutes", "access_minutes", "evaluate", "starts", "curve")
+OTHER_FLAGS = ("wait_minutes", "access_minutes", "evaluate", "starts", "curves")
 
 
 def bus_split(
@@ -35,7 +35,7 @@ def bus_split(
         bool | None, Option("--evaluate", help="Report the present split without optimising.")
     ] = None,
     starts: Annotated[int | None, Option(help="Search from this many splits.")] = None,
-    curve: Annotated[
+    curves: Annotated[
         bool | None, Option(help="Search at other levels of demand too, and plot them.")
     ] = None,
     scale: options.Scale = None,
@@ -44,6 +44,7 @@ def bus_split(
     max_iterations: options.MaxIterations = None,
     seed: options.Seed = None,
     threads: options.Threads = None,
+    turns: options.Turns = None,
     crs: options.Crs = None,
     layer: options.LayerName = None,
     encoding: options.Encoding = None,

@@ -32,12 +32,14 @@ def check(
     ] = None,
     basemap: options.Basemap = None,
     quiet: options.Quiet = False,
+    turns: options.Turns = None,
     crs: options.Crs = None,
     layer: options.LayerName = None,
     encoding: options.Encoding = None,
 ) -> None:
     """Say what was read from a network, what was assumed and what looks wrong."""
-    study = study_for(config, formats, basemap=basemap, crs=crs, layer=layer, encoding=encoding)
+    reading = {"turns": turns, "crs": crs, "layer": layer, "encoding": encoding}
+    study = study_for(config, formats, basemap=basemap, **reading)
     check_output(output)
     with showing_progress(quiet) as progress:
         progress("Reading the network")

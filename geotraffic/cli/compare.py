@@ -60,6 +60,7 @@ def compare(
     routing: options.Routing = None,
     seed: options.Seed = None,
     threads: options.Threads = None,
+    turns: options.Turns = None,
     crs: options.Crs = None,
     layer: options.LayerName = None,
     encoding: options.Encoding = None,
@@ -140,7 +141,7 @@ def _folder_names(names: Iterable[str]) -> list[str]:
 
 
 def _report(folders: Folders, on_saving: list[str], quiet: bool) -> None:
-    from geotraffic.models.solving import MOST_ITERATIONS
+    from geotraffic.study import LOADING_METHODS
 
     changes = {path: own for path, own in folders.items() if own.summary["model"] == "comparison"}
     texts = [text for own in changes.values() for text in own.warnings]
@@ -148,7 +149,6 @@ def _report(folders: Folders, on_saving: list[str], quiet: bool) -> None:
     for folder, result in {} if quiet else changes.items():
         print_headlines(result._headlines())
         print_files(folder)
-    # The loading methods seek no equilibrium, so they are done whatever their gap.
     runs = (own.summary["comparison"][s] for own in changes.values() for s in ("before", "after"))
-    if any(not run["converged"] and run["method"] in MOST_ITERATIONS for run in runs):
+    if any(not run["converged"] and run["method"] not in LOADING_METHODS for run in runs):
         raise Exit(NOT_CONVERGED)

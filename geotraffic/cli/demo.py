@@ -62,7 +62,7 @@ def demo(
     check_output(output)
     town, inputs = gt.sample_town(), output / "inputs"
     with showing_progress(quiet) as progress:
-        results = _run_models(town, {"map": {"basemap": basemap}} if basemap else {}, progress)
+        results = run_models(town, {"map": {"basemap": basemap}} if basemap else {}, progress)
         for folder, result in results.items():
             progress(f"Drawing the maps: {PARTS[folder][0].lower()}")
             result.save(output / folder)
@@ -78,9 +78,11 @@ def demo(
         _print_tour(output, cards)
 
 
-def _run_models(
+def run_models(
     town: "SampleTown", config: dict[str, Any], progress: Callable[[str], None]
 ) -> dict[str, "Result"]:
+    """The demo's results, by folder."""
+
     def given(**sections: Any) -> dict[str, Any]:
         return {"zones": town.zones, "progress": progress, "config": config | sections}
 

@@ -58,6 +58,7 @@ def distribute(
     max_iterations: options.MaxIterations = None,
     seed: options.Seed = None,
     threads: options.Threads = None,
+    turns: options.Turns = None,
     crs: options.Crs = None,
     layer: options.LayerName = None,
     encoding: options.Encoding = None,

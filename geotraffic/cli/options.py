@@ -50,6 +50,10 @@ Basemap = Annotated[
 ]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")]
 
+Turns = Annotated[
+    str | None,
+    Option(metavar="FILE", help="Further turn bans and penalties; none leaves out all rules."),
+]
 Crs = Annotated[
     str | None,
     Option(metavar="CODE", help="Its coordinate system, as EPSG:2263."),

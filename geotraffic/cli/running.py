@@ -34,7 +34,7 @@ def run_model(
     **flags: Any,
 ) -> None:
     """Call the model with its own `arguments`. The other `flags` go into the study."""
-    from geotraffic.models.solving import MOST_ITERATIONS
+    from geotraffic.study import LOADING_METHODS
 
     study = study_for(config, formats, **flags)
     check_output(output, network, zones)
@@ -48,7 +48,6 @@ def run_model(
     if not quiet:
         print_headlines(result._headlines())
         print_files(output)
-    # The loading methods seek no equilibrium, so they are done whatever their gap.
     method = result.summary["settings"]["assignment"]["method"]
-    if not result.converged and method in MOST_ITERATIONS:
+    if not result.converged and method not in LOADING_METHODS:
         raise typer.Exit(NOT_CONVERGED)

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 _SECTION_OF_FLAG = {
     "basemap": "map",
-    **dict.fromkeys(("crs", "layer", "encoding"), "network"),
+    **dict.fromkeys(("turns", "crs", "layer", "encoding"), "network"),
     **dict.fromkeys(("scale", "period_hours", "truck_share"), "demand"),
     **dict.fromkeys(("theta", "gap", "method", "max_iterations", "preset"), "assignment"),
     **dict.fromkeys(("routing", "starts", "seed", "threads", "scenario", "skims"), "assignment"),
@@ -23,6 +23,8 @@ def study_for(config: Path | None, formats: list[str] | None, **flags: Any) -> "
     from geotraffic.writers.exports import check_formats
 
     check_formats(formats or ())
+    if turns := flags.get("turns"):
+        flags["turns"] = turns != "none" and os.path.abspath(os.path.expanduser(turns))
     overrides: dict[str, dict[str, Any]] = {}
     for name, value in flags.items():
         overrides.setdefault(_SECTION_OF_FLAG[name], {})[name] = value if value != [] else None

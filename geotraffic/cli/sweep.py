@@ -39,9 +39,13 @@ def sweep(
             show_default="assign",
         ),
     ] = None,
-    scenarios: Annotated[
-        str | None,
-        Option(metavar="A,B", help="Names from the study; base has no edits.", show_default="all"),
+    scenario: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help="A scenario to run; base has no edits. Repeat it for runs of each.",
+            show_default="base and all of the study's",
+        ),
     ] = None,
     thetas: Annotated[
         str | None, Option(metavar="0.1,1,inf", help="Values of θ; inf is the equilibrium.")
@@ -73,6 +77,7 @@ def sweep(
     threads: Annotated[
         int | None, Option(help="Threads of each run.", show_default="its share of the cores")
     ] = None,
+    turns: options.Turns = None,
     crs: options.Crs = None,
     layer: options.LayerName = None,
     encoding: options.Encoding = None,
@@ -82,9 +87,9 @@ def sweep(
     flags = dict(locals())
     given: dict[str, Any] = {name: flags.pop(name) for name in (*PASSED_FLAGS, *MODEL_FLAGS)}
     given |= {name: _numbers(name, flags.pop(name)) for name in NUMBER_FLAGS}
-    for name in ("network", "demand", "config", "scenarios", "quiet"):
+    for name in ("network", "demand", "config", "scenario", "quiet"):
         del flags[name]
-    given |= {"scenarios": _items(scenarios), "config": study_for(config, None, **flags)}
+    given |= {"scenarios": scenario or None, "config": study_for(config, None, **flags)}
     if scheduler and not os.environ.get("GEOTRAFFIC_DEBUG"):
         logging.disable(logging.ERROR)  # Dask logs tracebacks for what the warnings tell plainly.
     try:
@@ -101,13 +106,9 @@ def sweep(
         raise Exit(NOT_CONVERGED)
 
 
-def _items(text: str | None) -> list[str] | None:
-    return None if text is None else [item.strip() for item in text.split(",") if item.strip()]
-
-
 def _numbers(name: str, text: str | None) -> list[float] | None:
     try:
-        return None if text is None else [float(item) for item in _items(text) or ()]
+        return None if text is None else [float(own) for own in text.split(",") if own.strip()]
     except ValueError:
         flag = name.replace("_", "-")
         raise InputError(f"--{flag} is '{text}'. Give numbers with commas, as 1,1.5,2.") from None

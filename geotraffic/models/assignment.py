@@ -18,10 +18,10 @@ from geotraffic.models.result import Result
 from geotraffic.models.scenarios import scenario_names
 from geotraffic.models.select_link import add_select_link, chosen_links, select_link
 from geotraffic.models.skims import skim_table, skimmed_zones
-from geotraffic.models.solving import MOST_ITERATIONS, Solved, solve_by_method, solve_case
+from geotraffic.models.solving import Solved, solve_by_method, solve_case
 from geotraffic.models.summary import settings_used, traffic_totals
 from geotraffic.models.supply import Supply
-from geotraffic.study import AssignmentSettings
+from geotraffic.study import LOADING_METHODS, AssignmentSettings
 from geotraffic.wording import counted
 
 
@@ -130,7 +130,7 @@ def _uniqueness(
             "links_tested": int(np.isfinite(verdict).sum()),
             "links_not_positive_definite": int((verdict == 0).sum()),
         }
-    if settings.starts > 1 and settings.method in MOST_ITERATIONS:
+    if settings.starts > 1 and settings.method not in LOADING_METHODS:
         gaps = []
 
         def solve_from(start: Floats) -> Traffic:
@@ -148,7 +148,7 @@ def _uniqueness(
 def _caveats(solution: Solution, settings: AssignmentSettings, unique: dict[str, Any]) -> list[str]:
     """What a reader of the map must know."""
     caveats, gap = [], solution.gaps[-1]
-    if gap > settings.gap and settings.method in MOST_ITERATIONS:
+    if gap > settings.gap and settings.method not in LOADING_METHODS:
         caveats.append(
             f"Not converged: gap {gap:.1e} after {counted(len(solution.gaps), 'iteration')}, "
             f"and the goal was {settings.gap:g}."

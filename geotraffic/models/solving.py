@@ -18,6 +18,7 @@ from geotraffic.errors import InputError
 from geotraffic.models.case import Case
 from geotraffic.models.demand import engine_trips
 from geotraffic.models.supply import Supply
+from geotraffic.study import LOADING_METHODS
 from geotraffic.wording import listed
 
 MOST_ITERATIONS = {"routes": 300, "diagonalization": 50_000}
@@ -133,7 +134,7 @@ def require_cheapest_routing(supply: Supply, where: str) -> None:
 def solve_by_method(case: Case, problem: Problem, start_cost: Floats | None = None) -> Solution:
     """Run the study's method, from the routes that are cheapest at `start_cost` if given."""
     method, slices = case.study.assignment.method, case.study.assignment.slices
-    if method not in MOST_ITERATIONS:
+    if method in LOADING_METHODS:
         return load_incrementally(problem, slices if method == "incremental" else 1)
     return (solve_by_routes if method == "routes" else diagonalize)(
         problem, goal_of(case), start_cost

@@ -36,6 +36,6 @@ def settings_used(study: Study, supply: Supply) -> dict[str, Any]:
         values["like"] = next(iter(copy.vehicle.like), None)
         if np.isinf(values["value_of_time"]):
             values["value_of_time"] = None
-        del values["given"]
+        values["given"] = sorted(values["given"])
         classes[values.pop("name")] = values
     return study.as_json() | {"classes": classes}

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from geotraffic.models.result import Result
-from geotraffic.models.solving import MOST_ITERATIONS
+from geotraffic.study import LOADING_METHODS
 from geotraffic.sweeps.runs import ALL, DONE, NOT_CONVERGED, Outcome
 
 Figures = dict[str, Any]
@@ -25,8 +25,7 @@ def outcome_of(result: Result) -> Outcome:
         for name, own in [(ALL, overall | dict(_headlines(summary))), *classes.items()]
         for measure, value in own.items()
     ]
-    # The loading methods seek no equilibrium, so they are done whatever their gap.
-    seeks_gap = summary["settings"]["assignment"]["method"] in MOST_ITERATIONS
+    seeks_gap = summary["settings"]["assignment"]["method"] not in LOADING_METHODS
     status = NOT_CONVERGED if seeks_gap and not result.converged else DONE
     return Outcome(status, figures, list(result.warnings), list(summary["caveats"]))
 

@@ -26,7 +26,7 @@ from geotraffic.wording import suggestion
 FILE_ARGUMENTS = ("demand", "zones", "trip_ends", "counts", "daily_counts", "shares", "corridor")
 _NOT_PASSED_ON = ("network", "config", "scenario", "theta", "start", "threads", "progress")
 # The table has no place for these charts, which take many further solves.
-_WITHOUT_CURVES = {"reliability": {"curves": False}, "bus-split": {"curve": False}}
+_WITHOUT_CURVES = {model: {"curves": False} for model in ("reliability", "bus-split")}
 _BEFORE_SOLVING = ("Reading", "Making a synthetic", COMPILING)
 
 

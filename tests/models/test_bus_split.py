@@ -20,7 +20,7 @@ def persons(*rows):
 
 def reference(cases, size, **options):
     folder = cases / "bus"
-    given = {"config": folder / "study.toml", "curve": False} | options
+    given = {"config": folder / "study.toml", "curves": False} | options
     return gt.split_modes(folder / "links.csv", folder / f"demand_{size}.csv", **given)
 
 
@@ -119,7 +119,7 @@ def test_two_pairs_agree_with_a_grid_search():
         feeders = times(np.array([6, 4]), cars, buses)
         return (total + np.sum(1.2 * cars * feeders[0] + 50 * buses * feeders[1])) / 3500
 
-    result = gt.split_modes(links, persons((1, 4, 2000), (2, 4, 1500)), curve=False)
+    result = gt.split_modes(links, persons((1, 4, 2000), (2, 4, 1500)), curves=False)
     shares = result.od["bus_share"][:2].tolist()
     steps = np.linspace(0, 1, 11)
     least, best = min((mean_minutes(*own), own) for own in product(steps, steps))
@@ -134,7 +134,7 @@ def test_the_result_is_never_worse_than_the_plain_splits(seed, present):
     links, demand = random_case(seed, classes=("persons", "truck"))
     links = links.rename(columns={"truck_allowed": "bus_allowed"})
     demand = demand.assign(persons=3 * demand["persons"], truck=demand["truck"] / 10)
-    result = gt.split_modes(links, demand, present_share=present, starts=1, curve=False)
+    result = gt.split_modes(links, demand, present_share=present, starts=1, curves=False)
     for name in ("all_car", "all_bus", "present"):
         assert result.summary["mean_minutes"] <= result.summary["bus_split"][name]["mean_minutes"]
     assert result.od["persons"].sum() == pytest.approx(demand["persons"].sum())

@@ -63,7 +63,7 @@ def run_bus_split(case: Case, by_pair: list[pd.DataFrame]) -> Result:
         result._add_caveat(f"Not converged: the figures for these splits are rough: {names}.")
     if not found.is_settled:
         result.warnings.append("The search was still gaining a little when it reached its limit.")
-    if settings.curve and not settings.evaluate:
+    if settings.curves and not settings.evaluate:
         result.tables["share_curve"] = share_curve(case, problem, choice, found)
     return result
 

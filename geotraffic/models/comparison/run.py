@@ -23,7 +23,7 @@ from geotraffic.models.comparison.summary import (
     own_caveats,
 )
 from geotraffic.models.result import Result
-from geotraffic.study import Study
+from geotraffic.study import LOADING_METHODS, Study
 
 
 def compare_results(before: Result, after: Result, given: Study) -> Result:
@@ -73,8 +73,8 @@ def _settings(after: Result, given: Study) -> Study:
 
 def _solver_gap(*runs: Result) -> float:
     """The loading methods are exact in their own way, however far from an equilibrium."""
-    loading = ("incremental", "all-or-nothing")
-    solved = (run for run in runs if run.summary["settings"]["assignment"]["method"] not in loading)
+    methods = (run.summary["settings"]["assignment"]["method"] for run in runs)
+    solved = (run for run, own in zip(runs, methods, strict=True) if own not in LOADING_METHODS)
     return max((run.relative_gap for run in solved), default=0.0)
 
 

@@ -35,6 +35,8 @@ def joint_summary(before: Result, after: Result) -> dict[str, Any]:
     return {
         "model": "comparison",
         "scenario": second.get("scenario"),
+        "scenario_changes": second.get("scenario_changes", []),
+        "theta": second["theta"],
         "converged": before.converged and after.converged,
         "relative_gap": max(before.relative_gap, after.relative_gap),
         "synthetic_demand": first["synthetic_demand"] or second["synthetic_demand"],

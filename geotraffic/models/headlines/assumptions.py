@@ -46,6 +46,9 @@ def common_settings(summary: Record) -> Iterator[Setting]:
         yield "Trips", Placeholder("synthetic, made up to load the network")
     if demand["scale"] != 1:
         yield "Demand", f"{demand['scale']:g} times the given trips"
+    for name, factor in demand.get("class_scale", {}).items():
+        if factor != 1:
+            yield f"Demand, {name}", f"{factor:g} times that"
     if demand["truck_share"] is not None:
         yield "Trucks' share of the trips", f"{demand['truck_share']:.1%}"
     yield "Period", f"{demand['period_hours']:g} h"
@@ -82,7 +85,8 @@ def _kind(name: str, classes: Record) -> str:
 def _parameter(name: str, key: str, classes: Record) -> str:
     value, usual = classes[name].get(key), STANDARD_CLASSES[_kind(name, classes)]
     text = shown(value, ",.4g")
-    return Placeholder(text) if key == "value_of_time" and value == usual.value_of_time else text
+    is_default = value == usual.value_of_time and key not in classes[name].get("given", ())
+    return Placeholder(text) if key == "value_of_time" and is_default else text
 
 
 def _load(name: str, other: str, classes: Record) -> str:
