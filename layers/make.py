@@ -22,7 +22,7 @@ DOTS_PER_INCH = 150
 FIXED_DATE = "2000-01-01T00:00:00Z"  # so that git sees a change only when the content changes
 
 
-def run_models() -> dict[str, Result]:
+def town_results() -> dict[str, Result]:
     """The demo's results, by the names of their pictures."""
     with warnings.catch_warnings(action="ignore", category=gt.GeotrafficWarning):
         results = run_models(gt.sample_town(), {}, lambda _: None)
@@ -57,7 +57,7 @@ def fresh(path: Path) -> Path:
 
 
 def main() -> None:
-    results = run_models()
+    results = town_results()
     styles, pictures = fresh(HERE / "styles"), fresh(HERE / "pictures")
     for name, style in styles_of(results).items():
         (styles / name).parent.mkdir(exist_ok=True)

@@ -8,7 +8,7 @@ from zipfile import ZipFile
 import pyogrio
 import pytest
 
-from layers.make import run_models, styles_of
+from layers.make import styles_of, town_results
 
 LAYERS = Path(__file__).parent.parent / "layers"
 REMAKE = "run `python -m layers.make`"
@@ -32,7 +32,7 @@ def essence(style):
 
 
 def test_the_styles_are_current():
-    made, saved = styles_of(run_models()), saved_styles()
+    made, saved = styles_of(town_results()), saved_styles()
     assert made.keys() == saved.keys(), REMAKE
     assert [name for name in made if essence(made[name]) != essence(saved[name])] == [], REMAKE
 

@@ -59,7 +59,7 @@ def test_commands_snippets_and_study_files_work(page, inputs, tmp_path, monkeypa
     monkeypatch.setattr(Figure, "savefig", lambda *own, **how: save(*own, **how | {"dpi": 20}))
     names = {}
     for language, text in blocks(page):
-        assert language in ("sh", "python", "toml", "csv"), text
+        assert language in ("sh", "python", "toml", "csv", "text"), text
         if language == "python":
             exec(text, names)
         elif language == "toml":

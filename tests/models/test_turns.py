@@ -66,7 +66,7 @@ def test_the_bus_split_obeys_each_modes_rules():
     network = with_turns(table(*FORK), BAN | {"classes": "except bus"}, SLOW)
     demand = trips((1, 3, 100), classes=("persons",))
     result = gt.split_modes(network, demand, evaluate=True, present_share=0.5, curves=False)
-    assert result.od.set_index("class")["minutes"].to_dict() == {"car": 4, "bus": 4.75}
+    assert result.od.set_index("class")["time"].to_dict() == {"car": 4, "bus": 4.75}
     assert result.summary["mean_minutes"] == pytest.approx(4.375)
 
 
