@@ -69,7 +69,8 @@ def finish(
     result: Result, inputs: Inputs, network: Any, demand: Any, zones: Any, depth: int = 0
 ) -> Result:
     """Note the files that saving must not replace, and pass on the warnings."""
-    result._inputs += files_in([inputs.network._reading.source, demand, zones])
+    result._inputs[:0] = files_in([inputs.network._reading.source, demand, zones])
+    result.summary["files_read"] = list(dict.fromkeys(path.name for path in result._inputs))
     pass_on(result.warnings, network, demand, depth=depth + 1)
     return result
 

@@ -24,7 +24,8 @@ def bus_split(
     scenario: options.Scenario = None,
     output: options.Output = Path("out"),
     shares: Annotated[
-        Path | None, Option(metavar="FILE", help="The next five by pair: see the manual.")
+        Path | None,
+        Option(metavar="FILE", help="Present shares, bounds and waiting times by pair."),
     ] = None,
     present_share: Annotated[float | None, Option(help="The bus share now, to compare.")] = None,
     min_share: Annotated[float | None, Option(help="The share of captive riders.")] = None,

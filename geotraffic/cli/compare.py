@@ -35,14 +35,13 @@ def compare(
         ),
     ],
     second: Annotated[
-        str | None, Argument(metavar="[AFTER]", help="The other folder of results.")
+        str | None, Argument(metavar="AFTER", help="The other folder of results.")
     ] = None,
     scenario: Annotated[
         list[str] | None,
         Option(
             metavar="NAME",
-            help="A scenario to compare with the base. Repeat it for a comparison of each.",
-            show_default="all of the study's",
+            help="A scenario to compare with the base; may be repeated. By default, each.",
         ),
     ] = None,
     demand: options.Demand = None,

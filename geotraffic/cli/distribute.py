@@ -40,7 +40,7 @@ def distribute(
         str | None, Option(metavar="NAME", help="To the observed table: mean-cost or regression.")
     ] = None,
     method: Annotated[
-        str | None, Option(metavar="NAME", help="routes or evans.", show_default="routes")
+        str | None, Option(metavar="NAME", help="routes (the default) or evans.")
     ] = None,
     counts: Annotated[
         Path | None, Option(metavar="FILE", help="Traffic counts by link or as points.")

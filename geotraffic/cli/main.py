@@ -31,20 +31,21 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_EXAMPLES: dict[Callable[..., None], str] = {
-    demo: "-o town",
-    check: "roads.shp -o check",
-    assign: "city.osm.pbf --demand trips.csv --zones zones.shp",
-    reliability: "city.osm.pbf --theta 0.5 --detour-limit 1.3",
-    distribute: "roads.shp --trip-ends ends.csv --counts counts.csv",
-    ramps: 'city.osm.pbf --corridor "I 95" --scale 1.5',
-    bus_split: "roads.shp --demand persons.csv --wait-minutes 5",
-    compare: "before after -o change",
-    sweep: "roads.shp --demand trips.csv --demand-levels 1,1.2,1.4",
+# A line for the list of commands, and an example.
+_COMMANDS: dict[Callable[..., None], tuple[str, str]] = {
+    demo: ("Run every model on a made-up town.", "-o town"),
+    check: ("Say what was read, assumed and found wrong.", "roads.shp -o check"),
+    assign: ("Find where cars and trucks go.", "city.osm.pbf --demand trips.csv --zones zones.shp"),
+    reliability: ("Find what overloads, and whom it cuts off.", "city.osm.pbf --detour-limit 1.3"),
+    distribute: ("Make an OD table, and check it by counts.", "roads.shp --trip-ends ends.csv"),
+    ramps: ("Space an expressway's ramps, and toll it.", 'city.osm.pbf --corridor "I 95"'),
+    bus_split: ("Find the best split between car and bus.", "roads.shp --demand persons.csv"),
+    compare: ("Show what a scenario changes.", "roads.shp --demand trips.csv --config study.toml"),
+    sweep: ("Run a model many times, into one table.", "roads.shp --demand-levels 1,1.2,1.4"),
 }
-for _command, _example in _EXAMPLES.items():
+for _command, (_line, _example) in _COMMANDS.items():
     _name = _command.__name__.replace("_", "-")
-    app.command(_name, epilog=f"Example: geotraffic {_name} {_example}")(_command)
+    app.command(_name, short_help=_line, epilog=f"Example: geotraffic {_name} {_example}")(_command)
 
 
 def _show_version(asked: bool) -> None:

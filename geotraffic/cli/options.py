@@ -67,14 +67,13 @@ Theta = Annotated[
 ]
 Gap = Annotated[
     float | None,
-    Option(help="The relative gap to stop at.", show_default="1e-6"),
+    Option(help="The relative gap to stop at. By default, 1e-6."),
 ]
 Method = Annotated[
     str | None,
     Option(
         metavar="NAME",
-        help="routes, diagonalization, incremental or all-or-nothing.",
-        show_default="routes",
+        help="routes (the default), diagonalization, incremental or all-or-nothing.",
     ),
 ]
 MaxIterations = Annotated[int | None, Option(help="Stop here even if the gap is wider.")]
@@ -82,16 +81,14 @@ Preset = Annotated[
     str | None,
     Option(
         metavar="NAME",
-        help="shared-time gives every class the car's time.",
-        show_default="asymmetric",
+        help="asymmetric (the default), or shared-time: all take the car's time.",
     ),
 ]
 Routing = Annotated[
     str | None,
     Option(
         metavar="NAME",
-        help="marginal routes each class for its least total cost: alone, the system optimum.",
-        show_default="cheapest",
+        help="cheapest (the default), or marginal: for one class, the system optimum.",
     ),
 ]
 Starts = Annotated[
@@ -99,4 +96,4 @@ Starts = Annotated[
     Option(help="Check uniqueness by solving from this many starts."),
 ]
 Seed = Annotated[int | None, Option(help="Of random starts and synthetic demand.")]
-Threads = Annotated[int | None, Option(help="Threads to use.", show_default="all cores")]
+Threads = Annotated[int | None, Option(help="Threads to use. By default, all cores.")]

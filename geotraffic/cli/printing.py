@@ -34,12 +34,14 @@ def showing_progress(quiet: bool) -> Iterator[Callable[[str], None]]:
         with console.status("Starting") as status:
             yield lambda step: status.update(Text(step))
     else:
-        last_line = time.monotonic()
+        last_line, said = time.monotonic(), set[str]()
 
         def show(step: str) -> None:
             nonlocal last_line
-            if step == COMPILING or time.monotonic() - last_line > SECONDS_BETWEEN_LINES:
+            is_due = step == COMPILING or time.monotonic() - last_line > SECONDS_BETWEEN_LINES
+            if is_due and step not in said:
                 complain(step)
+                said.add(step)
                 last_line = time.monotonic()
 
         yield show

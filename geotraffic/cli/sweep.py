@@ -35,16 +35,14 @@ def sweep(
         str | None,
         Option(
             metavar="NAME",
-            help="assign, reliability, distribute, ramps or bus-split.",
-            show_default="assign",
+            help="assign (the default), reliability, distribute, ramps or bus-split.",
         ),
     ] = None,
     scenario: Annotated[
         list[str] | None,
         Option(
             metavar="NAME",
-            help="A scenario to run; base has no edits. Repeat it for runs of each.",
-            show_default="base and all of the study's",
+            help="A scenario to run, or base for none; may be repeated. By default, each.",
         ),
     ] = None,
     thetas: Annotated[
@@ -57,7 +55,7 @@ def sweep(
         str | None, Option(metavar="1,1.2", help="Multiply every trip by each.")
     ] = None,
     processes: Annotated[
-        int | None, Option(help="Local runs at a time.", show_default="one for each core")
+        int | None, Option(help="Local runs at a time. By default, one for each core.")
     ] = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
@@ -75,7 +73,7 @@ def sweep(
     max_iterations: options.MaxIterations = None,
     seed: options.Seed = None,
     threads: Annotated[
-        int | None, Option(help="Threads of each run.", show_default="its share of the cores")
+        int | None, Option(help="Threads of each run. By default, its share of the cores.")
     ] = None,
     turns: options.Turns = None,
     crs: options.Crs = None,

@@ -63,10 +63,13 @@ class Combined:
 
     def __init__(self, problem: Problem, pairs: list[Pairs]) -> None:
         self.problem, self.pairs = problem, pairs
-        self._state = RouteState(problem)
-        self._pair_costs = self._state.by_pair(
-            self._state.search(problem.empty_cost(), ONLY_IF_NONE)[0]
-        )
+        self.restart()
+
+    def restart(self) -> None:
+        """Go back to empty roads."""
+        self._state = RouteState(self.problem)
+        costs, _ = self._state.search(self.problem.empty_cost(), ONLY_IF_NONE)
+        self._pair_costs = self._state.by_pair(costs)
         self._log_factors: dict[int, Floats] = {}
 
     def costs(self, segment: Segment) -> Floats:

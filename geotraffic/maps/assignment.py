@@ -19,10 +19,11 @@ from geotraffic.maps.theme import (
     Sheet,
     Swatch,
     Theme,
+    View,
 )
 from geotraffic.study import MapSettings
 
-NO_TRAFFIC = Swatch("No traffic", "#cfcfcf")
+NO_TRAFFIC = Swatch("No traffic", "#d9d9d9")
 NO_CAPACITY = Swatch("No capacity given", "#8c96a3")
 # Dark is bad, in grey and to colour-blind readers too.
 BEST_TO_WORST = ("#6fb7e6", "#f0c441", "#e8782f", "#b8232d", "#4f0a2e")
@@ -91,6 +92,7 @@ def assignment_sheet(
         driving_side=settings.driving_side or detect_driving_side(roads),
         basemap=settings.basemap,
         main_layer="truck_share",
+        views=(View("congestion", congestion.title, ("congestion",) * 2),) if has_trucks else (),
     )
 
 

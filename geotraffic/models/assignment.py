@@ -68,7 +68,7 @@ def assignment_result(case: Case, solved: Solved, link_columns: Mapping[str, Any
         "turns": supply.turn_counts,
         "uniqueness": unique,
         "caveats": caveats,
-        "warnings": [*warnings, *_outrun_warnings(supply, traffic), *caveats],
+        "warnings": [*caveats, *warnings, *_outrun_warnings(supply, traffic)],
         "credit": network.credit,
         "settings": settings_used(case.study, supply),
     }

@@ -186,7 +186,11 @@ def _types_to_describe(
     return {
         name: {
             "note": f"{counted(count, 'link')} of this type "
-            + ("need values. These are only examples:" if name in lacking else "took these:"),
+            + (
+                "need values. These are only examples:"
+                if name in lacking
+                else "took one or more of these:"
+            ),
             "values": values.dropna().to_dict(),
         }
         for (name, count), (_, values) in zip(counts.items(), usual.iterrows(), strict=True)

@@ -195,11 +195,11 @@ def _toll_warnings(copies: list[Routable]) -> list[str]:
         warnings.append(
             f"{counted(max(unpriced.values()), 'directed link')} are tolled but have no price "
             f"for {listed(unpriced)}, so they are free. Set toll_per_km or toll_on_entry under "
-            f"[classes.{next(iter(unpriced))}]."
+            f"{listed(f'[classes.{name}]' for name in unpriced)}."
         )
     if by_default:
         warnings.append(
             f"Tolls were turned into time with a default value of time ({listed(by_default)} an "
-            "hour). Set value_of_time under [classes], in the tolls' currency."
+            "hour). Set value_of_time under each [classes.<name>], in the tolls' currency."
         )
     return warnings

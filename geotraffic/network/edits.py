@@ -66,7 +66,8 @@ def edited(
         done = f"a toll of {edit.toll:g} for {whom} on {where} {links}"
     elif (factor := edit.toll_factor) is not None:
         if not any(pays(editor, vehicle) for vehicle in meant):
-            notes = ["toll_factor changes nothing, since there is no toll there"]
+            idle = "toll_factor changes nothing, since there is no toll to scale"
+            named, notes = named if edit.selects else "Tolls", [idle]
         vehicles = [scale_tolls(editor, v, factor, named) if v in meant else v for v in vehicles]
         done = f"tolls times {factor:g} for {whom}{f' on {links}' * edit.selects}"
     elif edit.bus_lane is not None:

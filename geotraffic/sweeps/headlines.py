@@ -23,7 +23,7 @@ def sweep_headlines(
     columns = ["scenario", *(key for key in Run._fields[1:] if runs[key].nunique() > 1)]
     columns += [*measures, *([] if summary["converged"] else ["status"])]
     rows = [list(map(_cell, row)) for row in runs[columns].head(MOST_ROWS).to_numpy().tolist()]
-    blocks: list[Block] = [Table([columns, *rows])]
+    blocks: list[Block] = [Table([[name.replace("_", " ") for name in columns], *rows])]
     if len(runs) > MOST_ROWS:
         blocks.append(f"And {len(runs) - MOST_ROWS:,} more.")
     sections = [Section("Runs", blocks)]

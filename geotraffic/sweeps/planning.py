@@ -74,7 +74,7 @@ def plan_runs(job: Job) -> list[Run]:
     if set(settings.toll_factors or ()) - {1} and not _has_tolls(job, scenarios):
         raise InputError(
             "Toll factors would change nothing, since no link has a price. Give links a toll, "
-            "set toll_per_km or toll_on_entry under [classes], or add a toll in a scenario."
+            "set toll_per_km or toll_on_entry under [classes.<name>], or add a toll in a scenario."
         )
     axes = [settings.thetas or [job.theta], settings.toll_factors, settings.demand_levels]
     numbers = [sorted(set(values or [1.0])) for values in axes]

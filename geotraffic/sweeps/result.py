@@ -177,12 +177,17 @@ def _model_warnings(outcomes: dict[Run, Outcome], finished: int) -> list[str]:
                 kinds.setdefault(f"{kind} {seen[kind]}", {})[run] = text
     texts = []
     for said in kinds.values():
-        first, text = next(iter(said.items()))
+        worst, text = max(said.items(), key=lambda item: _first_number(item[1]))
         if len(set(said.values())) > 1:
-            texts.append(f"Run {first}, and likewise {len(said) - 1:,} more: {text}")
+            texts.append(f"Run {worst}, the worst of {len(said):,}: {text}")
         else:
             texts.append(text if len(said) == finished else f"{_named(list(said))}: {text}")
     return texts
+
+
+def _first_number(text: str) -> float:
+    found = re.search(r"\d[\d,]*(?:\.\d+)?", text)
+    return float(found[0].replace(",", "")) if found else 0.0
 
 
 def _runs_by(pairs: Iterable[tuple[str | None, Run]]) -> dict[str, list[Run]]:

@@ -56,7 +56,7 @@ def write_gmns(
     if network._reading.minutes_per_toll or network._reading.minutes_per_km:
         notes.append(
             "GMNS has no place for this network's cost weights. Set value_of_time and "
-            "distance_cost under [classes] when it is read."
+            "distance_cost under [classes.<name>] when it is read."
         )
     return notes
 

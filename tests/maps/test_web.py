@@ -87,7 +87,8 @@ def test_names_stay_text(show):
     words = {"settings": {"title": HOSTILE}, "notes": [HOSTILE], "credit": HOSTILE}
     sheet = town_sheet(links, classes=[HOSTILE, "truck"], **words)
     main = sheet.listed_layers[0]
-    sheet = replace(sheet, layers=(replace(main, theme=replace(main.theme, title=HOSTILE)),))
+    only = replace(main, theme=replace(main.theme, title=HOSTILE))
+    sheet = replace(sheet, layers=(only,), views=())
     with show(sheet) as page:
         assert page.text().count(HOSTILE) == 4
         assert page.page.title() == HOSTILE

@@ -32,32 +32,36 @@ def check_comparable(before: Result, after: Result) -> None:
 def joint_summary(before: Result, after: Result) -> dict[str, Any]:
     """The keys that every summary has. Trips and settings are those afterwards."""
     first, second = before.summary, after.summary
+    side = f"After ({second['scenario']})" if second.get("scenario") else "After"
     return {
         "model": "comparison",
         "scenario": second.get("scenario"),
         "scenario_changes": second.get("scenario_changes", []),
+        "files_read": list(
+            dict.fromkeys(first.get("files_read", []) + second.get("files_read", []))
+        ),
         "theta": second["theta"],
         "converged": before.converged and after.converged,
         "relative_gap": max(before.relative_gap, after.relative_gap),
         "synthetic_demand": first["synthetic_demand"] or second["synthetic_demand"],
         "trips": {name: dict(NO_TRIPS) for name in first["trips"]} | second["trips"],
         "comparison": {
-            side: {key: own.get(key) for key in OF_EACH_RUN}
+            name: {key: own.get(key) for key in OF_EACH_RUN}
             | {"method": own["settings"]["assignment"]["method"]}
-            for side, own in zip(SIDES, (first, second), strict=True)
+            for name, own in zip(SIDES, (first, second), strict=True)
         },
-        "caveats": _once(first["caveats"], second["caveats"]),
-        "warnings": _once(first["warnings"], second["warnings"]),
+        "caveats": _once(first["caveats"], second["caveats"], side),
+        "warnings": _once(first["warnings"], second["warnings"], side),
         "credit": " ".join(filter(None, dict.fromkeys([first["credit"], second["credit"]]))),
         "settings": dict(second["settings"]),
     }
 
 
-def _once(before: list[str], after: list[str]) -> list[str]:
+def _once(before: list[str], after: list[str], side: str) -> list[str]:
     """What both say, once, and the rest marked with its side."""
     first = [text if text in after else f"Before: {text}" for text in before]
     return list(
-        dict.fromkeys([*first, *(f"After: {text}" for text in after if text not in before)])
+        dict.fromkeys([*first, *(f"{side}: {text}" for text in after if text not in before)])
     )
 
 

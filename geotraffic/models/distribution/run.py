@@ -46,6 +46,7 @@ def run_distribution(case: Case, counts: pd.DataFrame | None) -> Result:
         observed = _assign_observed(case) if case.demand else None
         surveys = [] if observed is None else _surveys(case, plan, observed)
         calibrated = calibrate(case, plan, surveys)
+        plan.model.restart()  # Calibration leaves it solved, and the method with nothing to do.
         solve = plan.model.solve_by_evans if settings.method == "evans" else plan.model.solve
         goal = goal_of(case, most_iterations=MOST_ITERATIONS[settings.method])
         found = solve(calibrated.segments, goal)

@@ -42,6 +42,8 @@ def settings_table(settings: list[Setting]) -> Table:
 def common_settings(summary: Record) -> Iterator[Setting]:
     """Those of the demand and the solver."""
     demand, solver = (summary["settings"][name] for name in ("demand", "assignment"))
+    if summary.get("files_read"):
+        yield "Files", ", ".join(summary["files_read"])
     if summary.get("synthetic_demand"):
         yield "Trips", Placeholder("synthetic, made up to load the network")
     if demand["scale"] != 1:

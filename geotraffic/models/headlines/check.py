@@ -41,6 +41,10 @@ def _findings(summary: dict[str, Any]) -> Iterator[Block]:
     if (turns := summary["turns"])["rules"]:
         yield f"Turn rules: {turns['applied']:,} applied, {turns['not_applied']:,} not applied."
     problems = [f"{kind.lower()} {count:,}" for kind, count in summary["problems"].items()]
-    yield f"Problems: {', '.join(problems)}." if problems else "No problems were found."
+    yield (
+        f"Problems, each link once: {', '.join(problems)}."
+        if problems
+        else "No problems were found."
+    )
     if not summary["can_be_assigned"]:
         yield "The missing values must be given before the network can be assigned."

@@ -47,15 +47,16 @@ def _changes(result: "Result", moved: int) -> Iterator[Block]:
     yield Table(rows)
     if moved and (types := result.tables.get("truck_km_by_road_type")) is not None:
         largest = types.loc[types["truck_km_change"].abs().nlargest(MOST_ROAD_TYPES).index]
-        told = (f"{kind} {_change(km, change)}" for kind, km, _, change in largest.to_numpy())
-        yield f"Truck-km: {', '.join(told)}."
+        rows_of = largest[largest["truck_km_change"].abs() >= 0.5].to_numpy()
+        if told := [f"{kind} {_change(km, change)}" for kind, km, _, change in rows_of]:
+            yield f"Truck-km: {', '.join(told)}."
     if found["noise"]["km_louder_1_db"] is not None:
         yield _noise(found["noise"])
 
 
 def _change(before: float | None, change: float | None) -> str:
-    share = f" ({change / before:+.1%})" if before and change else ""
-    return shown(change, "+z,.0f") + share if change != 0 else "0"
+    share = f" ({change / before:+z.1%})" if before and change else ""
+    return "0" if change is not None and abs(change) < 0.5 else shown(change, "+z,.0f") + share
 
 
 def _noise(noise: dict[str, Any]) -> str:

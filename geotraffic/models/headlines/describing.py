@@ -26,10 +26,13 @@ _MODELS = {
 
 
 def headlines_of(result: "Result") -> Headlines:
-    """The model's findings, under the study's title if it has one."""
+    """The model's findings, under the study's title, or else with the name of its first file."""
     found = _MODELS.get(result.summary["model"], traffic.headlines)(result)
     title = result.summary["settings"]["map"]["title"]
-    return found._replace(title=f"{title}: {found.title.lower()}") if title else found
+    if title:
+        return found._replace(title=f"{title}: {found.title.lower()}")
+    read = result.summary.get("files_read")
+    return found._replace(title=f"{found.title}: {read[0]}") if read else found
 
 
 def convergence_of(result: "Result") -> Convergence | None:

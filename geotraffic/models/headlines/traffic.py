@@ -45,11 +45,9 @@ def measure(summary: Mapping[str, Any]) -> str:
 
 
 def scenario_text(summary: Mapping[str, Any]) -> str:
-    """The scenario's name, and its edits if they are known."""
+    """The scenario's name, and its edits."""
     if not summary.get("scenario"):
         return ""
-    if "scenario_changes" not in summary:
-        return f"Scenario {summary['scenario']}."
     changes = "; ".join(summary["scenario_changes"]) or "no edits"
     return f"Scenario {summary['scenario']}: {changes}."
 

@@ -87,7 +87,8 @@ def _read(item: Restriction, trips: Sequence[Trip], junctions: Junctions) -> lis
 
 def _account(total: int, causes: Mapping[Cause, list[int]], in_part: list[int]) -> list[str]:
     applied = total - sum(map(len, causes.values()))
-    sentences = [f"Applied {applied:,} of {counted(total, 'turn restriction')}."]
+    said = f"Applied {applied:,} of {counted(total, 'turn restriction')}."
+    sentences = [said] if applied < total else []
     for opening, is_moot in (("Had no need of", True), ("Did not apply", False)):
         chosen = [cause for cause in Cause if cause in causes and (cause in _MOOT) == is_moot]
         if count := sum(len(causes[cause]) for cause in chosen):

@@ -61,7 +61,7 @@ def rules(source):
 def test_who_is_bound(read, tags, expected):
     source = read(ARMS, LEFT, tags)
     assert rules(source) == [expected]
-    assert source.warnings == ["Applied 1 of 1 turn restriction."]
+    assert source.warnings == []
 
 
 @pytest.mark.parametrize(
