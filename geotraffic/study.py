@@ -309,6 +309,10 @@ class Edit(Selection):
         names = self.ban or self.classes or []
         return [names] if isinstance(names, str) else names
 
+    def names_any(self, lineage: tuple[str, ...]) -> bool:
+        """Whether it names this class, or one that the class is like."""
+        return bool(set(lineage) & set(self.meant))
+
 
 class NoiseSettings(Section):
     """How flows turn into a change in roadside noise."""

@@ -56,7 +56,7 @@ def with_scaled_demand(study: Study) -> Study:
         described = vehicle_classes(study.classes, study.classes)
         meant = {
             *edit.meant,
-            *(own.name for own in described if set(own.lineage) & set(edit.meant)),
+            *(own.name for own in described if edit.names_any(own.lineage)),
         }
         own = {
             name: demand.class_scale.get(name, 1.0) * edit.scale_demand for name in sorted(meant)

@@ -49,7 +49,7 @@ def edited(
     editor = LinkEditor(
         network, directed, np.ones(len(directed), bool) if chosen is None else chosen
     )
-    meant = [own for own in vehicles if not edit.meant or set(own.lineage) & set(edit.meant)]
+    meant = [own for own in vehicles if not edit.meant or edit.names_any(own.lineage)]
     links, whom, notes = _links_named(editor), listed(edit.meant) or "all", []
     if edit.ban or edit.close:
         for_access = edit.polygon is not None and not edit.close

@@ -72,7 +72,7 @@ def run_distribution(case: Case, counts: pd.DataFrame | None) -> Result:
         warnings.append("The result is the observed table: trip ends and gateways are not in it.")
     solved = Solved(*final, seconds=elapsed, warnings=warnings)
     result = assignment_result(replace(case, demand=demand), solved, {})
-    _add_model(result, case, plan, calibrated, found, surveys)
+    _add_model(result, case, plan, calibrated, found, tables, surveys)
     _add_od_columns(result, case, plan, demand, start)
     result.tables["skims"] = skim_table(case, plan.places.zone, final.solution.traffic)
     result.tables["trip_lengths"] = _trip_lengths(result.od, case, observed)
@@ -147,6 +147,7 @@ def _add_model(
     plan: Plan,
     calibrated: Calibrated,
     found: Distributed,
+    tables: list[Floats],
     surveys: list[Survey | None],
 ) -> None:
     """Say what the combined model came to, and how it compares with the observed table."""
@@ -164,7 +165,6 @@ def _add_model(
         )
     }
     observed: dict[str, Any] = {}
-    tables = model.class_tables(calibrated.segments, found.tables)
     for number, seen in enumerate(surveys):
         if seen is not None:
             pairs = model.pairs[number]
