@@ -8,6 +8,7 @@ import geotraffic as gt
 from geotraffic.cli.main import app
 from geotraffic.readers.study_file import _sections
 from geotraffic.study import Study
+from tests.support import pinned
 from tests.support.command import ROOT
 
 
@@ -24,6 +25,27 @@ def offered():
         yield from (f"{name} {flag}" for own in command.params for flag in own.opts if "-" in flag)
     for section, keys in _sections(Study, ()):
         yield from (f"[{'.'.join(section)}] {key}" for key in keys if section)
+    for name in pinned.RESULTS:
+        result = pinned.run(name)
+        own = {key: getattr(result, key) for key in ("links", "od", "zones", "convergence")}
+        for key, table in (own | result.tables).items():
+            yield from (f"{name}: {key}[{column}]" for column in ([] if table is None else table))
+        yield from summary_keys(f"{name}: summary", result.summary)
+    sweep, check = pinned.run("sweep"), gt.check(pinned.town()[0])
+    yield from (f"sweep: table[{column}]" for column in sweep.table)
+    yield from (f"sweep: runs[{column}]" for column in sweep.runs)
+    yield from summary_keys("sweep: summary", sweep.summary)
+    yield from (f"check: problems[{column}]" for column in check.problems)
+    yield from summary_keys("check: summary", check.summary)
+
+
+def summary_keys(path, record):
+    """The settings are listed already, as those of the study file."""
+    for key, value in record.items():
+        if isinstance(value, dict) and value and key != "settings":
+            yield from summary_keys(f"{path}.{key}", value)
+        else:
+            yield f"{path}.{key}"
 
 
 def test_nothing_that_was_offered_has_gone():
