@@ -11,7 +11,7 @@ Example:
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from geotraffic.errors import GeotrafficError, GeotrafficWarning, InputError
+from geotraffic.core.errors import GeotrafficError, GeotrafficWarning, InputError
 
 if TYPE_CHECKING:
     from geotraffic.api.assigning import assign, reliability

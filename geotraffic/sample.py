@@ -20,7 +20,7 @@ import pandas as pd
 import shapely
 
 from geotraffic.api.assigning import assign
-from geotraffic.errors import GeotrafficWarning
+from geotraffic.core.errors import GeotrafficWarning
 from geotraffic.network.classes import STANDARD_CLASSES
 from geotraffic.network.network import Network
 from geotraffic.readers.network import load_network

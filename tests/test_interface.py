@@ -6,8 +6,8 @@ from typer.main import get_command
 
 import geotraffic as gt
 from geotraffic.cli.main import app
+from geotraffic.core.settings import Settings
 from geotraffic.readers.study_file import _sections
-from geotraffic.study import Study
 from tests.support import pinned
 from tests.support.command import ROOT
 
@@ -23,7 +23,7 @@ def offered():
         yield from (f"{kind.__name__}.{name}" for name in sorted(names) if name[0] != "_")
     for name, command in get_command(app).commands.items():
         yield from (f"{name} {flag}" for own in command.params for flag in own.opts if "-" in flag)
-    for section, keys in _sections(Study, ()):
+    for section, keys in _sections(Settings, ()):
         yield from (f"[{'.'.join(section)}] {key}" for key in keys if section)
     for name in pinned.RESULTS:
         result = pinned.run(name)

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from geotraffic.api.running import Config, File, files_in, run_model
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
 from geotraffic.models.assignment import run_assignment
 from geotraffic.models.reliability.run import run_reliability
 from geotraffic.models.result import Result

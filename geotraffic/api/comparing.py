@@ -10,7 +10,9 @@ import pandas as pd
 
 from geotraffic.api.assigning import assign
 from geotraffic.api.running import Config, File, network_and_study, pass_on, telling
-from geotraffic.errors import GeotrafficWarning, InputError
+from geotraffic.core.errors import GeotrafficWarning, InputError
+from geotraffic.core.settings import Settings
+from geotraffic.core.wording import listed
 from geotraffic.formats.layout import SUMMARY
 from geotraffic.models.case import Progress
 from geotraffic.models.comparison.run import compare_results
@@ -18,8 +20,6 @@ from geotraffic.models.result import Result
 from geotraffic.network.network import Network
 from geotraffic.readers.saved_result import load_result
 from geotraffic.readers.study_file import read_study
-from geotraffic.study import Study
-from geotraffic.wording import listed
 
 
 class Trial(NamedTuple):
@@ -96,7 +96,7 @@ def refuse_for_results(options: Sequence[str]) -> None:
         )
 
 
-def compare_runs(before: Any, after: Any, study: Study) -> Result:
+def compare_runs(before: Any, after: Any, study: Settings) -> Result:
     """Compare two results, each of which may be a folder."""
     return compare_results(_as_result(before), _as_result(after), study)
 
@@ -112,7 +112,7 @@ def _as_result(given: Any) -> Result:
     return result
 
 
-def all_scenarios(study: Study) -> list[str]:
+def all_scenarios(study: Settings) -> list[str]:
     """Those of the study, which must have one."""
     if not study.scenarios:
         raise InputError(
@@ -122,7 +122,7 @@ def all_scenarios(study: Study) -> list[str]:
     return list(study.scenarios)
 
 
-def _only_scenario(study: Study) -> str:
+def _only_scenario(study: Settings) -> str:
     names = all_scenarios(study)
     if len(names) > 1:
         raise InputError(f"The study has several scenarios. Choose one of: {listed(names)}.")
@@ -133,7 +133,7 @@ def try_scenarios(
     roads: Network,
     demand: Any,
     zones: File | pd.DataFrame | None,
-    study: Study,
+    study: Settings,
     scenarios: Sequence[Any],
     progress: Progress,
 ) -> list[Trial]:

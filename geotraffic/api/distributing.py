@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.api.running import Config, File, files_in, finish, read_inputs, telling
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import Settings
 from geotraffic.models.case import open_case
 from geotraffic.models.distribution.run import run_distribution
 from geotraffic.models.result import Result
@@ -17,7 +18,6 @@ from geotraffic.readers.demand import Demand
 from geotraffic.readers.scenarios import scenario_settings
 from geotraffic.readers.study_file import read_study
 from geotraffic.readers.trip_ends import read_trip_ends, read_zone_attributes
-from geotraffic.study import Study
 
 
 def distribute(
@@ -66,7 +66,7 @@ def distribute(
     study = read_study(config, scenario_settings(scenario, shared) | {"distribution": own})
     progress, notes = telling(progress), []
 
-    def ends_for(study: Study) -> TripEnds:
+    def ends_for(study: Settings) -> TripEnds:
         ends, more = _trip_ends(trip_ends, zones, demand is not None, study)
         notes.extend(more)
         return ends
@@ -83,7 +83,7 @@ def distribute(
     return finish(result, inputs, network, demand, zones)
 
 
-def _as_asked(study: Study, gamma: object, mean_cost: object, calibration: object) -> Study:
+def _as_asked(study: Settings, gamma: object, mean_cost: object, calibration: object) -> Settings:
     """The study without those of its ways to set γ that would outrank the call's."""
     if gamma is None and mean_cost is None and calibration is None:
         return study
@@ -105,7 +105,7 @@ def _trip_ends(
     source: File | pd.DataFrame | None,
     zones: File | pd.DataFrame | None,
     has_table: bool,
-    study: Study,
+    study: Settings,
 ) -> tuple[TripEnds, list[str]]:
     """Those of the file or of the rates; none if they are to come from the observed table."""
     attributes = zones if source is None else source

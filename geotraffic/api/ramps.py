@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from geotraffic.api.running import Config, File, pass_on, run_model
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
 from geotraffic.models.case import Case
 from geotraffic.models.ramps.formulas import Setting, exact_flows, smooth_flows
 from geotraffic.models.ramps.ideal import run_ideal_corridor

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from geotraffic.api.running import Config, File, files_in, network_and_study, pass_on
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
 from geotraffic.models.check import Check, check_network
 from geotraffic.models.result import Result
 from geotraffic.network.network import Network

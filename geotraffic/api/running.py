@@ -9,7 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from geotraffic.errors import GeotrafficWarning
+from geotraffic.core.errors import GeotrafficWarning
+from geotraffic.core.settings import Settings
 from geotraffic.maps.basemaps import check_basemap
 from geotraffic.models.case import COMPILING, Case, Inputs, Progress, open_case
 from geotraffic.models.result import Result
@@ -20,10 +21,9 @@ from geotraffic.readers.demand import Demand, read_demand_table
 from geotraffic.readers.network import load_network, network_for
 from geotraffic.readers.scenarios import with_polygons_read
 from geotraffic.readers.zones import read_zones
-from geotraffic.study import Study
 
 File = str | os.PathLike[str]
-Config = File | Mapping[str, Any] | Study | None
+Config = File | Mapping[str, Any] | Settings | None
 
 
 def run_model(
@@ -31,7 +31,7 @@ def run_model(
     network: Any,
     demand: Demand | None,
     zones: File | pd.DataFrame | None,
-    study: Study,
+    study: Settings,
     progress: Progress | None,
     other_notes: Iterable[str] = (),
 ) -> Result:
@@ -47,9 +47,9 @@ def read_inputs(
     network: Any,
     demand: Demand | None,
     zones: File | pd.DataFrame | None,
-    study: Study,
+    study: Settings,
     progress: Progress,
-    ends_for: Callable[[Study], TripEnds] | None = None,
+    ends_for: Callable[[Settings], TripEnds] | None = None,
 ) -> Inputs:
     """Read the network, the demand, the zones and any trip ends."""
     progress("Reading the network")
@@ -80,13 +80,13 @@ def telling(progress: Progress | None) -> Progress:
     return progress or _tell_of_compiling
 
 
-def network_and_study(network: Any, study: Study) -> tuple[Network, Study]:
+def network_and_study(network: Any, study: Settings) -> tuple[Network, Settings]:
     check_basemap(study.map.basemap)
     roads = network if isinstance(network, Network) else load_network(network, study)
     return roads, roads._reading.study.overlaid(study)
 
 
-def _demand(source: Demand, study: Study) -> tuple[pd.DataFrame, list[str]]:
+def _demand(source: Demand, study: Settings) -> tuple[pd.DataFrame, list[str]]:
     table, notes = read_demand_table(source, study.demand, classes=study.classes)
     return table, [*_warnings_of(source), *notes]
 

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from geotraffic.api.running import Config, File, files_in, finish, read_inputs, telling
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
 from geotraffic.models.bus_split.persons import as_persons
 from geotraffic.models.bus_split.run import run_bus_split
 from geotraffic.models.case import open_case

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.api.running import Config, File, files_in, network_and_study, pass_on, telling
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import BASE, Settings
 from geotraffic.models.case import Progress
 from geotraffic.readers.demand import Demand
 from geotraffic.readers.study_file import read_study
-from geotraffic.study import BASE, Study
 from geotraffic.sweeps.cluster import connected, run_on_cluster
 from geotraffic.sweeps.job import Job
 from geotraffic.sweeps.keeping import RUNS_FOLDER, KeptRuns
@@ -105,7 +105,9 @@ def _plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _with_scenarios(study: Study, scenarios: Iterable[str] | Mapping[str, Any] | None) -> Study:
+def _with_scenarios(
+    study: Settings, scenarios: Iterable[str] | Mapping[str, Any] | None
+) -> Settings:
     if isinstance(scenarios, Mapping):
         new = {name: edits for name, edits in scenarios.items() if name != BASE or edits}
         study = study.overlaid(read_study({"scenarios": new}))

@@ -17,11 +17,11 @@ from geotraffic.cli.printing import (
     showing_progress,
 )
 from geotraffic.cli.settings import check_output, demand_sources, study_for
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
 
 if TYPE_CHECKING:
+    from geotraffic.core.settings import Settings
     from geotraffic.models.result import Result
-    from geotraffic.study import Study
 
 Folders = dict[Path, "Result"]
 
@@ -88,7 +88,7 @@ def compare(
 
 
 def _of_results(
-    before: str, after: str | None, output: Path, study: "Study", flags: dict[str, Any]
+    before: str, after: str | None, output: Path, study: "Settings", flags: dict[str, Any]
 ) -> Folders:
     from geotraffic.api.comparing import compare_runs, refuse_for_results
 
@@ -104,7 +104,7 @@ def _of_results(
 def _of_scenarios(
     network: str,
     output: Path,
-    study: "Study",
+    study: "Settings",
     progress: Callable[[str], None],
     scenario: list[str] | None,
     demand: list[str] | None,
@@ -140,7 +140,7 @@ def _folder_names(names: Iterable[str]) -> list[str]:
 
 
 def _report(folders: Folders, on_saving: list[str], quiet: bool) -> None:
-    from geotraffic.study import LOADING_METHODS
+    from geotraffic.core.settings import LOADING_METHODS
 
     changes = {path: own for path, own in folders.items() if own.summary["model"] == "comparison"}
     texts = [text for own in changes.values() for text in own.warnings]

@@ -20,7 +20,7 @@ from geotraffic.cli.printing import BAD_INPUT, FAILED, INTERRUPTED, complain
 from geotraffic.cli.ramps import ramps
 from geotraffic.cli.reliability import reliability
 from geotraffic.cli.sweep import sweep
-from geotraffic.errors import GeotrafficError, GeotrafficWarning
+from geotraffic.core.errors import GeotrafficError, GeotrafficWarning
 
 app = typer.Typer(
     help="Traffic assignment for GIS analysts: from a road file to a styled map.",

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from geotraffic.errors import GeotrafficWarning
+from geotraffic.core.errors import GeotrafficWarning
 from geotraffic.reports.content import REPORT, Aside, Headlines, Table
 
 FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130

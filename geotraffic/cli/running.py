@@ -34,7 +34,7 @@ def run_model(
     **flags: Any,
 ) -> None:
     """Call the model with its own `arguments`. The other `flags` go into the study."""
-    from geotraffic.study import LOADING_METHODS
+    from geotraffic.core.settings import LOADING_METHODS
 
     study = study_for(config, formats, **flags)
     check_output(output, network, zones)

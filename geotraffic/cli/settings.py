@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from geotraffic.study import Study
+    from geotraffic.core.settings import Settings
 
 _SECTION_OF_FLAG = {
     "basemap": "map",
@@ -17,7 +17,7 @@ _SECTION_OF_FLAG = {
 }
 
 
-def study_for(config: Path | None, formats: list[str] | None, **flags: Any) -> "Study":
+def study_for(config: Path | None, formats: list[str] | None, **flags: Any) -> "Settings":
     """The study file with the flags laid over it."""
     from geotraffic.readers.study_file import read_study
     from geotraffic.writers.exports import check_formats

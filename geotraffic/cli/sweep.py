@@ -18,7 +18,7 @@ from geotraffic.cli.printing import (
     showing_progress,
 )
 from geotraffic.cli.settings import demand_sources, study_for
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
 
 NUMBER_FLAGS = ("thetas", "toll_factors", "demand_levels")
 PASSED_FLAGS = ("model", "zones", "output", "processes", "scheduler")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geotraffic.core.settings import MapSettings
 from geotraffic.maps.driving_side import detect_driving_side
 from geotraffic.maps.roads import DRAW_ORDER, WHICH_LINK, by_room, link_layer, stacked
 from geotraffic.maps.theme import (
@@ -21,7 +22,6 @@ from geotraffic.maps.theme import (
     Theme,
     View,
 )
-from geotraffic.study import MapSettings
 
 NO_TRAFFIC = Swatch("No traffic", "#d9d9d9")
 NO_CAPACITY = Swatch("No capacity given", "#8c96a3")

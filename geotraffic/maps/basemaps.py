@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import xyzservices
 
-from geotraffic.errors import InputError
-from geotraffic.wording import listed, suggestion
+from geotraffic.core.errors import InputError
+from geotraffic.core.wording import listed, suggestion
 
 SHORT_NAMES = {
     "osm": "OpenStreetMap.Mapnik",

@@ -10,6 +10,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from geotraffic.core.settings import MapSettings
 from geotraffic.maps.assignment import is_polygon
 from geotraffic.maps.driving_side import detect_driving_side
 from geotraffic.maps.roads import DRAW_ORDER, WHICH_LINK, by_room, link_layer, pale_roads, stacked
@@ -24,7 +25,6 @@ from geotraffic.maps.theme import (
     Theme,
     View,
 )
-from geotraffic.study import MapSettings
 
 # Blue against orange stays apart for colour-blind readers, and darker is always more.
 LESS, MORE = ("#0b4a94", "#3f8fcb", "#9cc9e6"), ("#f8bd7f", "#e8782a", "#a63603")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geotraffic.labels import positions
+from geotraffic.core.ids import positions
 from geotraffic.maps.roads import hidden_layers, link_layer, pale_roads
 from geotraffic.maps.theme import Classes, Field, Layer, Proportional, Sheet, Swatch, Theme, View
 

@@ -9,6 +9,7 @@ import pandas as pd
 import shapely
 from numpy.typing import ArrayLike
 
+from geotraffic.core.wording import counted
 from geotraffic.maps.plane import Floats, Geometries, Integers, Plane
 from geotraffic.maps.theme import (
     CENTRE_GAP,
@@ -20,7 +21,6 @@ from geotraffic.maps.theme import (
     Proportional,
     Theme,
 )
-from geotraffic.wording import counted
 
 DIMENSIONS = {"point": 0, "line": 1, "polygon": 2}
 LEGEND_SIZES = {"point": 2.6, "line": 1.3, "polygon": 0.3}

@@ -12,10 +12,10 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator, ScalarFormatter
 
+from geotraffic.core.wording import counted
 from geotraffic.maps.charts import add_notes, tidy
 from geotraffic.maps.lettering import text_options, wrapped
 from geotraffic.maps.picture import DOTS_PER_INCH
-from geotraffic.wording import counted
 
 AXES = {
     "demand_level": "Demand, times the given",

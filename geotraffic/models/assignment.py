@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geotraffic.core.settings import LOADING_METHODS, AssignmentSettings
+from geotraffic.core.wording import counted
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.costs import Traffic, beckmann_objective, traffic_at
 from geotraffic.engine.problem import Solution, total_cost
@@ -21,8 +23,6 @@ from geotraffic.models.skims import skim_table, skimmed_zones
 from geotraffic.models.solving import Solved, solve_by_method, solve_case
 from geotraffic.models.summary import settings_used, traffic_totals
 from geotraffic.models.supply import Supply
-from geotraffic.study import LOADING_METHODS, AssignmentSettings
-from geotraffic.wording import counted
 
 
 def run_assignment(case: Case, start: Result | None = None) -> Result:

@@ -9,9 +9,10 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from geotraffic.core.ids import joined
+from geotraffic.core.settings import Settings
 from geotraffic.engine.compiling import on_first_compilation
 from geotraffic.engine.workers import Workers, start_workers
-from geotraffic.labels import joined
 from geotraffic.models.demand import ClassDemand, class_trips, place_demand
 from geotraffic.models.scenarios import apply_scenario
 from geotraffic.models.supply import Supply, build_supply
@@ -19,7 +20,6 @@ from geotraffic.models.synthetic import synthetic_demand
 from geotraffic.models.trip_ends import TripEnds
 from geotraffic.network.network import Network
 from geotraffic.network.zoning import zone_network
-from geotraffic.study import Study
 
 Progress = Callable[[str], None]
 
@@ -32,7 +32,7 @@ class Inputs(NamedTuple):
     network: Network
     table: pd.DataFrame | None  # of trips
     zones: gpd.GeoDataFrame | None
-    study: Study
+    study: Settings
     trip_ends: TripEnds | None = None  # for a table that is still to be made
 
     def with_notes(self, notes: Iterable[str]) -> "Inputs":
@@ -48,7 +48,7 @@ class Case:
     supply: Supply
     demand: list[ClassDemand]
     is_synthetic: bool
-    study: Study
+    study: Settings
     workers: Workers
     progress: Progress
     trip_ends: TripEnds | None = None

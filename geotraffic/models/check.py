@@ -10,7 +10,9 @@ from warnings import warn
 import geopandas as gpd
 import pandas as pd
 
-from geotraffic.errors import GeotrafficWarning
+from geotraffic.core.errors import GeotrafficWarning
+from geotraffic.core.settings import KILOMETRES_AN_HOUR, MapSettings, Settings
+from geotraffic.core.wording import counted
 from geotraffic.models.headlines.check import check_headlines
 from geotraffic.models.showing import Mapped, write_summary
 from geotraffic.network.classes import STANDARD_CLASSES, VehicleClass
@@ -25,8 +27,6 @@ from geotraffic.network.turn_paths import place_rules
 from geotraffic.network.turn_rules import class_rules, turn_report
 from geotraffic.reports.content import Headlines
 from geotraffic.reports.page import write_report
-from geotraffic.study import KILOMETRES_AN_HOUR, MapSettings, Study
-from geotraffic.wording import counted
 from geotraffic.writers.exports import check_formats
 from geotraffic.writers.folder import staged
 from geotraffic.writers.starter import starter_study
@@ -101,7 +101,7 @@ class Check(Mapped):
         )
 
 
-def check_network(network: Network, study: Study) -> Check:
+def check_network(network: Network, study: Settings) -> Check:
     """Look a network over, for cars, trucks and the classes that the study describes."""
     links, reading = network.links, network._reading
     vehicles = reading.vehicle_classes(list(dict.fromkeys(["car", "truck", *study.classes])), study)
@@ -172,7 +172,7 @@ def _other_columns(network: Network) -> list[str]:
 
 
 def _types_to_describe(
-    links: pd.DataFrame, is_assumed: pd.DataFrame, study: Study
+    links: pd.DataFrame, is_assumed: pd.DataFrame, study: Settings
 ) -> dict[str, dict[str, Any]]:
     """For each road type with assumed or missing values, a note and the values to start from."""
     is_missing = ~(links["capacity"] > 0) | links["free_flow_time"].isna()

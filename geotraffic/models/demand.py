@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import DemandSettings
+from geotraffic.core.wording import counted, listed
 from geotraffic.engine.arrays import Floats, Ints
 from geotraffic.engine.routing import Trips
-from geotraffic.errors import InputError
 from geotraffic.models.supply import Supply
 from geotraffic.network.classes import PERSONS
 from geotraffic.network.zoning import Zoning
-from geotraffic.study import DemandSettings
-from geotraffic.wording import counted, listed
 
 ASSIGNED, INTRAZONAL, UNREACHABLE = STATUSES = ("assigned", "intrazonal", "unreachable")
 

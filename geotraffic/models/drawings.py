@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
+from geotraffic.core.settings import MapSettings
 from geotraffic.maps.assignment import assignment_sheet, period_named
 from geotraffic.maps.bus_split import bus_sheet, share_chart
 from geotraffic.maps.charts import reliability_chart
@@ -14,7 +15,6 @@ from geotraffic.maps.ramps import corridor_chart, design_chart, ramps_sheet
 from geotraffic.maps.reliability import reliability_sheet
 from geotraffic.maps.select_link import select_link_sheet
 from geotraffic.maps.theme import Sheet
-from geotraffic.study import MapSettings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,7 +11,7 @@ from warnings import warn
 import geopandas as gpd
 import pandas as pd
 
-from geotraffic.errors import GeotrafficWarning
+from geotraffic.core.errors import GeotrafficWarning
 from geotraffic.models.headlines.assumptions import assumptions_of
 from geotraffic.models.headlines.describing import convergence_of, headlines_of
 from geotraffic.models.showing import Mapped, write_summary

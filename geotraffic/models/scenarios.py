@@ -3,12 +3,12 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import BASE, Edit, Settings
+from geotraffic.core.wording import listed, suggestion
 from geotraffic.network.classes import STANDARD_CLASSES, VehicleClass, vehicle_classes
 from geotraffic.network.edits import edited
 from geotraffic.network.network import Network
-from geotraffic.study import BASE, Edit, Study
-from geotraffic.wording import listed, suggestion
 
 ACTIONS = ("ban", "close", "toll", "toll_factor", "capacity", "capacity_factor", "bus_lane")
 UNSELECTED_ACTIONS = ("add_link", "scale_demand")
@@ -22,7 +22,7 @@ class Scenario(NamedTuple):
     changes: list[str]
 
 
-def scenario_names(study: Study) -> list[str]:
+def scenario_names(study: Settings) -> list[str]:
     """Those that the study chooses, in order."""
     chosen = study.assignment.scenario or []
     names = [name for name in ([chosen] if isinstance(chosen, str) else chosen) if name != BASE]
@@ -36,7 +36,7 @@ def scenario_names(study: Study) -> list[str]:
     return names
 
 
-def chosen_edits(study: Study) -> list[tuple[str, Edit]]:
+def chosen_edits(study: Settings) -> list[tuple[str, Edit]]:
     """The edits to make, each with what messages call it."""
     edits = []
     for name in scenario_names(study):
@@ -47,7 +47,7 @@ def chosen_edits(study: Study) -> list[tuple[str, Edit]]:
     return edits
 
 
-def with_scaled_demand(study: Study) -> Study:
+def with_scaled_demand(study: Settings) -> Settings:
     """The study with the scenario's changes to the demand, which is read before the rest."""
     demand = study.demand
     for _, edit in chosen_edits(study):
@@ -66,7 +66,7 @@ def with_scaled_demand(study: Study) -> Study:
     return study if demand is study.demand else study.model_copy(update={"demand": demand})
 
 
-def apply_scenario(network: Network, study: Study, vehicles: list[VehicleClass]) -> Scenario:
+def apply_scenario(network: Network, study: Settings, vehicles: list[VehicleClass]) -> Scenario:
     """Make each edit in turn, for the classes that have trips."""
     changes, in_use = [], {name for vehicle in vehicles for name in vehicle.lineage}
     for named, edit in chosen_edits(study):

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from geotraffic.core.errors import InputError
 from geotraffic.engine.arrays import Flags, Floats
-from geotraffic.errors import InputError
 from geotraffic.models.case import Case
 from geotraffic.models.demand import od_column
 from geotraffic.models.result import Result

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.wording import suggestion
 from geotraffic.formats.layout import RESULT_VERSION, SUMMARY
 from geotraffic.reports.content import Headlines
 from geotraffic.reports.markup import notebook_html
-from geotraffic.wording import suggestion
 from geotraffic.writers.folder import files_in
 
 if TYPE_CHECKING:

@@ -4,6 +4,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import LOADING_METHODS
+from geotraffic.core.wording import listed
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.compiling import stopwatch
 from geotraffic.engine.costs import traffic_at
@@ -14,12 +17,9 @@ from geotraffic.engine.problem import Goal, Problem, Solution, measure, prepare
 from geotraffic.engine.route_shares import RouteShares
 from geotraffic.engine.trip_times import BlockRoutes, ListedRoutes, LogitRoutes
 from geotraffic.engine.warm_start import Earlier, prepare_from
-from geotraffic.errors import InputError
 from geotraffic.models.case import Case
 from geotraffic.models.demand import engine_trips
 from geotraffic.models.supply import Supply
-from geotraffic.study import LOADING_METHODS
-from geotraffic.wording import listed
 
 MOST_ITERATIONS = {"routes": 300, "diagonalization": 50_000}
 # Route sets turn on which of two costs is greater, so their equilibrium is solved finely.

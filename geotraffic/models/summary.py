@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from geotraffic.core.settings import Settings
 from geotraffic.engine.costs import Traffic
 from geotraffic.models.link_results import link_values
 from geotraffic.models.supply import Supply
-from geotraffic.study import Study
 
 
 def traffic_totals(supply: Supply, traffic: Traffic) -> dict[str, dict[str, float | None]]:
@@ -27,7 +27,7 @@ def traffic_totals(supply: Supply, traffic: Traffic) -> dict[str, dict[str, floa
     return totals
 
 
-def settings_used(study: Study, supply: Supply) -> dict[str, Any]:
+def settings_used(study: Settings, supply: Supply) -> dict[str, Any]:
     """The study with every default filled in. Distance costs are for each km."""
     classes = {}
     for copy, load in zip(supply.copies, supply.function.load, strict=True):

@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 import geopandas as gpd
 import numpy as np
 
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import Settings
+from geotraffic.core.wording import counted, listed, suggestion
 from geotraffic.engine.costs import CostFunction
 from geotraffic.engine.hierarchy import Graph
 from geotraffic.engine.routing import Trips
-from geotraffic.errors import InputError
 from geotraffic.network.arcs import Ints
 from geotraffic.network.background import (
     Background,
@@ -24,8 +26,6 @@ from geotraffic.network.topology import Topology, topology_of
 from geotraffic.network.turn_paths import place_rules
 from geotraffic.network.turn_rules import class_rules, turn_report
 from geotraffic.network.zoning import Zoning
-from geotraffic.study import Study
-from geotraffic.wording import counted, listed, suggestion
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ class Supply:
         return (load.sum(axis=0)[: len(self.directed)] + self.background_load) / self.capacity
 
 
-def build_supply(zoning: Zoning, vehicles: list[VehicleClass], study: Study) -> Supply:
+def build_supply(zoning: Zoning, vehicles: list[VehicleClass], study: Settings) -> Supply:
     """Make each class's copy, and the cost function in which they meet."""
     network = zoning.network
     directed = directed_links(network.links)
@@ -152,7 +152,9 @@ def _cost_function(copies: list[Routable], load: Floats, hours: float) -> CostFu
     )
 
 
-def _class_warnings(vehicles: list[VehicleClass], on_links: list[str], study: Study) -> list[str]:
+def _class_warnings(
+    vehicles: list[VehicleClass], on_links: list[str], study: Settings
+) -> list[str]:
     assigned = [vehicle.name for vehicle in vehicles]
     known = list(dict.fromkeys([*STANDARD_CLASSES, *study.classes, *assigned]))
     for name, settings in study.classes.items():

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import Settings
 from geotraffic.engine.arrays import Floats, sums_by
 from geotraffic.engine.equilibrium import solve_by_routes
 from geotraffic.engine.problem import Goal, prepare
 from geotraffic.engine.workers import Workers
-from geotraffic.errors import InputError
 from geotraffic.models.demand import ClassDemand, engine_trips
 from geotraffic.models.supply import Supply, build_supply
 from geotraffic.network.directions import connector_flags
 from geotraffic.network.road_types import standard_types
-from geotraffic.study import Study
 
 NOTICE = "Synthetic demand: made up to load the network, not observed or forecast."
 
@@ -33,7 +33,7 @@ FULLEST = 1.08
 MOST_GROWTH = 2.0  # of through traffic in a round
 
 
-def synthetic_demand(supply: Supply, study: Study, workers: Workers) -> list[ClassDemand]:
+def synthetic_demand(supply: Supply, study: Settings, workers: Workers) -> list[ClassDemand]:
     """A gravity table for cars and trucks that brings some main roads near capacity.
 
     It is made as if the roads were free. Each pair then loses trips by the minutes that tolls
@@ -59,7 +59,7 @@ def _free_flow_costs(supply: Supply, demand: list[ClassDemand], workers: Workers
     return [router.skim(cost, workers) for router, cost in classes]
 
 
-def _toll_free_demand(supply: Supply, study: Study, workers: Workers) -> list[ClassDemand]:
+def _toll_free_demand(supply: Supply, study: Settings, workers: Workers) -> list[ClassDemand]:
     """Scale a gravity table to the main roads.
 
     Pairs whose route has an overloaded link are thinned, so that one bottleneck beside a

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from geotraffic.core.errors import InputError
+from geotraffic.core.ids import joined
+from geotraffic.core.settings import Gateway, Settings
+from geotraffic.core.wording import listed
 from geotraffic.engine.arrays import Floats
-from geotraffic.errors import InputError
-from geotraffic.labels import joined
 from geotraffic.network.classes import STANDARD_CLASSES, class_name
-from geotraffic.study import Gateway, Study
-from geotraffic.wording import listed
 
 INTRAZONAL_COST = "intrazonal_cost"
 
@@ -32,19 +32,19 @@ class TripEnds(NamedTuple):
     ends: list[Ends]
     intrazonal_cost: Floats  # [row] NaN where none is given
 
-    def classes(self, study: Study) -> list[str]:
+    def classes(self, study: Settings) -> list[str]:
         """Those that have trips, inside or at the gateways."""
         gateways = study.distribution.gateways.values()
         outside = [name for own in gateways for name in gateway_volumes(own, study)]
         return list(dict.fromkeys([*(own.vehicle for own in self.ends), *outside]))
 
-    def places(self, study: Study) -> pd.Series:
+    def places(self, study: Settings) -> pd.Series:
         """The ids of the zones and gateways."""
         gateways = list(study.distribution.gateways)
         return joined(self.zone_ids, gateways) if gateways else self.zone_ids
 
 
-def attribute_columns(study: Study) -> list[str]:
+def attribute_columns(study: Settings) -> list[str]:
     """The columns of the zones that the study's rates name."""
     purposes = study.distribution.purposes.values()
     return list(
@@ -52,7 +52,7 @@ def attribute_columns(study: Study) -> list[str]:
     )
 
 
-def from_table(table: pd.DataFrame, study: Study) -> TripEnds:
+def from_table(table: pd.DataFrame, study: Settings) -> TripEnds:
     """The ends in a table of `<class>_origins` and `<class>_destinations`."""
     names = [name.removesuffix("_origins") for name in table if name.endswith("_origins")]
     ends = [
@@ -64,7 +64,7 @@ def from_table(table: pd.DataFrame, study: Study) -> TripEnds:
     return _finished(table, ends, study)
 
 
-def from_rates(attributes: pd.DataFrame, study: Study) -> TripEnds:
+def from_rates(attributes: pd.DataFrame, study: Settings) -> TripEnds:
     """The ends that each purpose's rates make of the zones' attributes."""
 
     def total(rates: dict[str, float]) -> Floats:
@@ -84,7 +84,7 @@ def from_rates(attributes: pd.DataFrame, study: Study) -> TripEnds:
     return _finished(attributes, ends, study)
 
 
-def gateway_volumes(gateway: Gateway, study: Study) -> dict[str, tuple[float, float]]:
+def gateway_volumes(gateway: Gateway, study: Settings) -> dict[str, tuple[float, float]]:
     """By class, the vehicles that enter and that leave."""
     leaving = gateway.entering if gateway.leaving is None else gateway.leaving
     each_way = [_by_class(volume, study) for volume in (gateway.entering, leaving)]
@@ -96,14 +96,14 @@ def gateway_volumes(gateway: Gateway, study: Study) -> dict[str, tuple[float, fl
     }
 
 
-def _by_class(volume: float | dict[str, float], study: Study) -> dict[str, float]:
+def _by_class(volume: float | dict[str, float], study: Settings) -> dict[str, float]:
     share = study.demand.truck_share or 0.0
     if not isinstance(volume, dict):
         volume = {"car": volume * (1 - share), "truck": volume * share}
     return {class_name(n): own * study.demand.scale_of(class_name(n)) for n, own in volume.items()}
 
 
-def _finished(table: pd.DataFrame, ends: list[Ends], study: Study) -> TripEnds:
+def _finished(table: pd.DataFrame, ends: list[Ends], study: Settings) -> TripEnds:
     """Scale and split the ends as a demand table would be."""
     share = study.demand.truck_share
     if share is not None:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from geotraffic.core.wording import listed
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.costs import Traffic, cost_slopes
 from geotraffic.models.supply import Supply
-from geotraffic.wording import listed
 
 ROUNDING = 1e-12
 START_SPREAD = 0.7  # the standard deviation of the logarithm of a link's starting cost

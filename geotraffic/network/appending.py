@@ -4,7 +4,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geotraffic.labels import positions
+from geotraffic.core.ids import positions
 from geotraffic.network.arcs import Ints
 from geotraffic.network.directions import with_flags_filled
 from geotraffic.network.road_types import CONNECTOR, CONNECTOR_CAPACITY

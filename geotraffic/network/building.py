@@ -6,7 +6,9 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import Settings
+from geotraffic.core.wording import counted, listed
 from geotraffic.network.centrelines import TOTALS, joined_at_junctions
 from geotraffic.network.class_links import class_links, describe_gap, gaps_in
 from geotraffic.network.classes import STANDARD_CLASSES
@@ -17,8 +19,6 @@ from geotraffic.network.lengths import zero_length_warnings
 from geotraffic.network.nodes import misfit_warnings, with_centroids, with_nodes
 from geotraffic.network.road_types import filled_by_type, without_paths
 from geotraffic.network.validation import validate_links
-from geotraffic.study import Study
-from geotraffic.wording import counted, listed
 
 # What bare lines are taken to be when nothing says how fast or how wide they are.
 BARE_ROAD_TYPE = "residential"
@@ -27,7 +27,7 @@ BARE_ROAD_TYPE = "residential"
 def build_tables(
     links: gpd.GeoDataFrame,
     nodes: pd.DataFrame | None,
-    study: Study,
+    study: Settings,
     *,
     source: str,
     two_way_column: str | None,
@@ -58,7 +58,7 @@ def build_tables(
 
 
 def completed(
-    links: gpd.GeoDataFrame, study: Study, source: str, is_bare: bool
+    links: gpd.GeoDataFrame, study: Settings, source: str, is_bare: bool
 ) -> tuple[gpd.GeoDataFrame, list[str]]:
     """Fill in and derive what the links lack. What is still missing stops only a class's copy."""
     given = [name for name in links if name != "geometry"]

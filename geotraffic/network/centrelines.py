@@ -9,11 +9,11 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 from shapely.ops import substring
 
+from geotraffic.core.settings import NetworkSettings
+from geotraffic.core.wording import counted
 from geotraffic.network.arcs import Ints, adjacency
 from geotraffic.network.measuring import flat_crs, flattened
 from geotraffic.network.shapes import Shapes, line_ends, with_lines
-from geotraffic.study import NetworkSettings
-from geotraffic.wording import counted
 
 Points = NDArray[np.float64]
 

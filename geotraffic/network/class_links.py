@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.wording import counted, listed
 from geotraffic.network.arcs import Flags
 from geotraffic.network.classes import VehicleClass
 from geotraffic.network.directions import floats_in
-from geotraffic.wording import counted, listed
 
 Floats = NDArray[np.float64]
 

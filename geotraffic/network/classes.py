@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
-from geotraffic.errors import InputError
-from geotraffic.study import ClassSettings
-from geotraffic.wording import suggestion
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import ClassSettings
+from geotraffic.core.wording import suggestion
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.wording import counted, listed
 from geotraffic.network.access import Sites, access_nodes, survey
 from geotraffic.network.appending import with_centroid_links
 from geotraffic.network.columns import REVERSE
@@ -16,7 +17,6 @@ from geotraffic.network.gateways import Gateway
 from geotraffic.network.layout import Layout
 from geotraffic.network.measuring import flattened
 from geotraffic.network.network import Network
-from geotraffic.wording import counted, listed
 
 LONG_METRES = 2000
 DETOUR_METRES = 300

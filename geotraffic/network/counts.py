@@ -11,15 +11,15 @@ from pyproj import CRS
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from geotraffic.errors import InputError
-from geotraffic.labels import positions
+from geotraffic.core.errors import InputError
+from geotraffic.core.ids import positions
+from geotraffic.core.settings import CountSettings
+from geotraffic.core.wording import counted, listed
 from geotraffic.network.arcs import Ints
 from geotraffic.network.carriageways import BEARING_DEGREES, Roads
 from geotraffic.network.classes import class_name
 from geotraffic.network.measuring import flat_points, flattened
 from geotraffic.network.topology import Topology
-from geotraffic.study import CountSettings
-from geotraffic.wording import counted, listed
 
 ALL = "all"
 ONE_WAY_SHARE = 0.4  # of the way along, so that a road's two directions are drawn apart

@@ -9,8 +9,17 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geotraffic.errors import InputError
-from geotraffic.labels import as_labels, joined, positions
+from geotraffic.core.errors import InputError
+from geotraffic.core.ids import as_labels, joined, positions
+from geotraffic.core.settings import (
+    KILOMETRES,
+    KILOMETRES_AN_HOUR,
+    MINUTES,
+    Edit,
+    NewLink,
+    Settings,
+)
+from geotraffic.core.wording import counted, listed
 from geotraffic.network.appending import appended, new_ids
 from geotraffic.network.arcs import adjacency, main_part
 from geotraffic.network.building import completed
@@ -23,8 +32,6 @@ from geotraffic.network.link_editor import LinkEditor
 from geotraffic.network.network import Network
 from geotraffic.network.selection import selected
 from geotraffic.network.toll_edits import add_cordon_toll, pays, scale_tolls, set_toll
-from geotraffic.study import KILOMETRES, KILOMETRES_AN_HOUR, MINUTES, Edit, NewLink, Study
-from geotraffic.wording import counted, listed
 
 
 class Edited(NamedTuple):
@@ -36,7 +43,7 @@ class Edited(NamedTuple):
 
 
 def edited(
-    network: Network, edit: Edit, vehicles: list[VehicleClass], study: Study, named: str
+    network: Network, edit: Edit, vehicles: list[VehicleClass], study: Settings, named: str
 ) -> Edited:
     """Make one edit. It reaches the classes that it names, and those that are like them."""
     if edit.add_link is not None:
@@ -131,7 +138,9 @@ def _change_capacity(editor: LinkEditor, edit: Edit, vehicles: list[VehicleClass
     return f"times {edit.capacity_factor:g}" if edit.capacity_factor else f"{edit.capacity:g}"
 
 
-def _with_new_link(network: Network, new: NewLink, study: Study, named: str) -> tuple[Network, str]:
+def _with_new_link(
+    network: Network, new: NewLink, study: Settings, named: str
+) -> tuple[Network, str]:
     links, nodes, units = network.links, network.nodes, study.units
     ends = as_labels(pd.Series([new.from_node, new.to_node], dtype=object))
     place = positions(ends, nodes["node_id"])
@@ -163,7 +172,7 @@ def _with_new_link(network: Network, new: NewLink, study: Study, named: str) -> 
 
 
 def _completed(
-    row: gpd.GeoDataFrame, study: Study, named: str
+    row: gpd.GeoDataFrame, study: Settings, named: str
 ) -> tuple[gpd.GeoDataFrame, list[str]]:
     car = STANDARD_CLASSES["car"]
     with suppress(InputError):

@@ -3,9 +3,9 @@
 import geopandas as gpd
 import numpy as np
 
+from geotraffic.core.settings import KILOMETRES, LengthUnit
+from geotraffic.core.wording import counted, listed
 from geotraffic.network.measuring import geodesic_km, is_on_earth
-from geotraffic.study import KILOMETRES, LengthUnit
-from geotraffic.wording import counted, listed
 
 _UNIT_WORDS = {"km": "kilometres", "m": "metres", "mi": "miles", "ft": "feet"}
 # Roads bend, and drawings of them often do not, so a true length may well be this much more.

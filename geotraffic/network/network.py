@@ -9,15 +9,15 @@ from warnings import warn
 import geopandas as gpd
 import pandas as pd
 
-from geotraffic.errors import GeotrafficWarning, InputError
+from geotraffic.core.errors import GeotrafficWarning, InputError
+from geotraffic.core.settings import KILOMETRES, Settings, Units
+from geotraffic.core.wording import suggestion
 from geotraffic.network.class_copy import ClassCopy, make_routable
 from geotraffic.network.class_links import class_links, require_complete
 from geotraffic.network.classes import STANDARD_CLASSES, VehicleClass, class_name, vehicle_classes
 from geotraffic.network.directions import directed_links
 from geotraffic.network.topology import topology_of
 from geotraffic.network.turns import no_turns
-from geotraffic.study import KILOMETRES, Study, Units
-from geotraffic.wording import suggestion
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,7 @@ class Reading:
     """How a network was read."""
 
     name: str  # of its file, for messages
-    study: Study
+    study: Settings
     fields: dict[str, str] = field(default_factory=dict)  # our name: the file's
     units: Units = field(default_factory=Units)  # the file's
     minutes_per_toll: float | None = None  # cost weights that the file states
@@ -37,7 +37,7 @@ class Reading:
     turn_frame: pd.DataFrame | None = None  # from the caller, since a study cannot hold one
     turns_added_at: tuple[object, ...] = ()  # the via node of each rule from the user's tables
 
-    def vehicle_classes(self, names: list[str], study: Study) -> list[VehicleClass]:
+    def vehicle_classes(self, names: list[str], study: Settings) -> list[VehicleClass]:
         """The classes on this network, with distance costs for each km."""
         km_per_unit = KILOMETRES[study.units.length or "km"]
         classes = []

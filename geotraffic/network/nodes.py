@@ -5,13 +5,13 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geotraffic.errors import InputError
-from geotraffic.labels import joined, positions
+from geotraffic.core.errors import InputError
+from geotraffic.core.ids import joined, positions
+from geotraffic.core.settings import NetworkSettings
+from geotraffic.core.wording import counted, listed
 from geotraffic.network.arcs import Ints
 from geotraffic.network.directions import connector_flags
 from geotraffic.network.shapes import Shapes, drawn_backwards, line_ends, with_lines
-from geotraffic.study import NetworkSettings
-from geotraffic.wording import counted, listed
 
 
 def with_nodes(

@@ -6,11 +6,11 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from geotraffic.labels import as_labels, positions
+from geotraffic.core.ids import as_labels, positions
+from geotraffic.core.settings import KILOMETRES_AN_HOUR, RoadType, Settings
+from geotraffic.core.wording import counted, listed
 from geotraffic.network.columns import REVERSE
 from geotraffic.network.directions import has_side, side_values
-from geotraffic.study import KILOMETRES_AN_HOUR, RoadType, Study
-from geotraffic.wording import counted, listed
 
 ANY_TYPE = "default"
 CONNECTOR = "connector"
@@ -75,7 +75,7 @@ def _standard(name: str) -> str | None:
     return next((usual for words, usual in _OTHER_WORDS.items() if re.search(words, plain)), None)
 
 
-def without_paths(links: pd.DataFrame, study: Study) -> tuple[pd.DataFrame, list[str]]:
+def without_paths(links: pd.DataFrame, study: Settings) -> tuple[pd.DataFrame, list[str]]:
     """Close footways and the like, unless the table or the study says otherwise."""
     if "road_type" not in links:
         return links, []
@@ -92,7 +92,7 @@ def without_paths(links: pd.DataFrame, study: Study) -> tuple[pd.DataFrame, list
 
 
 def filled_by_type(
-    links: pd.DataFrame, study: Study, fallback: str | None = None
+    links: pd.DataFrame, study: Settings, fallback: str | None = None
 ) -> tuple[pd.DataFrame, list[str]]:
     """Fill zero or blank speeds, lanes and capacities where they are needed, and count them.
 
@@ -139,7 +139,7 @@ def _fill_side(links: pd.DataFrame, side: str, usual: pd.DataFrame, assumed: pd.
         fill(column, lacks(column, -1.0))
 
 
-def usual_values(links: pd.DataFrame, study: Study, fallback: str | None) -> pd.DataFrame:
+def usual_values(links: pd.DataFrame, study: Settings, fallback: str | None) -> pd.DataFrame:
     """By link: the study's values for its type, else the usual ones, else the study's default."""
     to_kmh = KILOMETRES_AN_HOUR[study.units.speed or "km/h"]
     own = _table(study.road_types, to_kmh)

@@ -9,12 +9,12 @@ import shapely
 from pyproj import CRS
 from pyproj.exceptions import ProjError
 
-from geotraffic.errors import InputError
-from geotraffic.labels import as_labels, positions
+from geotraffic.core.errors import InputError
+from geotraffic.core.ids import as_labels, positions
+from geotraffic.core.settings import Selection
+from geotraffic.core.wording import listed, suggestion
 from geotraffic.network.arcs import Flags
 from geotraffic.network.directions import connector_flags
-from geotraffic.study import Selection
-from geotraffic.wording import listed, suggestion
 
 
 def selected(

@@ -7,7 +7,7 @@ import shapely
 from numpy.typing import NDArray
 from shapely import GeometryType
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
 from geotraffic.network.validation import where
 
 Shapes = NDArray[np.object_]

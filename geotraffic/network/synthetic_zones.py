@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 from scipy.cluster.vq import kmeans2
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
 from geotraffic.network.appending import new_ids
 from geotraffic.network.gateways import Gateway
 from geotraffic.network.layout import Layout

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
 from geotraffic.network.class_links import CORDON, class_links
 from geotraffic.network.classes import VehicleClass
 from geotraffic.network.link_editor import LinkEditor

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from geotraffic.errors import InputError
-from geotraffic.labels import positions
+from geotraffic.core.errors import InputError
+from geotraffic.core.ids import positions
+from geotraffic.core.wording import listed
 from geotraffic.network.arcs import Flags, Ints
-from geotraffic.wording import listed
 
 
 class Topology(NamedTuple):

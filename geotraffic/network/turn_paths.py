@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geotraffic.labels import as_labels, positions
+from geotraffic.core.ids import as_labels, positions
 from geotraffic.network.arcs import ByVertex
 from geotraffic.network.classes import VehicleClass
 from geotraffic.network.topology import Topology

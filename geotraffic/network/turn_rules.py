@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from geotraffic.core.wording import counted, listed
 from geotraffic.network.arcs import Flags
 from geotraffic.network.classes import VehicleClass
 from geotraffic.network.turn_paths import Path, Rule
-from geotraffic.wording import counted, listed
 
 
 @dataclass

@@ -14,9 +14,9 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.wording import listed
 from geotraffic.network.classes import class_name
-from geotraffic.wording import listed
 
 TURN_COLUMNS = [
     "turn_id",

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.wording import counted, listed
 from geotraffic.network.columns import NUMBERS, variants
-from geotraffic.wording import counted, listed
 
 
 def validate_links(links: pd.DataFrame, classes: Iterable[str], source: str) -> None:

@@ -7,8 +7,10 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geotraffic.errors import InputError
-from geotraffic.labels import as_labels, positions
+from geotraffic.core.errors import InputError
+from geotraffic.core.ids import as_labels, positions
+from geotraffic.core.settings import Settings
+from geotraffic.core.wording import counted, listed
 from geotraffic.network.arcs import NO_LINK, Arcs, Flags, Ints
 from geotraffic.network.classes import VehicleClass
 from geotraffic.network.connectors import with_connectors
@@ -16,8 +18,6 @@ from geotraffic.network.gateways import find_gateways
 from geotraffic.network.layout import lay_out
 from geotraffic.network.network import Network
 from geotraffic.network.synthetic_zones import synthetic_zones
-from geotraffic.study import Study
-from geotraffic.wording import counted, listed
 
 
 class Zoning(NamedTuple):
@@ -78,7 +78,7 @@ def zone_network(
     zones: gpd.GeoDataFrame | None,
     used_ids: pd.Series | None,
     classes: list[VehicleClass],
-    study: Study,
+    study: Settings,
 ) -> Zoning:
     """Use the network's own zones or nodes where they serve; else connect or make zones.
 

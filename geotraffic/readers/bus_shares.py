@@ -7,16 +7,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from geotraffic.errors import InputError
-from geotraffic.labels import as_labels
+from geotraffic.core.errors import InputError
+from geotraffic.core.ids import as_labels
+from geotraffic.core.settings import DemandSettings
+from geotraffic.core.wording import listed
 from geotraffic.readers.demand_columns import ENDS, end_columns
 from geotraffic.readers.fields import first_column
 from geotraffic.readers.layers import as_table
 from geotraffic.readers.tables import Table
 from geotraffic.readers.text import PathLike
 from geotraffic.readers.values import refuse_cells
-from geotraffic.study import DemandSettings
-from geotraffic.wording import listed
 
 _NAMES = {
     "bus_share": ("bus_share", "present_bus_share", "present_share"),

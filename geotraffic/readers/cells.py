@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geotraffic.errors import InputError
-from geotraffic.labels import as_labels, positions
+from geotraffic.core.errors import InputError
+from geotraffic.core.ids import as_labels, positions
+from geotraffic.core.settings import KILOMETRES, KILOMETRES_AN_HOUR, MINUTES, Units
 from geotraffic.network.columns import FLAGS, LABELS, LINK_FLAGS, NUMBERS
 from geotraffic.readers.spellings import standard_spelling
 from geotraffic.readers.values import cells_named, flags, numbers
-from geotraffic.study import KILOMETRES, KILOMETRES_AN_HOUR, MINUTES, Units
 
 _UNITS: dict[str, tuple[str, Mapping[Any, float]]] = {
     "length": ("length", KILOMETRES),

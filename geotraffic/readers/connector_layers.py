@@ -9,8 +9,10 @@ import shapely
 from pyproj import CRS
 from scipy.spatial import KDTree
 
-from geotraffic.errors import InputError
-from geotraffic.labels import as_labels, positions
+from geotraffic.core.errors import InputError
+from geotraffic.core.ids import as_labels, positions
+from geotraffic.core.settings import Settings, Units
+from geotraffic.core.wording import counted
 from geotraffic.network.appending import CONNECTOR_SPEED, with_centroid_links
 from geotraffic.network.classes import STANDARD_CLASSES
 from geotraffic.network.columns import variants
@@ -24,8 +26,6 @@ from geotraffic.readers.fields import find_column, first_column, match_fields
 from geotraffic.readers.layers import read_layer, spatial
 from geotraffic.readers.tables import Table
 from geotraffic.readers.values import rows_named
-from geotraffic.study import Study, Units
-from geotraffic.wording import counted
 
 _ZONE_NAMES = ("zone_id", "zoneno", "zone", "taz", "centroid", "centroid_id")
 _NODE_NAMES = ("node_id", "nodeno", "node")
@@ -35,7 +35,7 @@ NEAREST_NODE_METRES = 25
 
 
 def with_connector_layer(
-    links: gpd.GeoDataFrame, nodes: gpd.GeoDataFrame, study: Study, units: Units
+    links: gpd.GeoDataFrame, nodes: gpd.GeoDataFrame, study: Settings, units: Units
 ) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame, list[str]]:
     """The network's tables with the connectors that the study names, if it names any.
 

@@ -9,16 +9,16 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
-from geotraffic.errors import InputError
-from geotraffic.labels import as_labels
+from geotraffic.core.errors import InputError
+from geotraffic.core.ids import as_labels
+from geotraffic.core.settings import CountSettings
+from geotraffic.core.wording import listed, suggestion
 from geotraffic.readers.crs import SCHEMATIC, with_settled_crs
 from geotraffic.readers.field_names import OTHER_NAMES, PAIRED_NAMES
 from geotraffic.readers.fields import first_column, plain
 from geotraffic.readers.layers import with_points
 from geotraffic.readers.tables import Table
 from geotraffic.readers.values import BLANKS, cells_named, flags, rows_named
-from geotraffic.study import CountSettings
-from geotraffic.wording import listed, suggestion
 
 _LINK_NAMES = ("link_id", "link", "link_no", "edge_id")
 _DIRECTION_NAMES = ("direction", "dir", "direction_of_travel", "travel_direction")

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 from pyproj import CRS
 
-from geotraffic.errors import InputError
-from geotraffic.labels import as_labels
+from geotraffic.core.errors import InputError
+from geotraffic.core.ids import as_labels
+from geotraffic.core.settings import CountSettings
+from geotraffic.core.wording import counted, listed
 from geotraffic.network.classes import STANDARD_CLASSES, class_name
 from geotraffic.network.counts import ALL
 from geotraffic.readers.count_places import chosen_column, labels_in, read_places
@@ -18,8 +20,6 @@ from geotraffic.readers.layers import as_table, layer_names, read_layer
 from geotraffic.readers.tables import Table
 from geotraffic.readers.text import PathLike, existing_file
 from geotraffic.readers.values import holds_numbers, rows_named
-from geotraffic.study import CountSettings
-from geotraffic.wording import counted, listed
 
 _VALUE = "counts?|volume|vol|flow|aadt|aawdt|aawt|aadf|adt|awdt|dtv|observed|trafficcount"
 _ID_NAMES = ("count_id", "station_id", "site_id", "station", "site", "count_point_id")

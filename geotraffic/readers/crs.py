@@ -5,7 +5,7 @@ import numpy as np
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
 from geotraffic.network.measuring import is_on_earth
 
 SCHEMATIC = "none"

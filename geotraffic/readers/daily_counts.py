@@ -2,13 +2,13 @@
 
 import pandas as pd
 
-from geotraffic.errors import InputError
-from geotraffic.labels import as_labels
+from geotraffic.core.errors import InputError
+from geotraffic.core.ids import as_labels
+from geotraffic.core.wording import counted, listed
 from geotraffic.readers.fields import first_column
 from geotraffic.readers.layers import as_table
 from geotraffic.readers.text import PathLike
 from geotraffic.readers.values import holds_numbers, refuse_cells
-from geotraffic.wording import counted, listed
 
 
 def read_daily_counts(source: PathLike | pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:

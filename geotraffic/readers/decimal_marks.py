@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
 from geotraffic.readers.values import Spellings, cells_named
 
 _CELLS_TO_JUDGE = 20_000  # in each column

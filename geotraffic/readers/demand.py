@@ -6,15 +6,15 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import DemandSettings
+from geotraffic.core.wording import listed
 from geotraffic.network.classes import STANDARD_CLASSES, class_name
 from geotraffic.readers.demand_columns import unlike_their_names
 from geotraffic.readers.demand_request import Request, checked_class, wanted_columns
 from geotraffic.readers.demand_sources import read_trips
 from geotraffic.readers.demand_trips import by_class, side_by_side
 from geotraffic.readers.text import PathLike
-from geotraffic.study import DemandSettings
-from geotraffic.wording import listed
 
 OneDemand: TypeAlias = PathLike | pd.DataFrame
 Demand: TypeAlias = (

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geotraffic.errors import InputError
-from geotraffic.labels import as_labels
+from geotraffic.core.errors import InputError
+from geotraffic.core.ids import as_labels
+from geotraffic.core.wording import counted
 from geotraffic.readers.tables import TOTAL, Table
 from geotraffic.readers.values import cells_named, rows_named
-from geotraffic.wording import counted
 
 
 def are_totals(labels: pd.Series) -> NDArray[np.bool_]:

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Collection, Iterable, Mapping
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.wording import listed
 from geotraffic.network.classes import STANDARD_CLASSES, class_name
 from geotraffic.readers.tables import SPREADSHEET_ERROR, Table
 from geotraffic.readers.values import holds_numbers
-from geotraffic.wording import listed
 
 ENDS = ["origin", "destination"]
 _ZONE = r"(?:zone|taz|node|centroid)?(?:id|no|nr|num|number|code)?"

@@ -7,7 +7,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geotraffic import limits
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.wording import counted, listed, suggestion
 from geotraffic.readers import demand_columns as columns
 from geotraffic.readers.demand_cells import are_totals, trip_counts, zone_labels
 from geotraffic.readers.demand_columns import ENDS
@@ -16,7 +17,6 @@ from geotraffic.readers.demand_request import Request, checked_class
 from geotraffic.readers.demand_trips import Trips
 from geotraffic.readers.tables import Table
 from geotraffic.readers.values import rows_named
-from geotraffic.wording import counted, listed, suggestion
 
 
 def table_trips(table: Table, request: Request, *, index_is_lines: bool = True) -> Trips:

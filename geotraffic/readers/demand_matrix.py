@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from geotraffic import limits
-from geotraffic.errors import InputError
-from geotraffic.labels import as_labels, positions
+from geotraffic.core.errors import InputError
+from geotraffic.core.ids import as_labels, positions
+from geotraffic.core.wording import listed
 from geotraffic.readers.demand_cells import are_totals, trip_counts, zone_labels
 from geotraffic.readers.demand_columns import end_named
 from geotraffic.readers.tables import UNNAMED, Table
-from geotraffic.wording import listed
 
 
 def is_matrix(table: Table) -> bool:

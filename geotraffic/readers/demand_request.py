@@ -3,11 +3,11 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import DemandSettings
+from geotraffic.core.wording import listed, suggestion
 from geotraffic.network.classes import class_name
 from geotraffic.readers.demand_columns import ENDS, title_among
-from geotraffic.study import DemandSettings
-from geotraffic.wording import listed, suggestion
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import DemandSettings
+from geotraffic.core.wording import listed
 from geotraffic.readers import demand_columns as columns
 from geotraffic.readers.demand_columns import ENDS
 from geotraffic.readers.demand_long import table_trips
@@ -18,8 +20,6 @@ from geotraffic.readers.text import existing_file
 from geotraffic.readers.tntp import is_tntp
 from geotraffic.readers.tntp_trips import read_tntp_trips
 from geotraffic.readers.workbooks import is_workbook, read_sheets
-from geotraffic.study import DemandSettings
-from geotraffic.wording import listed
 
 
 def read_trips(source: object, request: Request) -> Trips:

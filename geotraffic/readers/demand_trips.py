@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geotraffic.errors import InputError
-from geotraffic.labels import joined
+from geotraffic.core.errors import InputError
+from geotraffic.core.ids import joined
+from geotraffic.core.wording import listed
 from geotraffic.network.classes import PERSONS
 from geotraffic.readers import demand_columns as columns
 from geotraffic.readers.demand_columns import ENDS
 from geotraffic.readers.demand_request import Request
-from geotraffic.wording import listed
 
 _PERSONS = re.compile(r"(?i)\s*(?:persons?|people)(?:[ _]trips)?\s*")
 

@@ -8,7 +8,7 @@ import geopandas as gpd
 import shapely
 from pyproj import CRS
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
 from geotraffic.readers.crs import with_settled_crs
 from geotraffic.readers.layers import GIS_SUFFIXES, read_layer, spatial
 

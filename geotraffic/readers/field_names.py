@@ -1,6 +1,6 @@
 """The names that other tools give to our link columns, the likeliest first."""
 
-from geotraffic.study import Units
+from geotraffic.core.settings import Units
 
 # From Cube, TransCAD, Visum, AequilibraE, GMNS, TNTP and common use.
 OTHER_NAMES = {

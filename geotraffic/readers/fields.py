@@ -7,7 +7,8 @@ from functools import cache
 
 import pandas as pd
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.wording import listed, suggestion
 from geotraffic.formats.short_names import SHAPEFILE_NAME_LENGTH, long_names
 from geotraffic.network.classes import CLASS_ALIASES
 from geotraffic.network.columns import LINK_FLAGS, REVERSE, VARYING
@@ -18,7 +19,6 @@ from geotraffic.readers.field_names import (
     REVERSE_FORMS,
     UNIT_NAMES,
 )
-from geotraffic.wording import listed, suggestion
 
 Candidates = dict[str, list[tuple[int, str]]]  # by our name: each column, after its rank
 # The last two are turned into `allowed` columns once they are read.

@@ -7,14 +7,14 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geotraffic.errors import InputError
-from geotraffic.labels import positions
+from geotraffic.core.errors import InputError
+from geotraffic.core.ids import positions
+from geotraffic.core.settings import KILOMETRES, KILOMETRES_AN_HOUR, NetworkSettings, Units
+from geotraffic.core.wording import counted
 from geotraffic.readers.fields import first_column
 from geotraffic.readers.layers import read_layer
 from geotraffic.readers.spellings import standard_spelling
 from geotraffic.readers.tables import Table, read_unguarded
-from geotraffic.study import KILOMETRES, KILOMETRES_AN_HOUR, NetworkSettings, Units
-from geotraffic.wording import counted
 
 
 def is_gmns(rows: pd.DataFrame) -> bool:

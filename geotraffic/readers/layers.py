@@ -17,13 +17,13 @@ import pyogrio
 import pyproj
 import shapely
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.wording import listed, suggestion
 from geotraffic.readers.fields import first_column, plain
 from geotraffic.readers.shapefiles import SHAPEFILE_PARTS, dbf_encoding, gathered
 from geotraffic.readers.tables import Table, read_table, read_unguarded
 from geotraffic.readers.text import existing_file, read_text
 from geotraffic.readers.values import cells_named
-from geotraffic.wording import listed, suggestion
 
 Role = Literal["links", "connectors", "nodes", "zones", "areas"]
 

@@ -7,7 +7,9 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import Settings, Units
+from geotraffic.core.wording import listed, suggestion
 from geotraffic.network.classes import STANDARD_CLASSES
 from geotraffic.network.columns import LABELS, LINK_FLAGS, NUMBERS, REVERSE, TEXTS, variants
 from geotraffic.network.directions import has_side, with_flags_filled
@@ -19,8 +21,6 @@ from geotraffic.readers.fields import match_fields, plain
 from geotraffic.readers.modes import with_modes
 from geotraffic.readers.source import Source
 from geotraffic.readers.values import typed
-from geotraffic.study import Study, Units
-from geotraffic.wording import listed, suggestion
 
 
 class Understood(NamedTuple):
@@ -33,7 +33,7 @@ class Understood(NamedTuple):
     warnings: list[str]
 
 
-def understand(source: Source, study: Study) -> Understood:
+def understand(source: Source, study: Settings) -> Understood:
     """Match the table's columns to ours and convert them. Other columns pass through."""
     table, classes = source.links, [*STANDARD_CLASSES, *study.classes]
     columns = list(table.columns.drop("geometry"))
@@ -118,7 +118,7 @@ def _require_ends(fields: Mapping[str, str], table: gpd.GeoDataFrame, source: st
         )
 
 
-def _with_gmns_capacity(fields: dict[str, str], study: Study) -> list[str]:
+def _with_gmns_capacity(fields: dict[str, str], study: Settings) -> list[str]:
     """In GMNS, capacity is for one lane. Change the match in place, unless the study chose it."""
     is_gmns = plain(fields.get("from_node", "")) == "fromnodeid" and "lanes" in fields
     is_chosen = "capacity_per_lane" in fields or "capacity" in map(plain, study.fields)
@@ -131,7 +131,7 @@ def _with_gmns_capacity(fields: dict[str, str], study: Study) -> list[str]:
     ]
 
 
-def _stated_units(source: Source, fields: Mapping[str, str], study: Study) -> Units:
+def _stated_units(source: Source, fields: Mapping[str, str], study: Settings) -> Units:
     """The study's units, else those in the columns' names, else the file's own."""
     by_name = {
         plain(form.format(name)): unit

@@ -5,9 +5,9 @@ from collections.abc import Collection, Mapping, Sequence
 
 import pandas as pd
 
+from geotraffic.core.wording import listed
 from geotraffic.network.classes import class_name
 from geotraffic.network.columns import REVERSE
-from geotraffic.wording import listed
 
 EVERYONE = {"all", "any", "motor_vehicle", "motorvehicle", "vehicle", "vehicles"}
 PLAIN_CARS = {"car", "sov", "drive"}

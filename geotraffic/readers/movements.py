@@ -9,8 +9,9 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 
-from geotraffic.errors import InputError
-from geotraffic.labels import as_labels
+from geotraffic.core.errors import InputError
+from geotraffic.core.ids import as_labels
+from geotraffic.core.wording import counted, listed
 from geotraffic.network.classes import STANDARD_CLASSES, class_name
 from geotraffic.network.turns import classes_text
 from geotraffic.readers.fields import first_column
@@ -18,7 +19,6 @@ from geotraffic.readers.modes import EVERYONE, KINDS_OF_CAR, NOT_VEHICLES, PLAIN
 from geotraffic.readers.tables import Table
 from geotraffic.readers.turn_ends import UNKNOWN, Arms, briefest, cells_of, matching, rule_table
 from geotraffic.readers.values import rows_named
-from geotraffic.wording import counted, listed
 
 _REQUIRED = ("node_id", "ib_link_id", "ob_link_id")
 Costs = dict[str, float]  # the minutes that a turn takes each class that may make it

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import KILOMETRES, Settings, Units
 from geotraffic.network.building import build_tables, completed
 from geotraffic.network.classes import STANDARD_CLASSES
 from geotraffic.network.derived import rederived
@@ -23,10 +24,9 @@ from geotraffic.readers.movements import read_movements
 from geotraffic.readers.saved_network import load_saved_network
 from geotraffic.readers.sources import open_source
 from geotraffic.readers.turns import has_edited_turns, require_same_places, with_turns
-from geotraffic.study import KILOMETRES, Study, Units
 
 
-def load_network(given: Any, study: Study, turns: pd.DataFrame | None = None) -> Network:
+def load_network(given: Any, study: Settings, turns: pd.DataFrame | None = None) -> Network:
     """Read, match, check and complete a network. `turns` is a user's table of turn rules."""
     if isinstance(given, str | os.PathLike) and os.path.exists(os.path.expanduser(given)):
         given = Path(given).expanduser().absolute()
@@ -35,7 +35,7 @@ def load_network(given: Any, study: Study, turns: pd.DataFrame | None = None) ->
     return with_turns(_build(given, study), study.network.turns, turns)
 
 
-def _build(given: Any, study: Study) -> Network:
+def _build(given: Any, study: Settings) -> Network:
     source = open_source(given, study)
     if source.links.empty:
         raise InputError(f"{source.name} has no links.")
@@ -76,7 +76,7 @@ def _build(given: Any, study: Study) -> Network:
     return Network(links, nodes, warnings, source.credit, reading, turns)
 
 
-def network_for(given: Any, study: Study, classes: list[str]) -> Network:
+def network_for(given: Any, study: Settings, classes: list[str]) -> Network:
     """The network as this study reads it, with a user's edits checked and the classes' columns."""
     network = given if isinstance(given, Network) else load_network(given, study)
     reading = network._reading
@@ -114,7 +114,7 @@ def _is_edited(network: Network) -> bool:
     return not (same_lines and plain[0].equals(plain[1]))
 
 
-def _how_it_reads(study: Study) -> tuple[object, ...]:
+def _how_it_reads(study: Settings) -> tuple[object, ...]:
     sizes = {
         name: (settings.like, settings.weight, settings.height)
         for name, settings in study.classes.items()

@@ -6,15 +6,15 @@ import geopandas as gpd
 import pandas as pd
 from pyproj import CRS
 
-from geotraffic.errors import InputError
-from geotraffic.labels import as_labels
+from geotraffic.core.errors import InputError
+from geotraffic.core.ids import as_labels
+from geotraffic.core.settings import NetworkSettings
+from geotraffic.core.wording import listed
 from geotraffic.readers.crs import with_settled_crs
 from geotraffic.readers.fields import first_column
 from geotraffic.readers.layers import layer_names, read_layer, with_points
 from geotraffic.readers.tables import Table
 from geotraffic.readers.values import flags, typed
-from geotraffic.study import NetworkSettings
-from geotraffic.wording import listed
 
 _ID_NAMES = ("node_id", "node", "n", "no", "id", "osmid")
 _ZONE_NAMES = ("zone_id", "zone", "taz")

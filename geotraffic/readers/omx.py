@@ -10,12 +10,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geotraffic import limits
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import DemandSettings
+from geotraffic.core.wording import counted, listed
 from geotraffic.readers.omx_lookups import matrix_zones
 from geotraffic.readers.tables import Table
 from geotraffic.readers.text import starts_with
-from geotraffic.study import DemandSettings
-from geotraffic.wording import counted, listed
 
 OWN_SUFFIX = "_trips"
 _CELLS_AT_ONCE = 4_000_000

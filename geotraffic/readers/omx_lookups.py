@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from geotraffic import limits
-from geotraffic.errors import InputError
-from geotraffic.labels import as_labels
+from geotraffic.core.errors import InputError
+from geotraffic.core.ids import as_labels
+from geotraffic.core.settings import DemandSettings
+from geotraffic.core.wording import listed, suggestion
 from geotraffic.readers.demand_columns import ENDS, end_named, title_among
 from geotraffic.readers.text import decoded, guess_encoding
-from geotraffic.study import DemandSettings
-from geotraffic.wording import listed, suggestion
 
 _SIDES = ("rows", "columns")
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
 
 SPACES = " "
 WIDE_SPACES = "  "  # two or more, so that a cell may hold single ones

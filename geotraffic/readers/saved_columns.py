@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import geopandas as gpd
 import pandas as pd
 
+from geotraffic.core.settings import Settings, Units
 from geotraffic.formats.short_names import long_names
 from geotraffic.network.classes import STANDARD_CLASSES
 from geotraffic.network.columns import LABELS, LINK_FLAGS, REVERSE, TEXTS, VARYING, variants
@@ -14,13 +15,12 @@ from geotraffic.readers.fields import match_fields, plain
 from geotraffic.readers.saved_layers import Metadata
 from geotraffic.readers.tables import Table
 from geotraffic.readers.values import typed
-from geotraffic.study import Study, Units
 
 _ADDABLE = (*VARYING, *LINK_FLAGS, *TEXTS, "banned")
 
 
 def with_our_columns(
-    layer: Table, metadata: Metadata, study: Study
+    layer: Table, metadata: Metadata, study: Settings
 ) -> tuple[gpd.GeoDataFrame, list[str]]:
     """Check our columns, and take up added ones and those that the study newly names."""
     saved, classes = metadata.study, [*STANDARD_CLASSES, *study.classes]

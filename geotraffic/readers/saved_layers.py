@@ -15,7 +15,8 @@ import shapely
 from pydantic import BaseModel
 from pyproj import CRS
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import Settings, Units
 from geotraffic.formats.column_types import ColumnType, restored
 from geotraffic.formats.layout import (
     METADATA_TABLE,
@@ -36,7 +37,6 @@ from geotraffic.readers.layers import (
 )
 from geotraffic.readers.saved_csv import read_editable_csv
 from geotraffic.readers.tables import Table
-from geotraffic.study import Study, Units
 
 
 class SavedColumn(BaseModel):
@@ -56,7 +56,7 @@ class Metadata(BaseModel):
     minutes_per_km: float | None
     lengths_are_measured: bool
     units_of_other_columns: Units
-    study: Study
+    study: Settings
     links: dict[str, SavedColumn]
     nodes: dict[str, SavedColumn]
     turns: dict[str, SavedColumn] = {}  # empty if it has no rules

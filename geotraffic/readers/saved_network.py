@@ -7,8 +7,10 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geotraffic.errors import InputError
-from geotraffic.labels import as_labels
+from geotraffic.core.errors import InputError
+from geotraffic.core.ids import as_labels
+from geotraffic.core.settings import NetworkSettings, Settings
+from geotraffic.core.wording import listed
 from geotraffic.network.building import completed
 from geotraffic.network.classes import STANDARD_CLASSES
 from geotraffic.network.columns import LABELS
@@ -25,13 +27,11 @@ from geotraffic.readers.saved_turns import read_saved_turns
 from geotraffic.readers.tables import Table
 from geotraffic.readers.turns import with_turns
 from geotraffic.readers.values import flags
-from geotraffic.study import NetworkSettings, Study
-from geotraffic.wording import listed
 
 MOST_LENGTH_DRIFT = 0.02
 
 
-def load_saved_network(path: Path, given: Study, turns: pd.DataFrame | None) -> Network | None:
+def load_saved_network(path: Path, given: Settings, turns: pd.DataFrame | None) -> Network | None:
     """The network, with the given study laid over its own; None if it is not a saved one.
 
     Settings that it was built with have done their work, and are not applied again.
@@ -111,10 +111,10 @@ def _stale_lengths(links: gpd.GeoDataFrame, metadata: Metadata) -> list[str]:
     ]
 
 
-def _settings_too_late(saved: Study, study: Study) -> list[str]:
+def _settings_too_late(saved: Settings, study: Settings) -> list[str]:
     """Name the changed settings whose effects are already in the saved values."""
 
-    def builds_with(own: Study) -> dict[str, object]:
+    def builds_with(own: Settings) -> dict[str, object]:
         sizes = {n: (c.weight, c.height) for n, c in own.classes.items() if c.weight or c.height}
         keys = ("when", "snap_metres", "join_crossings", "nodes", "connectors")
         return {

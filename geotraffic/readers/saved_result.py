@@ -14,7 +14,7 @@ import pyarrow.parquet
 import pyproj
 import shapely
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
 from geotraffic.formats.checksum import checksum
 from geotraffic.formats.column_types import restored
 from geotraffic.formats.layout import RESULT_VERSION, SUMMARY, require_version

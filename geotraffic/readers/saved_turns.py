@@ -4,14 +4,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.wording import listed
 from geotraffic.formats.layout import TURNS_TABLE, turns_file
 from geotraffic.network.turns import TURN_COLUMNS, no_turns
 from geotraffic.readers.layers import layer_names, read_layer
 from geotraffic.readers.saved_csv import read_editable_csv
 from geotraffic.readers.saved_layers import Metadata, restore_types
 from geotraffic.readers.tables import Table
-from geotraffic.wording import listed
 
 
 def read_saved_turns(path: Path, metadata: Metadata, encoding: str | None) -> pd.DataFrame:

@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 import geopandas as gpd
 import shapely
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import Selection, Settings
 from geotraffic.readers.layers import read_layer, spatial
-from geotraffic.study import Selection, Study
 
 Selecting = TypeVar("Selecting", bound=Selection)
 
@@ -54,7 +54,7 @@ def polygon_text(given: Any, source: str = "The polygon") -> str:
     return f"{given.crs.to_string()};{area.wkt}" if given.crs else area.wkt
 
 
-def with_polygons_read(study: Study, names: Iterable[str] | None = None) -> Study:
+def with_polygons_read(study: Settings, names: Iterable[str] | None = None) -> Settings:
     """The study with shapes in place of files, in the named scenarios or else in all."""
     scenarios = dict(study.scenarios)
     for name in study.scenarios if names is None else names:

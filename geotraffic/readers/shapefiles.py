@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 
 from geotraffic import limits
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
 from geotraffic.readers.packing import UNZIPPING_ERRORS, check_members
 from geotraffic.readers.text import existing_file, guess_encoding
 

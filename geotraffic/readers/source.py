@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from geotraffic.core.settings import Units
 from geotraffic.network.turns import no_turns
 from geotraffic.readers.tables import Table
-from geotraffic.study import Units
 
 
 @dataclass

@@ -8,7 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import NetworkSettings, Settings
 from geotraffic.limits import check_links
 from geotraffic.readers import gmns, osm
 from geotraffic.readers.crs import with_settled_crs
@@ -19,7 +20,6 @@ from geotraffic.readers.source import Source
 from geotraffic.readers.tables import Table
 from geotraffic.readers.text import existing_file
 from geotraffic.readers.tntp import is_tntp, read_tntp_network
-from geotraffic.study import NetworkSettings, Study
 
 CRS_OPTION = "--crs (crs under [network])"
 _NUMBER = r"\s*([-+]?[0-9.]+)\s*"
@@ -27,7 +27,7 @@ _BOX = re.compile(rf"(?:b?box\s*[:=])?{_NUMBER},{_NUMBER},{_NUMBER},{_NUMBER}", 
 _LIKE_A_PATH = re.compile(r"[/\\]|\.[A-Za-z0-9]{2,10}$|^\s*$")
 
 
-def open_source(source: Any, study: Study) -> Source:
+def open_source(source: Any, study: Settings) -> Source:
     """Read a file, a table, an osmnx graph, a place name or a box."""
     if isinstance(source, pd.DataFrame):
         return _from_layer(as_table(source, "The link table"), study.network)
@@ -50,7 +50,7 @@ def open_source(source: Any, study: Study) -> Source:
     return osm.download_roads((west, south, east, north), study)
 
 
-def _open_file(path: Path, study: Study) -> Source:
+def _open_file(path: Path, study: Settings) -> Source:
     settings = study.network
     if path.is_dir() and path.suffix.lower() != ".gdb":
         path = gmns.table_in(path, "link") or path

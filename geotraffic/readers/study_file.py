@@ -11,13 +11,13 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import Edit, Settings, merged
+from geotraffic.core.wording import listed, suggestion
 from geotraffic.network.classes import STANDARD_CLASSES, class_name
 from geotraffic.readers.scenarios import is_wkt, polygon_text
 from geotraffic.readers.spellings import standard_spelling
 from geotraffic.readers.text import PathLike, existing_file, read_text
-from geotraffic.study import Edit, Study, merged
-from geotraffic.wording import listed, suggestion
 
 Keys = tuple[str, ...]  # the way down to a setting, such as ("classes", "truck", "pce")
 
@@ -52,16 +52,16 @@ _ODD_SPACES = re.compile("(\"[^\"\n]*\"|'[^'\n]*')|[\u00a0\u3000]")
 
 
 def read_study(
-    config: PathLike | Mapping[str, Any] | Study | None,
+    config: PathLike | Mapping[str, Any] | Settings | None,
     overrides: Mapping[str, Mapping[str, object]] = MappingProxyType({}),
-) -> Study:
+) -> Settings:
     """The settings in `config`, with `overrides` laid over them. Overrides of None are skipped."""
     prefix, folder = "", Path()
     if isinstance(config, str | os.PathLike):
         prefix = f"{existing_file(config).name}: "
         folder, config = existing_file(config).parent, _read_toml(config)
     try:
-        settings = _tidy({} if config is None else config, Study, ())
+        settings = _tidy({} if config is None else config, Settings, ())
         given = {
             section: chosen
             for section, keys in overrides.items()
@@ -70,9 +70,9 @@ def read_study(
     except InputError as error:
         raise InputError(f"{prefix}{error}") from None
     _anchor_files(settings, folder)
-    changes = _tidy(given, Study, ())
+    changes = _tidy(given, Settings, ())
     try:
-        return Study.model_validate(merged(settings, changes))
+        return Settings.model_validate(merged(settings, changes))
     except ValidationError as error:
         keys, message = _explained(error)
         raise InputError(message if _holds(changes, keys) else prefix + message) from None
@@ -218,7 +218,9 @@ def _is_misplaced_key(key: str, value: object, section: Any) -> bool:
 
 
 def _unknown(word: str, key: str, value: object, table: Any, keys: Keys) -> str:
-    homes = [f"[{'.'.join(home)}]" for home, known in _sections(Study, ()) if key in known and home]
+    homes = [
+        f"[{'.'.join(home)}]" for home, known in _sections(Settings, ()) if key in known and home
+    ]
     if keys:
         problem = f"[{'.'.join(keys)}] has no key '{word}'."
     elif isinstance(value, Mapping):
@@ -231,7 +233,7 @@ def _unknown(word: str, key: str, value: object, table: Any, keys: Keys) -> str:
         return f"{problem} It belongs under {' or '.join(homes)}."
     known = list(table.model_fields)
     if not keys and not isinstance(value, Mapping):
-        known = [name for _, names in _sections(Study, ()) for name in names]
+        known = [name for _, names in _sections(Settings, ()) for name in names]
     return f"{problem} {suggestion(key, known)}"
 
 
@@ -251,7 +253,7 @@ def _sections(annotation: Any, keys: Keys) -> Iterator[tuple[Keys, list[str]]]:
 def _located(location: tuple[int | str, ...]) -> tuple[Keys, Any]:
     """The setting that pydantic's error is about, and the type wanted there."""
     keys: Keys = ()
-    annotation: Any = Study
+    annotation: Any = Settings
     for step in location:
         table = _table_kind(annotation)
         lists = [kind for kind in _options(annotation) if get_origin(kind) is list]

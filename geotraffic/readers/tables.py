@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from geotraffic import limits
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.wording import listed, suggestion
 from geotraffic.formats.formula_guard import unguarded
 from geotraffic.readers.decimal_marks import uses_decimal_comma
 from geotraffic.readers.layout import COMMENT, NUMBER, find_layout
@@ -24,7 +25,6 @@ from geotraffic.readers.workbooks import (
     is_workbook,
     read_sheets,
 )
-from geotraffic.wording import listed, suggestion
 
 UNNAMED = "Unnamed: "  # with its position, the name of a column that has none, as in pandas
 TOTAL = r"(?i)(?:(?:grand|sub|row|col|column)[ _-]?)?(?:totals?|sum|summe|gesamt|合計|総計|計):?"

@@ -8,7 +8,7 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from geotraffic import limits
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
 from geotraffic.readers.packing import UNPACKING_ERRORS, packing_of, unpacked_chunks
 
 PathLike = str | os.PathLike[str]

@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from geotraffic import limits
-from geotraffic.errors import InputError
-from geotraffic.labels import as_labels
+from geotraffic.core.errors import InputError
+from geotraffic.core.ids import as_labels
+from geotraffic.core.settings import LengthUnit, SpeedUnit, TimeUnit, Units
+from geotraffic.core.wording import counted, listed
 from geotraffic.readers.packing import UNPACKING_ERRORS, unpacked_chunks
 from geotraffic.readers.source import Source
 from geotraffic.readers.spellings import standard_spelling
 from geotraffic.readers.text import PathLike, existing_file, guess_encoding
 from geotraffic.readers.tntp_file import TntpFile, read_tntp_file
 from geotraffic.readers.values import numbers, refuse_cells, rows_named, typed
-from geotraffic.study import LengthUnit, SpeedUnit, TimeUnit, Units
-from geotraffic.wording import counted, listed
 
 # Our columns in the format's standard order, and what headers call them.
 _COLUMNS = {

@@ -4,7 +4,7 @@ import math
 import re
 from dataclasses import dataclass
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
 from geotraffic.readers.text import PathLike, existing_file, read_text
 
 Line = tuple[int, str]  # its number and its text

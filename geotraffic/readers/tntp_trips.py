@@ -5,11 +5,11 @@ import re
 
 import pandas as pd
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.wording import listed
 from geotraffic.readers.text import PathLike
 from geotraffic.readers.tntp_file import TntpFile, read_tntp_file
 from geotraffic.readers.values import numbers
-from geotraffic.wording import listed
 
 _ORIGIN = re.compile(r"origin\s*(\w+)\s*[:;]?", re.IGNORECASE)
 _ENTRY = re.compile(r"(\w++)\s*+:\s*+([^\s:;]++)[\s;]*+")

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Collection, Iterable, Mapping
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.wording import listed
 from geotraffic.formats.short_names import SHAPEFILE_NAME_LENGTH
 from geotraffic.network.classes import CLASS_ALIASES, class_name
 from geotraffic.readers.demand_columns import (
@@ -12,7 +13,6 @@ from geotraffic.readers.demand_columns import (
 )
 from geotraffic.readers.fields import plain
 from geotraffic.readers.tables import Table
-from geotraffic.wording import listed
 
 _END_WORDS = {
     "origins": ("origins", "origin", "productions", "production", "trips_from", "leaving"),

@@ -4,8 +4,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from geotraffic.errors import InputError
-from geotraffic.labels import as_labels
+from geotraffic.core.errors import InputError
+from geotraffic.core.ids import as_labels
+from geotraffic.core.settings import Settings, ZoneSettings
+from geotraffic.core.wording import counted, listed, suggestion
 from geotraffic.limits import check_zones
 from geotraffic.network.classes import STANDARD_CLASSES
 from geotraffic.readers.demand_columns import (
@@ -20,15 +22,15 @@ from geotraffic.readers.tables import TOTAL, UNNAMED, Table
 from geotraffic.readers.text import PathLike
 from geotraffic.readers.trip_end_columns import TRIP_ENDS, trip_end_columns
 from geotraffic.readers.values import holds_numbers, rows_named
-from geotraffic.study import Study, ZoneSettings
-from geotraffic.wording import counted, listed, suggestion
 
 INTRAZONAL = "intrazonal_cost"
 _ZONE_NAMES = ("zone_id", "zone", "taz", "taz_id", "zone_no", "zone_number", "zone_code", "z")
 _OTHER_ID_NAMES = ("no", "id", "node_id", "node", "centroid")
 
 
-def read_trip_ends(source: PathLike | pd.DataFrame, study: Study) -> tuple[pd.DataFrame, list[str]]:
+def read_trip_ends(
+    source: PathLike | pd.DataFrame, study: Settings
+) -> tuple[pd.DataFrame, list[str]]:
     """`zone_id`, `<class>_origins`, `<class>_destinations` and any `intrazonal_cost`; and notes."""
     table = _table(source, study.zones, "The table of trip ends", "trip_ends")
     known = [*STANDARD_CLASSES, *study.classes]
@@ -58,7 +60,7 @@ def read_trip_ends(source: PathLike | pd.DataFrame, study: Study) -> tuple[pd.Da
 
 
 def read_zone_attributes(
-    source: PathLike | pd.DataFrame, columns: list[str], study: Study
+    source: PathLike | pd.DataFrame, columns: list[str], study: Settings
 ) -> tuple[pd.DataFrame, list[str]]:
     """`zone_id`, the named columns as floats and any `intrazonal_cost`; and notes."""
     table = _table(source, study.zones, "The zone table", None)

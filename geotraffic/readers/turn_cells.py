@@ -6,12 +6,12 @@ from collections.abc import Collection, Mapping
 import numpy as np
 import pandas as pd
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.wording import listed, suggestion
 from geotraffic.network.classes import class_name
 from geotraffic.readers.fields import plain
 from geotraffic.readers.tables import Table
 from geotraffic.readers.values import BLANKS, cells_named, refuse_cells, rows_named
-from geotraffic.wording import listed, suggestion
 
 _NAMES = {
     "turn_id": "turnid id",

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import geopandas as gpd
 import pandas as pd
 
-from geotraffic.labels import as_labels, positions
+from geotraffic.core.ids import as_labels, positions
 from geotraffic.network.directions import directed_links
 from geotraffic.network.turns import TURN_COLUMNS, no_turns
 

@@ -8,8 +8,8 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geotraffic.errors import InputError
-from geotraffic.labels import as_labels
+from geotraffic.core.errors import InputError
+from geotraffic.core.ids import as_labels
 from geotraffic.readers.tables import Table
 from geotraffic.readers.turn_cells import (
     class_cells,

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
 from geotraffic.network.classes import STANDARD_CLASSES
 from geotraffic.network.network import Network
 from geotraffic.network.turns import TURN_COLUMNS, no_turns

@@ -8,8 +8,8 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import ArrayLike, NDArray
 
-from geotraffic.errors import InputError
-from geotraffic.wording import listed
+from geotraffic.core.errors import InputError
+from geotraffic.core.wording import listed
 
 BLANKS = frozenset(
     {

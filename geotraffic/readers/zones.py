@@ -8,16 +8,16 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
-from geotraffic.errors import InputError
-from geotraffic.labels import as_labels
+from geotraffic.core.errors import InputError
+from geotraffic.core.ids import as_labels
+from geotraffic.core.settings import ZoneSettings
+from geotraffic.core.wording import listed, suggestion
 from geotraffic.limits import check_zones
 from geotraffic.readers.crs import SCHEMATIC, with_settled_crs
 from geotraffic.readers.fields import first_column
 from geotraffic.readers.layers import as_table, read_layer, with_points
 from geotraffic.readers.text import PathLike
 from geotraffic.readers.values import rows_named
-from geotraffic.study import ZoneSettings
-from geotraffic.wording import listed, suggestion
 
 _ID_NAMES = ("zone_id", "zone", "taz", "taz_id", "zone_no", "z", "no", "id")
 

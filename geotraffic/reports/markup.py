@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable, Sequence
 from importlib.resources import files
 
+from geotraffic.core.wording import counted
 from geotraffic.reports.content import Block, Headlines, KeyNumber, Placeholder, Section
-from geotraffic.wording import counted
 
 MOST_NOTEBOOK_WARNINGS = 8
 # The folders of an absolute path, but not a part of "km/h", a URL or a closing tag.

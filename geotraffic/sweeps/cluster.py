@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 import geotraffic
-from geotraffic.errors import GeotrafficError, InputError
+from geotraffic.core.errors import GeotrafficError, InputError
 from geotraffic.sweeps.runs import Outcome, Run, failure
 
 if TYPE_CHECKING:  # The scheduler imports this module, and should not wait for the models.

@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from geotraffic.core.wording import counted
 from geotraffic.reports.content import Block, Headlines, Section, Table
 from geotraffic.sweeps.runs import Run
-from geotraffic.wording import counted
 
 MOST_ROWS = 40
 

@@ -11,11 +11,11 @@ from geotraffic.api.assigning import assign, reliability
 from geotraffic.api.distributing import distribute
 from geotraffic.api.ramps import place_ramps
 from geotraffic.api.splitting import split_modes
-from geotraffic.errors import GeotrafficError, GeotrafficWarning, InputError
+from geotraffic.core.errors import GeotrafficError, GeotrafficWarning, InputError
+from geotraffic.core.settings import BASE, Settings
 from geotraffic.models.case import Progress
 from geotraffic.models.result import Result
 from geotraffic.network.network import Network
-from geotraffic.study import BASE, Study
 from geotraffic.sweeps.measures import outcome_of
 from geotraffic.sweeps.parcels import unpacked
 from geotraffic.sweeps.runs import Outcome, Run, failure
@@ -35,7 +35,7 @@ class Job:
     """A model and its inputs. It refers to no file, so it can be done on any machine."""
 
     network: Network
-    study: Study
+    study: Settings
     arguments: dict[str, Any]  # of the model's call, with parcels for files
 
     @property

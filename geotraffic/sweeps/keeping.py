@@ -16,7 +16,7 @@ import shapely
 from pydantic import TypeAdapter
 
 import geotraffic
-from geotraffic.errors import GeotrafficError
+from geotraffic.core.errors import GeotrafficError
 from geotraffic.sweeps.job import Job
 from geotraffic.sweeps.runs import FAILED, Outcome, Run
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from geotraffic.core.settings import LOADING_METHODS
 from geotraffic.models.result import Result
-from geotraffic.study import LOADING_METHODS
 from geotraffic.sweeps.runs import ALL, DONE, NOT_CONVERGED, Outcome
 
 Figures = dict[str, Any]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
 from geotraffic.readers.shapefiles import SHAPEFILE_PARTS
 from geotraffic.writers.folder import files_in
 

@@ -8,7 +8,9 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import BASE, Settings, SweepSettings
+from geotraffic.core.wording import suggestion
 from geotraffic.models.case import COMPILING, Progress
 from geotraffic.network.class_links import class_links
 from geotraffic.network.classes import STANDARD_CLASSES
@@ -17,11 +19,9 @@ from geotraffic.network.network import Network
 from geotraffic.readers.layers import GIS_SUFFIXES
 from geotraffic.readers.network import network_for
 from geotraffic.readers.scenarios import with_polygons_read
-from geotraffic.study import BASE, Study, SweepSettings
 from geotraffic.sweeps.job import MODELS, WITH_THETA, Job
 from geotraffic.sweeps.parcels import packed
 from geotraffic.sweeps.runs import Run
-from geotraffic.wording import suggestion
 
 FILE_ARGUMENTS = ("demand", "zones", "trip_ends", "counts", "daily_counts", "shares", "corridor")
 _NOT_PASSED_ON = ("network", "config", "scenario", "theta", "start", "threads", "progress")
@@ -30,7 +30,7 @@ _WITHOUT_CURVES = {model: {"curves": False} for model in ("reliability", "bus-sp
 _BEFORE_SOLVING = ("Reading", "Making a synthetic", COMPILING)
 
 
-def make_job(roads: Network, study: Study, arguments: Mapping[str, Any]) -> Job:
+def make_job(roads: Network, study: Settings, arguments: Mapping[str, Any]) -> Job:
     """Gather all that the runs need from the disk."""
     model = study.sweep.model
     _check_arguments(model, arguments)
@@ -81,7 +81,7 @@ def plan_runs(job: Job) -> list[Run]:
     return [Run(name, *values) for name in scenarios for values in product(*numbers)]
 
 
-def _scenarios(study: Study) -> list[str]:
+def _scenarios(study: Settings) -> list[str]:
     known = [BASE, *study.scenarios]
     for name in study.sweep.scenarios or ():
         if name not in known:

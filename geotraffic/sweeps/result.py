@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.wording import counted, listed, suggestion
 from geotraffic.models.headlines.assumptions import common_settings, settings_table
 from geotraffic.models.showing import write_summary
 from geotraffic.reports.content import REPORT, Headlines
@@ -19,7 +20,6 @@ from geotraffic.reports.page import write_report
 from geotraffic.sweeps.headlines import sweep_headlines
 from geotraffic.sweeps.job import Job
 from geotraffic.sweeps.runs import ALL, DONE, FAILED, NOT_CONVERGED, Outcome, Run
-from geotraffic.wording import counted, listed, suggestion
 from geotraffic.writers.folder import staged
 from geotraffic.writers.tables import write_csv
 

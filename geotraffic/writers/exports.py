@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.wording import suggestion
 from geotraffic.formats.short_names import short_names
 from geotraffic.maps.qgis import to_xml
 from geotraffic.maps.theme import Sheet
-from geotraffic.wording import suggestion
 from geotraffic.writers.fields import field_names
 from geotraffic.writers.layers import LAYER_WRITERS
 from geotraffic.writers.styles import layer_style

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
-from geotraffic.errors import GeotrafficError, InputError
+from geotraffic.core.errors import GeotrafficError, InputError
 from geotraffic.formats.layout import SUMMARY
 
 STAGING_PREFIX = ".geotraffic-"

@@ -9,10 +9,10 @@ import geopandas as gpd
 import pandas as pd
 import pyogrio
 
-from geotraffic.errors import GeotrafficError
+from geotraffic.core.errors import GeotrafficError
+from geotraffic.core.wording import counted
 from geotraffic.maps.theme import Shape
 from geotraffic.network.measuring import is_on_earth
-from geotraffic.wording import counted
 from geotraffic.writers.fields import free_name, layer_type, storable_fields
 
 LayerWriter = Callable[[gpd.GeoDataFrame, Path, Sequence[str], Shape], list[str]]

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geotraffic.labels import as_labels, positions
+from geotraffic.core.ids import as_labels, positions
+from geotraffic.core.wording import counted, listed
 from geotraffic.network.turn_reversals import TURN_BACK_MINUTES
 from geotraffic.network.turns import classes_named
-from geotraffic.wording import counted, listed
 
 _COLUMNS = ["node_id", "ib_link_id", "ob_link_id", "type", "penalty", "allowed_uses"]
 _MOST_THRU_DEGREES = 45

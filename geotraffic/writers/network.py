@@ -8,7 +8,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
 from geotraffic.formats.column_types import type_of
 from geotraffic.formats.layout import (
     METADATA_TABLE,

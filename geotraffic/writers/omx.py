@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 import geotraffic
+from geotraffic.core.ids import as_labels
 from geotraffic.formats.layout import OD_KEYS
-from geotraffic.labels import as_labels
 
 MOST_CELLS_FOR_A_ROW = 50  # beyond this, the matrices would be nearly all blank
 _CELLS_IN_A_CHUNK = 2**16

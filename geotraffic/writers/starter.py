@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from geotraffic.study import merged
+from geotraffic.core.settings import merged
 
 _HEADING = """\
 # A study file for {name}. Pass it with --config.

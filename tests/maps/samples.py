@@ -4,8 +4,8 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
+from geotraffic.core.settings import MapSettings
 from geotraffic.maps.assignment import TRUCK_SHARE, assignment_sheet
-from geotraffic.study import MapSettings
 
 HOSTILE = (
     "</script><script>window.hacked=1</script><img src=x onerror='window.hacked=1'><!-- "

@@ -7,12 +7,12 @@ import pytest
 import shapely
 
 import geotraffic as gt
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import CountSettings
 from geotraffic.network.counts import place_counts
 from geotraffic.network.directions import directed_links
 from geotraffic.network.topology import topology_of
 from geotraffic.readers.counts import read_counts
-from geotraffic.study import CountSettings
 
 EAST, NORTH = 500_000, 6_650_000  # in UTM, at 60° north
 # Roads that run east from x = 0 to 1000, or back: id, nodes, two-way, name, type, y, eastbound.
@@ -114,7 +114,7 @@ def test_errors(columns, message):
         place(**columns)
 
 
-@pytest.mark.filterwarnings("ignore::geotraffic.errors.GeotrafficWarning")
+@pytest.mark.filterwarnings("ignore::geotraffic.core.errors.GeotrafficWarning")
 @pytest.mark.parametrize("file", ["gmns/links_vol.csv", "links_shape.shp"])
 def test_roanoke(data, file):
     shapes = data / "roanoke" / "links_shape.shp"

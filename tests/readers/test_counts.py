@@ -4,9 +4,9 @@ import pandas as pd
 import pytest
 from pyproj import CRS
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import CountSettings
 from geotraffic.readers.counts import read_counts
-from geotraffic.study import CountSettings
 
 
 @pytest.fixture

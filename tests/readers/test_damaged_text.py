@@ -5,11 +5,11 @@ from functools import partial
 
 import pytest
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import DemandSettings
 from geotraffic.readers.demand import read_demand_table
 from geotraffic.readers.study_file import read_study
 from geotraffic.readers.tntp import read_tntp_network
-from geotraffic.study import DemandSettings
 
 read_demand = partial(read_demand_table, settings=DemandSettings())
 SAMPLES = {

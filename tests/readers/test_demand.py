@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import DemandSettings
 from geotraffic.readers.demand import read_demand_table
-from geotraffic.study import DemandSettings
 
 CARS = {"origin": [1, 2], "destination": [2, 1], "car": [10.0, 20.0]}
 BOTH = CARS | {"truck": [1.0, 2.0]}

@@ -3,10 +3,10 @@
 import pandas as pd
 import pytest
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import DemandSettings
 from geotraffic.readers.demand import read_demand_table
 from geotraffic.readers.study_file import read_study
-from geotraffic.study import DemandSettings
 
 FILES = {
     "wide.csv": "home,work,SOV,HOV,HGV_AM,HGV_PM\n1,2,6,4,0,x\n2,1,15,5,2,-1\n3,1,0,0,4,\n",

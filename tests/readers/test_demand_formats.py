@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import DemandSettings
 from geotraffic.readers.demand import read_demand_table
-from geotraffic.study import DemandSettings
 from tests.support.demand_files import rewrite_part, write_ods, write_omx, write_xlsx
 
 ATTEMPTS = 60

@@ -8,13 +8,13 @@ import pandas as pd
 import pytest
 
 from geotraffic import limits
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import DemandSettings, Settings
 from geotraffic.readers.demand import read_demand_table
 from geotraffic.readers.osm import read_osm_file
 from geotraffic.readers.shapefiles import gathered
 from geotraffic.readers.tables import read_table
 from geotraffic.readers.tntp import read_tntp_network
-from geotraffic.study import DemandSettings, Study
 from tests.support.demand_files import rewrite_part, write_ods, write_omx, write_xlsx
 
 ROWS = [["o", "d", "trips"], [1, 2, 3], [3, 1, 4]]
@@ -57,7 +57,7 @@ def test_packed_text_and_osm(tmp_path, small, compress):
     path = tmp_path / "packed"
     for start in (b'<osm version="0.6">', b'<osm version="0.6"><node id="1" action="delete"/>'):
         path.write_bytes(compress(start + PADDING + b"</osm>"))
-        for read in (demand, lambda path: read_osm_file(path, Study())):
+        for read in (demand, lambda path: read_osm_file(path, Settings())):
             with pytest.raises(InputError, match=TOO_TIGHT):
                 read(path)
 
@@ -73,7 +73,7 @@ def test_pbf_blocks_are_judged_by_their_declared_sizes(tmp_path):
     header, blob = b"\x0a\x09OSMHeader\x18\x05", b"\x10\x80\x80\x80\x08"  # declares 16 MiB
     (tmp_path / "a.pbf").write_bytes((len(header).to_bytes(4) + header + blob) * 20)
     with pytest.raises(InputError, match=TOO_TIGHT):
-        read_osm_file(tmp_path / "a.pbf", Study())
+        read_osm_file(tmp_path / "a.pbf", Settings())
 
 
 def test_zips_and_workbooks(tmp_path, small):

@@ -2,10 +2,10 @@ import h5py
 import numpy as np
 import pytest
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import DemandSettings
 from geotraffic.readers import omx
 from geotraffic.readers.demand import read_demand_table
-from geotraffic.study import DemandSettings
 from tests.support.demand_files import write_omx
 
 CELLS = np.array([[0, 10.0], [20, 0]])

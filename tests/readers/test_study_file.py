@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import AssignmentSettings, Settings
 from geotraffic.readers.study_file import read_study
-from geotraffic.study import AssignmentSettings, Study
 
 
 @pytest.fixture
@@ -68,7 +68,9 @@ def test_overrides_win_and_none_is_skipped(read):
 
 
 def test_a_study_keeps_which_keys_were_set():
-    study = read_study(Study(assignment=AssignmentSettings(seed=0)), {"assignment": {"gap": 0.1}})
+    study = read_study(
+        Settings(assignment=AssignmentSettings(seed=0)), {"assignment": {"gap": 0.1}}
+    )
     assert given(study) == {"assignment": {"seed": 0, "gap": 0.1}}
     assert given(read_study(None)) == {}
 

@@ -2,7 +2,7 @@ import gzip
 
 import pytest
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
 from geotraffic.readers.text import existing_file, guess_encoding, read_text
 
 

@@ -1,9 +1,9 @@
 import pytest
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import DemandSettings, Units
 from geotraffic.readers.demand import read_demand_table
 from geotraffic.readers.tntp import is_tntp, read_tntp_network
-from geotraffic.study import DemandSettings, Units
 
 HEAD = "<NUMBER OF NODES> 3\n<FIRST THRU NODE> 2\n<NUMBER OF LINKS> 2\n<END OF METADATA>\n"
 ROWS = "\t1\t2\t900\t3\t4\t0.15\t4\t50\t7\t1\t;\n\t2\t3\t800\t5\t6\t0.5\t2\t60\t0\t2;\n"

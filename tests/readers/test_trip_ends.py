@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 import shapely
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import Settings, ZoneSettings
 from geotraffic.readers.trip_ends import read_trip_ends, read_zone_attributes
-from geotraffic.study import Study, ZoneSettings
 
-STUDY = Study()
+STUDY = Settings()
 CARS = {"zone_id": [7, 3], "car_origins": [10.0, 20.5], "car_destinations": [30.0, 0.5]}
 
 
@@ -52,7 +52,7 @@ def test_workbook_layer_and_index(tmp_path):
     shapes = gpd.GeoDataFrame(table, geometry=shapely.points([0, 1], [0, 1]), crs=4326)
     shapes.to_file(tmp_path / "ends.gpkg", layer="trip_ends")
     shapes[["geometry"]].to_file(tmp_path / "ends.gpkg", layer="areas")
-    study = Study(zones=ZoneSettings(layer="areas", id_field="TAZ2020"))
+    study = Settings(zones=ZoneSettings(layer="areas", id_field="TAZ2020"))
     for source in (tmp_path / "ends.xlsx", tmp_path / "ends.gpkg", table.set_index("zone_id")):
         ends, notes = read_trip_ends(source, study)
         assert (ends.to_dict("list"), notes) == (CARS, [])
@@ -113,5 +113,5 @@ def test_attributes_come_under_the_names_asked_for(csv):
 
 def test_zones_already_read_keep_their_ids():
     table = pd.DataFrame({"zone_id": ["a", "b"], "TAZ": [1, 2], "pop": [3, 4]})
-    zones, _ = read_zone_attributes(table, ["pop"], Study(zones=ZoneSettings(id_field="TAZ")))
+    zones, _ = read_zone_attributes(table, ["pop"], Settings(zones=ZoneSettings(id_field="TAZ")))
     assert zones.to_dict("list") == {"zone_id": ["a", "b"], "pop": [3, 4]}

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
 from geotraffic.readers.values import flags, numbers, typed
 
 

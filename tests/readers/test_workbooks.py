@@ -4,11 +4,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import DemandSettings
 from geotraffic.readers.demand import read_demand_table
 from geotraffic.readers.tables import read_table
 from geotraffic.readers.values import numbers
-from geotraffic.study import DemandSettings
 from tests.support.demand_files import rewrite_part, write_ods, write_xlsx
 
 XLS = Path(__file__).with_name("classes.xls")  # Cars, Trucks, and a hidden sheet with an error

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from geotraffic.core.errors import InputError
+from geotraffic.core.wording import counted, listed
 from geotraffic.engine.arrays import Flags, Floats
 from geotraffic.engine.mode_split import BUS, CAR, Travellers
 from geotraffic.engine.problem import Problem
-from geotraffic.errors import InputError
 from geotraffic.models.case import Case
 from geotraffic.models.link_results import free_times
 from geotraffic.network.classes import PERSONS
-from geotraffic.wording import counted, listed
 
 MODES = ("car", "bus")
 

@@ -6,11 +6,11 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from geotraffic.core.errors import InputError
+from geotraffic.core.wording import counted
 from geotraffic.engine.arrays import Flags, Floats
-from geotraffic.errors import InputError
 from geotraffic.models.comparison.matching import Matched, changes, match
 from geotraffic.models.result import Result
-from geotraffic.wording import counted
 
 IDS = ("link_id", "direction", "from_node", "to_node")
 LEAST_SHARED, USUALLY_SHARED = 0.1, 0.9  # of the links

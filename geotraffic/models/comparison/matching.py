@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from geotraffic.core.ids import joined
 from geotraffic.engine.arrays import Flags, Floats
-from geotraffic.labels import joined
 
 SIDES = ("before", "after")
 Rows = NDArray[np.int64]

@@ -7,8 +7,9 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from geotraffic.core.ids import positions
+from geotraffic.core.settings import LOADING_METHODS, Settings
 from geotraffic.engine.arrays import Floats
-from geotraffic.labels import positions
 from geotraffic.maps.basemaps import check_basemap
 from geotraffic.models.comparison import truck_km
 from geotraffic.models.comparison.causes import link_edits
@@ -23,10 +24,9 @@ from geotraffic.models.comparison.summary import (
     own_caveats,
 )
 from geotraffic.models.result import Result
-from geotraffic.study import LOADING_METHODS, Study
 
 
-def compare_results(before: Result, after: Result, given: Study) -> Result:
+def compare_results(before: Result, after: Result, given: Settings) -> Result:
     """`given` is laid over the settings that `after` was run with."""
     check_comparable(before, after)
     study, summary = _settings(after, given), joint_summary(before, after)
@@ -65,10 +65,10 @@ def compare_results(before: Result, after: Result, given: Study) -> Result:
     return result
 
 
-def _settings(after: Result, given: Study) -> Study:
+def _settings(after: Result, given: Settings) -> Settings:
     used = after.summary["settings"]
     kept = {name: used[name] for name in ("compare", "map") if name in used}
-    return Study.model_validate(kept).overlaid(given)
+    return Settings.model_validate(kept).overlaid(given)
 
 
 def _solver_gap(*runs: Result) -> float:
@@ -78,7 +78,7 @@ def _solver_gap(*runs: Result) -> float:
     return max((run.relative_gap for run in solved), default=0.0)
 
 
-def _likenesses(before: Result, after: Result, given: Study) -> dict[str, str | None]:
+def _likenesses(before: Result, after: Result, given: Settings) -> dict[str, str | None]:
     used = before.summary["settings"]["classes"] | after.summary["settings"]["classes"]
     stated = {name: own.like for name, own in given.classes.items()}
     return stated | {name: own.get("like") for name, own in used.items()}

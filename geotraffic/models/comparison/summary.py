@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
 from geotraffic.models.comparison.matching import SIDES
 from geotraffic.models.result import Result
 

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.optimize import minimize
 from scipy.sparse import csr_array
 
+from geotraffic.core.settings import DistributionSettings
 from geotraffic.engine.arrays import Flags, Floats, Ints
 from geotraffic.engine.equilibrium import solve_again
 from geotraffic.engine.problem import Goal, Problem, Solution
@@ -15,7 +16,6 @@ from geotraffic.engine.route_shares import RouteShares
 from geotraffic.engine.route_state import RouteState
 from geotraffic.models.supply import Supply
 from geotraffic.network.counts import Counts
-from geotraffic.study import DistributionSettings
 
 ROUGH = Goal(gap=1e-5, max_iterations=30)
 SCREENLINE_ROUNDS, SCREENLINE_TOLERANCE = 40, 1e-3

@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from geotraffic.core.errors import InputError
+from geotraffic.core.wording import listed, suggestion
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.combined import Segment
 from geotraffic.engine.gravity import balance_table
 from geotraffic.engine.problem import Goal
-from geotraffic.errors import InputError
 from geotraffic.models.case import Case
 from geotraffic.models.distribution.plan import Plan, observed_segment, require_feasible
 from geotraffic.network.classes import class_name
-from geotraffic.wording import listed, suggestion
 
 DEFAULT_GAMMA = 0.1
 GOAL = Goal(gap=1e-7, max_iterations=100)

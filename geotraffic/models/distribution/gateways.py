@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import Settings
 from geotraffic.engine.arrays import Floats, Ints, sums_by
 from geotraffic.engine.combined import Segment
-from geotraffic.errors import InputError
 from geotraffic.models.trip_ends import gateway_volumes
-from geotraffic.study import Study
 
 PASSES = 500
 
@@ -22,7 +22,7 @@ class OutsideTraffic(NamedTuple):
 
 
 def outside_traffic(
-    study: Study, names: list[str], place: Ints, inside: list[Segment]
+    study: Settings, names: list[str], place: Ints, inside: list[Segment]
 ) -> OutsideTraffic:
     """`place` is that of each gateway. Its trips end in proportion to the trip ends `inside`."""
     count, gateways = len(inside[0].origins), list(study.distribution.gateways.values())

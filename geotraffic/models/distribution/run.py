@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geotraffic.core.errors import InputError
 from geotraffic.engine.arrays import Floats, sums_by
 from geotraffic.engine.combined import Distributed
 from geotraffic.engine.compiling import stopwatch
 from geotraffic.engine.equilibrium import solve_by_routes
 from geotraffic.engine.problem import Goal, prepare
-from geotraffic.errors import InputError
 from geotraffic.models.assignment import assignment_result
 from geotraffic.models.case import Case
 from geotraffic.models.demand import ClassDemand, engine_trips, od_column

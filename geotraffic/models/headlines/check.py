@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
+from geotraffic.core.wording import listed
 from geotraffic.reports.content import Block, Headlines, Section, Table
-from geotraffic.wording import listed
 
 
 def check_headlines(summary: dict[str, Any]) -> Headlines:

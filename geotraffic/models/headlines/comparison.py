@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+from geotraffic.core.wording import counted
 from geotraffic.models.headlines.traffic import scenario_text
 from geotraffic.reports.content import Block, Headlines, KeyNumber, Section, Table, shown
-from geotraffic.wording import counted
 
 if TYPE_CHECKING:
     from geotraffic.models.result import Result

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
 from geotraffic.models.ramps.formulas import Setting, exact_flows, smooth_flows
 from geotraffic.models.ramps.trip_lengths import TripLengths
 

@@ -7,12 +7,12 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import CorridorSettings, Settings
+from geotraffic.core.wording import listed
 from geotraffic.models.ramps.design import Corridor, recommended
 from geotraffic.models.ramps.trip_lengths import Exponential, Observed, TripLengths
 from geotraffic.models.result import Result
-from geotraffic.study import CorridorSettings, Study
-from geotraffic.wording import listed
 
 # The corridor of the study's design chart.
 EXAMPLE: dict[str, Any] = {
@@ -102,7 +102,7 @@ def no_design_caveats(report: dict[str, Any], frontier: pd.DataFrame) -> list[st
     return [f"By the formula no design works: every spacing tried overloads the {over}."]
 
 
-def run_ideal_corridor(study: Study, lengths: TripLengths | None) -> Result:
+def run_ideal_corridor(study: Settings, lengths: TripLengths | None) -> Result:
     """The corridor model alone. Its result has no links."""
     corridor, inputs, warnings = corridor_from(study.corridor, lengths, {})
     report, tables = design_for(corridor, study.corridor)

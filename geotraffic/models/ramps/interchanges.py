@@ -7,11 +7,11 @@ import pandas as pd
 import shapely
 from scipy.sparse.csgraph import breadth_first_order
 
+from geotraffic.core.errors import InputError
+from geotraffic.core.wording import listed
 from geotraffic.engine.arrays import Flags
-from geotraffic.errors import InputError
 from geotraffic.models.ramps.survey import Survey
 from geotraffic.network.arcs import adjacency, main_part
-from geotraffic.wording import listed
 
 MAIN_STREETS = ("trunk", "primary", "secondary", "tertiary")
 SAME_INTERCHANGE_KM = 0.6  # between where one ramp and the next meet their streets

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.wording import listed
 from geotraffic.models.case import Case
 from geotraffic.models.ramps.ideal import corridor_from, design_for, no_design_caveats
 from geotraffic.models.ramps.interchanges import choose_sites, find_ramps
@@ -18,7 +19,6 @@ from geotraffic.models.ramps.trip_lengths import TripLengths
 from geotraffic.models.result import Result
 from geotraffic.models.solving import require_cheapest_routing, solve_case
 from geotraffic.network.layout import lay_out
-from geotraffic.wording import listed
 
 MOST_TRIALS = 3
 

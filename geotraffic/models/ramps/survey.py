@@ -11,12 +11,12 @@ import shapely
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
+from geotraffic.core.errors import InputError
+from geotraffic.core.ids import as_labels
+from geotraffic.core.wording import listed
 from geotraffic.engine.arrays import Flags, Floats, Ints
-from geotraffic.errors import InputError
-from geotraffic.labels import as_labels
 from geotraffic.network.layout import Layout
 from geotraffic.network.measuring import flattened
-from geotraffic.wording import listed
 
 EXPRESSWAYS = ("motorway", "trunk")
 OWN_METRES = 150  # from the axis, or from a drawn line, to a carriageway

@@ -7,6 +7,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from geotraffic.core.wording import counted
 from geotraffic.engine.arrays import Flags, Floats, Ints
 from geotraffic.models.assignment import assignment_result
 from geotraffic.models.case import Case
@@ -27,7 +28,6 @@ from geotraffic.models.result import Result
 from geotraffic.models.solving import Solved, solve_case
 from geotraffic.models.supply import Supply, build_supply
 from geotraffic.network.classes import VehicleClass
-from geotraffic.wording import counted
 
 
 class Baseline(NamedTuple):

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
 
 QUANTILES = 20_000
 

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import ReliabilitySettings
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.exact_reliability import (
     Budget,
@@ -20,10 +22,8 @@ from geotraffic.engine.failures import (
     draw_working,
     trips_regained,
 )
-from geotraffic.errors import InputError
 from geotraffic.models.case import Progress
 from geotraffic.models.solving import Solved
-from geotraffic.study import ReliabilitySettings
 
 EXACT, MONTE_CARLO = "exact", "monte-carlo"
 SAMPLES, SAMPLES_WITH_A_LIMIT = 10_000, 1000

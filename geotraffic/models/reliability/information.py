@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geotraffic.core.settings import ReliabilitySettings, Variation
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.equilibrium import solve_by_routes
 from geotraffic.engine.logit import LogitChoice
@@ -20,7 +21,6 @@ from geotraffic.models.solving import (
     logit_solution,
     usable_theta,
 )
-from geotraffic.study import ReliabilitySettings, Variation
 
 # A textbook network gets the fine grid, and a real one, where each point is a solve, the coarse.
 FINE = [0, 1 / 60, 0.1, 1, 10, np.inf], [level / 10 for level in range(5, 16)]

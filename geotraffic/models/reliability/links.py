@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from geotraffic.core.settings import Variation
 from geotraffic.engine.arrays import Flags, Floats, Ints
 from geotraffic.engine.failures import NEVER_FAILS, Parts
 from geotraffic.models.supply import Supply
 from geotraffic.network.directions import connector_flags
-from geotraffic.study import Variation
 
 GIVEN = "given_reliability"
 

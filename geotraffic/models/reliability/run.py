@@ -7,9 +7,10 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import Variation
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.failures import Parts
-from geotraffic.errors import InputError
 from geotraffic.models.assignment import assignment_result
 from geotraffic.models.case import Case
 from geotraffic.models.demand import od_column
@@ -35,7 +36,6 @@ from geotraffic.models.reliability.links import (
 from geotraffic.models.reliability.variation import fit_variation
 from geotraffic.models.result import Result
 from geotraffic.models.solving import Solved, require_cheapest_routing, solve_case
-from geotraffic.study import Variation
 
 PLACEHOLDERS = "Day-to-day variation uses placeholder values, not ones fitted to local counts."
 NEARLY_ALWAYS, MANY_LINKS = 0.999, 1000

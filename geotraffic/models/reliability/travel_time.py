@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from geotraffic.core.settings import ReliabilitySettings, Variation
 from geotraffic.engine.arrays import Floats, Singles
 from geotraffic.engine.trip_times import BlockRoutes
 from geotraffic.models.link_results import link_values
 from geotraffic.models.reliability.links import is_connector, variation_of
 from geotraffic.models.solving import Solved
 from geotraffic.models.supply import Supply
-from geotraffic.study import ReliabilitySettings, Variation
 
 FEWEST_DAYS, MOST_WORK = 400, 10**8
 LONGEST_MINUTES = 1e30

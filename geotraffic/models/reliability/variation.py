@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geotraffic.errors import InputError
-from geotraffic.labels import positions
+from geotraffic.core.errors import InputError
+from geotraffic.core.ids import positions
+from geotraffic.core.settings import Variation
+from geotraffic.core.wording import counted, listed
 from geotraffic.models.reliability.links import variation_of
 from geotraffic.models.supply import Supply
-from geotraffic.study import Variation
-from geotraffic.wording import counted, listed
 
 FEWEST_DAYS, FEWEST_LINKS = 3, 4
 STEEPEST = 20.0

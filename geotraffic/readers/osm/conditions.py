@@ -5,7 +5,7 @@ import re
 from datetime import datetime
 from typing import NamedTuple
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
 from geotraffic.network.classes import VehicleClass
 from geotraffic.readers.osm.values import parse_height, parse_weight
 

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import shapely
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import Settings
 from geotraffic.readers.osm.extract import OBSTACLE_KEYS, Extract, Way, extract_from_ways
 from geotraffic.readers.osm.interpreter import Interpreter
 from geotraffic.readers.osm.links import build_source
 from geotraffic.readers.osm.roads import LEFT_OUT_TYPES, ROAD_TYPES, looks_drivable
 from geotraffic.readers.source import Source
-from geotraffic.study import Study
 
 Box = tuple[float, float, float, float]
 
@@ -26,7 +26,7 @@ _BUSY_STATUSES = (429, 504)
 _MOST_TRIES = 3
 
 
-def download_roads(place: str | Box, study: Study) -> Source:
+def download_roads(place: str | Box, study: Settings) -> Source:
     """The roads of a named place, or of a box of (west, south, east, north) in degrees.
 
     Roads that cross the edge are kept whole.

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geotraffic import limits
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import Settings
 from geotraffic.readers.osm.blocks import check_blocks
 from geotraffic.readers.osm.extract import (
     OBSTACLE_KEYS,
@@ -32,7 +33,6 @@ from geotraffic.readers.osm.links import build_source
 from geotraffic.readers.osm.roads import looks_drivable
 from geotraffic.readers.packing import UNPACKING_ERRORS
 from geotraffic.readers.source import Source
-from geotraffic.study import Study
 
 _WKB_HEADER_DIGITS = 18  # byte order, geometry type and point count, in hexadecimal
 _ROLES = (("from", "w"), ("via", "n"), ("via", "w"), ("to", "w"))
@@ -59,7 +59,7 @@ def _collector_paused() -> Iterator[None]:
 
 
 @_collector_paused()
-def read_osm_file(path: Path, study: Study) -> Source:
+def read_osm_file(path: Path, study: Settings) -> Source:
     """The roads in a PBF or XML file, which may be packed with gzip or bzip2."""
     import osmium
 

@@ -9,15 +9,15 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import Settings
+from geotraffic.core.wording import counted
 from geotraffic.readers.osm.attributes import Attributes, read_attributes
 from geotraffic.readers.osm.extract import OBSTACLE_KEYS, Extract, Segments, Way
 from geotraffic.readers.osm.interpreter import Interpreter
 from geotraffic.readers.osm.links import build_source
 from geotraffic.readers.osm.roads import ONLY_SIDE, looks_drivable
 from geotraffic.readers.source import Source
-from geotraffic.study import Study
-from geotraffic.wording import counted
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -35,7 +35,7 @@ class _Edge(NamedTuple):
     attributes: Attributes
 
 
-def from_osmnx_graph(graph: "nx.MultiDiGraph[Any]", study: Study) -> Source:
+def from_osmnx_graph(graph: "nx.MultiDiGraph[Any]", study: Settings) -> Source:
     """The roads of an osmnx graph, simplified or not, in its own CRS."""
     interpreter = Interpreter(study)
     if not graph.is_directed():

@@ -5,14 +5,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from geotraffic.core.settings import Settings
+from geotraffic.core.wording import counted, listed
 from geotraffic.network.classes import STANDARD_CLASSES, vehicle_classes
 from geotraffic.readers.osm.access import Access, node_access
 from geotraffic.readers.osm.conditions import Trip, parse_moment
 from geotraffic.readers.osm.extract import Extract, Integers, Way
 from geotraffic.readers.osm.lookup import Tags, is_rule
 from geotraffic.readers.osm.roads import ONLY_SIDE, Road, read_road
-from geotraffic.study import Study
-from geotraffic.wording import counted, listed
 
 _EXAMPLES = 3
 
@@ -20,7 +20,7 @@ _EXAMPLES = 3
 class Interpreter:
     """Reads one extract for the classes and the time of a study."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Settings) -> None:
         when = study.network.when
         self.class_names = list(dict.fromkeys([*STANDARD_CLASSES, *study.classes]))
         self._moment = None if when is None else parse_moment(when)

@@ -8,7 +8,8 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.wording import counted
 from geotraffic.readers.osm.access import Access
 from geotraffic.readers.osm.barriers import apply_barriers
 from geotraffic.readers.osm.chains import Chains, chain_lines, join_segments
@@ -19,7 +20,6 @@ from geotraffic.readers.osm.roads import Road, Side
 from geotraffic.readers.osm.turn_paths import Step
 from geotraffic.readers.osm.turns import Turn, find_turns, turn_table
 from geotraffic.readers.source import Source
-from geotraffic.wording import counted
 
 CREDIT = "© OpenStreetMap contributors"
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from geotraffic.core.wording import counted, listed
 from geotraffic.network.turns import TURN_COLUMNS, classes_text, no_turns
 from geotraffic.readers.osm.conditions import Trip
 from geotraffic.readers.osm.extract import Extract, Integers, Restriction
 from geotraffic.readers.osm.turn_paths import Cause, Junctions, Route, Step
 from geotraffic.readers.osm.turn_tags import class_values, is_timed
-from geotraffic.wording import counted, listed
 
 _MOOT = (Cause.OTHER_TRAFFIC, Cause.OTHER_TIME, Cause.NOT_DRIVABLE)
 _EXAMPLES = 3

@@ -4,7 +4,7 @@ import math
 import re
 from typing import NamedTuple
 
-from geotraffic.study import KILOMETRES_AN_HOUR
+from geotraffic.core.settings import KILOMETRES_AN_HOUR
 
 _MPH = KILOMETRES_AN_HOUR["mph"]
 _SPEED_UNITS = {"": 1.0, "km/h": 1.0, "kmh": 1.0, "kph": 1.0, "mph": _MPH, "knots": 1.852}

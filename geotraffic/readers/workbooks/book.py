@@ -12,14 +12,14 @@ from zipfile import ZipFile
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.wording import listed
 from geotraffic.readers.packing import UNZIPPING_ERRORS, check_members
 from geotraffic.readers.text import starts_with
 from geotraffic.readers.workbooks.ods import survey_ods
 from geotraffic.readers.workbooks.survey import Survey
 from geotraffic.readers.workbooks.xls import survey_xls
 from geotraffic.readers.workbooks.xlsx import survey_xlsx
-from geotraffic.wording import listed
 
 _ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _DAMAGE = (

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
 from geotraffic.readers.values import cells_named
 from geotraffic.readers.workbooks.book import Sheet
 from geotraffic.readers.workbooks.survey import UNCALCULATED

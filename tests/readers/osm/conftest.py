@@ -6,8 +6,8 @@ from xml.sax.saxutils import quoteattr
 import pandas as pd
 import pytest
 
+from geotraffic.core.settings import Settings
 from geotraffic.readers.osm import read_osm_file
-from geotraffic.study import Study
 
 
 def _tag_elements(tags):
@@ -53,7 +53,7 @@ class Sketch:
         return self.write(self.elements(ways, **options))
 
     def read(self, ways, when=None, classes=None, **options):
-        study = Study(network={"when": when}, classes=classes or {})
+        study = Settings(network={"when": when}, classes=classes or {})
         return read_osm_file(self.file(ways, **options), study)
 
     def beside_a_road(self, tags, **options):

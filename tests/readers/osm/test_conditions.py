@@ -1,6 +1,6 @@
 import pytest
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
 
 
 @pytest.mark.parametrize(

@@ -12,9 +12,9 @@ import pandas as pd
 import pytest
 import shapely
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import Settings
 from geotraffic.readers.osm import download_roads
-from geotraffic.study import Study
 
 BOX = (9.9995, 49.9995, 10.0035, 50.0085)  # the town's motorway runs out of it
 PLACE = {
@@ -97,7 +97,7 @@ def test_a_download_gives_what_a_file_does_and_leaves_no_trace(
     server, sketch, town, tmp_path, place
 ):
     before = global_state()
-    source = download_roads(place, Study())
+    source = download_roads(place, Settings())
     pd.testing.assert_frame_equal(source.links, sketch.read(**town).links)
     assert global_state() == before
     assert not (tmp_path / "cache").exists()
@@ -105,14 +105,14 @@ def test_a_download_gives_what_a_file_does_and_leaves_no_trace(
 
 def test_a_cache_that_the_user_chose_is_used(server, monkeypatch, tmp_path):
     monkeypatch.setattr(osmnx.settings, "cache_folder", tmp_path / "mine")
-    first = download_roads(BOX, Study())
+    first = download_roads(BOX, Settings())
     server.failures = [(500, "")]
-    assert download_roads(BOX, Study()).links.equals(first.links)
+    assert download_roads(BOX, Settings()).links.equals(first.links)
 
 
 def test_a_busy_server_is_tried_again(server):
     server.failures = [(429, ""), (504, "")]
-    assert len(download_roads(BOX, Study()).links) > 0
+    assert len(download_roads(BOX, Settings()).links) > 0
 
 
 @pytest.mark.parametrize(
@@ -130,7 +130,7 @@ def test_a_failure_names_its_cause_and_puts_the_settings_back(server, failures, 
     server.failures = list(failures)
     before = global_state()
     with pytest.raises(InputError, match=f"Sampletown.*{cause}"):
-        download_roads("Sampletown", Study())
+        download_roads("Sampletown", Settings())
     assert global_state() == before
 
 
@@ -141,18 +141,18 @@ def test_a_server_that_is_down(monkeypatch):
         address = f"http://127.0.0.1:{silent.getsockname()[1]}"
         monkeypatch.setattr(osmnx.settings, "overpass_url", address)
         with pytest.raises(InputError, match="could not be reached"):
-            download_roads(BOX, Study())
+            download_roads(BOX, Settings())
 
 
 @pytest.mark.parametrize("places", [[], [PLACE | {"geojson": {"type": "Point"}}]])
 def test_an_unknown_place(server, places):
     server.places = places
     with pytest.raises(InputError, match="no area called 'Nowhere'"):
-        download_roads("Nowhere", Study())
+        download_roads("Nowhere", Settings())
 
 
 @pytest.mark.usefixtures("server")
 @pytest.mark.parametrize("box", [(11, 50, 10, 51), (35, 139, 36, 140), (1, 2, 3)])
 def test_a_bad_box(box):
     with pytest.raises(InputError, match="west, south, east, north"):
-        download_roads(box, Study())
+        download_roads(box, Settings())

@@ -7,9 +7,9 @@ import osmium
 import pandas as pd
 import pytest
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import Settings
 from geotraffic.readers.osm import is_osm_file, read_osm_file
-from geotraffic.study import Study
 
 RESTRICTION = '<relation id="1"><tag k="type" v="restriction"/></relation>'
 
@@ -33,7 +33,7 @@ FORMS = {
 
 
 def read(path):
-    return read_osm_file(path, Study())
+    return read_osm_file(path, Settings())
 
 
 @pytest.mark.parametrize("name", ["town.OSM.PBF", "town.osm.gz", "town.xml", "download"])

@@ -5,9 +5,9 @@ import osmnx
 import pandas as pd
 import pytest
 
-from geotraffic.errors import InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.settings import Settings
 from geotraffic.readers.osm import from_osmnx_graph
-from geotraffic.study import Study
 
 EXTRA_TAGS = ["hgv", "toll", "maxweight", "bus", "lanes:forward", "maxspeed:backward"]
 
@@ -26,7 +26,7 @@ def graph_of(sketch, monkeypatch):
 
 
 def read(graph):
-    return from_osmnx_graph(graph, Study())
+    return from_osmnx_graph(graph, Settings())
 
 
 def through_osmnx_graphml(graph, path):

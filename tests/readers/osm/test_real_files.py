@@ -4,8 +4,8 @@ import pyogrio
 import pytest
 import shapely
 
+from geotraffic.core.settings import Settings
 from geotraffic.readers.osm import read_osm_file
-from geotraffic.study import Study
 
 
 def way_ids(links):
@@ -22,7 +22,7 @@ def tagged(ways, text):
 
 def test_washington_s_truck_bans(data):
     path = data / "osm" / "washington_dc.osm.pbf"
-    source = read_osm_file(path, Study())
+    source = read_osm_file(path, Settings())
     links, ways = source.links, gdal_ways(path)
     banned = tagged(ways, '"hgv"=>"no"') & way_ids(links)
     too_low = tagged(ways, '"maxheight"=>"13\'0') & way_ids(links)
@@ -34,7 +34,7 @@ def test_washington_s_truck_bans(data):
 
 def test_baltimore_keeps_every_motorway_and_its_tolled_tunnels(data):
     path = data / "osm" / "baltimore.osm.pbf"
-    links = read_osm_file(path, Study()).links
+    links = read_osm_file(path, Settings()).links
     motorways = links[links.road_type == "motorway"]
     expected = gdal_ways(path).query("highway == 'motorway'")
     assert len(expected) == 99
@@ -48,7 +48,7 @@ def test_baltimore_keeps_every_motorway_and_its_tolled_tunnels(data):
 def test_shibuya_bans_trucks_on_saturday_night(data):
     path = data / "osm" / "shibuya.osm"
     by_day, by_night = (
-        read_osm_file(path, Study(network={"when": when})).links
+        read_osm_file(path, Settings(network={"when": when})).links
         for when in ("Sa 12:00", "Sa 23:00")
     )
     lost = way_ids(by_night[~by_night.truck_allowed]) - way_ids(by_day[~by_day.truck_allowed])

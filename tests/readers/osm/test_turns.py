@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 import geotraffic as gt
+from geotraffic.core.settings import Settings
 from geotraffic.readers.osm import read_osm_file
-from geotraffic.study import Study
 
 ARMS = [([10, 11], ""), ([11, 12], ""), ([1, 11], ""), ([21, 11], "")]
 UNSPLIT = [([10, 11, 12], ""), ([1, 11, 21], "")]
@@ -27,7 +27,7 @@ def relation(members, tags, number=7):
 def read(sketch):
     def read(ways, members, tags, when=None, **options):
         path = sketch.write([relation(members, tags), *sketch.elements(ways, **options)])
-        return read_osm_file(path, Study(network={"when": when}))
+        return read_osm_file(path, Settings(network={"when": when}))
 
     return read
 

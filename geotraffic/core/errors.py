@@ -10,4 +10,4 @@ class InputError(GeotrafficError, ValueError):
 
 
 class GeotrafficWarning(UserWarning):
-    """Something was assumed, left out or looks wrong."""
+    """Something was assumed, left out or looks wrong. `args[0]` is the notice, with its code."""

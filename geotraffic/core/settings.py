@@ -348,7 +348,7 @@ class MapSettings(Section):
     driving_side: Literal["right", "left"] | None = None
 
 
-class Study(Section):
+class Settings(Section):
     """Every setting."""
 
     fields: dict[str, str] = {}
@@ -375,12 +375,12 @@ class Study(Section):
         """The settings in JSON's types. An infinite θ is the text "Infinity"."""
         return json.loads(self.model_dump_json(exclude_unset=exclude_unset))
 
-    def overlaid(self, other: "Study") -> "Study":
+    def overlaid(self, other: "Settings") -> "Settings":
         """These settings, changed by those that the other study states."""
         if not other.model_fields_set:
             return self
         own, changes = (study.model_dump(exclude_unset=True) for study in (self, other))
-        return Study.model_validate(merged(own, changes))
+        return Settings.model_validate(merged(own, changes))
 
 
 def merged(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

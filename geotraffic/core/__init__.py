@@ -1,0 +1,1 @@
+"""What every layer shares: errors, notices, progress, ids, settings and the link columns."""
