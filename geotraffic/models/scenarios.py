@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice
 from geotraffic.core.settings import BASE, Edit, Settings
 from geotraffic.core.wording import listed, suggestion
 from geotraffic.network.classes import STANDARD_CLASSES, VehicleClass, vehicle_classes
@@ -74,7 +75,9 @@ def apply_scenario(network: Network, study: Settings, vehicles: list[VehicleClas
             if name not in (known := [*in_use, *STANDARD_CLASSES, *study.classes]):
                 raise InputError(f"{named}: '{name}' is no class. {suggestion(name, known)}")
         if edit.meant and not in_use & set(edit.meant):
-            idle = f"{named} changes nothing: there are no {listed(edit.meant)} trips."
+            idle = Notice(
+                "idle_edit", f"{named} changes nothing: there are no {listed(edit.meant)} trips."
+            )
             network = replace(network, warnings=[*network.warnings, idle])
         if edit.scale_demand is None:
             network, vehicles, done = edited(network, edit, vehicles, study, named)

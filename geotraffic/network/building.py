@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice
 from geotraffic.core.settings import Settings
 from geotraffic.core.wording import counted, listed
 from geotraffic.network.centrelines import TOTALS, joined_at_junctions
@@ -32,7 +33,7 @@ def build_tables(
     source: str,
     two_way_column: str | None,
     first_thru_node: int | None,
-) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame, list[str]]:
+) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame, list[Notice]]:
     """The links and nodes of a network, and what was assumed in making them."""
     classes = [*STANDARD_CLASSES, *study.classes]
     is_bare = "from_node" not in links
@@ -43,7 +44,12 @@ def build_tables(
     if "two_way" not in links:
         links = links.assign(two_way=is_bare)
         if is_bare:
-            warnings.append("No column gives the direction of travel, so all lines are two-way.")
+            warnings.append(
+                Notice(
+                    "direction_assumed",
+                    "No column gives the direction of travel, so all lines are two-way.",
+                )
+            )
     if is_bare:
         totals = [name for name, plain in variants(classes).items() if plain in TOTALS]
         links, more = joined_at_junctions(links, study.network, [n for n in totals if n in links])
@@ -59,7 +65,7 @@ def build_tables(
 
 def completed(
     links: gpd.GeoDataFrame, study: Settings, source: str, is_bare: bool
-) -> tuple[gpd.GeoDataFrame, list[str]]:
+) -> tuple[gpd.GeoDataFrame, list[Notice]]:
     """Fill in and derive what the links lack. What is still missing stops only a class's copy."""
     given = [name for name in links if name != "geometry"]
     has_time = any(name.endswith(("speed", "free_flow_time")) for name in given)
@@ -69,7 +75,13 @@ def completed(
     links, filling = filled_by_type(links, study, fallback)
     warnings = closing + filling + zero_length_warnings(links)
     if fallback and "road_type" not in links:
-        warnings.append(f"The lines have no road_type, so they were taken as {fallback} streets.")
+        warnings.append(
+            Notice(
+                "road_type_assumed",
+                f"The lines have no road_type, so they were taken as {fallback} streets.",
+                road_type=fallback,
+            )
+        )
     links = with_derived(links)
 
     directed, car = directed_links(links, drawn=False), STANDARD_CLASSES["car"]
@@ -84,16 +96,26 @@ def completed(
     return links[[*links.columns.drop("geometry"), "geometry"]], warnings
 
 
-def _id_warnings(links: pd.DataFrame) -> list[str]:
+def _id_warnings(links: pd.DataFrame) -> list[Notice]:
     ids = links["link_id"]
     repeated = ids[ids.duplicated() & ids.notna()].unique()
     warnings = []
     if len(repeated):
         warnings.append(
-            f"Some link_id values repeat; their rows are kept apart: {listed(repeated)}."
+            Notice(
+                "repeated_link_ids",
+                f"Some link_id values repeat; their rows are kept apart: {listed(repeated)}.",
+                ids=len(repeated),
+            )
         )
     if ids.hasnans:
-        warnings.append(f"The link_id is blank on {counted(int(ids.isna().sum()), 'link')}.")
+        warnings.append(
+            Notice(
+                "blank_link_ids",
+                f"The link_id is blank on {counted(int(ids.isna().sum()), 'link')}.",
+                links=ids.isna().sum(),
+            )
+        )
     return warnings
 
 

@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 from shapely.ops import substring
 
+from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.settings import NetworkSettings
 from geotraffic.core.wording import counted
 from geotraffic.network.arcs import Ints, adjacency
@@ -23,12 +24,18 @@ TOTALS = ("length", "free_flow_time", "toll")
 
 def joined_at_junctions(
     links: gpd.GeoDataFrame, settings: NetworkSettings, totals: list[str]
-) -> tuple[gpd.GeoDataFrame, list[str]]:
+) -> tuple[gpd.GeoDataFrame, list[Notice]]:
     """Split lines where another one ends on them, and number the nodes at which they meet."""
     warnings = []
     if links.geometry.isna().any():
         lost = counted(int(links.geometry.isna().sum()), "link")
-        warnings.append(f"Left out {lost} with neither a line nor node ids.")
+        warnings.append(
+            Notice(
+                "links_left_out",
+                f"Left out {lost} with neither a line nor node ids.",
+                links=links.geometry.isna().sum(),
+            )
+        )
         links = links[links.geometry.notna()]
     parts, link = shapely.get_parts(links.geometry.to_numpy(), return_index=True)
     crs = flat_crs(links.geometry)
@@ -58,14 +65,25 @@ def joined_at_junctions(
         joined[column] = joined[column].to_numpy() * share
 
     warnings.append(
-        f"The lines have no node ids, so {counted(int(node.max()), 'node')} were made from "
-        f"their ends: {snapped:,} by snapping ends within {tolerance:g} m, and lines were split "
-        f"in {counted(len(part) - len(parts), 'place')}."
+        Notice(
+            "nodes_made",
+            f"The lines have no node ids, so {counted(int(node.max()), 'node')} were made from "
+            f"their ends: {snapped:,} by snapping ends within {tolerance:g} m, and lines were "
+            f"split in {counted(len(part) - len(parts), 'place')}.",
+            NOTE,
+            nodes=node.max(),
+            snapped=snapped,
+            splits=len(part) - len(parts),
+        )
     )
     if len(crossings) and not settings.join_crossings:
         warnings.append(
-            f"Lines cross without ending in {counted(len(crossings), 'place')}, taken to be "
-            "bridges. If they are junctions, set join_crossings = true under [network]."
+            Notice(
+                "crossings_not_joined",
+                f"Lines cross without ending in {counted(len(crossings), 'place')}, taken to be "
+                "bridges. If they are junctions, set join_crossings = true under [network].",
+                crossings=len(crossings),
+            )
         )
     return joined, warnings
 

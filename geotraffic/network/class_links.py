@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice
 from geotraffic.core.wording import counted, listed
 from geotraffic.network.arcs import Flags
 from geotraffic.network.classes import VehicleClass
@@ -109,7 +110,7 @@ def gaps_in(links: ClassLinks, vehicle: VehicleClass) -> dict[str, Flags]:
     return {value: rows for value, rows in lacking.items() if rows.any()}
 
 
-def describe_gap(directed: pd.DataFrame, value: str, rows: Flags, class_name: str) -> str:
+def describe_gap(directed: pd.DataFrame, value: str, rows: Flags, class_name: str) -> Notice:
     """A message that names the links without a value, and the cure."""
     links = directed[rows]
     links = links[~links.index.duplicated()]
@@ -117,10 +118,13 @@ def describe_gap(directed: pd.DataFrame, value: str, rows: Flags, class_name: st
     if "road_type" in links and links["road_type"].notna().any():
         types = listed(links["road_type"].dropna().unique(), 15)
         cure = f"Fill them in, or describe their road types under [road_types]: {types}."
-    return (
+    return Notice(
+        "missing_values",
         f"The {value} is zero or blank on {counted(len(links), 'link')} open to "
         f"'{class_name}': link_id {listed(links['link_id'])} "
-        f"(data rows {listed(links.index + 1)}). {cure}"
+        f"(data rows {listed(links.index + 1)}). {cure}",
+        links=len(links),
+        vehicle=class_name,
     )
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 import shapely
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice
 from geotraffic.core.wording import counted, listed
 from geotraffic.network.access import Sites, access_nodes, survey
 from geotraffic.network.appending import with_centroid_links
@@ -56,8 +57,13 @@ def with_connectors(
     far = np.unique(zone[beyond_zone > np.maximum(LONG_METRES, 2 * sites.reach[zone])])
     if len(far) and layout.crs is not None:
         warnings.append(
-            f"Connectors reach more than {LONG_METRES / 1000:g} km beyond "
-            f"{counted(len(far), 'zone')} to find a road: {listed(zones['zone_id'].array[far])}."
+            Notice(
+                "long_connectors",
+                f"Connectors reach more than {LONG_METRES / 1000:g} km beyond "
+                f"{counted(len(far), 'zone')} to find a road: "
+                f"{listed(zones['zone_id'].array[far])}.",
+                zones=len(far),
+            )
         )
     if layout.crs is not None:
         warnings += _detour_warnings(ways, zones["zone_id"], beyond_zone, list(layout.classes))
@@ -67,7 +73,7 @@ def with_connectors(
 
 def _detour_warnings(
     ways: pd.DataFrame, zone_ids: pd.Series, metres: np.ndarray, classes: list[str]
-) -> list[str]:
+) -> list[Notice]:
     """Name the zones where one class joins the roads much further out than another."""
     beyond = pd.Series(metres, ways.index)
     warnings = []
@@ -78,8 +84,13 @@ def _detour_warnings(
         zones = further.index[further > DETOUR_METRES]
         if len(zones):
             warnings.append(
-                f"Bans keep '{name}' from the nearest roads of {counted(len(zones), 'zone')}, so "
-                f"its connectors reach past them: {listed(zone_ids.array[zones])}."
+                Notice(
+                    "connectors_past_bans",
+                    f"Bans keep '{name}' from the nearest roads of {counted(len(zones), 'zone')}, "
+                    f"so its connectors reach past them: {listed(zone_ids.array[zones])}.",
+                    zones=len(zones),
+                    vehicle=name,
+                )
             )
     return warnings
 

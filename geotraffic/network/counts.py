@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import positions
+from geotraffic.core.notices import Notice
 from geotraffic.core.settings import CountSettings
 from geotraffic.core.wording import counted, listed
 from geotraffic.network.arcs import Ints
@@ -33,6 +34,12 @@ _WRONG_WAY = "the link does not run in this direction. Correct it, or leave it b
 _NOT_DRAWN = "the link has no geometry to compare a bearing with. Give the direction as 1 or -1"
 _WHICH_WAY = "the count is one-way, but the road is two-way. Give its direction or bearing"
 _NO_BEARING = "a direction of 1 or -1 means nothing at a point. Give a bearing, or the link_id"
+_DOUBTS = {
+    "repeated_counts": "the same place and class is counted more than once. Each count was kept",
+    "count_without_opposite": "no opposite direction was found, so the road was taken as one-way",
+    "count_read_as_one_way": "read as one direction of a two-way road. If these counts are totals "
+    "of both, set two_way = true under [counts]",
+}
 
 
 class Counts(NamedTuple):
@@ -41,7 +48,7 @@ class Counts(NamedTuple):
     sites: gpd.GeoDataFrame  # count_id, link_id, direction, name, class, screenline, count
     links: sparse.csr_array  # [count, directed link] 1 where the link's flow is part of the count
     road: Ints  # [count] shared by the counts on one section of road, in either direction
-    warnings: list[str]
+    warnings: list[Notice]
 
 
 class _MisplacedError(Exception):
@@ -205,7 +212,7 @@ def _says(cell: Any, value: bool) -> bool:
 
 def _far_points(
     table: pd.DataFrame, is_placed: np.ndarray, roads: Roads, metres: float, source: str
-) -> list[str]:
+) -> list[Notice]:
     if is_placed.all():
         return []
     if not roads.is_road.any():
@@ -223,8 +230,12 @@ def _far_points(
     if not is_placed.any():
         raise InputError(f"{source}: no count is within {reach} of a road{way}. {cure}")
     return [
-        f"{source}: left out {counted(len(far), 'count')} with no road within {reach}{way}: "
-        f"{_rows(far)} (count_id {listed(far['count_id'].unique())}). {cure}"
+        Notice(
+            "counts_left_out",
+            f"{source}: left out {counted(len(far), 'count')} with no road within {reach}{way}: "
+            f"{_rows(far)} (count_id {listed(far['count_id'].unique())}). {cure}",
+            counts=len(far),
+        )
     ]
 
 
@@ -239,7 +250,9 @@ def _fit_if_swapped(points: gpd.GeoSeries, roads: Roads, metres: float) -> bool:
     return bool(roads.tree.query(on_earth, "dwithin", metres).size)
 
 
-def _doubts(table: pd.DataFrame, covered: list[list[int]], roads: Roads, source: str) -> list[str]:
+def _doubts(
+    table: pd.DataFrame, covered: list[list[int]], roads: Roads, source: str
+) -> list[Notice]:
     """Notes on the counts that were placed, but perhaps not as the user meant."""
     place = pd.DataFrame({"links": map(frozenset, covered), "class": table["class"].to_numpy()})
     is_single = np.array([len(rows) == 1 for rows in covered])
@@ -248,15 +261,16 @@ def _doubts(table: pd.DataFrame, covered: list[list[int]], roads: Roads, source:
     is_two_way = table["two_way"].to_numpy(bool, na_value=False) | is_point & unstated
     has_reverse = np.array([roads.reverse(rows[0]) is not None for rows in covered])
     no_side = (table["direction"].abs() != 1).to_numpy()
-    notes = {
-        "the same place and class is counted more than once. Each count was kept": (
-            place.duplicated(keep=False).to_numpy()
-        ),
-        "no opposite direction was found, so the road was taken as one-way": is_two_way & is_single,
-        "read as one direction of a two-way road. If these counts are totals of both, set "
-        "two_way = true under [counts]": is_single & has_reverse & unstated & no_side,
+    doubts = {
+        "repeated_counts": place.duplicated(keep=False).to_numpy(),
+        "count_without_opposite": is_two_way & is_single,
+        "count_read_as_one_way": is_single & has_reverse & unstated & no_side,
     }
-    return [f"{source}, {_rows(table[at])}: {note}." for note, at in notes.items() if at.any()]
+    return [
+        Notice(code, f"{source}, {_rows(table[at])}: {_DOUBTS[code]}.", counts=at.sum())
+        for code, at in doubts.items()
+        if at.any()
+    ]
 
 
 def _incidence(covered: list[list[int]], links: int) -> sparse.csr_array:

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geotraffic.core.notices import Notice
 from geotraffic.network.columns import LINK_FLAGS, REVERSE, VARYING
 
 
@@ -70,7 +71,7 @@ def side_values(links: pd.DataFrame, side: str, column: str) -> pd.Series:
     return links[side + column].fillna(values) if side and side + column in links else values
 
 
-def undoubled(links: gpd.GeoDataFrame, stated_by: str) -> tuple[gpd.GeoDataFrame, list[str]]:
+def undoubled(links: gpd.GeoDataFrame, stated_by: str) -> tuple[gpd.GeoDataFrame, list[Notice]]:
     """Read two-way rows as one-way where the other direction has a row of its own.
 
     Where all rows are two-way and most have one, the whole table is directed. Rows that the
@@ -90,9 +91,17 @@ def undoubled(links: gpd.GeoDataFrame, stated_by: str) -> tuple[gpd.GeoDataFrame
     found = f"{twinned.sum():,} of {two_way.sum():,} rows that '{stated_by}' makes two-way"
     found += " already have a reverse row"
     if stated_by == "two_way":
-        return links, [f"{found}. Each is a road of its own; check that."] if most else []
+        return links, [
+            Notice(
+                "doubled_links",
+                f"{found}. Each is a road of its own; check that.",
+                links=twinned.sum(),
+            )
+        ] if most else []
     outcome = "every row was read as one direction" if most else "those were read as one-way"
-    return links.assign(two_way=two_way & ~twinned & (not most)), [f"{found}, so {outcome}."]
+    return links.assign(two_way=two_way & ~twinned & (not most)), [
+        Notice("read_as_one_way", f"{found}, so {outcome}.", links=twinned.sum())
+    ]
 
 
 def _is_override(name: str) -> bool:

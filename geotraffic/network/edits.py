@@ -11,6 +11,7 @@ import shapely
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels, joined, positions
+from geotraffic.core.notices import Notice
 from geotraffic.core.settings import (
     KILOMETRES,
     KILOMETRES_AN_HOUR,
@@ -73,7 +74,9 @@ def edited(
         done = f"a toll of {edit.toll:g} for {whom} on {where} {links}"
     elif (factor := edit.toll_factor) is not None:
         if not any(pays(editor, vehicle) for vehicle in meant):
-            idle = "toll_factor changes nothing, since there is no toll to scale"
+            idle = Notice(
+                "idle_edit", "toll_factor changes nothing, since there is no toll to scale."
+            )
             named, notes = named if edit.selects else "Tolls", [idle]
         vehicles = [scale_tolls(editor, v, factor, named) if v in meant else v for v in vehicles]
         done = f"tolls times {factor:g} for {whom}{f' on {links}' * edit.selects}"
@@ -82,7 +85,7 @@ def edited(
         done = f"{'a' if edit.bus_lane else 'no'} bus lane on {links}"
     else:
         done = f"capacity {_change_capacity(editor, edit, vehicles)} on {links}"
-    warnings = [*network.warnings, *(f"{named}: {note}." for note in notes)]
+    warnings = [*network.warnings, *(note.about(named) for note in notes)]
     return Edited(replace(network, links=editor.links, warnings=warnings), vehicles, done)
 
 
@@ -92,7 +95,7 @@ def _links_named(editor: LinkEditor) -> str:
     return counted(int(editor.chosen.sum()), "directed link") + among
 
 
-def _close(editor: LinkEditor, meant: list[VehicleClass], names: list[str]) -> list[str]:
+def _close(editor: LinkEditor, meant: list[VehicleClass], names: list[str]) -> list[Notice]:
     for vehicle in meant:
         editor.put(f"{vehicle.name}_allowed", class_links(editor.directed, vehicle).allowed, False)
     owners = {*names, *(vehicle.name for vehicle in meant)}
@@ -105,10 +108,20 @@ def _close(editor: LinkEditor, meant: list[VehicleClass], names: list[str]) -> l
     ]
     for column in lost:
         editor.scale(column, 0.0)
-    return [f"the {listed(lost)} traffic there is taken off, not re-routed"] if lost else []
+    return (
+        [
+            Notice(
+                "background_removed",
+                f"the {listed(lost)} traffic there is taken off, not re-routed.",
+                columns=lost,
+            )
+        ]
+        if lost
+        else []
+    )
 
 
-def _keep_for_access(editor: LinkEditor, meant: list[VehicleClass]) -> list[str]:
+def _keep_for_access(editor: LinkEditor, meant: list[VehicleClass]) -> list[Notice]:
     """Also tell of places outside the ban that can now be reached only through it."""
     (tail, head, is_centroid), notes = editor.topology, []
     is_road = ~is_centroid[tail] & ~is_centroid[head]
@@ -123,8 +136,13 @@ def _keep_for_access(editor: LinkEditor, meant: list[VehicleClass]) -> list[str]
         )
         if behind := int(np.sum(before & ~after & is_outside)):
             notes.append(
-                f"{counted(behind, 'node')} outside the ban have no way round it, so "
-                f"{vehicle.name} trips to and from them still pass through"
+                Notice(
+                    "ban_has_no_detour",
+                    f"{counted(behind, 'node')} outside the ban have no way round it, so "
+                    f"{vehicle.name} trips to and from them still pass through.",
+                    nodes=behind,
+                    vehicle=vehicle.name,
+                )
             )
     return notes
 
@@ -167,19 +185,21 @@ def _with_new_link(
     links["link_id"] = joined(network.links["link_id"], row["link_id"]).array
     way = "two-way" if new.two_way else "one-way"
     done = f"the {way} link {values['link_id']} added from {new.from_node} to {new.to_node}"
-    warnings = [*network.warnings, *(f"{named}: {note}" for note in notes)]
+    warnings = [*network.warnings, *(note.about(named) for note in notes)]
     return replace(network, links=links, warnings=warnings), done
 
 
 def _completed(
     row: gpd.GeoDataFrame, study: Settings, named: str
-) -> tuple[gpd.GeoDataFrame, list[str]]:
+) -> tuple[gpd.GeoDataFrame, list[Notice]]:
     car = STANDARD_CLASSES["car"]
     with suppress(InputError):
         row, notes = completed(row, study, named, is_bare=False)
         values = class_links(row, car)
         if not gaps_in(values, car):
-            no_length = ["the new link has no length, so distances are left blank."]
+            no_length = [
+                Notice("no_length", "the new link has no length, so distances are left blank.")
+            ]
             return row, notes + no_length * bool(np.isnan(values.length[0]))
     raise InputError(
         f"{named}: give the new link a road_type that is standard or under [road_types], or else "

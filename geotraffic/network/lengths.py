@@ -3,6 +3,7 @@
 import geopandas as gpd
 import numpy as np
 
+from geotraffic.core.notices import Notice
 from geotraffic.core.settings import KILOMETRES, LengthUnit
 from geotraffic.core.wording import counted, listed
 from geotraffic.network.measuring import geodesic_km, is_on_earth
@@ -24,7 +25,7 @@ def measured_lengths(links: gpd.GeoDataFrame) -> np.ndarray:
 
 def checked_unit(
     lengths: np.ndarray, measured: np.ndarray, unit: LengthUnit, is_final: bool, column: str
-) -> tuple[LengthUnit, list[str]]:
+) -> tuple[LengthUnit, list[Notice]]:
     """The unit in which to read the lengths, and a warning if they disagree with the geometry."""
     both = (lengths > 0) & (measured > 0)
     if not both.any():
@@ -41,12 +42,32 @@ def checked_unit(
         other for other, km in KILOMETRES.items() if LEAST_DETOUR <= km / km_per_unit <= MOST_DETOUR
     ]
     if not likely:
-        return unit, [f"{found}. Check [units] length and the coordinate system."]
+        return unit, [
+            Notice(
+                "length_mismatch",
+                f"{found}. Check [units] length and the coordinate system.",
+                ratio=ratio,
+            )
+        ]
     other = likely[0]
     if is_final or 1 / ABSURD < ratio < ABSURD:
         cure = f'set length = "{other}" under [units], and check the unit of speed'
-        return unit, [f"{found}: it is probably in {_UNIT_WORDS[other]}. If so, {cure}."]
-    return other, [f"{found}, so it was read as {_UNIT_WORDS[other]}. [units] length overrules."]
+        return unit, [
+            Notice(
+                "length_unit_doubtful",
+                f"{found}: it is probably in {_UNIT_WORDS[other]}. If so, {cure}.",
+                ratio=ratio,
+                unit=other,
+            )
+        ]
+    return other, [
+        Notice(
+            "length_unit_changed",
+            f"{found}, so it was read as {_UNIT_WORDS[other]}. [units] length overrules.",
+            ratio=ratio,
+            unit=other,
+        )
+    ]
 
 
 def with_measured_lengths(links: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
@@ -60,7 +81,7 @@ def with_measured_lengths(links: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     return links.assign(length=lengths)
 
 
-def speed_warnings(links: gpd.GeoDataFrame) -> list[str]:
+def speed_warnings(links: gpd.GeoDataFrame) -> list[Notice]:
     """A warning if times and geometry together give speeds that no road has."""
     sample = links.iloc[:: max(len(links) // 500, 1)]
     minutes, measured = sample["free_flow_time"].to_numpy(), measured_lengths(sample)
@@ -69,12 +90,16 @@ def speed_warnings(links: gpd.GeoDataFrame) -> list[str]:
     if SLOWEST <= speed <= FASTEST:
         return []
     return [
-        f"By its geometry and free-flow time, a typical link is driven at {speed:,.3g} km/h. "
-        "Check length, speed and time under [units]."
+        Notice(
+            "implausible_speed",
+            f"By its geometry and free-flow time, a typical link is driven at {speed:,.3g} km/h. "
+            "Check length, speed and time under [units].",
+            speed=speed,
+        )
     ]
 
 
-def zero_length_warnings(links: gpd.GeoDataFrame) -> list[str]:
+def zero_length_warnings(links: gpd.GeoDataFrame) -> list[Notice]:
     """A warning about drawn roads that take no time only because their length is 0."""
     has_no_time = links["free_flow_time"].isna() if "free_flow_time" in links else True
     free = links[(links["length"] == 0) & has_no_time]
@@ -82,6 +107,10 @@ def zero_length_warnings(links: gpd.GeoDataFrame) -> list[str]:
     if free.empty:
         return []
     return [
-        f"The length is 0, so driving takes no time, on {counted(len(free), 'link')} with a "
-        f"longer line: link_id {listed(free['link_id'])}. A blank length would be measured."
+        Notice(
+            "zero_length",
+            f"The length is 0, so driving takes no time, on {counted(len(free), 'link')} with a "
+            f"longer line: link_id {listed(free['link_id'])}. A blank length would be measured.",
+            links=len(free),
+        )
     ]

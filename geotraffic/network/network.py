@@ -4,12 +4,12 @@ import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
-from warnings import warn
 
 import geopandas as gpd
 import pandas as pd
 
-from geotraffic.core.errors import GeotrafficWarning, InputError
+from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice, notices_from, warn_of
 from geotraffic.core.settings import KILOMETRES, Settings, Units
 from geotraffic.core.wording import suggestion
 from geotraffic.network.class_copy import ClassCopy, make_routable
@@ -68,10 +68,15 @@ class Network:
 
     links: gpd.GeoDataFrame
     nodes: gpd.GeoDataFrame
-    warnings: list[str]
+    warnings: list[Notice]
     credit: str
     _reading: Reading
     turns: pd.DataFrame = field(default_factory=no_turns)
+
+    @property
+    def notices(self) -> list[Notice]:
+        """The warnings as data: each has a `code`, a `severity`, a `text` and `figures`."""
+        return notices_from(self.warnings)
 
     def __repr__(self) -> str:
         size = f"{len(self.links):,} links, {len(self.nodes):,} nodes"
@@ -90,8 +95,7 @@ class Network:
         """
         from geotraffic.writers.network import save_network
 
-        for note in save_network(self, Path(path).expanduser(), format):
-            warn(note, GeotrafficWarning, stacklevel=2)
+        warn_of(save_network(self, Path(path).expanduser(), format))
         return Path(path)
 
     def for_class(self, name: str) -> ClassCopy:

@@ -7,6 +7,7 @@ import shapely
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import joined, positions
+from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.settings import NetworkSettings
 from geotraffic.core.wording import counted, listed
 from geotraffic.network.arcs import Ints
@@ -68,7 +69,7 @@ def _runs_backwards(lines: Shapes, points: np.ndarray, tail: Ints, head: Ints) -
     return turned
 
 
-def misfit_warnings(links: gpd.GeoDataFrame, nodes: gpd.GeoDataFrame) -> list[str]:
+def misfit_warnings(links: gpd.GeoDataFrame, nodes: gpd.GeoDataFrame) -> list[Notice]:
     """A warning if many lines end far from their nodes, as when the ids are really street names."""
     lines = links.geometry.to_numpy()
     points, _ = line_ends(nodes.geometry.to_numpy())
@@ -79,8 +80,13 @@ def misfit_warnings(links: gpd.GeoDataFrame, nodes: gpd.GeoDataFrame) -> list[st
     if astray.mean() < 0.1:
         return []
     return [
-        f"The node ids do not fit the geometry: {counted(int(astray.sum()), 'line')} end far from "
-        'their nodes. To join lines by their ends, set from_node = "" and to_node = "" in [fields].'
+        Notice(
+            "node_ids_misfit",
+            f"The node ids do not fit the geometry: {counted(int(astray.sum()), 'line')} end far "
+            'from their nodes. To join lines by their ends, set from_node = "" and to_node = "" '
+            "in [fields].",
+            links=astray.sum(),
+        )
     ]
 
 
@@ -89,7 +95,7 @@ def with_centroids(
     links: pd.DataFrame,
     settings: NetworkSettings,
     first_thru_node: int | None,
-) -> tuple[gpd.GeoDataFrame, list[str]]:
+) -> tuple[gpd.GeoDataFrame, list[Notice]]:
     """Mark the nodes that traffic may not pass through. The study outranks the file."""
     ids = nodes["node_id"]
     if settings.centroids is None and settings.first_thru_node is None and not first_thru_node:
@@ -117,22 +123,24 @@ def with_centroids(
 
 def _unless_all_are_centroids(
     nodes: gpd.GeoDataFrame, links: pd.DataFrame
-) -> tuple[gpd.GeoDataFrame, list[str]]:
+) -> tuple[gpd.GeoDataFrame, list[Notice]]:
     centroids = nodes["node_id"][nodes["is_centroid"]]
     between = links["from_node"].isin(centroids) & links["to_node"].isin(centroids)
     if between.mean() <= 0.5:
         return nodes, []
-    warning = (
+    warning = Notice(
+        "centroids_ignored",
         f"The file marks {counted(len(centroids), 'node')} as centroids, but most links run "
         "from one to another, so traffic may pass through them. To forbid that, set "
-        "centroids or first_thru_node under [network]."
+        "centroids or first_thru_node under [network].",
+        nodes=len(centroids),
     )
     return nodes.assign(is_centroid=False), [warning]
 
 
 def _behind_connectors(
     nodes: gpd.GeoDataFrame, links: pd.DataFrame
-) -> tuple[gpd.GeoDataFrame, list[str]]:
+) -> tuple[gpd.GeoDataFrame, list[Notice]]:
     """Mark the nodes that have only links which the file calls centroid connectors."""
     is_connector = connector_flags(links)
     if "road_type" in links:
@@ -146,7 +154,12 @@ def _behind_connectors(
         nodes["node_id"].isin(roads["from_node"]) | nodes["node_id"].isin(roads["to_node"])
     )
     found = counted(int(is_centroid.sum()), "node")
-    warning = f"No route may pass through the {found} that only centroid connectors touch."
+    warning = Notice(
+        "centroids_inferred",
+        f"No route may pass through the {found} that only centroid connectors touch.",
+        NOTE,
+        nodes=is_centroid.sum(),
+    )
     return nodes.assign(is_centroid=is_centroid), [warning] if is_centroid.any() else []
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.core.ids import as_labels, positions
+from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.settings import KILOMETRES_AN_HOUR, RoadType, Settings
 from geotraffic.core.wording import counted, listed
 from geotraffic.network.columns import REVERSE
@@ -75,7 +76,7 @@ def _standard(name: str) -> str | None:
     return next((usual for words, usual in _OTHER_WORDS.items() if re.search(words, plain)), None)
 
 
-def without_paths(links: pd.DataFrame, study: Settings) -> tuple[pd.DataFrame, list[str]]:
+def without_paths(links: pd.DataFrame, study: Settings) -> tuple[pd.DataFrame, list[Notice]]:
     """Close footways and the like, unless the table or the study says otherwise."""
     if "road_type" not in links:
         return links, []
@@ -84,16 +85,19 @@ def without_paths(links: pd.DataFrame, study: Settings) -> tuple[pd.DataFrame, l
     is_path = types.isin(set(_NOT_ROADS) - set(map(str.lower, study.road_types))) & allowed.isna()
     if not is_path.any():
         return links, []
-    warning = (
+    warning = Notice(
+        "paths_closed",
         f"Closed {counted(int(is_path.sum()), 'link')} that are not roads: "
-        f"{listed(types[is_path].unique())}. Describing a type under [road_types] opens it."
+        f"{listed(types[is_path].unique())}. Describing a type under [road_types] opens it.",
+        NOTE,
+        links=is_path.sum(),
     )
     return links.assign(allowed=allowed.astype("boolean").mask(is_path, False)), [warning]
 
 
 def filled_by_type(
     links: pd.DataFrame, study: Settings, fallback: str | None = None
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[pd.DataFrame, list[Notice]]:
     """Fill zero or blank speeds, lanes and capacities where they are needed, and count them.
 
     `fallback` is the standard type of links whose own is unknown.
@@ -112,8 +116,13 @@ def filled_by_type(
     if counts:
         parts = [f"{name.replace('_', ' ')} on {count:,}" for name, count in counts.items()]
         warnings.append(
-            f"Assumed from the road type, of {counted(len(links), 'link')}: {', '.join(parts)}. "
-            "[road_types] in the study file sets these values."
+            Notice(
+                "values_assumed",
+                f"Assumed from the road type, of {counted(len(links), 'link')}: "
+                f"{', '.join(parts)}. [road_types] in the study file sets these values.",
+                links=assumed.any(axis=1).sum(),
+                **counts,
+            )
         )
     return links, warnings
 
@@ -172,7 +181,7 @@ def _type_positions(types: pd.Series, known: pd.Index) -> np.ndarray:
     return positions(as_labels(types).astype("str").str.lower(), known.astype("str").str.lower())
 
 
-def _unused_types(links: pd.DataFrame, described: Mapping[str, RoadType]) -> list[str]:
+def _unused_types(links: pd.DataFrame, described: Mapping[str, RoadType]) -> list[Notice]:
     names = pd.Series([name for name in described if name != ANY_TYPE], dtype="str")
     if names.empty:
         return []
@@ -181,4 +190,10 @@ def _unused_types(links: pd.DataFrame, described: Mapping[str, RoadType]) -> lis
     unused = names[_type_positions(names, present) < 0]
     if unused.empty:
         return []
-    return [f"[road_types] describes {listed(unused)}, but no link has that road_type."]
+    return [
+        Notice(
+            "unused_road_types",
+            f"[road_types] describes {listed(unused)}, but no link has that road_type.",
+            road_types=list(unused),
+        )
+    ]

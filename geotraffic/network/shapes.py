@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from shapely import GeometryType
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice
 from geotraffic.network.validation import where
 
 Shapes = NDArray[np.object_]
@@ -15,7 +16,7 @@ Shapes = NDArray[np.object_]
 FURTHEST = 1e10  # Coordinates past this are damage, in any unit.
 
 
-def tidy_lines(links: gpd.GeoDataFrame, source: str) -> tuple[gpd.GeoDataFrame, list[str]]:
+def tidy_lines(links: gpd.GeoDataFrame, source: str) -> tuple[gpd.GeoDataFrame, list[Notice]]:
     """Drop heights, merge parts that join, and blank what is not a line. Name what is left."""
     lines = shapely.force_2d(links.geometry.to_numpy())
     if shapely.is_missing(lines).all():
@@ -35,9 +36,21 @@ def tidy_lines(links: gpd.GeoDataFrame, source: str) -> tuple[gpd.GeoDataFrame, 
     apart = shapely.get_type_id(lines) == GeometryType.MULTILINESTRING
     warnings = []
     if not drawn.all():
-        warnings.append(f"The geometry is empty or not a line {where(links, ~drawn)}.")
+        warnings.append(
+            Notice(
+                "no_geometry",
+                f"The geometry is empty or not a line {where(links, ~drawn)}.",
+                links=(~drawn).sum(),
+            )
+        )
     if apart.any():
-        warnings.append(f"The line has parts that do not join {where(links, apart)}.")
+        warnings.append(
+            Notice(
+                "broken_lines",
+                f"The line has parts that do not join {where(links, apart)}.",
+                links=apart.sum(),
+            )
+        )
     return with_lines(links, lines), warnings
 
 

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from geotraffic.core.notices import Notice
 from geotraffic.core.wording import counted, listed
 from geotraffic.network.arcs import Flags
 from geotraffic.network.classes import VehicleClass
@@ -58,7 +59,7 @@ def class_rules(rules: Sequence[Rule], vehicle: VehicleClass, allowed: Flags) ->
 
 def turn_report(
     rules: Sequence[Rule], by_class: dict[str, ClassRules]
-) -> tuple[dict[str, int], list[str]]:
+) -> tuple[dict[str, int], list[Notice]]:
     """The counts of rules, and a warning that names those not applied to some class."""
     blocked: dict[int, dict[str, None]] = defaultdict(dict)
     for name, own in by_class.items():
@@ -75,5 +76,10 @@ def turn_report(
     reasons = "; ".join(
         f"{len(names):,} with {fault} ({listed(names, 3)})" for fault, names in by_fault.items()
     )
-    warning = f"{failed:,} of {counted(len(rules), 'turn rule')} could not be applied: {reasons}."
+    warning = Notice(
+        "turn_rules_not_applied",
+        f"{failed:,} of {counted(len(rules), 'turn rule')} could not be applied: {reasons}.",
+        not_applied=failed,
+        rules=len(rules),
+    )
     return counts, [warning] if failed else []

@@ -9,6 +9,7 @@ import pandas as pd
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels, positions
+from geotraffic.core.notices import Notice
 from geotraffic.core.settings import Settings
 from geotraffic.core.wording import counted, listed
 from geotraffic.network.arcs import NO_LINK, Arcs, Flags, Ints
@@ -136,9 +137,10 @@ def _zones_or_nodes(network: Network, used_ids: pd.Series) -> Zoning:
     use_nodes = nodes_lacking < zones_lacking or (is_location and nodes_lacking == zones_lacking)
     if not use_nodes:
         return by_zone
-    warning = (
+    warning = Notice(
+        "zones_read_as_nodes",
         "The demand's origins and destinations were read as node ids, not as zone_id values, which "
-        "they fit no better. Give --zones if zones were meant."
+        "they fit no better. Give --zones if zones were meant.",
     )
     return by_node._replace(network=replace(network, warnings=[*network.warnings, warning]))
 

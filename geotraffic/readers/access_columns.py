@@ -7,6 +7,7 @@ import pandas as pd
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
+from geotraffic.core.notices import Notice
 from geotraffic.core.wording import listed
 from geotraffic.network.columns import LINK_FLAGS, REVERSE
 from geotraffic.network.validation import where
@@ -30,7 +31,7 @@ _LOOKS_LIKE_A_RULE = re.compile(r"truck|trk|hgv|lkw|lorry", re.IGNORECASE)
 
 def with_two_way(
     links: pd.DataFrame, fields: Mapping[str, str], source: str
-) -> tuple[pd.DataFrame, str | None, list[str]]:
+) -> tuple[pd.DataFrame, str | None, list[Notice]]:
     """The links with `two_way`, if any column tells it; that column's name; and warnings."""
     kinds = [kind for kind in ("two_way", *_DIRECTION_WORDS) if kind in fields]
     if not kinds:
@@ -43,8 +44,12 @@ def with_two_way(
         way = _ways(links, kind, column, source)
     if way.hasnans and kind != "one_way":
         warnings.append(
-            f"'{column}' is blank on {int(way.isna().sum()):,} of {len(way):,} rows, which were "
-            f"read as {'two-way' if blank_is_two_way else 'one direction each'}."
+            Notice(
+                "direction_assumed",
+                f"'{column}' is blank on {int(way.isna().sum()):,} of {len(way):,} rows, which "
+                f"were read as {'two-way' if blank_is_two_way else 'one direction each'}.",
+                links=way.isna().sum(),
+            )
         )
     way = way.astype(float).fillna(BOTH if blank_is_two_way else FORWARD)
     links = links.assign(two_way=way == BOTH)
@@ -55,12 +60,16 @@ def with_two_way(
 
 def _two_way_by_reverse_columns(
     links: pd.DataFrame, fields: Mapping[str, str]
-) -> tuple[pd.DataFrame, str | None, list[str]]:
+) -> tuple[pd.DataFrame, str | None, list[Notice]]:
     reverse = [name for name in fields if name.startswith(REVERSE) and name not in LINK_FLAGS]
     if not reverse:
         return links, None, []
     columns = [fields[name] for name in reverse]
-    warning = f"Rows with a value for the reverse direction ({listed(columns, 3)}) are two-way."
+    warning = Notice(
+        "direction_assumed",
+        f"Rows with a value for the reverse direction ({listed(columns, 3)}) are two-way.",
+        columns=columns,
+    )
     return links.assign(two_way=links[reverse].notna().any(axis=1)), columns[0], [warning]
 
 
@@ -98,11 +107,15 @@ def _narrowed(links: pd.DataFrame, column: str, allowed: pd.Series) -> pd.DataFr
     return links.assign(**{column: allowed})
 
 
-def unused_rules(unmatched: pd.DataFrame) -> list[str]:
+def unused_rules(unmatched: pd.DataFrame) -> list[Notice]:
     """Warnings about columns that look like truck rules, whose sense we never guess."""
     return [
-        f"'{name}' looks like a truck rule, but was not used: it could mean banned or allowed. "
-        f'Under [fields], set truck_allowed = "{name}" or truck_banned = "{name}".'
+        Notice(
+            "unused_column",
+            f"'{name}' looks like a truck rule, but was not used: it could mean banned or allowed. "
+            f'Under [fields], set truck_allowed = "{name}" or truck_banned = "{name}".',
+            column=name,
+        )
         for name in unmatched
         if _LOOKS_LIKE_A_RULE.search(name) and _looks_like_flags(unmatched[name])
     ]

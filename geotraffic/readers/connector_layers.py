@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels, positions
+from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.settings import Settings, Units
 from geotraffic.core.wording import counted
 from geotraffic.network.appending import CONNECTOR_SPEED, with_centroid_links
@@ -36,7 +37,7 @@ NEAREST_NODE_METRES = 25
 
 def with_connector_layer(
     links: gpd.GeoDataFrame, nodes: gpd.GeoDataFrame, study: Settings, units: Units
-) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame, list[str]]:
+) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame, list[Notice]]:
     """The network's tables with the connectors that the study names, if it names any.
 
     A row gives its zone and its node; or two node ids, of which the zone is the one that no
@@ -70,10 +71,14 @@ def with_connector_layer(
     values = values.assign(two_way=~one_way, reverse_only=one_way & enters)
 
     centroids = _centroids(ids, zone, values.geometry)
-    note = (
+    note = Notice(
+        "connectors_added",
         f"{layer.name} adds {counted(len(rows), 'connector')} for {counted(len(ids), 'zone')}. "
         f"Where it gives no time or capacity, they run at {CONNECTOR_SPEED:g} km/h and never "
-        "congest. A zone and node listed once are joined both ways."
+        "congest. A zone and node listed once are joined both ways.",
+        NOTE,
+        connectors=len(rows),
+        zones=len(ids),
     )
     links, nodes = with_centroid_links(links, nodes, centroids, zone, node, values)
     return links, nodes, [*layer.warnings, *warnings, note]
@@ -81,7 +86,7 @@ def with_connector_layer(
 
 def _drawn_in(
     layer: Table, crs: CRS | None, stated: str | int | None
-) -> tuple[gpd.GeoDataFrame, list[str]]:
+) -> tuple[gpd.GeoDataFrame, list[Notice]]:
     """The rows, with their lines in the roads' coordinate system."""
     rows, warnings = tidy_lines(spatial(layer.rows), layer.name)
     rows, more = with_settled_crs(rows, stated, layer.name, "--crs", crs)

@@ -8,6 +8,7 @@ from functools import cache
 import pandas as pd
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.wording import listed, suggestion
 from geotraffic.formats.short_names import SHAPEFILE_NAME_LENGTH, long_names
 from geotraffic.network.classes import CLASS_ALIASES
@@ -57,7 +58,7 @@ def first_column(names: Iterable[str], rows: pd.DataFrame) -> str | None:
 
 def match_fields(
     columns: Sequence[str], chosen: Mapping[str, str], classes: Sequence[str], source: str
-) -> tuple[dict[str, str], list[str]]:
+) -> tuple[dict[str, str], list[Notice]]:
     """Our name for each column that we understand, and warnings about doubtful ones.
 
     The study's choice comes first, then our own names, other tools' names, and cut names.
@@ -83,12 +84,21 @@ def match_fields(
             )
         if others and ours in VARYING:
             warnings.append(
-                f"{ours} was read from '{column}', not from {listed(others)}. [fields] can choose."
+                Notice(
+                    "column_chosen",
+                    f"{ours} was read from '{column}', not from {listed(others)}. [fields] can "
+                    "choose.",
+                    column=column,
+                )
             )
         if column in doubts:
             warnings.append(
-                f"The cut name '{column}' was read as {ours}, not as {doubts[column]}. "
-                "[fields] can choose."
+                Notice(
+                    "column_chosen",
+                    f"The cut name '{column}' was read as {ours}, not as {doubts[column]}. "
+                    "[fields] can choose.",
+                    column=column,
+                )
             )
     return {ours: column for ours, column in fields.items() if column}, warnings
 
@@ -186,7 +196,7 @@ def _candidates(
 
 def _yield_to_choices(
     columns: Sequence[str], fields: dict[str, str], candidates: Candidates
-) -> list[str]:
+) -> list[Notice]:
     """Drop, in place, the matches that would overrule or contradict the study's choices."""
     warnings = []
     for ours, column in [(ours, column) for ours, column in fields.items() if column]:
@@ -194,7 +204,14 @@ def _yield_to_choices(
             for name in (rival, REVERSE + rival):
                 if name in candidates and not {rival, name} & set(fields):
                     _, unused = min(candidates.pop(name))
-                    warnings.append(f"'{unused}' was not used, since [fields] chooses {ours}.")
+                    warnings.append(
+                        Notice(
+                            "unused_column",
+                            f"'{unused}' was not used, since [fields] chooses {ours}.",
+                            NOTE,
+                            column=unused,
+                        )
+                    )
         twin_name = re.sub(r"(?i)^ab|(?<=_)ab$", "ba", column)
         if ours.endswith(BY_DIRECTION) and twin_name != column:
             twin = find_column(twin_name, columns)

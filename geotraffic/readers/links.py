@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice
 from geotraffic.core.settings import Settings, Units
 from geotraffic.core.wording import listed, suggestion
 from geotraffic.network.classes import STANDARD_CLASSES
@@ -30,7 +31,7 @@ class Understood(NamedTuple):
     fields: dict[str, str]  # our name: the table's
     units: Units  # the table's
     two_way_column: str | None
-    warnings: list[str]
+    warnings: list[Notice]
 
 
 def understand(source: Source, study: Settings) -> Understood:
@@ -118,7 +119,7 @@ def _require_ends(fields: Mapping[str, str], table: gpd.GeoDataFrame, source: st
         )
 
 
-def _with_gmns_capacity(fields: dict[str, str], study: Settings) -> list[str]:
+def _with_gmns_capacity(fields: dict[str, str], study: Settings) -> list[Notice]:
     """In GMNS, capacity is for one lane. Change the match in place, unless the study chose it."""
     is_gmns = plain(fields.get("from_node", "")) == "fromnodeid" and "lanes" in fields
     is_chosen = "capacity_per_lane" in fields or "capacity" in map(plain, study.fields)
@@ -126,8 +127,12 @@ def _with_gmns_capacity(fields: dict[str, str], study: Settings) -> list[str]:
         return []
     column = fields["capacity_per_lane"] = fields.pop("capacity")
     return [
-        f"'{column}' was read as for one lane, as GMNS defines it. If it is for the whole link, "
-        f'set capacity = "{column}" under [fields].'
+        Notice(
+            "capacity_read_per_lane",
+            f"'{column}' was read as for one lane, as GMNS defines it. If it is for the whole "
+            f'link, set capacity = "{column}" under [fields].',
+            column=column,
+        )
     ]
 
 
@@ -165,7 +170,7 @@ def _meanings(
     return meanings
 
 
-def _one_sided(links: pd.DataFrame, fields: Mapping[str, str]) -> list[str]:
+def _one_sided(links: pd.DataFrame, fields: Mapping[str, str]) -> list[Notice]:
     """Warn where another tool's reverse column is blank. In our own, a blank means the same."""
     if "two_way" not in links:
         return []
@@ -176,5 +181,12 @@ def _one_sided(links: pd.DataFrame, fields: Mapping[str, str]) -> list[str]:
             continue
         count = np.sum(has_side(links, REVERSE) & links[name].isna() & links[forward].notna())
         if count:
-            warnings.append(f"'{column}' is blank on {count:,} links; '{fields[forward]}' is used.")
+            warnings.append(
+                Notice(
+                    "blank_reverse_values",
+                    f"'{column}' is blank on {count:,} links; '{fields[forward]}' is used.",
+                    links=count,
+                    column=column,
+                )
+            )
     return warnings

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 import pandas as pd
 
+from geotraffic.core.notices import Notice
 from geotraffic.core.wording import listed
 from geotraffic.network.classes import class_name
 from geotraffic.network.columns import REVERSE
@@ -22,7 +23,7 @@ def with_modes(
     fields: Mapping[str, str],
     meanings: Mapping[str, object],
     classes: Sequence[str],
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[pd.DataFrame, list[Notice]]:
     """Close each link to the classes that its list lacks. One that no list names follows cars."""
     sides = [side for side in ("", REVERSE) if f"{side}modes" in fields]
     if not sides:
@@ -38,8 +39,12 @@ def with_modes(
         return links, []
     if not seen & {*PLAIN_CARS, "all"} or len(seen) > MOST_CLASSES:
         return links, [
-            f"'{column}' was not used, since it is no list of modes that names cars: "
-            f"{listed(named)}. [values.modes] maps its codes to classes."
+            Notice(
+                "unused_column",
+                f"'{column}' was not used, since it is no list of modes that names cars: "
+                f"{listed(named)}. [values.modes] maps its codes to classes.",
+                column=column,
+            )
         ]
     before = links
     for side, own in lists.items():
@@ -57,8 +62,12 @@ def with_modes(
     if "truck" in seen:
         return links, []
     return links, [
-        f"No value of '{column}' ({listed(named, 5)}) is known to name trucks, so they go where "
-        'cars go. If one does, map it under [values.modes], such as T = "truck".'
+        Notice(
+            "trucks_follow_cars",
+            f"No value of '{column}' ({listed(named, 5)}) is known to name trucks, so they go "
+            'where cars go. If one does, map it under [values.modes], such as T = "truck".',
+            column=column,
+        )
     ]
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice
 from geotraffic.core.settings import KILOMETRES, Settings, Units
 from geotraffic.network.building import build_tables, completed
 from geotraffic.network.classes import STANDARD_CLASSES
@@ -53,7 +54,7 @@ def _build(given: Any, study: Settings) -> Network:
         two_way_column=table.two_way_column,
         first_thru_node=source.first_thru_node,
     )
-    turns, turning = source.turns, list[str]()
+    turns, turning = source.turns, list[Notice]()
     if source.movements:  # before connectors are added, which no movement could have named
         turns, turning = read_movements(source.movements, links)
     links, nodes, connecting = with_connector_layer(

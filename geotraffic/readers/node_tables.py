@@ -8,6 +8,7 @@ from pyproj import CRS
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
+from geotraffic.core.notices import Notice
 from geotraffic.core.settings import NetworkSettings
 from geotraffic.core.wording import listed
 from geotraffic.readers.crs import with_settled_crs
@@ -22,20 +23,26 @@ _ZONE_NAMES = ("zone_id", "zone", "taz")
 
 def companion_nodes(
     path: Path, crs: CRS | None, settings: NetworkSettings
-) -> tuple[pd.DataFrame | None, list[str]]:
+) -> tuple[pd.DataFrame | None, list[Notice]]:
     """The layer called `nodes` in the same file, if there is one with ids."""
     names = [name for name in layer_names(path) if name.lower() in ("nodes", "node")]
     if not names:
         return None, []
     layer = read_layer(path, "nodes", layer=names[0], encoding=settings.encoding)
     if first_column(_ID_NAMES, layer.rows) is None:
-        return None, [f"The layer '{names[0]}' of {path.name} has no node_id, and was not used."]
+        return None, [
+            Notice(
+                "unused_layer",
+                f"The layer '{names[0]}' of {path.name} has no node_id, and was not used.",
+                layer=names[0],
+            )
+        ]
     return node_table(layer, crs, settings.crs)
 
 
 def node_table(
     layer: Table, companion: CRS | None, stated: str | int | None
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[pd.DataFrame, list[Notice]]:
     """`node_id`, and where the layer has them `is_centroid`, `zone_id` and a point."""
     rows = with_points(layer)
     id_column = first_column((*_ID_NAMES, *_ZONE_NAMES), rows)
@@ -61,7 +68,13 @@ def node_table(
     nodes, warnings = rows.assign(**ours), list(layer.warnings)
     repeated = nodes["node_id"][nodes["node_id"].duplicated()].unique()
     if len(repeated):
-        warnings.append(f"{layer.name} repeats nodes; the first row is used: {listed(repeated)}.")
+        warnings.append(
+            Notice(
+                "repeated_nodes",
+                f"{layer.name} repeats nodes; the first row is used: {listed(repeated)}.",
+                nodes=len(repeated),
+            )
+        )
     if isinstance(nodes, gpd.GeoDataFrame):
         # A layer's own system outranks one that was stated for the links.
         stated = stated if nodes.crs is None else None

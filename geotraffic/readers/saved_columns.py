@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import geopandas as gpd
 import pandas as pd
 
+from geotraffic.core.notices import Notice
 from geotraffic.core.settings import Settings, Units
 from geotraffic.formats.short_names import long_names
 from geotraffic.network.classes import STANDARD_CLASSES
@@ -21,7 +22,7 @@ _ADDABLE = (*VARYING, *LINK_FLAGS, *TEXTS, "banned")
 
 def with_our_columns(
     layer: Table, metadata: Metadata, study: Settings
-) -> tuple[gpd.GeoDataFrame, list[str]]:
+) -> tuple[gpd.GeoDataFrame, list[Notice]]:
     """Check our columns, and take up added ones and those that the study newly names."""
     saved, classes = metadata.study, [*STANDARD_CLASSES, *study.classes]
     longer = {s: n for s, n in long_names(study.classes).items() if s not in metadata.links}

@@ -6,6 +6,7 @@ import re
 import warnings
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 import pandas as pd
@@ -16,6 +17,7 @@ from pydantic import BaseModel
 from pyproj import CRS
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import notices_from
 from geotraffic.core.settings import Settings, Units
 from geotraffic.formats.column_types import ColumnType, restored
 from geotraffic.formats.layout import (
@@ -52,6 +54,7 @@ class Metadata(BaseModel):
     crs: str | None
     credit: str
     warnings: list[str]
+    notices: list[dict[str, Any]] = []  # a file may have the texts alone
     minutes_per_toll: float | None
     minutes_per_km: float | None
     lengths_are_measured: bool
@@ -62,8 +65,11 @@ class Metadata(BaseModel):
     turns: dict[str, SavedColumn] = {}  # empty if it has no rules
 
 
-def read_metadata(path: Path) -> Metadata | None:
-    """The metadata in or beside the file, or None if the file is not a saved network."""
+def read_metadata(path: Path, kind: type[Settings]) -> Metadata | None:
+    """The metadata in or beside the file, or None if the file is not a saved network.
+
+    `kind` is the class of the caller's study, which knows every section of the saved one.
+    """
     is_inside = path.suffix.lower() == ".gpkg"
     if not os.path.isfile(path):
         return None
@@ -77,7 +83,8 @@ def read_metadata(path: Path) -> Metadata | None:
             text = metadata_file(path).read_text(encoding="utf-8-sig")
         record = json.loads(text)
         require_version(record, NETWORK_VERSION, source)
-        metadata = Metadata.model_validate(record)
+        metadata = Metadata.model_validate(record | {"study": kind.model_validate(record["study"])})
+        metadata.warnings = list(notices_from(metadata.warnings, metadata.notices))
         if metadata.crs:
             CRS(metadata.crs)
     except InputError:

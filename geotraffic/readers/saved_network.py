@@ -9,6 +9,7 @@ import pandas as pd
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
+from geotraffic.core.notices import Notice, notices_from
 from geotraffic.core.settings import NetworkSettings, Settings
 from geotraffic.core.wording import listed
 from geotraffic.network.building import completed
@@ -36,7 +37,7 @@ def load_saved_network(path: Path, given: Settings, turns: pd.DataFrame | None) 
 
     Settings that it was built with have done their work, and are not applied again.
     """
-    metadata = read_metadata(path)
+    metadata = read_metadata(path, type(given))
     if metadata is None:
         return None
     study, saved = metadata.study.overlaid(given), metadata.study
@@ -72,7 +73,8 @@ def load_saved_network(path: Path, given: Settings, turns: pd.DataFrame | None) 
         links=links.copy(),
         is_saved=True,
     )
-    warnings = [*metadata.warnings, *(note for note in notes if note not in metadata.warnings)]
+    warnings = notices_from(metadata.warnings)
+    warnings += [note for note in notes if note not in metadata.warnings]
     network = Network(links, nodes, warnings, metadata.credit, reading)
     if changed.turns is not False:
         network = replace(network, turns=read_saved_turns(path, metadata, changed.encoding))
@@ -92,12 +94,22 @@ def _nodes(layer: Table) -> pd.DataFrame:
     return layer.rows.assign(node_id=as_labels(layer.rows["node_id"]), is_centroid=is_centroid)
 
 
-def _blank_directions(links: gpd.GeoDataFrame) -> list[str]:
+def _blank_directions(links: gpd.GeoDataFrame) -> list[Notice]:
     blank = links["two_way"].isna()
-    return [f"A blank two_way was read as one-way {where(links, blank)}."] if blank.any() else []
+    return (
+        [
+            Notice(
+                "direction_assumed",
+                f"A blank two_way was read as one-way {where(links, blank)}.",
+                links=blank.sum(),
+            )
+        ]
+        if blank.any()
+        else []
+    )
 
 
-def _stale_lengths(links: gpd.GeoDataFrame, metadata: Metadata) -> list[str]:
+def _stale_lengths(links: gpd.GeoDataFrame, metadata: Metadata) -> list[Notice]:
     """A GIS leaves the length as it was when it splits or reshapes a line."""
     if not metadata.lengths_are_measured or "length" not in links:
         return []
@@ -106,12 +118,16 @@ def _stale_lengths(links: gpd.GeoDataFrame, metadata: Metadata) -> list[str]:
     if not stale.any():
         return []
     return [
-        f"The length no longer fits the line {where(links, stale)}. "
-        "Leave it blank to have it measured."
+        Notice(
+            "stale_length",
+            f"The length no longer fits the line {where(links, stale)}. "
+            "Leave it blank to have it measured.",
+            links=stale.sum(),
+        )
     ]
 
 
-def _settings_too_late(saved: Settings, study: Settings) -> list[str]:
+def _settings_too_late(saved: Settings, study: Settings) -> list[Notice]:
     """Name the changed settings whose effects are already in the saved values."""
 
     def builds_with(own: Settings) -> dict[str, object]:
@@ -130,6 +146,10 @@ def _settings_too_late(saved: Settings, study: Settings) -> list[str]:
     if not late:
         return []
     return [
-        f"A saved network keeps the values that it was built with, despite a change to "
-        f"{listed(late)}. Read the original file to build it anew."
+        Notice(
+            "settings_not_applied",
+            f"A saved network keeps the values that it was built with, despite a change to "
+            f"{listed(late)}. Read the original file to build it anew.",
+            settings=late,
+        )
     ]

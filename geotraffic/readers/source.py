@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from geotraffic.core.notices import Notice
 from geotraffic.core.settings import Units
 from geotraffic.network.turns import no_turns
 from geotraffic.readers.tables import Table
@@ -24,6 +25,6 @@ class Source:
     is_text: bool = False  # its cells were read as text, whatever they hold
     decimal_comma: bool = False  # numbers held as text use a decimal comma
     credit: str = ""
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
     turns: pd.DataFrame = field(default_factory=no_turns)  # the file's own rules
     movements: Table | None = None  # of GMNS, which become rules once the links are understood

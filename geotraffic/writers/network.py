@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice
 from geotraffic.formats.column_types import type_of
 from geotraffic.formats.layout import (
     METADATA_TABLE,
@@ -36,7 +37,7 @@ from geotraffic.writers.layers import LAYER_WRITERS
 from geotraffic.writers.tables import as_wkt, write_csv
 
 
-def save_network(network: Network, path: Path, asked: str | None) -> list[str]:
+def save_network(network: Network, path: Path, asked: str | None) -> list[Notice]:
     """Write in the format that was asked for, or else the suffix's. Return warnings."""
     kind, reading = _format(path, asked), network._reading
     links = rederived(network.links, reading.links)
@@ -70,7 +71,7 @@ def _source_files(network: Network) -> list[Path]:
     return files
 
 
-def _write(network: Network, links: gpd.GeoDataFrame, path: Path, kind: str) -> list[str]:
+def _write(network: Network, links: gpd.GeoDataFrame, path: Path, kind: str) -> list[Notice]:
     metadata, notes = _metadata(network), []
     parts: list[tuple[str, gpd.GeoDataFrame, Shape, Path]] = [
         ("links", links, "line", path),
@@ -123,6 +124,7 @@ def _metadata(network: Network) -> dict[str, Any]:
         "crs": links.crs and links.crs.srs,
         "credit": network.credit,
         "warnings": network.warnings,
+        "notices": [notice.record() for notice in network.notices],
         "minutes_per_toll": reading.minutes_per_toll,
         "minutes_per_km": reading.minutes_per_km,
         "lengths_are_measured": bool(is_measured),
