@@ -9,6 +9,7 @@ import pandas as pd
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
+from geotraffic.core.notices import Notice
 from geotraffic.core.settings import DemandSettings
 from geotraffic.core.wording import listed
 from geotraffic.readers.demand_columns import ENDS, end_columns
@@ -30,7 +31,7 @@ _TABLE_SUFFIXES = (".csv", ".txt", ".tsv", ".xlsx", ".xls", ".ods")
 
 def read_bus_shares(
     source: PathLike | pd.DataFrame, settings: DemandSettings
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[pd.DataFrame, list[Notice]]:
     """`origin`, `destination` and the values that the table has, a row for each pair."""
     table = as_table(source, "The table of shares")
     titles = _value_titles(table)

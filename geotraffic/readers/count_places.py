@@ -11,6 +11,7 @@ from pyproj import CRS
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
+from geotraffic.core.notices import Notice
 from geotraffic.core.settings import CountSettings
 from geotraffic.core.wording import listed, suggestion
 from geotraffic.readers.crs import SCHEMATIC, with_settled_crs
@@ -45,7 +46,12 @@ def read_places(layer: Table, settings: CountSettings, network_crs: CRS | None) 
     # Beside points, a bare id is more likely the counter's than a link's.
     may_guess = link is None and settings.id_field is None and not is_point.any()
     if may_guess and (link := first_column(("id", "no"), layer.rows)) and ends[0] is None:
-        layer.warnings.append(f"{layer.name}: the column '{link}' was taken as the link_id.")
+        layer.warn(
+            "column_assumed",
+            f"the column '{link}' was taken as the link_id.",
+            column=link,
+            taken_as="link_id",
+        )
     columns = {"link_id": link, "from_node": ends[0], "to_node": ends[1]}
     places = pd.DataFrame({ours: labels_in(layer, theirs) for ours, theirs in columns.items()})
     named = places["link_id"].notna() | (places["from_node"].notna() & places["to_node"].notna())
@@ -60,7 +66,12 @@ def read_places(layer: Table, settings: CountSettings, network_crs: CRS | None) 
     except InputError as error:
         if not named.all():
             raise
-        layer.warnings.append(f"{error} The counts name their links, so the points were not used.")
+        layer.warnings.append(
+            Notice(
+                "count_points_unused",
+                f"{error} The counts name their links, so the points were not used.",
+            )
+        )
         points = gpd.GeoSeries([None] * len(places), places.index, network_crs)
     return gpd.GeoDataFrame(places.join(_directions(layer, settings)), geometry=points)
 
@@ -116,7 +127,11 @@ def _points(
     cells = shapes.to_numpy().copy()
     if (is_line := shapely.get_dimensions(cells) == 1).any():
         cells[is_line] = shapely.line_interpolate_point(cells[is_line], 0.5, normalized=True)
-        layer.warnings.append(f"{layer.name}: lines that name no link were placed by their middle.")
+        layer.warn(
+            "count_lines_placed",
+            "lines that name no link were placed by their middle.",
+            counts=is_line.sum(),
+        )
     points = gpd.GeoDataFrame(geometry=shapely.centroid(cells), index=shapes.index, crs=shapes.crs)
     stated = settings.crs or (SCHEMATIC if network_crs is None and points.crs is None else None)
     points, notes = with_settled_crs(points, stated, layer.name, "crs under [counts]", network_crs)

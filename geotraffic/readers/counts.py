@@ -10,6 +10,7 @@ from pyproj import CRS
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
+from geotraffic.core.notices import NOTE, WARNING, Notice
 from geotraffic.core.settings import CountSettings
 from geotraffic.core.wording import counted, listed
 from geotraffic.network.classes import STANDARD_CLASSES, class_name
@@ -30,7 +31,7 @@ _ALL_VEHICLES = ("", ALL, "total", "all_vehicles", "vehicles")
 
 def read_counts(
     source: PathLike | pd.DataFrame, settings: CountSettings, network_crs: CRS | None
-) -> tuple[gpd.GeoDataFrame, list[str]]:
+) -> tuple[gpd.GeoDataFrame, list[Notice]]:
     """A row for each count, and warnings.
 
     The columns are `count_id`, `class`, `screenline`, `count` and those of `read_places`. The
@@ -97,11 +98,15 @@ def _value_columns(layer: Table, field: str | None) -> dict[str, str]:
         )
     if [plain(name) for name in columns] != ["count"]:
         read = (f"'{name}' ({'all vehicles' if of == ALL else of})" for name, of in columns.items())
-        layer.warnings.append(f"{layer.name}: counts were read from {listed(read)}.")
+        layer.warn(
+            "count_columns", f"counts were read from {listed(read)}.", NOTE, columns=list(columns)
+        )
     if unused := [n for n in rows if n not in columns and re.search("(?i)[ _]counts?$", n)]:
-        layer.warnings.append(
-            f"{layer.name}: not read as counts: {listed(unused)}. Classes other than "
-            f"{listed(STANDARD_CLASSES)} need a row for each count, with a class column."
+        layer.warn(
+            "columns_ignored",
+            f"not read as counts: {listed(unused)}. Classes other than "
+            f"{listed(STANDARD_CLASSES)} need a row for each count, with a class column.",
+            columns=unused,
         )
     return columns
 
@@ -121,7 +126,12 @@ def _values(layer: Table, column: str, settings: CountSettings) -> pd.Series:
     where = f"{layer.name}, column '{column}'"
     if len(blank := values.index[values.isna()]):
         layer.warnings.append(
-            f"{where}: left out {counted(len(blank), 'blank count')} ({rows_named(blank)})."
+            Notice(
+                "blank_counts",
+                f"{where}: left out {counted(len(blank), 'blank count')} ({rows_named(blank)}).",
+                counts=len(blank),
+                column=column,
+            )
         )
     values = values.dropna()
     if not (zeros := int((values == 0).sum())):
@@ -133,7 +143,9 @@ def _values(layer: Table, column: str, settings: CountSettings) -> pd.Series:
     if settings.zero_is_missing is None:
         other = "false under [counts] keeps them" if missing else "true under [counts] omits them"
         note += f" zero_is_missing = {other}."
-    layer.warnings.append(note)
+    code = "zero_counts_left_out" if missing else "zero_counts_kept"
+    severity = WARNING if settings.zero_is_missing is None else NOTE
+    layer.warnings.append(Notice(code, note, severity, counts=zeros, column=column))
     return values[values > 0] if missing else values
 
 

@@ -4,6 +4,7 @@ import pandas as pd
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
+from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.wording import counted, listed
 from geotraffic.readers.fields import first_column
 from geotraffic.readers.layers import as_table
@@ -11,7 +12,7 @@ from geotraffic.readers.text import PathLike
 from geotraffic.readers.values import holds_numbers, refuse_cells
 
 
-def read_daily_counts(source: PathLike | pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+def read_daily_counts(source: PathLike | pd.DataFrame) -> tuple[pd.DataFrame, list[Notice]]:
     """`link_id`, `direction` and `count`, a row for each day; and warnings.
 
     The source has a row for each link and day with a `count`, or a column for each day.
@@ -30,7 +31,14 @@ def read_daily_counts(source: PathLike | pd.DataFrame) -> tuple[pd.DataFrame, li
             f"It has: {listed(rows.columns, 30)}."
         )
     if count is None:
-        warnings.append(f"{table.name}: these columns were read as days: {listed(days, 12)}.")
+        warnings.append(
+            Notice(
+                "count_columns",
+                f"{table.name}: these columns were read as days: {listed(days, 12)}.",
+                NOTE,
+                columns=days,
+            )
+        )
 
     ids = as_labels(rows[link])
     refuse_cells(rows[link], ids.isna(), table.name, "it is blank.")
@@ -41,5 +49,11 @@ def read_daily_counts(source: PathLike | pd.DataFrame) -> tuple[pd.DataFrame, li
         places.assign(count=table.amounts(rows[day], "it must be zero or more.")) for day in days
     )
     if blanks := int(counts["count"].isna().sum()):
-        warnings.append(f"{table.name}: left out {counted(blanks, 'blank count')}.")
+        warnings.append(
+            Notice(
+                "blank_counts",
+                f"{table.name}: left out {counted(blanks, 'blank count')}.",
+                counts=blanks,
+            )
+        )
     return counts.dropna(), warnings

@@ -7,6 +7,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice
 from geotraffic.core.settings import DemandSettings
 from geotraffic.core.wording import listed
 from geotraffic.network.classes import STANDARD_CLASSES, class_name
@@ -27,13 +28,18 @@ _NAMES_APPLIED = "geotraffic_names"
 
 
 def read_demand_table(
-    source: Demand, settings: DemandSettings, *, classes: Collection[str] = ()
-) -> tuple[pd.DataFrame, list[str]]:
+    source: Demand,
+    settings: DemandSettings,
+    *,
+    classes: Collection[str] = (),
+    expected: Collection[str] = (),
+) -> tuple[pd.DataFrame, list[Notice]]:
     """`origin, destination` and the trips of each class, unscaled, with warnings.
 
     The source is a file or a DataFrame, a mapping from classes to those, or a list of those and of
     `(class, source)` pairs. A lone column of trips is cars, unless it is named for a standard class
-    or one of `classes`.
+    or one of `classes`. The columns in `expected` are another reader's: they are neither read as
+    trips nor mentioned.
     """
     sources = demand_sources(source)
     described = {*STANDARD_CLASSES, *map(class_name, classes)}
@@ -48,7 +54,7 @@ def read_demand_table(
         if attrs.get(_NAMES_APPLIED) == names:
             own_settings = DemandSettings()
             found.update(wanted_columns(settings))
-        request = Request(own_settings, known, named, len(sources) == 1, found)
+        request = Request(own_settings, known, named, len(sources) == 1, found, expected)
         trips = read_trips(each, request)
         is_listed_file = each is not source and not isinstance(each, pd.DataFrame)
         table = by_class(trips, request, Path(each).name if is_listed_file else "")

@@ -48,5 +48,7 @@ def trip_counts(cells: pd.DataFrame, table: Table) -> pd.DataFrame:
             trips = np.nan_to_num(trips)
         counts[title] = trips
     if blanks:
-        table.warnings.append(f"{table.name}: {counted(blanks, 'blank cell')} counted as 0 trips.")
+        table.warn(
+            "blank_cells", f"{counted(blanks, 'blank cell')} counted as 0 trips.", cells=blanks
+        )
     return pd.DataFrame(counts, index=cells.index)

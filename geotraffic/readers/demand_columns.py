@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Iterable, Mapping
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice
 from geotraffic.core.wording import listed
 from geotraffic.network.classes import STANDARD_CLASSES, class_name
 from geotraffic.readers.tables import SPREADSHEET_ERROR, Table
@@ -124,11 +125,22 @@ def trip_columns(table: Table, titles: list[str], known: Collection[str]) -> lis
     return chosen
 
 
-def unlike_their_names(names: Iterable[str], known: Collection[str]) -> list[str]:
+def ignored_columns_notice(source: str, columns: list[str]) -> Notice:
+    """The notice that these columns of a demand table were not read."""
+    text = f"{source}: these columns do not hold trips and were ignored: {listed(columns)}."
+    return Notice("demand_columns_ignored", text, columns=columns, source=source)
+
+
+def unlike_their_names(names: Iterable[str], known: Collection[str]) -> list[Notice]:
     """Warnings for classes such as `light_truck` that nothing describes, and so drive as cars."""
     return [
-        f"The class '{name}' is not described in the study, so it behaves as a car. "
-        f'To change that, add like = "{hint}" under [classes.{name}].'
+        Notice(
+            "class_not_described",
+            f"The class '{name}' is not described in the study, so it behaves as a car. "
+            f'To change that, add like = "{hint}" under [classes.{name}].',
+            name=name,
+            like=hint,
+        )
         for name in names
         if name not in known
         for hint in classes_hinted(name, STANDARD_CLASSES)[:1]

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from geotraffic import limits
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.wording import counted, listed, suggestion
 from geotraffic.readers import demand_columns as columns
 from geotraffic.readers.demand_cells import are_totals, trip_counts, zone_labels
@@ -51,7 +52,9 @@ def table_trips(table: Table, request: Request, *, index_is_lines: bool = True) 
 
 
 def _long_trips(table: Table, ends: list[str], request: Request) -> Trips:
-    others = [title for title in table.rows.columns if title not in (*ends, *ENDS)]
+    others = [
+        title for title in table.rows.columns if title not in (*ends, *ENDS, *request.expected)
+    ]
     class_title = columns.class_column(table, others)
     key_titles = [*ends, class_title] if class_title else ends
     others = [title for title in others if title != class_title]
@@ -62,10 +65,7 @@ def _long_trips(table: Table, ends: list[str], request: Request) -> Trips:
         if class_title:
             trip_titles = [_only_trip_column(table, class_title, trip_titles)]
         if ignored := [title for title in others if title not in trip_titles]:
-            table.warnings.append(
-                f"{table.name}: these columns do not hold trips and were ignored: "
-                f"{listed(ignored)}."
-            )
+            table.warnings.append(columns.ignored_columns_notice(table.name, ignored))
     rows = _without_totals(table, key_titles)
     keys = pd.DataFrame(
         {
@@ -82,8 +82,13 @@ def _long_trips(table: Table, ends: list[str], request: Request) -> Trips:
     repeats = _repeats(keys)
     if repeats.any():
         table.warnings.append(
-            f"{table.name} lists {counted(len(keys[repeats].drop_duplicates()), 'pair')} more "
-            f"than once ({rows_named(rows.index[repeats].unique())}). The trips were summed."
+            Notice(
+                "duplicates_summed",
+                f"{table.name} lists {counted(len(keys[repeats].drop_duplicates()), 'pair')} more "
+                f"than once ({rows_named(rows.index[repeats].unique())}). The trips were summed.",
+                NOTE,
+                rows=repeats.sum(),
+            )
         )
     demand = pd.concat([keys[ENDS], trips], axis="columns")
     if class_title or repeats.any():
@@ -112,7 +117,12 @@ def _without_totals(table: Table, key_titles: list[str]) -> pd.DataFrame:
             f"{table.name} holds only totals. Give each row an origin, a destination and, "
             "if there is such a column, a class such as 'car'."
         )
-    table.warnings.append(f"{table.name}: totals were left out ({rows_named(rows.index[totals])}).")
+    table.warn(
+        "totals_left_out",
+        f"totals were left out ({rows_named(rows.index[totals])}).",
+        NOTE,
+        rows=totals.sum(),
+    )
     return rows[~totals]
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from geotraffic import limits
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels, positions
+from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.wording import listed
 from geotraffic.readers.demand_cells import are_totals, trip_counts, zone_labels
 from geotraffic.readers.demand_columns import end_named
@@ -45,7 +46,13 @@ def matrix_as_long(table: Table, *, index_is_lines: bool) -> Table:
         )
     total_rows, total_columns = are_totals(origins), are_totals(cells.columns.to_series())
     if total_rows.any() or total_columns.any():
-        table.warnings.append(f"{table.name}: the matrix's totals were left out.")
+        table.warn(
+            "totals_left_out",
+            "the matrix's totals were left out.",
+            NOTE,
+            rows=total_rows.sum(),
+            columns=total_columns.sum(),
+        )
         origins, cells = origins[~total_rows], cells.loc[~total_rows, ~total_columns]
     limits.check_zones(max(cells.shape), table.name)
     if cells.columns.str.startswith(UNNAMED).any():
@@ -58,8 +65,12 @@ def matrix_as_long(table: Table, *, index_is_lines: bool) -> Table:
     ]
     if one_sided:
         table.warnings.append(
-            f"{table.name} is not square: these zones have only a row or only a column: "
-            f"{listed(one_sided)}."
+            Notice(
+                "matrix_not_square",
+                f"{table.name} is not square: these zones have only a row or only a column: "
+                f"{listed(one_sided)}.",
+                zones=len(one_sided),
+            )
         )
     trips = trip_counts(cells, table).to_numpy()
     row, column = np.nonzero(trips)

@@ -19,6 +19,7 @@ class Request:
     named: str | None = None  # the class that the source was given for
     is_alone: bool = True  # if not, a name in the settings may be meant for another source
     found: set[str] = field(default_factory=set)  # the classes that `columns` has given so far
+    expected: Collection[str] = ()  # titles of columns that another reader takes
 
     def choice(self, titles: Collection[str], source: str) -> dict[str, list[str]]:
         """The titles that `[demand] columns` sums for each class. Empty if it does not apply."""

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice
 from geotraffic.core.settings import DemandSettings
 from geotraffic.core.wording import listed
 from geotraffic.readers import demand_columns as columns
@@ -82,7 +83,12 @@ def _omx_trips(file: Path, request: Request) -> Trips:
     table = read_omx(file, request.settings, choose)
     if ignored:
         table.warnings.append(
-            f"{file.name}: these matrices do not hold trips and were ignored: {listed(ignored)}."
+            Notice(
+                "matrices_ignored",
+                f"{file.name}: these matrices do not hold trips and were ignored: "
+                f"{listed(ignored)}.",
+                matrices=ignored,
+            )
         )
     rows = table.rows.rename(columns=own_classes)
     return Trips(table.name, rows, table.warnings, titles_are_classes=bool(own_classes))
@@ -116,7 +122,9 @@ def _workbook_trips(file: Path, request: Request) -> Trips:
     ends_only = DemandSettings(origin=settings.origin, destination=settings.destination)
     parts = []
     for sheet, name in zip(sheets, classes, strict=True):
-        part = Request(ends_only, request.known, named=name, is_alone=False)
+        part = Request(
+            ends_only, request.known, named=name, is_alone=False, expected=request.expected
+        )
         trips = table_trips(sheet_table(sheet), part)
         if len(trips.titles) > 1:
             trips.rows = by_class(trips, part)

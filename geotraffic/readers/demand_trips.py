@@ -9,6 +9,7 @@ import pandas as pd
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import joined
+from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.wording import listed
 from geotraffic.network.classes import PERSONS
 from geotraffic.readers import demand_columns as columns
@@ -24,7 +25,7 @@ class Trips:
 
     name: str
     rows: pd.DataFrame
-    warnings: list[str]
+    warnings: list[Notice]
     titles_are_classes: bool = False
     sheet_class: str | None = None  # what the only sheet is named for
 
@@ -51,8 +52,12 @@ def by_class(trips: Trips, request: Request, file_name: str = "") -> pd.DataFram
         )
     if unused := [name for name in rows.columns[2:] if name != request.named]:
         trips.warnings.append(
-            f"{trips.name} was given for '{request.named}', so these were ignored: "
-            f"{listed(unused)}."
+            Notice(
+                "classes_ignored",
+                f"{trips.name} was given for '{request.named}', so these were ignored: "
+                f"{listed(unused)}.",
+                classes=unused,
+            )
         )
     return rows[[*ENDS, request.named]]
 
@@ -70,7 +75,14 @@ def _lone_class(trips: Trips, request: Request, file_name: str) -> str:
     (title,) = trips.titles
     stated = title if trips.titles_are_classes else columns.known_class(title, request.known)
     if request.named and stated not in (None, request.named):
-        trips.warnings.append(f"{trips.name}: '{title}' was taken as '{request.named}', as asked.")
+        trips.warnings.append(
+            Notice(
+                "class_as_given",
+                f"{trips.name}: '{title}' was taken as '{request.named}', as asked.",
+                NOTE,
+                name=request.named,
+            )
+        )
     if name := request.named or stated or trips.sheet_class:
         return name
     is_general = columns.is_any_trips(title)
@@ -83,12 +95,20 @@ def _lone_class(trips: Trips, request: Request, file_name: str) -> str:
             )
         if hints:
             trips.warnings.append(
-                f"{trips.name}: the trips were taken as '{hints[0]}', from the name '{words}'."
+                Notice(
+                    "class_assumed",
+                    f"{trips.name}: the trips were taken as '{hints[0]}', from the name '{words}'.",
+                    name=hints[0],
+                )
             )
             return hints[0]
     if not is_general:
         trips.warnings.append(
-            f"{trips.name}: '{title}' is not a known class, so it was taken as 'car'."
+            Notice(
+                "class_assumed",
+                f"{trips.name}: '{title}' is not a known class, so it was taken as 'car'.",
+                name="car",
+            )
         )
     return "car"
 
@@ -109,7 +129,12 @@ def _several_classes(trips: Trips, request: Request) -> pd.DataFrame:
                 "class, such as 'car' and 'truck', or choose with columns under [demand]."
             )
         trips.warnings.append(
-            f"{trips.name}: '{title}' is the sum of the classes and was left out."
+            Notice(
+                "totals_left_out",
+                f"{trips.name}: '{title}' is the sum of the classes and was left out.",
+                NOTE,
+                columns=1,
+            )
         )
     titles: dict[str, str] = {}
     for title in parts.columns:

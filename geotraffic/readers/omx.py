@@ -131,7 +131,9 @@ def _pairs(
         places.append(used + start * width)
         values.append(block[:, used])
     if blanks:
-        table.warnings.append(f"{table.name}: {counted(blanks, 'blank cell')} counted as 0 trips.")
+        table.warn(
+            "blank_cells", f"{counted(blanks, 'blank cell')} counted as 0 trips.", cells=blanks
+        )
     row, column = np.divmod(np.concatenate(places), width)
     rows = pd.DataFrame(
         {"origin": origins.array.take(row), "destination": destinations.array.take(column)}

@@ -8,6 +8,7 @@ import pandas as pd
 from geotraffic import limits
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
+from geotraffic.core.notices import Notice
 from geotraffic.core.settings import DemandSettings
 from geotraffic.core.wording import listed, suggestion
 from geotraffic.readers.demand_columns import ENDS, end_named, title_among
@@ -18,7 +19,7 @@ _SIDES = ("rows", "columns")
 
 def matrix_zones(
     lookups: dict[str, Any], shape: tuple[int, int], settings: DemandSettings, source: str
-) -> tuple[tuple[pd.Series, pd.Series], list[str]]:
+) -> tuple[tuple[pd.Series, pd.Series], list[Notice]]:
     """The origins and the destinations, from the file's lookup datasets, and warnings."""
     wanted = None
     if settings.lookup is not None:
@@ -35,10 +36,21 @@ def matrix_zones(
         )
     else:
         origins, destinations = (pd.Series(np.arange(1, count + 1)) for count in shape)
-        warnings.append(f"{source} has no lookup, so its zones were numbered 1 to {max(shape)}.")
+        warnings.append(
+            Notice(
+                "zones_numbered",
+                f"{source} has no lookup, so its zones were numbered 1 to {max(shape)}.",
+                zones=max(shape),
+            )
+        )
     if shape[0] != shape[1]:
         warnings.append(
-            f"{source} is not square: it has {shape[0]:,} origins and {shape[1]:,} destinations."
+            Notice(
+                "matrix_not_square",
+                f"{source} is not square: it has {shape[0]:,} origins and "
+                f"{shape[1]:,} destinations.",
+                zones=abs(shape[0] - shape[1]),
+            )
         )
     return (origins, destinations), warnings
 

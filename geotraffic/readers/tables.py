@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from geotraffic import limits
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import NOTE, WARNING, Notice, Severity
 from geotraffic.core.wording import listed, suggestion
 from geotraffic.formats.formula_guard import unguarded
 from geotraffic.readers.decimal_marks import uses_decimal_comma
@@ -40,9 +42,13 @@ class Table:
 
     name: str  # for messages
     rows: pd.DataFrame  # a GeoDataFrame if it has geometry
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
     is_text: bool = False  # its cells are text whatever they hold, with blanks missing
     decimal_comma: bool = False
+
+    def warn(self, code: str, text: str, severity: Severity = WARNING, /, **figures: Any) -> None:
+        """Add a notice that starts with the table's name."""
+        self.warnings.append(Notice(code, text, severity, **figures).about(self.name))
 
     def numbers(self, cells: pd.Series) -> pd.Series:
         """Some of its cells as floats, with NaN for blanks."""
@@ -79,7 +85,7 @@ def read_unguarded(file: Path, encoding: str | None, sheet: str | None = None) -
 def sheet_table(sheet: Sheet) -> Table:
     """The table on a sheet. Formulas for its totals need no saved values."""
     text, decimal_comma = as_tabbed_text(sheet)
-    warnings: list[str] = []
+    warnings: list[Notice] = []
     rows, _ = _rows(text, "\t", sheet.source, warnings)
     totals = [title for title in rows.columns if re.fullmatch(TOTAL, title)]
     warnings += check_faults(rows.drop(columns=totals), sheet)
@@ -109,12 +115,19 @@ def _workbook_table(file: Path, wanted: str | None) -> Table:
 
 
 def _rows(
-    text: str, known_separator: str | None, name: str, warnings: list[str]
+    text: str, known_separator: str | None, name: str, warnings: list[Notice]
 ) -> tuple[pd.DataFrame, str]:
     """The cells under their column names, and the separator. What is skipped is warned of."""
     separator, header_line, titles = find_layout(text, known_separator)
     if titles:
-        warnings.append(f"{name}: the text above the header was skipped: {_quoted(titles)}.")
+        warnings.append(
+            Notice(
+                "title_skipped",
+                f"{name}: the text above the header was skipped: {_quoted(titles)}.",
+                NOTE,
+                lines=len(titles),
+            )
+        )
     text = text.split("\n", header_line)[-1]
     width = 0 if separator in (SPACES, WIDE_SPACES) else text.count(separator, 0, text.find("\n"))
     limits.check_table(text.count("\n") - 1, width + 1, name)
@@ -128,8 +141,12 @@ def _rows(
     if notes.any():
         texts = (" ".join(records.row(record)) for record in np.flatnonzero(notes)[:3].tolist())
         warnings.append(
-            f"{name}: {rows_named(pd.Index(records.lines[notes]))} held notes, units or totals and "
-            f"not data: {_quoted(list(texts))}."
+            Notice(
+                "note_rows_skipped",
+                f"{name}: {rows_named(pd.Index(records.lines[notes]))} held notes, units or totals "
+                f"and not data: {_quoted(list(texts))}.",
+                rows=notes.sum(),
+            )
         )
         records = records.without(notes)
     warnings += _check_lengths(records, len(header), name, spaced, text.endswith("\n"))
@@ -216,7 +233,7 @@ def _is_footer(cells: list[str], width: int, count: int, numbered: bool) -> bool
 
 def _check_lengths(
     records: Records, width: int, name: str, spaced: bool, ends_cleanly: bool
-) -> list[str]:
+) -> list[Notice]:
     long = records.spans > width
     if long.any():
         raise InputError(
@@ -235,7 +252,9 @@ def _check_lengths(
         raise InputError(f"{problem} Spaces do not show which is missing: fill it, or save as CSV.")
     if short[-1] and short.sum() == 1 and not ends_cleanly:
         raise InputError(f"{problem} The file looks cut short: complete the row, or copy it again.")
-    return [f"{problem} The last columns were taken as blank."]
+    return [
+        Notice("short_rows", f"{problem} The last columns were taken as blank.", rows=short.sum())
+    ]
 
 
 def _frame(records: Records, header: list[str], name: str) -> pd.DataFrame:

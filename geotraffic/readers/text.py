@@ -9,6 +9,7 @@ from pathlib import Path
 
 from geotraffic import limits
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import NOTE, Notice
 from geotraffic.readers.packing import UNPACKING_ERRORS, packing_of, unpacked_chunks
 
 PathLike = str | os.PathLike[str]
@@ -56,7 +57,7 @@ def starts_with(file: Path, *signatures: bytes) -> bool:
         return stream.read(max(map(len, signatures))).startswith(signatures)
 
 
-def read_text(path: PathLike, *, encoding: str | None = None) -> tuple[str, list[str]]:
+def read_text(path: PathLike, *, encoding: str | None = None) -> tuple[str, list[Notice]]:
     """The text of a plain, gzip or bzip2 file, with `\\n` line ends, and warnings.
 
     A byte-order mark outranks `encoding`, which outranks a guess.
@@ -73,8 +74,13 @@ def read_text(path: PathLike, *, encoding: str | None = None) -> tuple[str, list
     warnings = []
     if not encoding and chosen in _CODE_PAGES:
         warnings.append(
-            f"{file.name} is not UTF-8 and was read as {chosen} ({_CODE_PAGES[chosen]}). "
-            "If names look wrong, state its encoding."
+            Notice(
+                "encoding_guessed",
+                f"{file.name} is not UTF-8 and was read as {chosen} ({_CODE_PAGES[chosen]}). "
+                "If names look wrong, state its encoding.",
+                NOTE,
+                encoding=chosen,
+            )
         )
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")

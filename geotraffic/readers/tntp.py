@@ -11,6 +11,7 @@ import pandas as pd
 from geotraffic import limits
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
+from geotraffic.core.notices import Notice
 from geotraffic.core.settings import LengthUnit, SpeedUnit, TimeUnit, Units
 from geotraffic.core.wording import counted, listed
 from geotraffic.readers.packing import UNPACKING_ERRORS, unpacked_chunks
@@ -160,7 +161,7 @@ def _units(file: TntpFile) -> Units:
     return Units.model_validate(stated)
 
 
-def _check_count(file: TntpFile, links: pd.DataFrame) -> list[str]:
+def _check_count(file: TntpFile, links: pd.DataFrame) -> list[Notice]:
     stated = file.stated("NUMBER OF LINKS")
     if stated is None or stated == len(links):
         return []
@@ -176,7 +177,7 @@ def _check_count(file: TntpFile, links: pd.DataFrame) -> list[str]:
             f"{problem} It looks cut short. "
             "Copy it again, or correct the header if links were removed on purpose."
         )
-    return [problem]
+    return [Notice("tntp_header_differs", problem, difference=abs(lost), stated=stated)]
 
 
 def _node_file_beside(path: Path) -> Path | None:
@@ -187,7 +188,7 @@ def _node_file_beside(path: Path) -> Path | None:
     )
 
 
-def _read_nodes(path: Path, encoding: str | None) -> tuple[gpd.GeoDataFrame, list[str]]:
+def _read_nodes(path: Path, encoding: str | None) -> tuple[gpd.GeoDataFrame, list[Notice]]:
     file = read_tntp_file(path, encoding)
     file.expect("node")
     cells = _cells(file)
@@ -206,8 +207,12 @@ def _read_nodes(path: Path, encoding: str | None) -> tuple[gpd.GeoDataFrame, lis
     )
     if in_degrees:
         file.warnings.append(
-            f"{file.name} states no coordinate system. Its values fit degrees, "
-            "so EPSG:4326 was assumed."
+            Notice(
+                "crs_assumed",
+                f"{file.name} states no coordinate system. Its values fit degrees, "
+                "so EPSG:4326 was assumed.",
+                crs="EPSG:4326",
+            )
         )
     nodes = gpd.GeoDataFrame(
         {"node_id": _values(cells["node_id"], file.name)},

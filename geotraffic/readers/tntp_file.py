@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice
 from geotraffic.readers.text import PathLike, existing_file, read_text
 
 Line = tuple[int, str]  # its number and its text
@@ -23,7 +24,7 @@ class TntpFile:
     metadata: dict[str, str]
     headings: list[str]  # the lines above the first row that may name columns
     rows: list[Line]
-    warnings: list[str]
+    warnings: list[Notice]
 
     def stated(self, tag: str) -> float | None:
         """A number from the metadata. Some files write -1 for one that they do not know."""

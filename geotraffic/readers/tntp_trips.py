@@ -6,6 +6,7 @@ import re
 import pandas as pd
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice
 from geotraffic.core.wording import listed
 from geotraffic.readers.text import PathLike
 from geotraffic.readers.tntp_file import TntpFile, read_tntp_file
@@ -19,7 +20,7 @@ _ROUNDING = 1e-4  # the header's total was often taken before the entries were r
 
 def read_tntp_trips(
     path: PathLike, *, encoding: str | None = None
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[pd.DataFrame, list[Notice]]:
     """The non-zero `origin, destination, trips`, indexed by line number, and warnings."""
     file = read_tntp_file(path, encoding)
     file.expect("trips")
@@ -46,7 +47,7 @@ def read_tntp_trips(
     return table[table["trips"] != 0], warnings
 
 
-def _check_total(file: TntpFile, total: float, last_origin: str) -> list[str]:
+def _check_total(file: TntpFile, total: float, last_origin: str) -> list[Notice]:
     stated = file.stated("TOTAL OD FLOW")
     if stated is None or math.isclose(total, stated, rel_tol=_ROUNDING):
         return []
@@ -60,4 +61,4 @@ def _check_total(file: TntpFile, total: float, last_origin: str) -> list[str]:
             f"{problem} It looks cut short, at origin {last_origin}. "
             "Copy it again, or correct the header if trips were removed on purpose."
         )
-    return [problem]
+    return [Notice("tntp_header_differs", problem, difference=abs(stated - total), stated=stated)]

@@ -6,6 +6,7 @@ import pandas as pd
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
+from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.settings import Settings, ZoneSettings
 from geotraffic.core.wording import counted, listed, suggestion
 from geotraffic.limits import check_zones
@@ -30,7 +31,7 @@ _OTHER_ID_NAMES = ("no", "id", "node_id", "node", "centroid")
 
 def read_trip_ends(
     source: PathLike | pd.DataFrame, study: Settings
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[pd.DataFrame, list[Notice]]:
     """`zone_id`, `<class>_origins`, `<class>_destinations` and any `intrazonal_cost`; and notes."""
     table = _table(source, study.zones, "The table of trip ends", "trip_ends")
     known = [*STANDARD_CLASSES, *study.classes]
@@ -61,7 +62,7 @@ def read_trip_ends(
 
 def read_zone_attributes(
     source: PathLike | pd.DataFrame, columns: list[str], study: Settings
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[pd.DataFrame, list[Notice]]:
     """`zone_id`, the named columns as floats and any `intrazonal_cost`; and notes."""
     table = _table(source, study.zones, "The zone table", None)
     has_ids = isinstance(source, pd.DataFrame) and "zone_id" in table.rows
@@ -99,7 +100,12 @@ def _id_column(table: Table, source: object, settings: ZoneSettings) -> str:
             f"It has: {listed(table.rows.columns, 30)}."
         )
     if plain(column) not in ("zoneid", "zone"):
-        table.warnings.append(f"{table.name}: the column '{column}' was taken as the zone_id.")
+        table.warn(
+            "column_assumed",
+            f"the column '{column}' was taken as the zone_id.",
+            column=column,
+            taken_as="zone_id",
+        )
     return column
 
 
@@ -143,8 +149,10 @@ def _drop_units(table: Table, id_column: str, used: list[str]) -> None:
     cells = [first[title].astype("str") for title in used]
     words = pd.concat(cells).dropna() if cells else pd.Series(dtype="str")
     if first[id_column].isna().all() and len(words) and not words.str.contains(r"\d").any():
-        table.warnings.append(
-            f"{table.name}: {rows_named(first.index)} held units and not data: {listed(words)}."
+        table.warn(
+            "note_rows_skipped",
+            f"{rows_named(first.index)} held units and not data: {listed(words)}.",
+            rows=1,
         )
         table.rows = table.rows.iloc[1:]
 
@@ -156,7 +164,12 @@ def _says_total(cells: pd.Series) -> pd.Series:
 def _drop_totals(table: Table, is_total: pd.Series) -> None:
     if is_total.any():
         rows = rows_named(table.rows.index[is_total])
-        table.warnings.append(f"{table.name}: {rows} held totals, which were left out.")
+        table.warn(
+            "totals_left_out",
+            f"{rows} held totals, which were left out.",
+            NOTE,
+            rows=is_total.sum(),
+        )
         table.rows = table.rows[~is_total]
 
 
@@ -194,8 +207,13 @@ def _amounts(table: Table, title: str) -> pd.Series:
     values = _checked(table, title)
     if len(blank := values.index[values.isna()]):
         table.warnings.append(
-            f"{table.name}, column '{title}': {counted(len(blank), 'blank cell')} taken as 0 "
-            f"({rows_named(blank)})."
+            Notice(
+                "blank_cells",
+                f"{table.name}, column '{title}': {counted(len(blank), 'blank cell')} taken as 0 "
+                f"({rows_named(blank)}).",
+                cells=len(blank),
+                column=title,
+            )
         )
     return values.fillna(0.0)
 
@@ -208,8 +226,10 @@ def _mention_unused(table: Table, used: list[str | None]) -> None:
         if title not in used and not str(title).startswith(UNNAMED) and holds_numbers(cells)
     ]
     if unused:
-        table.warnings.append(
-            f"{table.name}: these columns are not trip ends and were not used: {listed(unused)}."
+        table.warn(
+            "columns_ignored",
+            f"these columns are not trip ends and were not used: {listed(unused)}.",
+            columns=unused,
         )
 
 
@@ -217,18 +237,28 @@ def _by_zone(table: Table, keys: pd.DataFrame, values: dict[str, pd.Series]) -> 
     """A row for each zone, in the order of the file. `keys` should differ from row to row."""
     ids = keys["zone_id"].rename("zone_id")
     if len(repeated := ids[keys.duplicated()].unique()):
-        table.warnings.append(
-            f"{table.name}: zones listed more than once were summed: {listed(repeated)}."
+        table.warn(
+            "duplicates_summed",
+            f"zones listed more than once were summed: {listed(repeated)}.",
+            NOTE,
+            zones=len(repeated),
         )
     zones = pd.DataFrame(values, index=ids.index).groupby(ids, sort=False).sum()
     if column := first_column([INTRAZONAL], table.rows):
         costs = _checked(table, column).groupby(ids, sort=False)
         zones[INTRAZONAL] = costs.mean()
         if plain(column) != plain(INTRAZONAL):
-            table.warnings.append(f"{table.name}: the column '{column}' was taken as {INTRAZONAL}.")
+            table.warn(
+                "column_assumed",
+                f"the column '{column}' was taken as {INTRAZONAL}.",
+                column=column,
+                taken_as=INTRAZONAL,
+            )
         if len(differing := zones.index[costs.nunique() > 1]):
-            table.warnings.append(
-                f"{table.name}: zones with several values of '{column}' were given their mean: "
-                f"{listed(differing)}."
+            table.warn(
+                "intrazonal_costs_averaged",
+                f"zones with several values of '{column}' were given their mean: "
+                f"{listed(differing)}.",
+                zones=len(differing),
             )
     return zones.reset_index()

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice
 from geotraffic.core.wording import listed, suggestion
 from geotraffic.network.classes import class_name
 from geotraffic.readers.fields import plain
@@ -35,7 +36,7 @@ _CUBE_BAN = -1
 _NOTES = {"name", "note", "notes", "comment", "comments", "description", "geometry"}
 
 
-def turn_columns(table: Table) -> tuple[dict[str, pd.Series], list[str]]:
+def turn_columns(table: Table) -> tuple[dict[str, pd.Series], list[Notice]]:
     """A column for each of our names, blank if the table has none, and a note on the others."""
     found: dict[str, str] = {}
     for name, words in _NAMES.items():
@@ -57,7 +58,7 @@ def turn_columns(table: Table) -> tuple[dict[str, pd.Series], list[str]]:
     note = f"{table.name}: did not use {listed(repr(column) for column in unused)}."
     if not found.keys() & {"rule", "minutes", "seconds"}:
         note += " Every row is a ban, as no column is named rule, minutes or seconds."
-    return columns, [note]
+    return columns, [Notice("columns_ignored", note, columns=unused)]
 
 
 def rules_and_minutes(
@@ -79,14 +80,20 @@ def rules_and_minutes(
     return rules, minutes.where(rules == "penalty")
 
 
-def unstated_bans(columns: Mapping[str, pd.Series], rules: pd.Series, table: Table) -> list[str]:
+def unstated_bans(columns: Mapping[str, pd.Series], rules: pd.Series, table: Table) -> list[Notice]:
     """Name the blank rows among penalties, which may be gaps in the data and not bans."""
     cells = pd.DataFrame({name: columns[name] for name in ("rule", "minutes", "seconds")})
     texts = cells.astype("str").fillna("").apply(lambda column: column.str.strip().str.lower())
     is_blank = texts.isin(BLANKS).all(axis="columns")
     if not (is_blank.any() and (rules == "penalty").any()):
         return []
-    return [f"{table.name}, {rows_named(rules.index[is_blank])}: no time, so read as banned."]
+    return [
+        Notice(
+            "blank_turns_banned",
+            f"{table.name}, {rows_named(rules.index[is_blank])}: no time, so read as banned.",
+            rows=is_blank.sum(),
+        )
+    ]
 
 
 def class_cells(cells: pd.Series, known: Collection[str], source: str) -> pd.Series:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
+from geotraffic.core.notices import NOTE, Notice
 from geotraffic.readers.tables import Table
 from geotraffic.readers.turn_cells import (
     class_cells,
@@ -42,7 +43,7 @@ class _Place(NamedTuple):
 
 def read_turn_table(
     table: Table, links: gpd.GeoDataFrame, classes: Collection[str]
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[pd.DataFrame, list[Notice]]:
     """The rules, and warnings. Without a `turn_id`, a rule is called by its row."""
     columns, notes = turn_columns(table)
     rules, minutes = rules_and_minutes(columns, table)
@@ -129,7 +130,7 @@ def _nodes_after(start: Hashable, links: list[Hashable], arms: Arms) -> set[Hash
     return nodes
 
 
-def _without_repeats(turns: pd.DataFrame, source: str) -> tuple[pd.DataFrame, list[str]]:
+def _without_repeats(turns: pd.DataFrame, source: str) -> tuple[pd.DataFrame, list[Notice]]:
     is_repeat = turns.drop(columns="turn_id").duplicated()
     kept = turns[~is_repeat]
     if (clash := kept.drop(columns=["turn_id", "minutes"]).duplicated(keep=False)).any():
@@ -139,4 +140,11 @@ def _without_repeats(turns: pd.DataFrame, source: str) -> tuple[pd.DataFrame, li
         )
     if not is_repeat.any():
         return kept, []
-    return kept, [f"{source}, {rows_named(turns.index[is_repeat])}: repeats, counted once."]
+    return kept, [
+        Notice(
+            "duplicates_dropped",
+            f"{source}, {rows_named(turns.index[is_repeat])}: repeats, counted once.",
+            NOTE,
+            rows=is_repeat.sum(),
+        )
+    ]

@@ -5,6 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import NOTE, Notice
 from geotraffic.network.classes import STANDARD_CLASSES
 from geotraffic.network.network import Network
 from geotraffic.network.turns import TURN_COLUMNS, no_turns
@@ -15,12 +16,13 @@ from geotraffic.readers.tables import Table, read_table
 from geotraffic.readers.turn_ends import cells_of, rule_table
 from geotraffic.readers.turn_tables import read_turn_table
 
-LEFT_OUT = "All turn rules were left out, since turns = false."
+LEFT_OUT = Notice("turn_rules_off", "All turn rules were left out, since turns = false.", NOTE)
 
 
 def with_turns(network: Network, setting: str | bool, frame: pd.DataFrame | None) -> Network:
     """The network with the rules of the study's file and the caller's table added."""
-    reading, turns, notes = network._reading, network.turns, []
+    reading, turns = network._reading, network.turns
+    notes: list[Notice] = []
     tables = [] if frame is None else [as_table(frame, "The turn table")]
     if isinstance(setting, str):
         tables.append(read_table(setting, encoding=reading.study.network.encoding))
@@ -54,7 +56,7 @@ def require_same_places(first: Network, again: Network) -> None:
         )
 
 
-def _read(table: Table, network: Network) -> tuple[pd.DataFrame, list[str]]:
+def _read(table: Table, network: Network) -> tuple[pd.DataFrame, list[Notice]]:
     if first_column(["ib_link_id"], table.rows):
         return read_movements(table, network.links)
     classes = [*STANDARD_CLASSES, *network._reading.study.classes]

@@ -10,6 +10,7 @@ from pyproj import CRS
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
+from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.settings import ZoneSettings
 from geotraffic.core.wording import listed, suggestion
 from geotraffic.limits import check_zones
@@ -24,7 +25,7 @@ _ID_NAMES = ("zone_id", "zone", "taz", "taz_id", "zone_no", "z", "no", "id")
 
 def read_zones(
     source: PathLike | pd.DataFrame, settings: ZoneSettings, network_crs: CRS | None
-) -> tuple[gpd.GeoDataFrame, list[str]]:
+) -> tuple[gpd.GeoDataFrame, list[Notice]]:
     """A row for each zone, with `zone_id`, its shape and its other columns."""
     read = partial(read_layer, role="zones", layer=settings.layer, encoding=settings.encoding)
     layer = as_table(source, "The zone table", read)
@@ -45,12 +46,25 @@ def read_zones(
     invalid = ~shapely.is_valid(shapes)
     if invalid.any():
         shapes[invalid] = shapely.make_valid(shapes[invalid], method="structure")
-        warnings.append(f"Invalid outlines were mended: zones {listed(zones['zone_id'][invalid])}.")
+        warnings.append(
+            Notice(
+                "zone_outlines_mended",
+                f"Invalid outlines were mended: zones {listed(zones['zone_id'][invalid])}.",
+                zones=invalid.sum(),
+            )
+        )
     zones = zones.set_geometry(gpd.array.from_shapely(shapes, crs=zones.crs))
     repeated = zones["zone_id"][zones["zone_id"].duplicated()].unique()
     if len(repeated):
         zones = zones.dissolve("zone_id", as_index=False, sort=False)
-        warnings.append(f"Shapes that share a zone_id were made one zone: {listed(repeated)}.")
+        warnings.append(
+            Notice(
+                "zone_shapes_merged",
+                f"Shapes that share a zone_id were made one zone: {listed(repeated)}.",
+                NOTE,
+                zones=len(repeated),
+            )
+        )
 
     stated = settings.crs or (SCHEMATIC if network_crs is None and zones.crs is None else None)
     zones, more = with_settled_crs(zones, stated, layer.name, "crs under [zones]", network_crs)
@@ -59,7 +73,7 @@ def read_zones(
 
 def _with_ids(
     zones: gpd.GeoDataFrame, chosen: str | None, source: str
-) -> tuple[gpd.GeoDataFrame, list[str]]:
+) -> tuple[gpd.GeoDataFrame, list[Notice]]:
     column = first_column([chosen] if chosen else _ID_NAMES, zones)
     if column is None:
         raise InputError(
@@ -70,5 +84,16 @@ def _with_ids(
     if ids.hasnans:
         raise InputError(f"{source}, {rows_named(ids.index[ids.isna()])}: '{column}' is blank.")
     is_plain = chosen or column.lower() == "zone_id"
-    warnings = [] if is_plain else [f"{source}: the column '{column}' was taken as the zone_id."]
+    warnings = (
+        []
+        if is_plain
+        else [
+            Notice(
+                "column_assumed",
+                f"{source}: the column '{column}' was taken as the zone_id.",
+                column=column,
+                taken_as="zone_id",
+            )
+        ]
+    )
     return zones.drop(columns=column).assign(zone_id=ids), warnings

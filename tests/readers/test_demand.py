@@ -154,3 +154,12 @@ def test_lima(data):
     assert demand["car"].sum() == 32_041
     assert demand.query("origin == destination")["car"].sum() == 2_476
     assert warnings == []
+
+
+def test_columns_that_another_reader_takes_are_neither_trips_nor_mentioned():
+    frame = pd.DataFrame(CARS).assign(bus_share=0.2, bus_share_min=0.1, cost=3.0)
+    expected = ["bus_share", "bus_share_min"]
+    demand, [notice] = read_demand_table(frame, DemandSettings(), expected=expected)
+    assert demand.to_dict("list") == CARS
+    assert notice.code == "demand_columns_ignored"
+    assert notice.figures == {"columns": ["cost"], "source": "The demand table"}

@@ -13,6 +13,7 @@ from zipfile import ZipFile
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice
 from geotraffic.core.wording import listed
 from geotraffic.readers.packing import UNZIPPING_ERRORS, check_members
 from geotraffic.readers.text import starts_with
@@ -52,7 +53,7 @@ def is_workbook(file: Path) -> bool:
 
 def read_sheets(
     file: Path, choose: Callable[[list[str]], Collection[str]]
-) -> tuple[list[Sheet], list[str]]:
+) -> tuple[list[Sheet], list[Notice]]:
     """The sheets that `choose` picks by name, or if none, all that hold data; and warnings."""
     with _reading(file.name):
         book, survey_of = _open(file.read_bytes(), file.name)
@@ -68,7 +69,11 @@ def read_sheets(
     kept = [sheet for sheet in filled if sheet.is_tabular] or filled
     skipped = [entry.name for entry in entries if entry.name not in visible]
     skipped += [sheet.name for sheet in filled if all(sheet is not each for each in kept)]
-    note = f"{file.name}: hidden sheets and sheets of notes were skipped: {listed(skipped)}."
+    note = Notice(
+        "sheets_skipped",
+        f"{file.name}: hidden sheets and sheets of notes were skipped: {listed(skipped)}.",
+        sheets=skipped,
+    )
     return kept, [note] if skipped else []
 
 

@@ -3,12 +3,13 @@
 import pandas as pd
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice
 from geotraffic.readers.values import cells_named
 from geotraffic.readers.workbooks.book import Sheet
 from geotraffic.readers.workbooks.survey import UNCALCULATED
 
 
-def check_faults(rows: pd.DataFrame, sheet: Sheet) -> list[str]:
+def check_faults(rows: pd.DataFrame, sheet: Sheet) -> list[Notice]:
     """Refuse formulas with no value. Errors are only warned of: their columns may go unused."""
     warnings = []
     for title, column in rows.items() if sheet.faults else ():
@@ -20,5 +21,12 @@ def check_faults(rows: pd.DataFrame, sheet: Sheet) -> list[str]:
             )
         errors = column.isin(sheet.faults).to_numpy()
         if errors.any():
-            warnings.append(f"{cells_named(column, errors, sheet.source)}: a formula has failed.")
+            warnings.append(
+                Notice(
+                    "formula_failed",
+                    f"{cells_named(column, errors, sheet.source)}: a formula has failed.",
+                    cells=errors.sum(),
+                    column=title,
+                )
+            )
     return warnings[:3]
