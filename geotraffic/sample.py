@@ -17,6 +17,7 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pyogrio
 import shapely
 
 from geotraffic.api.assigning import assign
@@ -105,7 +106,7 @@ class SampleTown:
             .reset_index(drop=True)
         )
 
-    def save(self, folder: str | os.PathLike[str]) -> Path:
+    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the files that the manual's commands use. Return the folder."""
         ends = {
             f"{name}_{end}s": self.demand.groupby(end)[name].sum().round(1)
@@ -114,13 +115,22 @@ class SampleTown:
         }
         tables = {"trips": self.demand, "persons": self.persons, "counts": self.counts}
         tables["ends"] = pd.DataFrame(ends).rename_axis("zone_id").reset_index()
-        with staged(Path(folder)) as staging:
+        with staged(Path(folder), overwrite=overwrite) as staging:
             for name, layer in (("roads", _roads()), ("zones", self.zones), ("centre", _centre())):
-                layer.to_file(staging / f"{name}.gpkg", dataset_options={"VERSION": "1.3"})
+                _write_undated(layer, staging / f"{name}.gpkg")
             for name, table in tables.items():
                 write_csv(table, staging / f"{name}.csv")
             (staging / "study.toml").write_text(STUDY + SCENARIOS, encoding="utf-8")
         return Path(folder)
+
+
+def _write_undated(layer: gpd.GeoDataFrame, path: Path) -> None:
+    """The same bytes every time, so that saving again can tell the file from an edited one."""
+    pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": "2000-01-01T00:00:00.000Z"})
+    try:
+        layer.to_file(path, dataset_options={"VERSION": "1.3"})
+    finally:
+        pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": None})
 
 
 def sample_town() -> SampleTown:

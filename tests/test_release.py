@@ -13,7 +13,7 @@ from tests.support.command import ROOT
 FROZEN = ROOT / "tests" / "formats" / "v1"
 RUNS = FROZEN / "runs"
 # These follow the clock, or the last bits of the arithmetic.
-UNSTEADY = ("solve_seconds", "iterations", "tables", "files", "format_version")
+UNSTEADY = ("solve_seconds", "iterations", "tables", "files", "checksums", "format_version")
 
 
 def recorded(name):

@@ -36,6 +36,7 @@ def sweep(
     zones: File | pd.DataFrame | None = None,
     config: Config = None,
     output: File | None = None,
+    overwrite: bool = False,
     scheduler: Any = None,
     processes: int | None = None,
     gap: float | None = None,
@@ -59,6 +60,7 @@ def sweep(
         demand_levels: Each multiplies every trip.
         output: A folder to save into. Each run is kept there as it finishes, and the same call
             then does only those that are missing or failed.
+        overwrite: True allows replacing files there that geotraffic did not write.
         scheduler: A Dask scheduler's address, or a `distributed.Client`.
         processes: Local runs at a time; by default, one for each core.
         threads: Of each run; by default, its share of the cores, or 1 on a cluster.
@@ -84,13 +86,13 @@ def sweep(
     folder = None if output is None else Path(output).expanduser()
     inputs = files_in([roads._reading.source, arguments])
     if folder is not None:
-        check_folder(folder, inputs, FILES)
+        check_folder(folder, inputs, FILES, overwrite=overwrite)
         check_folder(folder / RUNS_FOLDER, (), ())
     result = _run_all(make_job(roads, study, arguments), folder, scheduler, progress)
     result._inputs = inputs
     if folder is not None:
         progress("Writing the results")
-        result.save(folder)
+        result.save(folder, overwrite=overwrite)
     pass_on(result.warnings, network, demand)
     return result
 

@@ -19,6 +19,7 @@ def assign(
     output: options.Output = Path("out"),
     formats: options.Formats = None,
     basemap: options.Basemap = None,
+    overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
     turns: options.Turns = None,
     crs: options.Crs = None,

@@ -51,6 +51,7 @@ def bus_split(
     encoding: options.Encoding = None,
     formats: options.Formats = None,
     basemap: options.Basemap = None,
+    overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
 ) -> None:
     """Find the split between car and bus that takes the least time in all."""

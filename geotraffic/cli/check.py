@@ -31,6 +31,7 @@ def check(
         ),
     ] = None,
     basemap: options.Basemap = None,
+    overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
     turns: options.Turns = None,
     crs: options.Crs = None,
@@ -40,19 +41,19 @@ def check(
     """Say what was read from a network, what was assumed and what looks wrong."""
     reading = {"turns": turns, "crs": crs, "layer": layer, "encoding": encoding}
     study = study_for(config, formats, basemap=basemap, **reading)
-    check_output(output)
+    check_output(output, overwrite=True)
     with showing_progress(quiet) as progress:
         progress("Reading the network")
         roads = gt.read_network(network, config=study)
         found = gt.check(roads)
+        starter = output / found._starter_name(output)
         progress("Writing the results")
         with collecting_warnings() as on_saving:
             if export is not None:
                 roads.save(export, format=None if export.suffix else "gmns")
-            found.save(output, formats=formats or ())
+            found.save(output, formats=formats or (), overwrite=overwrite)
     print_warnings(found.warnings + on_saving)
     if not quiet:
         print_headlines(found._headlines())
-        starter = next(f for f in (output / "study.new.toml", output / "study.toml") if f.exists())
         print(f"Edit {starter}, and pass it with --config.")
         print_files(output)

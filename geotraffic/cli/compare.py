@@ -65,11 +65,12 @@ def compare(
     encoding: options.Encoding = None,
     formats: options.Formats = None,
     basemap: options.Basemap = None,
+    overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
 ) -> None:
     """Show what a scenario changes, or how two results differ."""
     flags = dict(locals())
-    for name in ("first", "second", "config", "output", "formats", "quiet"):
+    for name in ("first", "second", "config", "output", "formats", "overwrite", "quiet"):
         del flags[name]
     inputs = {name: flags.pop(name) for name in ("scenario", "demand", "zones")}
     study = study_for(config, formats, **flags)
@@ -83,7 +84,7 @@ def compare(
         progress("Writing the results")
         with collecting_warnings() as on_saving:
             for folder, result in folders.items():
-                result.save(folder, formats=formats or ())
+                result.save(folder, formats=formats or (), overwrite=overwrite)
     _report(folders, on_saving, quiet)
 
 
@@ -97,7 +98,7 @@ def _of_results(
     for folder in filter(None, (before, after)):
         if Path(folder).expanduser().resolve() == output.expanduser().resolve():
             raise InputError(f"The comparison would replace {folder}. Choose another with -o.")
-    check_output(output)
+    check_output(output, overwrite=True)
     return {output: compare_runs(before, after, study)}
 
 
@@ -114,13 +115,13 @@ def _of_scenarios(
     from geotraffic.api.comparing import all_scenarios, try_scenarios
     from geotraffic.api.running import network_and_study
 
-    check_output(output, network, zones)
+    check_output(output, network, zones, overwrite=True)
     progress("Reading the network")
     roads, study = network_and_study(network, study)
     names = list(dict.fromkeys(scenario or all_scenarios(study)))
     places = [output] if len(names) == 1 else [output / name for name in _folder_names(names)]
     for folder in (output / "before", *places, *(place / "after" for place in places)):
-        check_output(folder, network, zones, *demand or ())
+        check_output(folder, network, zones, *demand or (), overwrite=True)
     trials = try_scenarios(roads, demand_sources(demand), zones, study, names, progress)
     folders = {output / "before": trials[0].before}
     for place, trial in zip(places, trials, strict=True):

@@ -56,22 +56,23 @@ PARTS = {  # by folder, a title and a sentence
 def demo(
     output: options.Output = Path("demo"),
     basemap: options.Basemap = None,
+    overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
 ) -> None:
     """Run the models on a made-up town. It needs no files and no internet."""
-    check_output(output)
+    check_output(output, overwrite=overwrite)
     town, inputs = gt.sample_town(), output / "inputs"
     with showing_progress(quiet) as progress:
         results = run_models(town, {"map": {"basemap": basemap}} if basemap else {}, progress)
         for folder, result in results.items():
             progress(f"Drawing the maps: {PARTS[folder][0].lower()}")
-            result.save(output / folder)
+            result.save(output / folder, overwrite=overwrite)
         if not inputs.exists():  # They may have been edited since an earlier demo.
             town.save(inputs)
     cards = [
         Card(name, *PARTS[name], own._headlines().numbers[:3]) for name, own in results.items()
     ]
-    _write_index(output, cards, town.network.credit)
+    _write_index(output, cards, town.network.credit, overwrite)
     # The reports have the town's usual warnings, which nobody can act on here.
     print_warnings([text for own in results.values() if not own.converged for text in own.warnings])
     if not quiet:
@@ -112,12 +113,15 @@ def _command(inputs: Path) -> str:
     return shlex.join(["geotraffic", "assign", (inputs / "roads.gpkg").as_posix(), *flags])
 
 
-def _write_index(output: Path, cards: list[Card], credit: str) -> None:
+def _write_index(output: Path, cards: list[Card], credit: str, overwrite: bool) -> None:
     from geotraffic.writers.folder import staged
 
     command = _command(Path("inputs"))
     page = index_html(TITLE, LEAD, cards, advice=ADVICE, command=command, credit=credit)
-    with staged(output) as staging:
+    is_ours = (output / INDEX).is_file() and b"Made with geotraffic" in (
+        output / INDEX
+    ).read_bytes()
+    with staged(output, overwrite=overwrite or is_ours) as staging:
         (staging / INDEX).write_text(page, encoding="utf-8")
 
 

@@ -64,6 +64,7 @@ def distribute(
     encoding: options.Encoding = None,
     formats: options.Formats = None,
     basemap: options.Basemap = None,
+    overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
 ) -> None:
     """Make an OD table from trip ends, assign it, and check it against counts."""

@@ -48,6 +48,9 @@ Basemap = Annotated[
     str | None,
     Option(metavar="NAME", help="Tiles under the web map: none, osm, grey, satellite, topo."),
 ]
+Overwrite = Annotated[
+    bool, Option("--overwrite", help="Replace files there that geotraffic did not write.")
+]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")]
 
 Turns = Annotated[

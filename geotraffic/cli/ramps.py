@@ -40,6 +40,7 @@ def ramps(
     encoding: options.Encoding = None,
     formats: options.Formats = None,
     basemap: options.Basemap = None,
+    overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
 ) -> None:
     """Find the spacing of an expressway's ramps, and the flat toll that keeps it free of jams."""

@@ -48,6 +48,7 @@ def reliability(
     encoding: options.Encoding = None,
     formats: options.Formats = None,
     basemap: options.Basemap = None,
+    overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
 ) -> None:
     """Find which links overload, which zones that cuts off, and whether information helps."""

@@ -30,6 +30,7 @@ def run_model(
     config: Path | None,
     output: Path,
     formats: list[str] | None,
+    overwrite: bool,
     quiet: bool,
     **flags: Any,
 ) -> None:
@@ -37,13 +38,13 @@ def run_model(
     from geotraffic.core.settings import LOADING_METHODS
 
     study = study_for(config, formats, **flags)
-    check_output(output, network, zones)
+    check_output(output, network, zones, overwrite=overwrite)
     with showing_progress(quiet) as progress:
         given = {"zones": zones, "config": study, "progress": progress, **(arguments or {})}
         result = model(network, demand_sources(demand), **given)
         progress("Writing the results")
         with collecting_warnings() as on_saving:
-            result.save(output, formats=formats or ())
+            result.save(output, formats=formats or (), overwrite=overwrite)
     print_warnings(result.warnings + on_saving)
     if not quiet:
         print_headlines(result._headlines())

@@ -15,6 +15,7 @@ _SECTION_OF_FLAG = {
     **dict.fromkeys(("theta", "gap", "method", "max_iterations", "preset"), "assignment"),
     **dict.fromkeys(("routing", "starts", "seed", "threads", "scenario", "skims"), "assignment"),
 }
+_USUAL_FILES = ("links.csv", "od.csv", "results.gpkg", "project.qgz", "report.html", "summary.json")
 
 
 def study_for(config: Path | None, formats: list[str] | None, **flags: Any) -> "Settings":
@@ -31,11 +32,11 @@ def study_for(config: Path | None, formats: list[str] | None, **flags: Any) -> "
     return read_study(config, overrides)
 
 
-def check_output(folder: Path, *inputs: str | Path | None) -> None:
+def check_output(folder: Path, *inputs: str | Path | None, overwrite: bool) -> None:
     """Refuse now a folder that could not be written after a long solve."""
     from geotraffic.writers.folder import check_folder
 
-    check_folder(folder, [Path(path) for path in inputs if path], ["links.csv", "results.gpkg"])
+    check_folder(folder, [Path(path) for path in inputs if path], _USUAL_FILES, overwrite=overwrite)
 
 
 def demand_sources(given: list[str] | None) -> Any:

@@ -21,7 +21,7 @@ from geotraffic.cli.settings import demand_sources, study_for
 from geotraffic.core.errors import InputError
 
 NUMBER_FLAGS = ("thetas", "toll_factors", "demand_levels")
-PASSED_FLAGS = ("model", "zones", "output", "processes", "scheduler")
+PASSED_FLAGS = ("model", "zones", "output", "overwrite", "processes", "scheduler")
 MODEL_FLAGS = ("corridor", "trip_ends", "counts", "shares")
 
 
@@ -79,6 +79,7 @@ def sweep(
     crs: options.Crs = None,
     layer: options.LayerName = None,
     encoding: options.Encoding = None,
+    overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
 ) -> None:
     """Run a model for every combination of scenario, θ, toll factor and demand level."""

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import chain, count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from warnings import warn
@@ -14,7 +15,7 @@ from geotraffic.core.errors import GeotrafficWarning
 from geotraffic.core.settings import KILOMETRES_AN_HOUR, MapSettings, Settings
 from geotraffic.core.wording import counted
 from geotraffic.models.headlines.check import check_headlines
-from geotraffic.models.showing import Mapped, write_summary
+from geotraffic.models.showing import Mapped
 from geotraffic.network.classes import STANDARD_CLASSES, VehicleClass
 from geotraffic.network.columns import LABELS, LINK_FLAGS, TEXTS, variants
 from geotraffic.network.directions import directed_links
@@ -28,7 +29,7 @@ from geotraffic.network.turn_rules import class_rules, turn_report
 from geotraffic.reports.content import Headlines
 from geotraffic.reports.page import write_report
 from geotraffic.writers.exports import check_formats
-from geotraffic.writers.folder import staged
+from geotraffic.writers.folder import staged, write_summary
 from geotraffic.writers.starter import starter_study
 from geotraffic.writers.tables import write_csv
 
@@ -65,25 +66,38 @@ class Check(Mapped):
         found = counted(len(self.problems), "problem")
         return f"<Check of {self.summary['network']!r}: {len(self.links):,} links, {found}>"
 
-    def save(self, folder: str | os.PathLike[str], *, formats: Iterable[str] = ()) -> Path:
+    def save(
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        formats: Iterable[str] = (),
+        overwrite: bool = False,
+    ) -> Path:
         """Write the report, the problems, their map and the starter study. Return the folder.
 
-        If the folder has a `study.toml` already, the starter is called `study.new.toml`.
+        If the folder has a `study.toml` already, the starter is called `study.new.toml`. The
+        arguments are those of `Result.save`.
         """
         formats = check_formats(formats)
-        with staged(Path(folder), self._inputs) as staging:
+        with staged(Path(folder), self._inputs, overwrite=overwrite) as staging:
             write_csv(self.problems.drop(columns="geometry"), staging / "problems.csv")
             notes = self._write_maps(staging, formats)
             write_report(staging, self._headlines(), self.summary)
             write_summary(self.summary, staging)
             # It is the user's to edit, so the summary does not list it for a later run to remove.
-            is_taken = Path(folder, "study.toml").expanduser().exists()
-            (staging / ("study.new.toml" if is_taken else "study.toml")).write_text(
-                self.study, "utf-8"
-            )
+            (staging / self._starter_name(Path(folder))).write_bytes(self.study.encode())
         for note in notes:
             warn(note, GeotrafficWarning, stacklevel=2)
         return Path(folder)
+
+    def _starter_name(self, folder: Path) -> str:
+        """The first name that replaces nothing of the user's."""
+        names = chain(["study.toml", "study.new.toml"], map("study.new{}.toml".format, count(2)))
+        for number, name in enumerate(names):
+            path = folder.expanduser() / name
+            if not path.is_file() or (number and path.read_bytes() == self.study.encode()):
+                break
+        return name
 
     def _headlines(self) -> Headlines:
         return check_headlines(self.summary)

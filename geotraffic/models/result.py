@@ -14,11 +14,11 @@ import pandas as pd
 from geotraffic.core.errors import GeotrafficWarning
 from geotraffic.models.headlines.assumptions import assumptions_of
 from geotraffic.models.headlines.describing import convergence_of, headlines_of
-from geotraffic.models.showing import Mapped, write_summary
+from geotraffic.models.showing import Mapped
 from geotraffic.reports.content import Headlines
 from geotraffic.reports.page import write_report
 from geotraffic.writers.exports import check_formats
-from geotraffic.writers.folder import staged
+from geotraffic.writers.folder import staged, write_summary
 from geotraffic.writers.result_tables import write_tables
 
 if TYPE_CHECKING:
@@ -78,7 +78,13 @@ class Result(Mapped):
         size = f"{len(self.links):,} directed links, {', '.join(self.summary['trips'])}"
         return f"<Result: {size}; gap {self.relative_gap:.1e}, {state}>"
 
-    def save(self, folder: str | os.PathLike[str], *, formats: Iterable[str] = ()) -> Path:
+    def save(
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        formats: Iterable[str] = (),
+        overwrite: bool = False,
+    ) -> Path:
         """Write the report and tables, and with geometry the layers and maps. Return the folder.
 
         Earlier results there are replaced only once every new file is whole.
@@ -87,11 +93,12 @@ class Result(Mapped):
             folder: Where to write. `geotraffic.read_result` reads it back.
             formats: Any of "shapefile", "geojson" and "geoparquet". Each gets a folder of that
                 name, with every layer and its QGIS style.
+            overwrite: True allows replacing files that geotraffic did not write.
         """
         formats = check_formats(formats)
         own = {name: getattr(self, name) for name in OWN_TABLES}
         tables = {name: table for name, table in own.items() if table is not None}
-        with staged(Path(folder), self._inputs) as staging:
+        with staged(Path(folder), self._inputs, overwrite=overwrite) as staging:
             records = write_tables(tables | self.tables, staging)
             notes = self._write_maps(staging, formats)
             self._write_report(staging)

@@ -1,8 +1,7 @@
 """Showing and saving a map, for anything that has one."""
 
-import json
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,10 +11,8 @@ import geopandas as gpd
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.wording import suggestion
-from geotraffic.formats.layout import RESULT_VERSION, SUMMARY
 from geotraffic.reports.content import Headlines
 from geotraffic.reports.markup import notebook_html
-from geotraffic.writers.folder import files_in
 
 if TYPE_CHECKING:
     import folium
@@ -102,10 +99,3 @@ class Mapped(ABC):
         write_project(folder / "project.qgz", sheet)
         write_html(sheet, folder / "map.html")
         return export_layers(sheet, folder, formats)
-
-
-def write_summary(summary: Mapping[str, Any], folder: Path, **contents: Any) -> None:
-    """Write `summary.json`, with the format's version and what the folder holds."""
-    record = {"format_version": RESULT_VERSION, **summary, "files": files_in(folder), **contents}
-    text = json.dumps(record, indent=2, ensure_ascii=False, allow_nan=False)
-    (folder / SUMMARY).write_text(text + "\n", encoding="utf-8")

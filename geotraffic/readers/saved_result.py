@@ -54,7 +54,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
             summary={
                 key: value
                 for key, value in summary.items()
-                if key not in ("format_version", "files", "tables")
+                if key not in ("format_version", "files", "checksums", "tables")
             },
             tables=tables,
         )

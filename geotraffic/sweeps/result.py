@@ -13,14 +13,13 @@ import pandas as pd
 from geotraffic.core.errors import InputError
 from geotraffic.core.wording import counted, listed, suggestion
 from geotraffic.models.headlines.assumptions import common_settings, settings_table
-from geotraffic.models.showing import write_summary
 from geotraffic.reports.content import REPORT, Headlines
 from geotraffic.reports.markup import notebook_html
 from geotraffic.reports.page import write_report
 from geotraffic.sweeps.headlines import sweep_headlines
 from geotraffic.sweeps.job import Job
 from geotraffic.sweeps.runs import ALL, DONE, FAILED, NOT_CONVERGED, Outcome, Run
-from geotraffic.writers.folder import staged
+from geotraffic.writers.folder import staged, write_summary
 from geotraffic.writers.tables import write_csv
 
 if TYPE_CHECKING:
@@ -90,11 +89,11 @@ class Sweep:
         notes = [] if of == ALL else [f"The class {of} only."]
         return sweep_chart(own, chosen, [*notes, *self.summary["caveats"], self.summary["credit"]])
 
-    def save(self, folder: str | os.PathLike[str]) -> Path:
+    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the report, `sweep.csv`, `sweep.png` and `summary.json`. Return the folder."""
         from geotraffic.maps.picture import write_png
 
-        with staged(Path(folder), self._inputs) as staging:
+        with staged(Path(folder), self._inputs, overwrite=overwrite) as staging:
             write_csv(self.table, staging / FILES[0])
             write_png(self.plot(), staging / FILES[1])
             settings = [settings_table(list(common_settings(self.summary)))]

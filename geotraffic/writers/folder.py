@@ -1,26 +1,44 @@
 """Putting a set of files into a folder so that each appears whole or not at all."""
 
+import filecmp
 import json
 import os
 import shutil
 import signal
-import sqlite3
 import tempfile
 import time
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
 
 from geotraffic.core.errors import GeotrafficError, InputError
-from geotraffic.formats.layout import SUMMARY
+from geotraffic.core.wording import listed
+from geotraffic.formats.checksum import checksum
+from geotraffic.formats.layout import RESULT_VERSION, SUMMARY
 
 STAGING_PREFIX = ".geotraffic-"
 ABANDONED_SECONDS = 3600
 _NEW, _LOCK = "new", "lock"
+# Users save their own work over these. A GeoPackage changes merely by being opened in a GIS.
+_EDITABLE = (".csv", ".qgz")
 
 
-def check_folder(folder: Path, inputs: Iterable[Path], names: Iterable[str]) -> None:
-    """Refuse a folder that cannot be written, or where one of `names` is an input file."""
+def check_folder(
+    folder: Path,
+    inputs: Iterable[Path],
+    names: Iterable[str],
+    *,
+    overwrite: bool = False,
+    owned: Iterable[str] = (),
+) -> None:
+    """Refuse a folder that cannot be written, or where one of `names` is not ours to replace.
+
+    Ours are the files of an earlier result, and those that the caller knows to be `owned`.
+    """
+    folder, names = folder.expanduser(), list(names)
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
     if not nearest.is_dir():
         raise InputError(f"Cannot write into {folder}: {nearest} is a file, not a folder.")
@@ -34,10 +52,19 @@ def check_folder(folder: Path, inputs: Iterable[Path], names: Iterable[str]) -> 
             raise InputError(
                 f"The results would replace the input {target}. Choose another folder."
             )
+    taken = {name for name in names if os.path.lexists(folder / name)} - set(owned)
+    if taken and not overwrite and (theirs := taken - _earlier_files(folder)):
+        raise InputError(
+            f"Saving would replace {listed(sorted(theirs))} in {folder}, which geotraffic did "
+            "not write or which you have changed since. Choose another place, or allow it with "
+            "--overwrite (in Python, overwrite=True)."
+        )
 
 
 @contextmanager
-def staged(folder: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
+def staged(
+    folder: Path, inputs: Iterable[Path] = (), *, overwrite: bool = False, owned: Iterable[str] = ()
+) -> Iterator[Path]:
     """A place to write files, which move into `folder` together if the block succeeds."""
     folder, inputs = folder.expanduser(), list(inputs)
     check_folder(folder, inputs, ())
@@ -54,7 +81,10 @@ def staged(folder: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
             yield staging
             names = sorted(files_in(staging), key=SUMMARY.__eq__)
             outdated = _earlier_files(folder) - set(names) if SUMMARY in names else set()
-            check_folder(folder, inputs, [*names, *outdated])
+            same = [name for name in names if _are_alike(staging / name, folder / name)]
+            check_folder(
+                folder, inputs, [*names, *outdated], overwrite=overwrite, owned=[*owned, *same]
+            )
             with _undisturbed():
                 _move_in(staging, names, folder)
                 for name in outdated:
@@ -77,6 +107,19 @@ def files_in(folder: Path) -> list[str]:
     """The files in a folder and the folders inside it, as paths from there."""
     files = (path for path in folder.rglob("*") if path.is_file())
     return sorted(path.relative_to(folder).as_posix() for path in files)
+
+
+def write_summary(summary: Mapping[str, Any], folder: Path, **contents: Any) -> None:
+    """Write `summary.json`, with the format's version and what the folder holds."""
+    names = files_in(folder)
+    sums = {name: checksum(folder / name) for name in names if name.endswith(_EDITABLE)}
+    record = {"format_version": RESULT_VERSION, **summary, "files": names, "checksums": sums}
+    text = json.dumps(record | contents, indent=2, ensure_ascii=False, allow_nan=False)
+    (folder / SUMMARY).write_text(text + "\n", encoding="utf-8")
+
+
+def _are_alike(new: Path, old: Path) -> bool:
+    return old.is_file() and filecmp.cmp(new, old, shallow=False)
 
 
 def _move_in(staging: Path, names: list[str], folder: Path) -> None:
@@ -103,7 +146,8 @@ def _move_in(staging: Path, names: list[str], folder: Path) -> None:
             else:
                 (folder / name).unlink()
         raise
-    for stale in {part for name in names for part in _attachments(name)} - set(names):
+    replaced = (name for name in names if kept[name].exists())
+    for stale in {part for name in replaced for part in _attachments(name)} - set(names):
         with suppress(OSError):
             (folder / stale).unlink()
 
@@ -116,11 +160,15 @@ def _attachments(name: str) -> list[str]:
 
 
 def _earlier_files(folder: Path) -> set[str]:
+    """Those that the last run into this folder wrote, less any that the user has changed."""
     try:
-        names = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))["files"]
-        inside = (n for n in names if folder.resolve() in (folder / n).resolve().parents)
-        return {name for name in inside if (folder / name).is_file()}
-    except (OSError, ValueError, KeyError, TypeError):
+        record = json.loads((folder / SUMMARY).read_text(encoding="utf-8-sig"))
+        if not record.keys() >= {"format_version", "model", "settings"}:
+            return set()
+        inside = (n for n in record["files"] if folder.resolve() in (folder / n).resolve().parents)
+        names, sums = {n for n in inside if (folder / n).is_file()}, record.get("checksums", {})
+        return {SUMMARY, *(n for n in names if n not in sums or sums[n] == checksum(folder / n))}
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return set()
 
 
@@ -138,15 +186,12 @@ def _clear_abandoned(folder: Path) -> None:
 
 @contextmanager
 def _locked(path: Path) -> Iterator[bool]:
-    """Try for a lock that ends with the process. SQLite's works on every system."""
+    """Try for a lock that ends with the process. Some network drives have none."""
+    lock = FileLock(path, blocking=False)
     with ExitStack() as stack:
-        try:
-            database = stack.enter_context(closing(sqlite3.connect(path, timeout=0)))
-            database.execute("BEGIN EXCLUSIVE")
-            is_held = True
-        except sqlite3.Error:
-            is_held = False
-        yield is_held
+        with suppress(OSError, NotImplementedError):
+            stack.enter_context(lock)
+        yield lock.is_locked
 
 
 @contextmanager

@@ -42,7 +42,7 @@ def save_network(network: Network, path: Path, asked: str | None) -> list[Notice
     kind, reading = _format(path, asked), network._reading
     links = rederived(network.links, reading.links)
     inputs = [] if reading.is_saved else _source_files(network)
-    with staged(path if kind == "gmns" else path.parent, inputs) as staging:
+    with staged(path if kind == "gmns" else path.parent, inputs, overwrite=True) as staging:
         if kind == "gmns":
             return write_gmns(network, links, staging, (path / MOVEMENT_FILE).exists())
         return _write(network, without_derived(links), staging / path.name, kind)
