@@ -6,6 +6,7 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import NOTE, Notice
 from geotraffic.network.measuring import is_on_earth
 
 SCHEMATIC = "none"
@@ -17,7 +18,7 @@ def with_settled_crs(
     source: str,
     option: str,
     companion: CRS | None = None,
-) -> tuple[gpd.GeoDataFrame, list[str]]:
+) -> tuple[gpd.GeoDataFrame, list[Notice]]:
     """The layer in the stated system, else its own, else its companion's, else in degrees."""
     if (layer.geometry.isna() | layer.geometry.is_empty).all():
         return layer, []
@@ -33,18 +34,21 @@ def with_settled_crs(
     if stated is not None:
         crs = _parsed(stated)
         if own is not None and not own.equals(crs, ignore_axis_order=True):
-            warnings.append(f"{source} says {own.name}, but was read as {crs.name}, as asked.")
+            text = f"{source} says {own.name}, but was read as {crs.name}, as asked."
+            warnings.append(Notice("crs_overridden", text, NOTE))
     elif own is not None:
         crs = own
     elif companion is not None and (companion.is_projected != fits_degrees):
         crs = companion
-        warnings.append(f"{source} has no coordinate system; the network's was assumed.")
+        text = f"{source} has no coordinate system; the network's was assumed."
+        warnings.append(Notice("crs_assumed", text))
     elif fits_degrees:
         crs = CRS(4326)
-        warnings.append(
+        text = (
             f"{source} has no coordinate system. Its values fit degrees, so WGS 84 was assumed; "
             f"{option} sets another."
         )
+        warnings.append(Notice("crs_assumed", text))
     else:
         raise InputError(
             f"{source} has no coordinate system, and its values ({example}) are not degrees. {cure}"

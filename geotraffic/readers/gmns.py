@@ -9,6 +9,7 @@ import pandas as pd
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import positions
+from geotraffic.core.notices import Notice
 from geotraffic.core.settings import KILOMETRES, KILOMETRES_AN_HOUR, NetworkSettings, Units
 from geotraffic.core.wording import counted
 from geotraffic.readers.fields import first_column
@@ -36,7 +37,7 @@ def movements_in(folder: Path, settings: NetworkSettings) -> Table | None:
     return read_unguarded(file, settings.encoding)
 
 
-def read_config(folder: Path, encoding: str | None) -> tuple[Units, str | None, list[str]]:
+def read_config(folder: Path, encoding: str | None) -> tuple[Units, str | None, list[Notice]]:
     """The units and coordinate system that `config.csv` states."""
     file = table_in(folder, "config")
     if file is None:
@@ -57,9 +58,8 @@ def read_config(folder: Path, encoding: str | None) -> tuple[Units, str | None, 
             if units[key] is None:
                 raise InputError(f"{file.name}: {name} is '{word}', not one of {', '.join(known)}.")
     currency = stated("currency") or ""
-    warnings = (
-        [f"Tolls are in {currency}, so values of time must be too."] if "cent" in currency else []
-    )
+    text = f"Tolls are in {currency}, so values of time must be too."
+    warnings = [Notice("toll_currency", text, currency=currency)] if "cent" in currency else []
     return Units(**units), stated("crs"), warnings  # type: ignore[arg-type]
 
 
@@ -79,6 +79,7 @@ def with_shared_geometry(layer: Table, folder: Path, encoding: str | None) -> Ta
         has_own = rows.geometry.notna().to_numpy()
         lines[has_own] = rows.geometry.array[has_own]
     lost = int(np.sum(lines.isna() & rows[column].notna()))
-    warnings = [f"{file.name} lacks the line of {counted(lost, 'link')}."] if lost else []
+    text = f"{file.name} lacks the line of {counted(lost, 'link')}."
+    warnings = [Notice("geometry_missing", text, links=lost)] if lost else []
     drawn = gpd.GeoDataFrame(rows.drop(columns="geometry", errors="ignore"), geometry=lines)
     return replace(layer, rows=drawn, warnings=layer.warnings + shared.warnings + warnings)

@@ -18,6 +18,7 @@ import pyproj
 import shapely
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice
 from geotraffic.core.wording import listed, suggestion
 from geotraffic.readers.fields import first_column, plain
 from geotraffic.readers.shapefiles import SHAPEFILE_PARTS, dbf_encoding, gathered
@@ -171,9 +172,9 @@ def with_points(layer: Table) -> pd.DataFrame:
 
 
 @contextmanager
-def _reading(path: Path) -> Iterator[list[str]]:
+def _reading(path: Path) -> Iterator[list[Notice]]:
     """Turn what the GIS libraries raise into our error, and what they warn of into our warnings."""
-    notes: list[str] = []
+    notes: list[Notice] = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
@@ -189,7 +190,8 @@ def _reading(path: Path) -> Iterator[list[str]]:
             cause = str(error).partition("; It might help")[0].strip()
             raise InputError(f"{path.name} is damaged or is not a GIS layer: {cause}") from None
     messages = dict.fromkeys(str(warning.message) for warning in caught)
-    notes += [f"{path.name}: {text}" for text in messages if "(M) geometry" not in text][:3]
+    remarks = [text for text in messages if "(M) geometry" not in text][:3]
+    notes += [Notice("gdal_warning", text).about(path.name) for text in remarks]
 
 
 def _layers(file: Path) -> list[tuple[str, str]]:

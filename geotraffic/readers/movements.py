@@ -11,6 +11,7 @@ import pandas as pd
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
+from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.wording import counted, listed
 from geotraffic.network.classes import STANDARD_CLASSES, class_name
 from geotraffic.network.turns import classes_text
@@ -25,7 +26,7 @@ Costs = dict[str, float]  # the minutes that a turn takes each class that may ma
 Listed = dict[Hashable, dict[tuple[Hashable, Hashable], tuple[Hashable, Costs]]]
 
 
-def read_movements(table: Table, links: gpd.GeoDataFrame) -> tuple[pd.DataFrame, list[str]]:
+def read_movements(table: Table, links: gpd.GeoDataFrame) -> tuple[pd.DataFrame, list[Notice]]:
     """The bans and penalties that a movement table implies, and what was assumed."""
     if table.rows.empty:
         return rule_table([]), []
@@ -34,14 +35,17 @@ def read_movements(table: Table, links: gpd.GeoDataFrame) -> tuple[pd.DataFrame,
     by_node, skipped = _listed(table, arms, users)
     rules = rule_table([rule for node in by_node for rule in _rules(node, by_node, arms)])
     bans, slowed = int((rules["rule"] == "ban").sum()), int((rules["minutes"] > 0).sum())
-    notes = [
+    text = (
         f"{table.name} lists the turns at {counted(len(by_node), 'node')}, where no others are "
         f"allowed: {counted(bans, 'turn')} banned, and {slowed:,} with a penalty, read "
         "in seconds. Other nodes allow every turn."
-    ]
+    )
+    notes = [Notice("movements_read", text, NOTE, bans=bans, penalties=slowed, nodes=len(by_node))]
     if closed := _dead_ends(by_node, arms):
-        count = counted(len(closed), "link")
-        notes.append(f"{table.name} lists no way on from {count}: {listed(closed)}.")
+        text = (
+            f"{table.name} lists no way on from {counted(len(closed), 'link')}: {listed(closed)}."
+        )
+        notes.append(Notice("movements_dead_end", text, links=len(closed)))
     return rules, [*table.warnings, *notes, *assumed, *skipped]
 
 
@@ -63,7 +67,7 @@ def _minutes(table: Table) -> list[float]:
 
 def _users(
     cells: pd.Series, links: pd.DataFrame, source: str
-) -> tuple[list[set[str] | None], list[str]]:
+) -> tuple[list[set[str] | None], list[Notice]]:
     """The classes in each row's `allowed_uses`; None if the row is for walkers and the like."""
     texts = cells.astype("str").fillna("all")
     words = {text: {*map(class_name, re.findall(r"\w+", text))} for text in texts.unique()}
@@ -81,17 +85,19 @@ def _users(
 
     notes = []
     if unknown:
-        notes.append(f"{source}: ignored the unknown allowed_uses {listed(sorted(unknown))}.")
+        text = f"{source}: ignored the unknown allowed_uses {listed(sorted(unknown))}."
+        notes.append(Notice("uses_unknown", text, uses=len(unknown)))
     if like_cars and seen & PLAIN_CARS:
-        notes.append(
+        text = (
             f"{source}: allowed_uses never names {' or '.join(sorted(like_cars))}, which were "
             "taken to turn where cars do."
         )
+        notes.append(Notice("class_follows_cars", text, classes=sorted(like_cars)))
     by_text = {text: classes(named) for text, named in words.items()}
     return [by_text[text] for text in texts], notes
 
 
-def _listed(table: Table, arms: Arms, users: list[set[str] | None]) -> tuple[Listed, list[str]]:
+def _listed(table: Table, arms: Arms, users: list[set[str] | None]) -> tuple[Listed, list[Notice]]:
     """Each node's movements. Rows for the lanes of one turn add up to its freest reading."""
     nodes = arms.nodes(_column(table, "node_id"))
     inbound, outbound = (arms.links(_column(table, name)) for name in _REQUIRED[1:])
@@ -111,10 +117,11 @@ def _listed(table: Table, arms: Arms, users: list[set[str] | None]) -> tuple[Lis
         costs |= {name: min(minutes, costs.get(name, minutes)) for name in classes}
     if not skipped:
         return by_node, []
-    return by_node, [
+    text = (
         f"{table.name}, {rows_named(pd.Index(skipped))}: skipped, since ib_link_id does not lead "
         "to node_id or ob_link_id does not leave it. Check the ids and the links' directions."
-    ]
+    )
+    return by_node, [Notice("movements_skipped", text, rows=len(skipped))]
 
 
 def _is_a_turn(arms: Arms, node: Hashable, first: Hashable, last: Hashable) -> bool:

@@ -12,6 +12,7 @@ import numpy as np
 
 from geotraffic import limits
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice
 from geotraffic.readers.packing import UNZIPPING_ERRORS, check_members
 from geotraffic.readers.text import existing_file, guess_encoding
 
@@ -47,7 +48,7 @@ def gathered(path: Path) -> Iterator[list[Path]]:
         yield files
 
 
-def dbf_encoding(shapefile: Path, warnings: list[str]) -> str | None:
+def dbf_encoding(shapefile: Path, warnings: list[Notice]) -> str | None:
     """A guess at the encoding of a shapefile that does not state one, noted in `warnings`."""
     content = shapefile.with_suffix(".dbf").read_bytes()
     if shapefile.with_suffix(".cpg").exists() or content[29] not in _UNSTATED_CODE_PAGES:
@@ -57,10 +58,11 @@ def dbf_encoding(shapefile: Path, warnings: list[str]) -> str | None:
     text = b" ".join([*names, *content[header_length:].replace(b"\0", b" ").split()])
     encoding = guess_encoding(text)
     if encoding != "utf-8":
-        warnings.append(
+        guessed = (
             f"{shapefile.name} has no .cpg file, and its text was read as {encoding}. "
             "If names look wrong, set --encoding."
         )
+        warnings.append(Notice("encoding_guessed", guessed, encoding=encoding))
     return encoding
 
 

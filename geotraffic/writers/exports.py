@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice
 from geotraffic.core.wording import suggestion
 from geotraffic.formats.short_names import short_names
 from geotraffic.maps.qgis import to_xml
@@ -44,7 +45,7 @@ def check_formats(names: Iterable[str]) -> list[str]:
     return [name for name in formats if name in SUFFIXES]
 
 
-def export_layers(sheet: Sheet, folder: Path, formats: Iterable[str]) -> list[str]:
+def export_layers(sheet: Sheet, folder: Path, formats: Iterable[str]) -> list[Notice]:
     """Write every layer in each format, and return warnings about what did not fit.
 
     Each format has a folder of its own: QGIS finds a style by the file's stem alone, and a

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geotraffic.core.notices import Notice
 from geotraffic.formats.layout import NETWORK_VERSION
 from geotraffic.network.class_links import class_links
 from geotraffic.network.classes import STANDARD_CLASSES
@@ -32,7 +33,7 @@ _RENAMED = {
 
 def write_gmns(
     network: Network, links: gpd.GeoDataFrame, folder: Path, replaces_movements: bool
-) -> list[str]:
+) -> list[Notice]:
     """Write the tables, and return warnings. Earlier movements must not outlive their links."""
     config = {
         "dataset_name": network._reading.name,
@@ -47,17 +48,18 @@ def write_gmns(
     }
     rows, is_two_way = _rows(links)
     tables = [_link_table(rows, is_two_way), _node_table(network.nodes), pd.DataFrame([config])]
-    notes: list[str] = []
+    notes: list[Notice] = []
     if len(network.turns) or replaces_movements:
         movements, notes = movement_table(complete_turns(network.turns), rows, tables[0], _USES)
         tables.append(movements)
     for name, table in zip(GMNS_FILES, tables, strict=False):
         write_csv(table, folder / name)
     if network._reading.minutes_per_toll or network._reading.minutes_per_km:
-        notes.append(
+        text = (
             "GMNS has no place for this network's cost weights. Set value_of_time and "
             "distance_cost under [classes.<name>] when it is read."
         )
+        notes.append(Notice("cost_weights_not_saved", text))
     return notes
 
 

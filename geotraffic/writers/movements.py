@@ -10,6 +10,7 @@ import pandas as pd
 import shapely
 
 from geotraffic.core.ids import as_labels, positions
+from geotraffic.core.notices import Notice
 from geotraffic.core.wording import counted, listed
 from geotraffic.network.turn_reversals import TURN_BACK_MINUTES
 from geotraffic.network.turns import classes_named
@@ -39,7 +40,7 @@ class _Rule(NamedTuple):
 
 def movement_table(
     turns: pd.DataFrame, rows: pd.DataFrame, written: pd.DataFrame, uses: Mapping[str, str]
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[pd.DataFrame, list[Notice]]:
     """The movements, and warnings. `written` is link.csv, and `rows` the same in our columns."""
     node_ids = pd.concat([rows["from_node"], rows["to_node"]], ignore_index=True)
     by_node, lost = _rules(turns, rows["link_id"], node_ids, uses)
@@ -57,10 +58,11 @@ def movement_table(
     table.insert(0, "mvmt_id", np.arange(1, len(table) + 1))
     if not lost:
         return table, []
-    return table, [
+    text = (
         f"GMNS movements cannot hold {counted(len(lost), 'turn rule')} with via_links, or with "
         f"classes other than car, truck and bus: {listed(lost)}. Other formats keep them."
-    ]
+    )
+    return table, [Notice("turn_rules_not_saved", text, rules=len(lost))]
 
 
 def _rules(

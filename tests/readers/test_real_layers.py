@@ -4,6 +4,8 @@ import geotraffic as gt
 from tests.support.checks import assert_conserved, gap_of
 from tests.support.command import ROOT
 
+ROUNDING = -1e-12  # a gap below this means that trips went unloaded
+
 
 def said(thing, *phrases):
     text = " ".join(thing.warnings)
@@ -15,7 +17,7 @@ def test_lima(data):
     result = gt.assign(network, data / "lima" / "demand.csv")
     trips = {"total": 32041, "assigned": 29565, "intrazonal": 2476, "unreachable": 0}
     assert result.summary["trips"] == {"car": trips}
-    assert gap_of(result.links, result.od) <= 1e-6
+    assert ROUNDING <= gap_of(result.links, result.od) <= 1e-6
     first = result.links.iloc[0]
     assert (first["link_id"], first["capacity"]) == ("1 100002", 1800)
     assert first["free_flow_time"] == pytest.approx(277 / 5280 / 25 * 60)
@@ -31,7 +33,7 @@ def test_sioux_falls_with_three_classes(data):
         for name, trips in result.summary["trips"].items()
     }
     assert assigned == {"car": 271267, "motorcycle": 89819, "truck": 90236}
-    assert gap_of(result.links, result.od) <= 1e-6
+    assert ROUNDING <= gap_of(result.links, result.od) <= 1e-6
     one_class = gt.assign(folder / "SiouxFalls.gpkg", folder / "demand.omx", gap=1e-10)
     assert one_class.summary["objective"] == pytest.approx(4231335.28710744, rel=1e-9)
 

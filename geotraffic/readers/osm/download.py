@@ -10,6 +10,7 @@ import numpy as np
 import shapely
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice
 from geotraffic.core.settings import Settings
 from geotraffic.readers.osm.extract import OBSTACLE_KEYS, Extract, Way, extract_from_ways
 from geotraffic.readers.osm.interpreter import Interpreter
@@ -48,7 +49,8 @@ def download_roads(place: str | Box, study: Settings) -> Source:
             f"{name} could not be downloaded ({_cause(error)}). "
             "Check the connection and try again, or give an .osm.pbf file."
         ) from error
-    extract.warnings.append("Turn restrictions are not downloaded or applied.")
+    text = "Turn restrictions are not downloaded or applied."
+    extract.warnings.append(Notice("no_turn_restrictions", text))
     return build_source(extract, interpreter)
 
 

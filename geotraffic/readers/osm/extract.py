@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from geotraffic.core.notices import Notice
+
 Integers = NDArray[np.int64]
 
 
@@ -69,7 +71,7 @@ class Extract:
     node_tags: Mapping[Any, Mapping[str, str]]  # by id, of the nodes that may stop traffic
     clipped_ways: Integers = field(default_factory=lambda: np.empty(0, np.int64))
     crs: Any = "EPSG:4326"
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
     restrictions: Sequence[Restriction] = ()
     other_ways: set[int] = field(default_factory=set)  # the ids of footways and the like
 

@@ -10,6 +10,7 @@ import shapely
 from numpy.typing import NDArray
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice
 from geotraffic.core.settings import Settings
 from geotraffic.core.wording import counted
 from geotraffic.readers.osm.attributes import Attributes, read_attributes
@@ -147,18 +148,21 @@ def _node_ids(nodes: list[Any]) -> NDArray[Any]:
     return labels.to_numpy(object)
 
 
-def _warnings(edges: list[_Edge]) -> list[str]:
+def _warnings(edges: list[_Edge]) -> list[Notice]:
     subjects = {key.partition(":")[0] for edge in edges for key in edge.attributes.tags}
-    sentences = []
+    notices = []
     if lacking := [tag for tag in _TAGS_THAT_OSMNX_DROPS if tag not in subjects]:
-        sentences.append(
+        text = (
             f"The graph has no {' or '.join(lacking)} tags, so bans and tolls may be missing: "
             "add them to osmnx.settings.useful_tags_way before making it."
         )
-    sentences.append("A graph has no turn restrictions. Read an OSM file to have them.")
+        notices.append(Notice("graph_lacks_tags", text, tags=lacking))
+    text = "A graph has no turn restrictions. Read an OSM file to have them."
+    notices.append(Notice("no_turn_restrictions", text))
     if mixed := sum(edge.attributes.is_mixed for edge in edges):
-        sentences.append(
+        text = (
             f"Took the strictest tags on {counted(mixed, 'simplified edge')} whose ways differ: "
             "simplify=False keeps them apart."
         )
-    return sentences
+        notices.append(Notice("graph_tags_merged", text, edges=mixed))
+    return notices

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.settings import Settings
 from geotraffic.core.wording import counted, listed
 from geotraffic.network.classes import STANDARD_CLASSES, vehicle_classes
@@ -57,22 +58,25 @@ class Interpreter:
             self._count(tags, 1)
         return barriers
 
-    def warnings(self) -> list[str]:
-        """Sentences on what has been read so far."""
-        sentences = []
+    def warnings(self) -> list[Notice]:
+        """Notices of what has been read so far."""
+        notices = []
         if self._left_out:
             reasons = [counted(count, noun) for noun, count in self._left_out.most_common()]
-            sentences.append(f"Left out {', '.join(reasons)}.")
+            text = f"Left out {', '.join(reasons)}."
+            notices.append(Notice("ways_left_out", text, NOTE, ways=self._left_out.total()))
         if self._conditional_tags and self._moment is None:
-            sentences.append(
+            text = (
                 f"Did not apply {counted(self._conditional_tags, 'conditional tag')}: "
                 "give a day and time, such as when = 'Mo 08:00' under [network]."
             )
+            notices.append(Notice("conditions_not_applied", text, tags=self._conditional_tags))
         if self._unreadable:
             examples = listed((tag for tag, _ in self._unreadable.most_common()), _EXAMPLES)
-            total = counted(self._unreadable.total(), "tag")
-            sentences.append(f"Ignored {total} that could not be understood: {examples}.")
-        return sentences
+            total = self._unreadable.total()
+            text = f"Ignored {counted(total, 'tag')} that could not be understood: {examples}."
+            notices.append(Notice("tags_not_understood", text, tags=total))
+        return notices
 
     def _count(self, tags: Tags, uses: int) -> None:
         self._conditional_tags += uses * sum(key.endswith(":conditional") for key in tags.text)

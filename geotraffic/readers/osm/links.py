@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.wording import counted
 from geotraffic.readers.osm.access import Access
 from geotraffic.readers.osm.barriers import apply_barriers
@@ -33,9 +34,11 @@ def build_source(extract: Extract, interpreter: Interpreter) -> Source:
     )
     warnings = interpreter.warnings()
     if clipped:
-        warnings.append(f"Cut {counted(clipped, 'way')} at nodes that the data lacks.")
+        text = f"Cut {counted(clipped, 'way')} at nodes that the data lacks."
+        warnings.append(Notice("ways_clipped", text, NOTE, ways=clipped))
     if barriers:
-        warnings.append(f"Traffic is stopped or limited at {counted(barriers, 'barrier')}.")
+        text = f"Traffic is stopped or limited at {counted(barriers, 'barrier')}."
+        warnings.append(Notice("barriers_applied", text, NOTE, barriers=barriers))
 
     usable = np.array([road is not None for road in roads], bool)[segment_road]
     if not usable.any():

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from geotraffic.core.notices import NOTE, WARNING, Notice
 from geotraffic.core.wording import counted, listed
 from geotraffic.network.turns import TURN_COLUMNS, classes_text, no_turns
 from geotraffic.readers.osm.conditions import Trip
@@ -29,8 +30,8 @@ class Turn(NamedTuple):
 
 def find_turns(
     extract: Extract, trips: Sequence[Trip], is_open: Callable[[Step], bool]
-) -> tuple[list[Turn], list[str]]:
-    """The rules that an extract's restrictions give, and sentences that account for them all."""
+) -> tuple[list[Turn], list[Notice]]:
+    """The rules that an extract's restrictions give, and notices that account for them all."""
     if not extract.restrictions:
         return [], []
     junctions = Junctions(extract, is_open)
@@ -85,21 +86,30 @@ def _read(item: Restriction, trips: Sequence[Trip], junctions: Junctions) -> lis
     return turns
 
 
-def _account(total: int, causes: Mapping[Cause, list[int]], in_part: list[int]) -> list[str]:
+def _account(total: int, causes: Mapping[Cause, list[int]], in_part: list[int]) -> list[Notice]:
     applied = total - sum(map(len, causes.values()))
     said = f"Applied {applied:,} of {counted(total, 'turn restriction')}."
-    sentences = [said] if applied < total else []
-    for opening, is_moot in (("Had no need of", True), ("Did not apply", False)):
+    notices = (
+        [Notice("turn_restrictions_applied", said, NOTE, applied=applied, total=total)]
+        if applied < total
+        else []
+    )
+    for is_moot, opening, code, severity in (
+        (True, "Had no need of", "turn_restrictions_not_needed", NOTE),
+        (False, "Did not apply", "turn_restrictions_not_applied", WARNING),
+    ):
         chosen = [cause for cause in Cause if cause in causes and (cause in _MOOT) == is_moot]
         if count := sum(len(causes[cause]) for cause in chosen):
             parts = (f"{len(causes[c]):,} {c.value} ({_examples(causes[c])})" for c in chosen)
-            sentences.append(f"{opening} {counted(count, 'turn restriction')}: {'; '.join(parts)}.")
+            text = f"{opening} {counted(count, 'turn restriction')}: {'; '.join(parts)}."
+            notices.append(Notice(code, text, severity, restrictions=count))
     if in_part:
-        sentences.append(
+        text = (
             f"Applied {counted(len(in_part), 'turn restriction')} without the conditional part "
             f"({_examples(in_part)}): give a day and time, such as when = 'Mo 08:00'."
         )
-    return sentences
+        notices.append(Notice("conditions_not_applied", text, restrictions=len(in_part)))
+    return notices
 
 
 def _examples(ids: list[int]) -> str:
