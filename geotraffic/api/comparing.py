@@ -11,10 +11,10 @@ import pandas as pd
 from geotraffic.api.assigning import assign
 from geotraffic.api.running import Config, File, network_and_study, pass_on, telling
 from geotraffic.core.errors import GeotrafficWarning, InputError
+from geotraffic.core.notices import Progress, Step
 from geotraffic.core.settings import Settings
 from geotraffic.core.wording import listed
 from geotraffic.formats.layout import SUMMARY
-from geotraffic.models.case import Progress
 from geotraffic.models.comparison.run import compare_results
 from geotraffic.models.result import Result
 from geotraffic.network.network import Network
@@ -68,13 +68,13 @@ def compare(
         result = compare_runs(network, demand, read_study(config))
     else:
         progress = telling(progress)
-        progress("Reading the network")
+        progress(Step("reading", "Reading the network"))
         roads, study = network_and_study(network, read_study(config, {"assignment": options}))
         chosen = _only_scenario(study) if scenario is None else scenario
         result = try_scenarios(roads, demand, zones, study, [chosen], progress)[0].change
     # Whoever holds a result has had its warnings.
     told = {text for run in (network, demand) if isinstance(run, Result) for text in run.warnings}
-    fresh = (t for t in result.warnings if not {t, t.partition(": ")[2]} & told)
+    fresh = (own for own in result.notices if not own.endswith(tuple(told)))
     pass_on(fresh, network, demand)
     return result
 
@@ -149,5 +149,5 @@ def try_scenarios(
         # The scenarios come first, so that a mistake in one shows soon.
         afters = [run(scenario) for scenario in scenarios]
         before = run([])  # None would let [assignment] choose a scenario.
-    progress("Comparing")
+    progress(Step("comparing", "Comparing"))
     return [Trial(before, after, compare_results(before, after, study)) for after in afters]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from geotraffic.api.running import Config, File, files_in, finish, read_inputs, telling
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice
 from geotraffic.core.settings import Settings
 from geotraffic.models.case import open_case
 from geotraffic.models.distribution.run import run_distribution
@@ -106,7 +107,7 @@ def _trip_ends(
     zones: File | pd.DataFrame | None,
     has_table: bool,
     study: Settings,
-) -> tuple[TripEnds, list[str]]:
+) -> tuple[TripEnds, list[Notice]]:
     """Those of the file or of the rates; none if they are to come from the observed table."""
     attributes = zones if source is None else source
     if study.distribution.purposes and attributes is not None:
@@ -121,6 +122,10 @@ def _trip_ends(
             "zone's origins and destinations (--trip-ends), or zones with attributes and rates "
             "under [distribution.purposes.<name>] in the study file."
         )
-    unused = "The study's rates were not used: no zones with attributes were given."
+    unused = Notice(
+        "setting_unused",
+        "The study's rates were not used: no zones with attributes were given.",
+        setting="purposes",
+    )
     nothing = TripEnds(pd.Series([], dtype="int64"), [], np.zeros(0))
     return nothing, [unused] if study.distribution.purposes else []

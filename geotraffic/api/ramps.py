@@ -59,7 +59,7 @@ def place_ramps(
         if any(given is not None for given in (corridor, demand, zones, spacing_km, scenario)):
             raise InputError("A corridor, demand, zones, spacing or scenario need a network too.")
         result = run_ideal_corridor(study, lengths)
-        pass_on(result.warnings)
+        pass_on(result.notices)
         return result
 
     def model(case: Case) -> Result:

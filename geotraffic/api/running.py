@@ -2,17 +2,16 @@
 
 import os
 import sys
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from geotraffic.core.errors import GeotrafficWarning
+from geotraffic.core.notices import Notice, Progress, Step, notices_from, warn_of
 from geotraffic.core.settings import Settings
 from geotraffic.maps.basemaps import check_basemap
-from geotraffic.models.case import COMPILING, Case, Inputs, Progress, open_case
+from geotraffic.models.case import COMPILING, Case, Inputs, open_case
 from geotraffic.models.result import Result
 from geotraffic.models.scenarios import scenario_names, with_scaled_demand
 from geotraffic.models.trip_ends import TripEnds
@@ -33,14 +32,14 @@ def run_model(
     zones: File | pd.DataFrame | None,
     study: Settings,
     progress: Progress | None,
-    other_notes: Iterable[str] = (),
+    other_notes: Iterable[Notice] = (),
 ) -> Result:
     """Read what every model takes, run one, and pass on the warnings."""
     progress = telling(progress)
     inputs = read_inputs(network, demand, zones, study, progress)
     with open_case(inputs.with_notes(other_notes), progress) as case:
         result = model(case)
-    return finish(result, inputs, network, demand, zones, depth=1)
+    return finish(result, inputs, network, demand, zones)
 
 
 def read_inputs(
@@ -52,7 +51,7 @@ def read_inputs(
     ends_for: Callable[[Settings], TripEnds] | None = None,
 ) -> Inputs:
     """Read the network, the demand, the zones and any trip ends."""
-    progress("Reading the network")
+    progress(Step("reading", "Reading the network"))
     roads, study = network_and_study(network, study)
     study = with_scaled_demand(with_polygons_read(study, scenario_names(study)))
     table, notes = (None, []) if demand is None else _demand(demand, study)
@@ -65,13 +64,11 @@ def read_inputs(
     return Inputs(roads, table, shapes, study, ends).with_notes([*notes, *zone_notes])
 
 
-def finish(
-    result: Result, inputs: Inputs, network: Any, demand: Any, zones: Any, depth: int = 0
-) -> Result:
+def finish(result: Result, inputs: Inputs, network: Any, demand: Any, zones: Any) -> Result:
     """Note the files that saving must not replace, and pass on the warnings."""
     result._inputs[:0] = files_in([inputs.network._reading.source, demand, zones])
     result.summary["files_read"] = list(dict.fromkeys(path.name for path in result._inputs))
-    pass_on(result.warnings, network, demand, depth=depth + 1)
+    pass_on(result.notices, network, demand)
     return result
 
 
@@ -86,7 +83,7 @@ def network_and_study(network: Any, study: Settings) -> tuple[Network, Settings]
     return roads, roads._reading.study.overlaid(study)
 
 
-def _demand(source: Demand, study: Settings) -> tuple[pd.DataFrame, list[str]]:
+def _demand(source: Demand, study: Settings) -> tuple[pd.DataFrame, list[Notice]]:
     table, notes = read_demand_table(source, study.demand, classes=study.classes)
     return table, [*_warnings_of(source), *notes]
 
@@ -100,11 +97,11 @@ def files_in(given: Any) -> list[Path]:
     return []
 
 
-def _warnings_of(given: Any) -> list[str]:
+def _warnings_of(given: Any) -> list[Notice]:
     """What was said when a network or a demand table was read."""
     if isinstance(given, Network):
         return given.warnings
-    return given.attrs.get("warnings", []) if isinstance(given, pd.DataFrame) else []
+    return notices_from(given.attrs.get("warnings", [])) if isinstance(given, pd.DataFrame) else []
 
 
 def _tell_of_compiling(step: str) -> None:
@@ -112,9 +109,7 @@ def _tell_of_compiling(step: str) -> None:
         print(f"geotraffic: {step}", file=sys.stderr)
 
 
-def pass_on(messages: Iterable[str], *inputs: Any, depth: int = 0) -> None:
+def pass_on(messages: Iterable[Notice], *inputs: Any) -> None:
     """Pass on the warnings that reading these inputs has not given already."""
     told = {message for given in inputs for message in _warnings_of(given)}
-    for message in messages:
-        if message not in told:
-            warnings.warn(message, GeotrafficWarning, stacklevel=3 + depth)
+    warn_of(message for message in messages if message not in told)

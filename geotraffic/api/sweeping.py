@@ -10,8 +10,8 @@ import pandas as pd
 
 from geotraffic.api.running import Config, File, files_in, network_and_study, pass_on, telling
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Progress, Step
 from geotraffic.core.settings import BASE, Settings
-from geotraffic.models.case import Progress
 from geotraffic.readers.demand import Demand
 from geotraffic.readers.study_file import read_study
 from geotraffic.sweeps.cluster import connected, run_on_cluster
@@ -79,7 +79,7 @@ def sweep(
         raise InputError("A sweep needs a network.")
     if scheduler is not None and processes is not None:
         raise InputError("processes is for local runs. With a scheduler, start more workers.")
-    progress("Reading the network")
+    progress(Step("reading", "Reading the network"))
     roads, study = network_and_study(network, study)
     arguments = {"demand": demand, "zones": zones}
     arguments |= {name: value for name, value in options.items() if value is not None}
@@ -91,9 +91,9 @@ def sweep(
     result = _run_all(make_job(roads, study, arguments), folder, scheduler, progress)
     result._inputs = inputs
     if folder is not None:
-        progress("Writing the results")
+        progress(Step("writing", "Writing the results"))
         result.save(folder, overwrite=overwrite)
-    pass_on(result.warnings, network, demand)
+    pass_on(result.notices, network, demand)
     return result
 
 
@@ -130,14 +130,18 @@ def _run_all(job: Job, folder: Path | None, scheduler: Any, progress: Progress) 
             else:
                 client = stack.enter_context(connected(scheduler))
                 finishing = run_on_cluster(client, job, missing, progress)
-            progress(f"Finished {reused:,} of {len(runs):,} runs")
+            progress(_finished(reused, len(runs)))
             for run, outcome in stack.enter_context(closing(finishing)):
                 outcomes[run] = outcome
                 if kept:
                     kept.keep(run, outcome)
-                progress(f"Finished {len(outcomes):,} of {len(runs):,} runs")
+                progress(_finished(len(outcomes), len(runs)))
     _refuse_if_all_bad(outcomes)
     return gather(job, {run: outcomes[run] for run in runs}, reused)
+
+
+def _finished(done: int, total: int) -> Step:
+    return Step("runs", f"Finished {done:,} of {total:,} runs", done=done, total=total)
 
 
 def _refuse_if_all_bad(outcomes: dict[Run, Outcome]) -> None:

@@ -3,7 +3,7 @@
 import inspect
 import math
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, NotRequired, Self, TypedDict
 
@@ -70,6 +70,11 @@ class Notice(Message):
         notice.severity = severity
         return notice
 
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> Self:
+        """The notice that `record` gave this for."""
+        return cls(record["code"], record["text"], record["severity"], **record.get("figures", {}))
+
     @property
     def size(self) -> float:
         """Its first number, by which the worst of a kind is chosen."""
@@ -86,12 +91,26 @@ class Notice(Message):
         )
 
 
+class NoticeFields(TypedDict):
+    """The keys of a summary that hold its notices."""
+
+    caveats: list[str]  # the texts that the maps carry too
+    warnings: list[str]  # every text
+    notices: list[NoticeRecord]
+
+
+def notice_fields(notices: Sequence[Notice], caveats: Iterable[str] = ()) -> NoticeFields:
+    """Those keys, for these notices."""
+    return NoticeFields(
+        caveats=[str(text) for text in caveats],
+        warnings=[notice.text for notice in notices],
+        notices=[notice.record() for notice in notices],
+    )
+
+
 def notices_from(texts: Iterable[str], records: Iterable[Mapping[str, Any]] = ()) -> list[Notice]:
     """Notices again, from saved texts and records. Files of format 1 may have the texts alone."""
-    known = {
-        own["text"]: Notice(own["code"], own["text"], own["severity"], **own.get("figures", {}))
-        for own in records
-    }
+    known = {own["text"]: Notice.from_record(own) for own in records}
     return [
         text if isinstance(text, Notice) else known.get(text) or Notice("uncoded", text)
         for text in texts

@@ -1,11 +1,16 @@
 """Model 1: the equilibrium of cars, trucks and other classes (Kawakami, Hirobata and Xu)."""
 
 from collections.abc import Mapping
+from itertools import permutations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from geotraffic.core.notices import (
+    Notice,
+    notice_fields,
+)
 from geotraffic.core.settings import LOADING_METHODS, AssignmentSettings
 from geotraffic.core.wording import counted
 from geotraffic.engine.arrays import Floats
@@ -50,7 +55,13 @@ def assignment_result(case: Case, solved: Solved, link_columns: Mapping[str, Any
     caveats += _caveats(solution, settings, unique) + uniqueness.trading_caveats(supply, tests)
     warnings = [*network.warnings, *supply.warnings, *stranded, *solved.warnings]
     if case.study.select_link.selects and "selected_flow" not in link_columns:
-        warnings.append("[select_link] was not used: it is for assign alone.")
+        warnings.append(
+            Notice(
+                "setting_unused",
+                "[select_link] was not used: it is for assign alone.",
+                setting="select_link",
+            )
+        )
     has_objective = len(demand) == 1 and not is_logit
     summary = {
         "model": "assignment",
@@ -67,8 +78,7 @@ def assignment_result(case: Case, solved: Solved, link_columns: Mapping[str, Any
         "totals": traffic_totals(supply, traffic),
         "turns": supply.turn_counts,
         "uniqueness": unique,
-        "caveats": caveats,
-        "warnings": [*caveats, *warnings, *_outrun_warnings(supply, traffic)],
+        **notice_fields([*caveats, *warnings, *_outrun_warnings(supply, traffic)], caveats),
         "credit": network.credit,
         "settings": settings_used(case.study, supply),
     }
@@ -145,32 +155,47 @@ def _uniqueness(
     return report, verdict
 
 
-def _caveats(solution: Solution, settings: AssignmentSettings, unique: dict[str, Any]) -> list[str]:
+def _caveats(
+    solution: Solution, settings: AssignmentSettings, unique: dict[str, Any]
+) -> list[Notice]:
     """What a reader of the map must know."""
     caveats, gap = [], solution.gaps[-1]
     if gap > settings.gap and settings.method not in LOADING_METHODS:
         caveats.append(
-            f"Not converged: gap {gap:.1e} after {counted(len(solution.gaps), 'iteration')}, "
-            f"and the goal was {settings.gap:g}."
+            Notice(
+                "not_converged",
+                f"Not converged: gap {gap:.1e} after {counted(len(solution.gaps), 'iteration')}, "
+                f"and the goal was {settings.gap:g}.",
+                gap=gap,
+            )
         )
     elif gap > settings.gap:
-        caveats.append(f"Not an equilibrium: {settings.method} loading leaves a gap of {gap:.1e}.")
+        caveats.append(
+            Notice(
+                "not_an_equilibrium",
+                f"Not an equilibrium: {settings.method} loading leaves a gap of {gap:.1e}.",
+                gap=gap,
+            )
+        )
     if unique.get("largest_gap", 0) > settings.gap:
-        caveats.append("Some of the random starts did not converge, so their flows differ more.")
+        caveats.append(
+            Notice(
+                "starts_not_converged",
+                "Some of the random starts did not converge, so their flows differ more.",
+            )
+        )
     return caveats
 
 
-def _outrun_warnings(supply: Supply, traffic: Traffic) -> list[str]:
-    if not {"car", "truck"} <= set(supply.names):
-        return []
-    car, truck = (supply.names.index(name) for name in ("car", "truck"))
-    times = class_times(supply, traffic)
+def _outrun_warnings(supply: Supply, traffic: Traffic) -> list[Notice]:
+    kinds, times = [copy.vehicle.kind for copy in supply.copies], class_times(supply, traffic)
     free = [copy.values.free_flow_time for copy in supply.copies]
-    outrun = (times[truck] < times[car] * (1 - 1e-12)) & (free[truck] >= free[car])
-    if not outrun.any():
-        return []
-    links = counted(int(outrun.sum()), "link")
-    return [
-        f"Trucks come out faster than the cars beside them on {links}. "
+    outrun = np.zeros(times.shape[1], bool)
+    for car, truck in permutations(range(len(kinds)), 2):
+        if (kinds[car], kinds[truck]) == ("car", "truck"):
+            outrun |= (times[truck] < times[car] * (1 - 1e-12)) & (free[truck] >= free[car])
+    text = (
+        f"Trucks come out faster than the cars beside them on {counted(outrun.sum(), 'link')}. "
         "The cost function is calibrated only up to about 1.14 of capacity."
-    ]
+    )
+    return [Notice("trucks_outrun_cars", text, links=outrun.sum())] if outrun.any() else []

@@ -1,6 +1,6 @@
 """A network and a demand, made ready for any model."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.core.ids import joined
+from geotraffic.core.notices import Notice, Progress, Step
 from geotraffic.core.settings import Settings
 from geotraffic.engine.compiling import on_first_compilation
 from geotraffic.engine.workers import Workers, start_workers
@@ -21,9 +22,9 @@ from geotraffic.models.trip_ends import TripEnds
 from geotraffic.network.network import Network
 from geotraffic.network.zoning import zone_network
 
-Progress = Callable[[str], None]
-
-COMPILING = "Compiling the solver. This happens once, and takes up to half a minute."
+COMPILING = Step(
+    "compiling", "Compiling the solver. This happens once, and takes up to half a minute."
+)
 
 
 class Inputs(NamedTuple):
@@ -35,7 +36,7 @@ class Inputs(NamedTuple):
     study: Settings
     trip_ends: TripEnds | None = None  # for a table that is still to be made
 
-    def with_notes(self, notes: Iterable[str]) -> "Inputs":
+    def with_notes(self, notes: Iterable[Notice]) -> "Inputs":
         """The inputs with further warnings."""
         warnings = list(dict.fromkeys([*self.network.warnings, *notes]))
         return self._replace(network=replace(self.network, warnings=warnings))
@@ -80,7 +81,7 @@ def open_case(inputs: Inputs, progress: Progress) -> Iterator[Case]:
     ):
         demand = [] if table is None else place_demand(table, trips, supply.zoning)
         if not ids:
-            progress("Making a synthetic demand")
+            progress(Step("synthetic_demand", "Making a synthetic demand"))
             is_base = scenario.network is zoning.network
             base = supply if is_base else build_supply(zoning, vehicles, study)
             demand = synthetic_demand(base, study, workers)

@@ -6,12 +6,11 @@ from dataclasses import dataclass, field
 from itertools import chain, count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-from warnings import warn
 
 import geopandas as gpd
 import pandas as pd
 
-from geotraffic.core.errors import GeotrafficWarning
+from geotraffic.core.notices import Notice, notice_fields, warn_of
 from geotraffic.core.settings import KILOMETRES_AN_HOUR, MapSettings, Settings
 from geotraffic.core.wording import counted
 from geotraffic.models.headlines.check import check_headlines
@@ -57,11 +56,6 @@ class Check(Mapped):
     study: str
     _inputs: list[Path] = field(default_factory=list)
 
-    @property
-    def warnings(self) -> list[str]:
-        """What was assumed, left out or looks wrong."""
-        return self.summary["warnings"]
-
     def __repr__(self) -> str:
         found = counted(len(self.problems), "problem")
         return f"<Check of {self.summary['network']!r}: {len(self.links):,} links, {found}>"
@@ -86,8 +80,7 @@ class Check(Mapped):
             write_summary(self.summary, staging)
             # It is the user's to edit, so the summary does not list it for a later run to remove.
             (staging / self._starter_name(Path(folder))).write_bytes(self.study.encode())
-        for note in notes:
-            warn(note, GeotrafficWarning, stacklevel=2)
+        warn_of(notes)
         return Path(folder)
 
     def _starter_name(self, folder: Path) -> str:
@@ -151,7 +144,7 @@ def check_network(network: Network, study: Settings) -> Check:
             kind: int(count) for kind, count in problems["problem"].value_counts(sort=False).items()
         },
         "can_be_assigned": not (problems["problem"] == MISSING_VALUE).any(),
-        "warnings": network.warnings + turn_warnings,
+        **notice_fields(network.warnings + turn_warnings),
         "credit": network.credit,
         "settings": study.as_json(),
     }
@@ -167,7 +160,7 @@ def check_network(network: Network, study: Settings) -> Check:
 
 def _check_turns(
     network: Network, layout: Layout, vehicles: list[VehicleClass]
-) -> tuple[dict[str, int], list[str]]:
+) -> tuple[dict[str, int], list[Notice]]:
     directed = directed_links(network.links, drawn=False)
     known = [*STANDARD_CLASSES, *layout.classes]
     rules = place_rules(network.turns, directed, network.nodes, layout.topology, known)

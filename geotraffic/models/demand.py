@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import CRITICAL, WARNING, Notice
 from geotraffic.core.settings import DemandSettings
 from geotraffic.core.wording import counted, listed
 from geotraffic.engine.arrays import Floats, Ints
@@ -15,6 +16,7 @@ from geotraffic.network.classes import PERSONS
 from geotraffic.network.zoning import Zoning
 
 ASSIGNED, INTRAZONAL, UNREACHABLE = STATUSES = ("assigned", "intrazonal", "unreachable")
+MOST_UNREACHABLE = 0.2  # of a class's trips, past which the notice is critical; a placeholder
 
 
 class ClassDemand(NamedTuple):
@@ -112,7 +114,7 @@ def od_column(demand: list[ClassDemand], by_pair: list[Floats], within_zone: flo
 
 def account_for(
     supply: Supply, demand: list[ClassDemand], pair_costs: list[Floats]
-) -> tuple[dict[str, dict[str, float]], list[str]]:
+) -> tuple[dict[str, dict[str, float]], list[Notice]]:
     """Each class's total, assigned, intrazonal and unreachable trips, and warnings of the last."""
     account, warnings = {}, []
     ids = supply.zoning.ids.array
@@ -127,9 +129,17 @@ def account_for(
         }
         if len(stranded):
             pairs = [f"{ids[own.origin[at]]} → {ids[own.destination[at]]}" for at in stranded[:5]]
+            lost = account[name][UNREACHABLE]
+            is_grave = lost > MOST_UNREACHABLE * (lost + account[name][ASSIGNED])
             warnings.append(
-                f"{account[name][UNREACHABLE]:,.6g} {name} trips are unreachable: they have no "
-                f"route in {counted(len(stranded), 'pair')}, such as {listed(pairs)}. "
-                "The OD table marks them all."
+                Notice(
+                    "unreachable_trips",
+                    f"{lost:,.6g} {name} trips are unreachable: they have no "
+                    f"route in {counted(len(stranded), 'pair')}, such as {listed(pairs)}. "
+                    "The OD table marks them all.",
+                    CRITICAL if is_grave else WARNING,
+                    trips=lost,
+                    vehicle=name,
+                )
             )
     return account, warnings

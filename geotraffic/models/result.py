@@ -6,12 +6,11 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-from warnings import warn
 
 import geopandas as gpd
 import pandas as pd
 
-from geotraffic.core.errors import GeotrafficWarning
+from geotraffic.core.notices import Notice, notice_fields, warn_of
 from geotraffic.models.headlines.assumptions import assumptions_of
 from geotraffic.models.headlines.describing import convergence_of, headlines_of
 from geotraffic.models.showing import Mapped
@@ -63,15 +62,10 @@ class Result(Mapped):
         """The share of the total cost that cheapest routes would save; with θ, the residual."""
         return self.summary["relative_gap"]
 
-    @property
-    def warnings(self) -> list[str]:
-        """What was assumed, left out or looks wrong."""
-        return self.summary["warnings"]
-
-    def _add_caveat(self, text: str) -> None:
-        """A warning that the maps carry too."""
-        self.summary["caveats"].append(text)
-        self.warnings.append(text)
+    def _notify(self, *notices: Notice, caveat: bool = False) -> None:
+        """Add to the notices. A caveat is printed on the maps too."""
+        caveats = [*self.summary["caveats"], *(notices if caveat else ())]
+        self.summary |= notice_fields([*self.notices, *notices], caveats)
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "not converged"
@@ -103,8 +97,7 @@ class Result(Mapped):
             notes = self._write_maps(staging, formats)
             self._write_report(staging)
             write_summary(self.summary, staging, tables=records)
-        for note in notes:
-            warn(note, GeotrafficWarning, stacklevel=2)
+        warn_of(notes)
         return Path(folder)
 
     def _headlines(self) -> Headlines:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice
 from geotraffic.engine.arrays import Flags, Floats
 from geotraffic.models.case import Case
 from geotraffic.models.demand import od_column
@@ -13,9 +14,10 @@ from geotraffic.models.result import Result
 from geotraffic.models.solving import Solved
 from geotraffic.network.selection import selected
 
-NOT_UNIQUE = (
+NOT_UNIQUE = Notice(
+    "routes_not_unique",
     "Route flows are not unique: other routes give the same link flows, so which trips use the "
-    "selected links is one answer of many."
+    "selected links is one answer of many.",
 )
 
 
@@ -65,4 +67,4 @@ def add_select_link(result: Result, found: Selected, is_logit: bool) -> None:
         "trips": od.groupby("class", sort=False)["trips"].sum().to_dict(),
     }
     if not is_logit:  # Logit choice settles each route's flow.
-        result._add_caveat(NOT_UNIQUE)
+        result._notify(NOT_UNIQUE, caveat=True)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import geopandas as gpd
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice, notices_from
 from geotraffic.core.wording import suggestion
 from geotraffic.reports.content import Headlines
 from geotraffic.reports.markup import notebook_html
@@ -21,11 +22,32 @@ if TYPE_CHECKING:
     from geotraffic.maps.theme import Sheet
 
 
-class Mapped(ABC):
+class Reported(ABC):
+    """A run's summary, with its notices and headlines."""
+
+    summary: dict[str, Any]
+
+    @property
+    def notices(self) -> list[Notice]:
+        """What was assumed, left out or looks wrong, each with a `code` and a `severity`."""
+        return notices_from(self.warnings, self.summary.get("notices", ()))
+
+    @property
+    def warnings(self) -> list[Notice]:
+        """The text of every notice."""
+        return self.summary["warnings"]
+
+    def _repr_html_(self) -> str:
+        return notebook_html(self._headlines(), self.notices)
+
+    @abstractmethod
+    def _headlines(self) -> Headlines: ...
+
+
+class Mapped(Reported):
     """Tables with a map. The drawing libraries are loaded only when one is asked for."""
 
     links: gpd.GeoDataFrame
-    summary: dict[str, Any]
 
     def explore(self, *, basemap: str | None = None) -> "folium.Map":
         """An interactive map. `basemap` is "none", "osm", a tile provider's name or a URL."""
@@ -45,12 +67,6 @@ class Mapped(ABC):
         if name not in pictures:
             raise InputError(f"There is no picture '{name}'. {suggestion(name, pictures)}")
         return pictures[name]()
-
-    def _repr_html_(self) -> str:
-        return notebook_html(self._headlines(), self.summary["warnings"])
-
-    @abstractmethod
-    def _headlines(self) -> Headlines: ...
 
     def _extra_charts(self) -> dict[str, Callable[[], "Figure"]]:
         """Charts that are never the default, and not worth loading matplotlib to save."""
@@ -79,7 +95,7 @@ class Mapped(ABC):
             raise InputError("The network has no geometry, so there is no map to draw.")
         return self._sheet()
 
-    def _write_maps(self, folder: Path, formats: Sequence[str]) -> list[str]:
+    def _write_maps(self, folder: Path, formats: Sequence[str]) -> list[Notice]:
         """Write the pictures, and the layers if there is geometry. Return any warnings."""
         sheet = self._sheet() if self._has_geometry else None
         extras = {} if sheet is None else self._extra_charts()
@@ -89,7 +105,7 @@ class Mapped(ABC):
             write_png(draw(), folder / f"{name}.png")
         if sheet is None:
             lacking = f"The network has no geometry, so no {' or '.join(formats)} was written."
-            return [lacking] if formats else []
+            return [Notice("no_geometry", lacking)] if formats else []
         from geotraffic.maps.web import write_html
         from geotraffic.writers.exports import export_layers
         from geotraffic.writers.geopackage import write_geopackage

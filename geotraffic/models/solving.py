@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice, Step
 from geotraffic.core.settings import LOADING_METHODS
 from geotraffic.core.wording import listed
 from geotraffic.engine.arrays import Floats
@@ -38,7 +39,7 @@ class Solved:
     theta: float | None = None  # None for drivers who know all
     choice: LogitChoice | None = None
     seconds: float = 0.0
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
 
     def block_routes(self, number: int) -> list[BlockRoutes]:
         """A class's routes in use. Those of logit choice last until it is solved again."""
@@ -74,10 +75,19 @@ def _solve(case: Case, earlier: dict[str, Earlier] | None) -> Solved:
         require_cheapest_routing(supply, "theta")
     theta, warnings = usable_theta(settings.theta), []
     if theta is not None and settings.starts > 1:
-        warnings.append("Random starts are for the equilibrium, and were not run with theta.")
+        warnings.append(
+            Notice(
+                "setting_unused",
+                "Random starts are for the equilibrium, and were not run with theta.",
+                setting="starts",
+            )
+        )
     if theta is None and settings.theta not in (None, float("inf")):
         warnings.append(
-            f"A theta above {GREATEST_THETA:g} was solved as the equilibrium, its limit."
+            Notice(
+                "theta_as_infinite",
+                f"A theta above {GREATEST_THETA:g} was solved as the equilibrium, its limit.",
+            )
         )
     trips, held = engine_trips(supply, case.demand), None
     if earlier and settings.method == "routes":
@@ -87,12 +97,15 @@ def _solve(case: Case, earlier: dict[str, Earlier] | None) -> Solved:
         problem = prepare(supply.routing_function, trips, case.workers)
         if earlier is not None:
             warnings.append(
-                "The earlier result was not used as a start. Only the default method leaves "
-                "routes and starts from them, and they are not saved."
+                Notice(
+                    "start_unused",
+                    "The earlier result was not used as a start. Only the default method leaves "
+                    "routes and starts from them, and they are not saved.",
+                )
             )
     choice = None
     if theta is not None:
-        case.progress("Finding the route sets")
+        case.progress(Step("route_sets", "Finding the route sets"))
         equilibrium = solve_by_routes(problem, ROUTE_SET_GOAL, held=held)
         choice = LogitChoice(problem, equilibrium.traffic.cost)
         solution = logit_solution(choice, theta, equilibrium, goal_of(case, "residual"))
@@ -158,13 +171,17 @@ def usable_theta(theta: float | None) -> float | None:
     return None if theta is None or theta > GREATEST_THETA else theta
 
 
-def on_equilibrium(case: Case, model: str) -> tuple[Case, list[str]]:
+def on_equilibrium(case: Case, model: str) -> tuple[Case, list[Notice]]:
     """The case for a model that needs the default solver, and a warning of what that sets aside."""
     settings = case.study.assignment
     plain = {"theta": None, "method": "routes", "starts": 1}
     unused = [key for key, value in plain.items() if getattr(settings, key) != value]
     study = case.study.model_copy(update={"assignment": settings.model_copy(update=plain)})
-    warning = f"Not used in {model}, which solves the equilibrium: [assignment] {listed(unused)}."
+    warning = Notice(
+        "setting_unused",
+        f"Not used in {model}, which solves the equilibrium: [assignment] {listed(unused)}.",
+        setting=unused,
+    )
     return replace(case, study=study), [warning] if unused else []
 
 
@@ -174,5 +191,12 @@ def goal_of(case: Case, measure_name: str = "gap", most_iterations: int | None =
     return Goal(
         settings.gap,
         settings.max_iterations or most_iterations or MOST_ITERATIONS[settings.method],
-        lambda iteration, gap: case.progress(f"Iteration {iteration}: {measure_name} {gap:.1e}"),
+        lambda iteration, gap: case.progress(
+            Step(
+                "iteration",
+                f"Iteration {iteration}: {measure_name} {gap:.1e}",
+                iteration=iteration,
+                gap=gap,
+            )
+        ),
     )

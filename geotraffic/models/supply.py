@@ -6,6 +6,7 @@ import geopandas as gpd
 import numpy as np
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice
 from geotraffic.core.settings import Settings
 from geotraffic.core.wording import counted, listed, suggestion
 from geotraffic.engine.costs import CostFunction
@@ -41,7 +42,7 @@ class Supply:
     background: list[Background]
     background_load: Floats  # [directed link] in car units
     capacity: Floats  # [directed link] in car units, over the period
-    warnings: list[str]
+    warnings: list[Notice]
     turn_counts: dict[str, int]  # rules, applied and not_applied
 
     @property
@@ -154,7 +155,7 @@ def _cost_function(copies: list[Routable], load: Floats, hours: float) -> CostFu
 
 def _class_warnings(
     vehicles: list[VehicleClass], on_links: list[str], study: Settings
-) -> list[str]:
+) -> list[Notice]:
     assigned = [vehicle.name for vehicle in vehicles]
     known = list(dict.fromkeys([*STANDARD_CLASSES, *study.classes, *assigned]))
     for name, settings in study.classes.items():
@@ -166,23 +167,35 @@ def _class_warnings(
                 )
     in_use = {name for vehicle in vehicles for name in vehicle.lineage}
     warnings = [
-        f"The class '{name}' behaves as a car, until [classes.{name}] describes it."
+        Notice(
+            "class_undescribed",
+            f"The class '{name}' behaves as a car, until [classes.{name}] describes it.",
+            vehicle=name,
+        )
         for name in assigned
         if name not in (*STANDARD_CLASSES, *study.classes)
     ]
     warnings += [
-        f"[classes.{name}] was not used: the demand has only {listed(assigned)}."
+        Notice(
+            "class_unused",
+            f"[classes.{name}] was not used: the demand has only {listed(assigned)}.",
+            vehicle=name,
+        )
         for name in study.classes
         if name not in (*STANDARD_CLASSES, *in_use, *on_links)
     ]
     if study.assignment.preset != "shared-time" and any(v.pce for v in vehicles):
         warnings.append(
-            "pce counts only in the shared-time preset; otherwise classes meet by load."
+            Notice(
+                "setting_unused",
+                "pce counts only in the shared-time preset; otherwise classes meet by load.",
+                setting="pce",
+            )
         )
     return warnings
 
 
-def _toll_warnings(copies: list[Routable]) -> list[str]:
+def _toll_warnings(copies: list[Routable]) -> list[Notice]:
     unpriced, by_default = {}, []
     for copy in copies:
         vehicle, values = copy.vehicle, copy.values
@@ -195,13 +208,20 @@ def _toll_warnings(copies: list[Routable]) -> list[str]:
     warnings = []
     if unpriced:
         warnings.append(
-            f"{counted(max(unpriced.values()), 'directed link')} are tolled but have no price "
-            f"for {listed(unpriced)}, so they are free. Set toll_per_km or toll_on_entry under "
-            f"{listed(f'[classes.{name}]' for name in unpriced)}."
+            Notice(
+                "tolls_unpriced",
+                f"{counted(max(unpriced.values()), 'directed link')} are tolled but have no price "
+                f"for {listed(unpriced)}, so they are free. Set toll_per_km or toll_on_entry under "
+                f"{listed(f'[classes.{name}]' for name in unpriced)}.",
+                links=max(unpriced.values()),
+            )
         )
     if by_default:
         warnings.append(
-            f"Tolls were turned into time with a default value of time ({listed(by_default)} an "
-            "hour). Set value_of_time under each [classes.<name>], in the tolls' currency."
+            Notice(
+                "default_value_of_time",
+                f"Tolls were turned into time with a default value of time ({listed(by_default)} "
+                "an hour). Set value_of_time under each [classes.<name>], in the tolls' currency.",
+            )
         )
     return warnings

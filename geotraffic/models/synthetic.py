@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice
 from geotraffic.core.settings import Settings
 from geotraffic.engine.arrays import Floats, sums_by
 from geotraffic.engine.equilibrium import solve_by_routes
@@ -16,7 +17,9 @@ from geotraffic.models.supply import Supply, build_supply
 from geotraffic.network.directions import connector_flags
 from geotraffic.network.road_types import standard_types
 
-NOTICE = "Synthetic demand: made up to load the network, not observed or forecast."
+NOTICE = Notice(
+    "synthetic_demand", "Synthetic demand: made up to load the network, not observed or forecast."
+)
 
 TRUCK_SHARE = 0.08  # of all trips
 TRUCKS_AT_GATEWAYS = 1.6  # times their share in town

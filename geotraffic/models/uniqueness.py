@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from geotraffic.core.notices import Notice
 from geotraffic.core.wording import listed
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.costs import Traffic, cost_slopes
@@ -24,13 +25,16 @@ def published_tests(load: Floats) -> dict[tuple[int, int], float]:
     return {pair: float(test) if abs(test) > ROUNDING else 0.0 for pair, test in tests.items()}
 
 
-def trading_caveats(supply: Supply, tests: dict[tuple[int, int], float]) -> list[str]:
+def trading_caveats(supply: Supply, tests: dict[tuple[int, int], float]) -> list[Notice]:
     """Say which classes can trade routes."""
     tied = [pair for pair, test in tests.items() if test <= 0]
     is_truck = [copy.vehicle.kind == "truck" for copy in supply.copies]
     shares = " and truck shares" if any(is_truck[a] != is_truck[b] for a, b in tied) else ""
     names = listed(supply.names[number] for number in np.unique(tied))
-    caveat = f"Class flows{shares} are not unique: with these loads, {names} can trade routes."
+    caveat = Notice(
+        "class_flows_not_unique",
+        f"Class flows{shares} are not unique: with these loads, {names} can trade routes.",
+    )
     return [caveat] if tied else []
 
 

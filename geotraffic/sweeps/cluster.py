@@ -5,12 +5,13 @@ import time
 import uuid
 import warnings
 from collections import deque
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 import geotraffic
 from geotraffic.core.errors import GeotrafficError, InputError
+from geotraffic.core.notices import Progress, Step
 from geotraffic.sweeps.runs import Outcome, Run, failure
 
 if TYPE_CHECKING:  # The scheduler imports this module, and should not wait for the models.
@@ -48,7 +49,7 @@ def connected(scheduler: Any) -> Iterator[Any]:
 
 
 def run_on_cluster(
-    client: Any, job: "Job", runs: list[Run], progress: Callable[[str], None]
+    client: Any, job: "Job", runs: list[Run], progress: Progress
 ) -> Generator[tuple[Run, Outcome], None, None]:
     """Each run as it finishes. Dask gives a lost worker's run to another."""
     waiting, threads = deque(runs), job.study.assignment.threads or 1
@@ -83,13 +84,13 @@ def _send(client: Any, job: "Job") -> Any:
         return client.submit(bytes, pickle.dumps(job), key=f"inputs-{uuid.uuid4().hex}")
 
 
-def _places(client: Any, progress: Callable[[str], None]) -> int:
+def _places(client: Any, progress: Progress) -> int:
     """How many runs the workers can do at once, as soon as there is a worker."""
     deadline = time.monotonic() + WORKER_SECONDS
     while not (places := sum(client.nthreads().values())):
         if time.monotonic() > deadline:
             raise TimeoutError(f"it had no worker for {WORKER_SECONDS} s. Start `dask worker`.")
-        progress("Waiting for a Dask worker")
+        progress(Step("waiting", "Waiting for a Dask worker"))
         time.sleep(5 * POLL_SECONDS)
     return places
 

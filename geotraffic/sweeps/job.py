@@ -12,8 +12,8 @@ from geotraffic.api.distributing import distribute
 from geotraffic.api.ramps import place_ramps
 from geotraffic.api.splitting import split_modes
 from geotraffic.core.errors import GeotrafficError, GeotrafficWarning, InputError
+from geotraffic.core.notices import Progress
 from geotraffic.core.settings import BASE, Settings
-from geotraffic.models.case import Progress
 from geotraffic.models.result import Result
 from geotraffic.network.network import Network
 from geotraffic.sweeps.measures import outcome_of

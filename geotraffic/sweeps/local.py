@@ -15,13 +15,13 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from queue import Empty, SimpleQueue
 
+from geotraffic.core.notices import Progress, Step
 from geotraffic.engine.workers import available_cores
-from geotraffic.models.case import Progress
 from geotraffic.sweeps.job import Job
 from geotraffic.sweeps.runs import Outcome, Run, failure
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-News = SimpleQueue[str | tuple[Run, Outcome]]
+News = SimpleQueue[Step | tuple[Run, Outcome]]
 
 
 def share_cores(processes: int | None, threads: int | None, runs: int) -> tuple[int, int]:
@@ -67,7 +67,7 @@ def _next_finished(news: News, progress: Progress) -> tuple[Run, Outcome]:
     while True:
         with suppress(Empty):
             item = news.get(timeout=0.5)  # Windows does not let Ctrl-C end a wait.
-            if not isinstance(item, str):
+            if not isinstance(item, Step):
                 return item
             progress(item)
 
@@ -102,7 +102,7 @@ class _Process:
         for message in messages:
             pickle.dump(message, child.stdin)
         child.stdin.flush()
-        while isinstance(answer := pickle.load(child.stdout), str):
+        while isinstance(answer := pickle.load(child.stdout), Step):
             self._news.put(answer)
         return answer
 

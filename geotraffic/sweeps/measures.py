@@ -27,7 +27,9 @@ def outcome_of(result: Result) -> Outcome:
     ]
     seeks_gap = summary["settings"]["assignment"]["method"] not in LOADING_METHODS
     status = NOT_CONVERGED if seeks_gap and not result.converged else DONE
-    return Outcome(status, figures, list(result.warnings), list(summary["caveats"]))
+    return Outcome(
+        status, figures, [{**own.record()} for own in result.notices], list(summary["caveats"])
+    )
 
 
 def _of_class(summary: dict[str, Any], name: str) -> Figures:

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Progress, Step
 from geotraffic.core.settings import BASE, Settings, SweepSettings
 from geotraffic.core.wording import suggestion
-from geotraffic.models.case import COMPILING, Progress
 from geotraffic.network.class_links import class_links
 from geotraffic.network.classes import STANDARD_CLASSES
 from geotraffic.network.directions import directed_links
@@ -27,7 +27,7 @@ FILE_ARGUMENTS = ("demand", "zones", "trip_ends", "counts", "daily_counts", "sha
 _NOT_PASSED_ON = ("network", "config", "scenario", "theta", "start", "threads", "progress")
 # The table has no place for these charts, which take many further solves.
 _WITHOUT_CURVES = {model: {"curves": False} for model in ("reliability", "bus-split")}
-_BEFORE_SOLVING = ("Reading", "Making a synthetic", COMPILING)
+_BEFORE_SOLVING = ("reading", "synthetic_demand", "compiling")  # the codes of those steps
 
 
 def make_job(roads: Network, study: Settings, arguments: Mapping[str, Any]) -> Job:
@@ -120,8 +120,8 @@ def rehearse(job: Job, runs: list[Run], progress: Progress) -> None:
     A scenario that cannot be applied spoils only its own runs, so the next one is tried.
     """
 
-    def stop_at_solving(step: str) -> None:
-        if not step.startswith(_BEFORE_SOLVING):
+    def stop_at_solving(step: Step) -> None:
+        if step.code not in _BEFORE_SOLVING:
             raise _SolvingError
         progress(step)
 

@@ -1,7 +1,6 @@
 """What a sweep gives back."""
 
 import os
-import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -11,10 +10,11 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice, notice_fields
 from geotraffic.core.wording import counted, listed, suggestion
 from geotraffic.models.headlines.assumptions import common_settings, settings_table
+from geotraffic.models.showing import Reported
 from geotraffic.reports.content import REPORT, Headlines
-from geotraffic.reports.markup import notebook_html
 from geotraffic.reports.page import write_report
 from geotraffic.sweeps.headlines import sweep_headlines
 from geotraffic.sweeps.job import Job
@@ -39,7 +39,7 @@ _UNLESS_ZERO = ["toll_revenue", "unreachable_trips"]
 
 
 @dataclass(eq=False, repr=False)
-class Sweep:
+class Sweep(Reported):
     """The figures of every run.
 
     Attributes:
@@ -55,11 +55,6 @@ class Sweep:
     def converged(self) -> bool:
         """Whether every run is done: none failed, and none fell short of its gap."""
         return self.summary["converged"]
-
-    @property
-    def warnings(self) -> list[str]:
-        """What went wrong, and what the runs warned of, each once."""
-        return self.summary["warnings"]
 
     @property
     def runs(self) -> pd.DataFrame:
@@ -114,9 +109,6 @@ class Sweep:
         states = ", ".join(f"{count:,} {status}" for status, count in counts.items())
         return f"<Sweep of {self.summary['swept_model']}: {states}>"
 
-    def _repr_html_(self) -> str:
-        return notebook_html(self._headlines(), self.warnings)
-
     def _headlines(self) -> Headlines:
         return sweep_headlines(self.runs, self.summary, self._main_measures())
 
@@ -124,7 +116,8 @@ class Sweep:
 def gather(job: Job, outcomes: dict[Run, Outcome], reused: int) -> Sweep:
     """The table and summary of these runs, in their order."""
     runs = [
-        {**run._asdict(), "status": own.status, "error": own.error, "warnings": own.warnings}
+        {**run._asdict(), "status": own.status, "error": own.error}
+        | {"warnings": [notice["text"] for notice in own.notices]}
         | {"theta": run.theta if run.theta < float("inf") else "Infinity"}
         for run, own in outcomes.items()
     ]
@@ -136,8 +129,10 @@ def gather(job: Job, outcomes: dict[Run, Outcome], reused: int) -> Sweep:
         "converged": all(own.status == DONE for own in outcomes.values()),
         "runs_reused": reused,
         "runs": runs,
-        "caveats": [text for text in caveats if all(text in own.caveats for own in finished)],
-        "warnings": _warnings(outcomes, len(finished)),
+        **notice_fields(
+            _notices(outcomes, len(finished)),
+            [text for text in caveats if all(text in own.caveats for own in finished)],
+        ),
         "credit": job.network.credit,
         "settings": job.study.as_json(),
     }
@@ -156,37 +151,37 @@ def _table(outcomes: dict[Run, Outcome], goal: float) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=list(types)).astype(types)
 
 
-def _warnings(outcomes: dict[Run, Outcome], finished: int) -> list[str]:
+def _notices(outcomes: dict[Run, Outcome], finished: int) -> list[Notice]:
     errors = _runs_by((own.error, run) for run, own in outcomes.items())
-    texts = [f"{_named(runs)} failed: {error}" for error, runs in errors.items()]
+    notices = [
+        Notice("runs_failed", f"{_named(runs)} failed: {error}", runs=len(runs))
+        for error, runs in errors.items()
+    ]
     if short := [run for run, own in outcomes.items() if own.status == NOT_CONVERGED]:
-        texts.append(f"{_named(short)} did not converge.")
-    return texts + _model_warnings(outcomes, finished)
+        text = f"{_named(short)} did not converge."
+        notices.append(Notice("not_converged", text, runs=len(short)))
+    return notices + _model_notices(outcomes, finished)
 
 
-def _model_warnings(outcomes: dict[Run, Outcome], finished: int) -> list[str]:
+def _model_notices(outcomes: dict[Run, Outcome], finished: int) -> list[Notice]:
     """Those that differ only in their numbers are told once. The summary has each run's own."""
-    kinds: dict[str, dict[Run, str]] = {}
+    kinds: dict[tuple[Any, ...], dict[Run, Notice]] = {}
     for run, own in outcomes.items():
-        seen = Counter[str]()
-        for text in own.warnings:
-            if not text.startswith("Not converged"):
-                kind = re.sub(r"\d[\d,.]*(?: \w+)?", "#", text)
+        seen = Counter[tuple[str, ...]]()
+        for notice in map(Notice.from_record, own.notices):
+            if notice.code != "not_converged":
+                kind = (notice.code, *(n for n in notice.figures.values() if isinstance(n, str)))
                 seen[kind] += 1
-                kinds.setdefault(f"{kind} {seen[kind]}", {})[run] = text
-    texts = []
+                kinds.setdefault((kind, seen[kind]), {})[run] = notice
+    notices = []
     for said in kinds.values():
-        worst, text = max(said.items(), key=lambda item: _first_number(item[1]))
+        worst, notice = max(said.items(), key=lambda item: item[1].size)
         if len(set(said.values())) > 1:
-            texts.append(f"Run {worst}, the worst of {len(said):,}: {text}")
-        else:
-            texts.append(text if len(said) == finished else f"{_named(list(said))}: {text}")
-    return texts
-
-
-def _first_number(text: str) -> float:
-    found = re.search(r"\d[\d,]*(?:\.\d+)?", text)
-    return float(found[0].replace(",", "")) if found else 0.0
+            notice = notice.about(f"Run {worst}, the worst of {len(said):,}")
+        elif len(said) < finished:
+            notice = notice.about(_named(list(said)))
+        notices.append(notice)
+    return notices
 
 
 def _runs_by(pairs: Iterable[tuple[str | None, Run]]) -> dict[str, list[Run]]:

@@ -1,6 +1,6 @@
 """One run of a sweep, and what comes of it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 ALL = "all"  # the class of a figure that is for all traffic
 DONE, NOT_CONVERGED, FAILED = "done", "not converged", "failed"
@@ -26,7 +26,7 @@ class Outcome(NamedTuple):
 
     status: str
     figures: list[tuple[str, str, float | None]]  # class, measure, value
-    warnings: list[str]
+    notices: list[dict[str, Any]]  # their records
     caveats: list[str]
     error: str | None = None
     is_bad_input: bool = False

@@ -6,9 +6,11 @@ import queue
 import threading
 from typing import IO, Any
 
+from geotraffic.core.notices import Step
+
 
 def main() -> None:
-    """Answer each run with its outcome, and with a line of text if it must first compile."""
+    """Answer each run with its outcome, and with a step if it must first compile."""
     requests, answers = _private_pipes()
     waiting: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, waiting), daemon=True).start()
@@ -20,7 +22,7 @@ def main() -> None:
         pickle.dump(message, answers)
         answers.flush()
 
-    def tell(step: str) -> None:
+    def tell(step: Step) -> None:
         if step == COMPILING:
             answer(step)
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.wording import counted, listed
 from geotraffic.engine.arrays import Flags, Floats
 from geotraffic.engine.mode_split import BUS, CAR, Travellers
@@ -23,7 +24,7 @@ class Choice(NamedTuple):
     travellers: Travellers  # without the persons who have no route at all
     has_route: Flags  # [car or bus, pair]
     present: Floats | None
-    warnings: list[str]
+    warnings: list[Notice]
 
     def possible(self, share: Floats | float) -> Floats:
         """These shares, but for the pairs that only one mode serves."""
@@ -32,7 +33,7 @@ class Choice(NamedTuple):
 
 def as_persons(
     table: pd.DataFrame, class_scale: dict[str, float]
-) -> tuple[pd.DataFrame, pd.DataFrame | None, list[str]]:
+) -> tuple[pd.DataFrame, pd.DataFrame | None, list[Notice]]:
     """A demand with all persons under both car and bus; any present split that it held; notes."""
     totals = [PERSONS] if PERSONS in table else []
     by_mode = [name for name in MODES if name in table]
@@ -56,10 +57,19 @@ def as_persons(
     present, notes = None, []
     if "bus" in by_mode:
         present = ends.assign(bus_share=table["bus"] / persons)[persons > 0]
-        notes.append(f"The demand's {listed(by_mode)} were read as persons, split as at present.")
+        notes.append(
+            Notice(
+                "read_as_persons",
+                f"The demand's {listed(by_mode)} were read as persons, split as at present.",
+                NOTE,
+            )
+        )
     elif by_mode and len(others.columns):
         notes.append(
-            f"The demand's car column was read as persons, and {listed(others)} as vehicles."
+            Notice(
+                "read_as_persons",
+                f"The demand's car column was read as persons, and {listed(others)} as vehicles.",
+            )
         )
     return (
         pd.concat([ends.assign(car=persons, bus=persons), others], axis="columns"),
@@ -88,12 +98,24 @@ def choice_of(case: Case, problem: Problem, by_pair: list[pd.DataFrame]) -> Choi
         )
     present = values["bus_share"]
     if (blank := np.isnan(present)).any() and not blank.all():
-        warnings.append(f"The present bus share was taken as 0 for {_pairs_named(case, blank)}.")
+        warnings.append(
+            Notice(
+                "present_share_blank",
+                f"The present bus share was taken as 0 for {_pairs_named(case, blank)}.",
+                pairs=blank.sum(),
+            )
+        )
     for own, other in ((BUS, CAR), (CAR, BUS)):
         if (unserved := ~has_route[own] & has_route[other]).any():
             warnings.append(
-                f"No {MODES[own]} can serve {_pairs_named(case, unserved)}. Their "
-                f"{persons[unserved].sum():,.6g} persons go by {MODES[other]}, whatever the bounds."
+                Notice(
+                    "mode_cannot_serve",
+                    f"No {MODES[own]} can serve {_pairs_named(case, unserved)}. Their "
+                    f"{persons[unserved].sum():,.6g} persons go by {MODES[other]}, whatever the "
+                    "bounds.",
+                    persons=persons[unserved].sum(),
+                    mode=MODES[own],
+                )
             )
     delay = values["wait_minutes"] + values["access_minutes"]
     travellers = Travellers(persons, delay, lowest, highest, occupancy, free_times(supply)[:2])
@@ -119,7 +141,7 @@ def _occupancy(case: Case) -> tuple[float, float]:
     return in_car, in_bus
 
 
-def _pair_values(case: Case, tables: list[pd.DataFrame]) -> tuple[dict[str, Floats], list[str]]:
+def _pair_values(case: Case, tables: list[pd.DataFrame]) -> tuple[dict[str, Floats], list[Notice]]:
     settings, zoning, demand = case.study.bus, case.supply.zoning, case.demand[CAR]
     usual = {
         "bus_share": np.nan if settings.present_share is None else settings.present_share,
@@ -138,7 +160,13 @@ def _pair_values(case: Case, tables: list[pd.DataFrame]) -> tuple[dict[str, Floa
             raise zoning.refuse(unknown, "The table of shares")
         place = pd.Index(keys).get_indexer(ends[0] * len(zoning.ids) + ends[1])
         if unused := int(np.sum((place < 0) & (ends[0] != ends[1]))):
-            warnings.append(f"The table of shares has {counted(unused, 'pair')} with no persons.")
+            warnings.append(
+                Notice(
+                    "shares_unused",
+                    f"The table of shares has {counted(unused, 'pair')} with no persons.",
+                    pairs=unused,
+                )
+            )
         for name in table.columns[2:]:
             is_given = (place >= 0) & table[name].notna().to_numpy()
             values[name][place[is_given]] = table[name].to_numpy()[is_given]

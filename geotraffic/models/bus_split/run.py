@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geotraffic.core.notices import Notice
 from geotraffic.engine.arrays import Flags, Floats
 from geotraffic.engine.compiling import stopwatch
 from geotraffic.engine.mode_split import BUS, CAR, Split
@@ -20,9 +21,10 @@ from geotraffic.models.link_results import link_values
 from geotraffic.models.result import Result
 from geotraffic.models.solving import Solved, as_experienced, on_equilibrium
 
-NOT_A_FORECAST = (
+NOT_A_FORECAST = Notice(
+    "not_a_forecast",
     "The best split found, which may not be the best of all. It is a target, not a forecast of "
-    "what travellers would choose."
+    "what travellers would choose.",
 )
 
 
@@ -56,13 +58,23 @@ def run_bus_split(case: Case, by_pair: list[pd.DataFrame]) -> Result:
     report = _report(case, choice, found, times)
     result.summary |= {"model": "bus-split", **outcome(found.model, best), "bus_split": report}
     if not settings.evaluate:
-        result._add_caveat(NOT_A_FORECAST)
+        result._notify(NOT_A_FORECAST, caveat=True)
     if rough := [name for name in found.others if not report[name]["converged"]]:
         result.summary["converged"] = False
         names = ", ".join(name.replace("_", "-") for name in rough)
-        result._add_caveat(f"Not converged: the figures for these splits are rough: {names}.")
+        result._notify(
+            Notice(
+                "not_converged", f"Not converged: the figures for these splits are rough: {names}."
+            ),
+            caveat=True,
+        )
     if not found.is_settled:
-        result.warnings.append("The search was still gaining a little when it reached its limit.")
+        result._notify(
+            Notice(
+                "search_unsettled",
+                "The search was still gaining a little when it reached its limit.",
+            )
+        )
     if settings.curves and not settings.evaluate:
         result.tables["share_curve"] = share_curve(case, problem, choice, found)
     return result

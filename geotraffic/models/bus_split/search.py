@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from geotraffic.core.notices import Step
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.mode_split import ModeSplit, Split
 from geotraffic.engine.problem import Goal, Problem
@@ -54,7 +55,9 @@ def search(case: Case, problem: Problem, choice: Choice) -> Found:
             start = model.evaluate(_further_start(choice, number - len(starts), random), best)
 
         def report(split: Split, place: str = f"{number + 1} of {count}") -> None:
-            case.progress(f"Start {place}: {split.minutes / persons:.4f} minutes a person")
+            case.progress(
+                Step("search", f"Start {place}: {split.minutes / persons:.4f} minutes a person")
+            )
 
         end, settled = model.improve(start, effort.least_gain, report)
         ends.append(end.minutes / persons)
@@ -71,7 +74,9 @@ def share_curve(case: Case, problem: Problem, choice: Choice, found: Found) -> p
     for away in ([own for own in levels[::-1] if own < 1], [own for own in levels if own > 1]):
         best = found.best
         for level in away:
-            case.progress(f"The best split at {level:g} times the demand")
+            case.progress(
+                Step("curve", f"The best split at {level:g} times the demand", demand_level=level)
+            )
             travellers = choice.travellers._replace(persons=level * choice.travellers.persons)
             model = ModeSplit(problem, travellers, _goal(case, effort))
             plain = _plain_splits(model, choice._replace(present=None))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice
 from geotraffic.core.wording import counted
 from geotraffic.engine.arrays import Flags, Floats
 from geotraffic.models.comparison.matching import Matched, changes, match
@@ -18,7 +19,7 @@ GAP_LIMITS = (1e-14, 1e-4)
 ERROR_FACTOR = 5  # covers the error on 99% of links in the sample town and in Washington
 
 
-def match_links(before: Result, after: Result) -> tuple[Matched, list[str]]:
+def match_links(before: Result, after: Result) -> tuple[Matched, list[Notice]]:
     """Pair links by id, direction and nodes, and warn if many have no partner."""
     # Connectors are numbered after the links, so one more link would renumber them all.
     keyed = [
@@ -36,7 +37,8 @@ def match_links(before: Result, after: Result) -> tuple[Matched, list[str]]:
     if shared < LEAST_SHARED * min(counts):
         raise InputError(f"{found}. Are they of different networks, or numbered differently?")
     is_odd = shared < USUALLY_SHARED * counts[0]
-    return links, [f"{found}; the others count as empty on the other side."] if is_odd else []
+    odd = Notice("links_unmatched", f"{found}; the others count as empty on the other side.")
+    return links, [odd] if is_odd else []
 
 
 def is_connector(links: Matched) -> Flags:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.core.ids import positions
+from geotraffic.core.notices import Notice
 from geotraffic.core.settings import LOADING_METHODS, Settings
 from geotraffic.engine.arrays import Floats
 from geotraffic.maps.basemaps import check_basemap
@@ -55,13 +56,12 @@ def compare_results(before: Result, after: Result, given: Settings) -> Result:
         "noise": {"cars_for_one": factors, "least_flow": least, **km_of_road},
     }
     summary["settings"] |= {name: study.as_json()[name] for name in ("compare", "map")}
-    summary["warnings"] += warnings
     runs = zip(SIDES, (before, after), strict=True)
     gaps = pd.concat([run.convergence.assign(run=side) for side, run in runs], ignore_index=True)
     zones = None if zones is None else _zone_table(zones, tables, classes)
     result = Result(links, od, zones, gaps, summary, tables, [*before._inputs, *after._inputs])
-    for text in own_caveats(before, after, summary["comparison"]["classes"], od):
-        result._add_caveat(text)
+    result._notify(*warnings)
+    result._notify(*own_caveats(before, after, summary["comparison"]["classes"], od), caveat=True)
     return result
 
 
@@ -94,10 +94,15 @@ def _zone_shapes(before: Result, after: Result, links: gpd.GeoDataFrame) -> gpd.
 
 
 def _truck_tables(
-    links: gpd.GeoDataFrame, zones: gpd.GeoDataFrame | None, km: Floats, warnings: list[str]
+    links: gpd.GeoDataFrame, zones: gpd.GeoDataFrame | None, km: Floats, warnings: list[Notice]
 ) -> dict[str, pd.DataFrame]:
     if np.isnan(km).any():
-        warnings.append("Truck-km are left out, because some links with trucks have no length.")
+        warnings.append(
+            Notice(
+                "truck_km_left_out",
+                "Truck-km are left out, because some links with trucks have no length.",
+            )
+        )
     if np.isnan(km).any() or not km.any():
         return {}
     tables = {"truck_km_by_road_type": truck_km.by_road_type(links, km)}

@@ -5,6 +5,11 @@ from typing import Any
 import pandas as pd
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import (
+    Notice,
+    notice_fields,
+    notices_from,
+)
 from geotraffic.models.comparison.matching import SIDES
 from geotraffic.models.result import Result
 
@@ -50,19 +55,19 @@ def joint_summary(before: Result, after: Result) -> dict[str, Any]:
             | {"method": own["settings"]["assignment"]["method"]}
             for name, own in zip(SIDES, (first, second), strict=True)
         },
-        "caveats": _once(first["caveats"], second["caveats"], side),
-        "warnings": _once(first["warnings"], second["warnings"], side),
+        **notice_fields(
+            _once(before.notices, after.notices, side),
+            _once(notices_from(first["caveats"]), notices_from(second["caveats"]), side),
+        ),
         "credit": " ".join(filter(None, dict.fromkeys([first["credit"], second["credit"]]))),
         "settings": dict(second["settings"]),
     }
 
 
-def _once(before: list[str], after: list[str], side: str) -> list[str]:
+def _once(before: list[Notice], after: list[Notice], side: str) -> list[Notice]:
     """What both say, once, and the rest marked with its side."""
-    first = [text if text in after else f"Before: {text}" for text in before]
-    return list(
-        dict.fromkeys([*first, *(f"{side}: {text}" for text in after if text not in before)])
-    )
+    first = [own if own in after else own.about("Before") for own in before]
+    return list(dict.fromkeys([*first, *(own.about(side) for own in after if own not in before)]))
 
 
 def class_changes(
@@ -94,23 +99,38 @@ def _change(sides: list[dict[str, Any]], key: str) -> dict[str, float | None]:
 
 def own_caveats(
     before: Result, after: Result, classes: dict[str, dict[str, Any]], od: pd.DataFrame
-) -> list[str]:
+) -> list[Notice]:
     """What a reader must know before trusting the differences."""
     caveats = []
     for name, own in classes.items():
         for side, run in zip(SIDES, (before, after), strict=True):
             if name not in run.summary["trips"]:
-                caveats.append(f"There is no class {name} {side}, so its flows count as 0 there.")
+                caveats.append(
+                    Notice(
+                        "class_on_one_side",
+                        f"There is no class {name} {side}, so its flows count as 0 there.",
+                        vehicle=name,
+                    )
+                )
         if lost := own["trips_losing_route"]:
             caveats.append(
-                f"{lost:,.{0 if lost >= 10 else 2}f} {name} trips lose their route. Their km and "
-                "hours are missing afterwards, which is no saving."
+                Notice(
+                    "routes_lost",
+                    f"{lost:,.{0 if lost >= 10 else 2}f} {name} trips lose their route. Their km "
+                    "and hours are missing afterwards, which is no saving.",
+                    trips=lost,
+                    vehicle=name,
+                )
             )
     shared = od[od["class"].isin(before.summary["trips"].keys() & after.summary["trips"].keys())]
     trips = shared["trips_before"] + shared["trips_after"]
     if (unmatched := trips[shared["outcome"] == "unmatched"].sum()) > MOST_UNMATCHED * trips.sum():
         caveats.append(
-            f"{unmatched / trips.sum():.0%} of the trips are between pairs that only one result "
-            "has, so they neither gain nor lose. Are the zones the same?"
+            Notice(
+                "pairs_unmatched",
+                f"{unmatched / trips.sum():.0%} of the trips are between pairs that only one "
+                "result has, so they neither gain nor lose. Are the zones the same?",
+                share=unmatched / trips.sum(),
+            )
         )
     return caveats

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice, Step
 from geotraffic.core.wording import listed, suggestion
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.combined import Segment
@@ -35,7 +36,7 @@ class Calibrated(NamedTuple):
 
     segments: list[Segment]  # the plan's own, then those of the gateways
     sources: dict[str, str]
-    warnings: list[str]
+    warnings: list[Notice]
 
 
 def survey(table: Floats, cost: Floats) -> Survey | None:
@@ -78,9 +79,15 @@ def calibrate(case: Case, plan: Plan, surveys: list[Survey | None]) -> Calibrate
         own = [s._replace(gamma=(gammas | trial)[name]) for name, s in plan.segments.items()]
         return [*own, *(s._replace(gamma=_outside_gamma(s, own)) for s in plan.outside)]
 
-    warnings: list[str] = []
+    warnings: list[Notice] = []
     if settings.calibration == "regression" and "regression" not in sources.values():
-        warnings.append("The regression was not used: it needs an observed table and no gamma.")
+        warnings.append(
+            Notice(
+                "setting_unused",
+                "The regression was not used: it needs an observed table and no gamma.",
+                setting="calibration",
+            )
+        )
     if not case.has_trip_ends:
         targets |= surveyed
     elif surveyed:
@@ -89,8 +96,11 @@ def calibrate(case: Case, plan: Plan, surveys: list[Survey | None]) -> Calibrate
         gammas |= _reproduce(case, plan, list(plan.segments), targets, segments, warnings)
     if by_default := [name for name, source in sources.items() if source == "default"]:
         warnings.append(
-            f"gamma = {DEFAULT_GAMMA} for each minute is a placeholder, used for "
-            f"{listed(by_default)}. Give gamma, a mean_cost or an observed table."
+            Notice(
+                "default_gamma",
+                f"gamma = {DEFAULT_GAMMA} for each minute is a placeholder, used for "
+                f"{listed(by_default)}. Give gamma, a mean_cost or an observed table.",
+            )
         )
     return Calibrated(segments({}), sources, warnings)
 
@@ -135,7 +145,11 @@ def _regressed(seen: Survey, name: str) -> float:
 
 
 def _from_other_trip_ends(
-    case: Case, plan: Plan, means: dict[str, float], gammas: dict[str, float], warnings: list[str]
+    case: Case,
+    plan: Plan,
+    means: dict[str, float],
+    gammas: dict[str, float],
+    warnings: list[Notice],
 ) -> dict[str, float]:
     """Calibrate on the observed table's own trip ends, so that a forecast's trips may lengthen."""
     names = case.supply.names
@@ -163,7 +177,7 @@ def _reproduce(
     names: list[str],
     targets: dict[str, float],
     segments: Callable[[dict[str, float]], list[Segment]],
-    warnings: list[str],
+    warnings: list[Notice],
 ) -> dict[str, float]:
     """The γ that give these mean costs in the combined model, by Broyden's method in logarithms."""
     model, wanted = plan.model, np.array(list(targets.values()))
@@ -182,7 +196,13 @@ def _reproduce(
     miss, trial = misses(log_gamma)
     slopes = np.diag([_elasticity(segment, model.costs(segment)) for segment in trial])
     for _ in range(MOST_ROUNDS):
-        case.progress(f"Calibrating gamma: the mean cost is off by {np.abs(miss).max():.1e}")
+        case.progress(
+            Step(
+                "calibration",
+                f"Calibrating gamma: the mean cost is off by {np.abs(miss).max():.1e}",
+                error=np.abs(miss).max(),
+            )
+        )
         step = np.clip(-np.linalg.lstsq(slopes, miss)[0], -1.5, 1.5)
         step = np.clip(log_gamma + step, *bounds) - log_gamma
         if np.abs(miss).max() < TOLERANCE or np.abs(step).max() < 1e-9:
@@ -201,8 +221,13 @@ def _reproduce(
             )
         if abs(off) > 100 * TOLERANCE:
             warnings.append(
-                f"No gamma gives {name} trips their mean cost of {target:.6g} minutes. The "
-                f"nearest was used, which gives {nearest}."
+                Notice(
+                    "mean_cost_missed",
+                    f"No gamma gives {name} trips their mean cost of {target:.6g} minutes. The "
+                    f"nearest was used, which gives {nearest}.",
+                    error=abs(off),
+                    segment=name,
+                )
             )
     return dict(zip(targets, np.exp(log_gamma).tolist(), strict=True))
 

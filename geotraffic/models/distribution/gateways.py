@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice
 from geotraffic.core.settings import Settings
 from geotraffic.engine.arrays import Floats, Ints, sums_by
 from geotraffic.engine.combined import Segment
@@ -18,7 +19,7 @@ class OutsideTraffic(NamedTuple):
 
     segments: list[Segment]
     through: list[Floats]  # [class][origin, destination]
-    warnings: list[str]
+    warnings: list[Notice]
 
 
 def outside_traffic(
@@ -38,8 +39,13 @@ def outside_traffic(
         through[np.ix_(place, place)] = _through_table(wanted[0][place], wanted[1][place])
         if (most := max(own.sum() for own in wanted)) > 1.001 * through.sum():
             found.warnings.append(
-                f"Only {through.sum():,.0f} of {most:,.0f} {name} through trips can be matched "
-                "at other gateways. The rest start or end inside."
+                Notice(
+                    "through_trips_unmatched",
+                    f"Only {through.sum():,.0f} of {most:,.0f} {name} through trips can be matched "
+                    "at other gateways. The rest start or end inside.",
+                    trips=most - through.sum(),
+                    vehicle=name,
+                )
             )
         own_class = [own for own in inside if own.vehicle_class == number] or inside
         weights = sum(own.origins + own.destinations for own in own_class) * np.ones(count)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
+from geotraffic.core.notices import Notice
 from geotraffic.core.wording import counted, listed
 from geotraffic.engine.arrays import Flags, Floats, Ints, sums_by
 from geotraffic.engine.combined import Combined, Pairs, Segment
@@ -50,7 +51,7 @@ class Plan:
     segments: dict[str, Segment]
     outside: list[Segment]  # traffic that enters or leaves at the gateways
     observed: list[Floats]  # [class] the observed table, without trips that the model leaves out
-    warnings: list[str]
+    warnings: list[Notice]
 
     def demand(self, tables: list[Floats]) -> list[ClassDemand]:
         """Each class's table as pairs, in the order of the model's."""
@@ -121,7 +122,7 @@ def _settle_unroutable(
     places: Places,
     observed: list[Floats],
     segments: dict[str, Segment],
-) -> list[str]:
+) -> list[Notice]:
     """Report observed trips with no route, and take out in place those that need not be met."""
     names, warnings = case.supply.names, []
     for number, (name, table) in enumerate(zip(names, observed, strict=False)):
@@ -131,9 +132,14 @@ def _settle_unroutable(
         # Where the table gives the trip ends of the result, those must be met in full.
         gives_ends = not case.has_trip_ends and case.study.distribution.table == "modelled"
         warnings.append(
-            f"{table[no_route].sum():,.6g} observed {name} trips have no route, in "
-            f"{_pairs_named(places, no_route)}. The model "
-            f"{'sends them to other zones' if gives_ends else 'leaves them out'}."
+            Notice(
+                "observed_trips_unreachable",
+                f"{table[no_route].sum():,.6g} observed {name} trips have no route, in "
+                f"{_pairs_named(places, no_route)}. The model "
+                f"{'sends them to other zones' if gives_ends else 'leaves them out'}.",
+                trips=table[no_route].sum(),
+                vehicle=name,
+            )
         )
         if not gives_ends:
             table[no_route] = 0.0
@@ -180,15 +186,22 @@ def _given_intrazonal_costs(case: Case, places: Places, given_zone: Ints, gatewa
     return cost[places.zone]
 
 
-def _observed_tables(case: Case, places: Places, inside: Floats) -> tuple[list[Floats], list[str]]:
+def _observed_tables(
+    case: Case, places: Places, inside: Floats
+) -> tuple[list[Floats], list[Notice]]:
     tables, warnings = [], []
     for name, demand in zip(case.supply.names, case.demand, strict=False):
         table = places.table(demand)
         no_cost = np.flatnonzero(np.isinf(inside))
         if left_out := table[no_cost, no_cost].sum():
             warnings.append(
-                f"{left_out:,.6g} intrazonal {name} trips of the observed table were left out of "
-                "the model. Set intrazonal_cost under [distribution] to keep them."
+                Notice(
+                    "intrazonal_left_out",
+                    f"{left_out:,.6g} intrazonal {name} trips of the observed table were left out "
+                    "of the model. Set intrazonal_cost under [distribution] to keep them.",
+                    trips=left_out,
+                    vehicle=name,
+                )
             )
         table[no_cost, no_cost] = 0.0
         tables.append(table)
@@ -196,7 +209,7 @@ def _observed_tables(case: Case, places: Places, inside: Floats) -> tuple[list[F
 
 
 def _given_segments(
-    given: TripEnds, zone: Ints, places: Places, names: list[str], warnings: list[str]
+    given: TripEnds, zone: Ints, places: Places, names: list[str], warnings: list[Notice]
 ) -> dict[str, Segment]:
     segments = {}
     for name, vehicle, *ends, both_ways in given.ends:
@@ -207,8 +220,14 @@ def _given_segments(
             raise InputError(f"The {name} trip ends have no {lacking}: all are zero or blank.")
         if not np.isclose(leaving, arriving, rtol=1e-9, atol=0):
             warnings.append(
-                f"The {name} trip ends were balanced: the destinations, {arriving:,.10g} in all, "
-                f"were scaled by {leaving / arriving:.6g} to the origins' total of {leaving:,.10g}."
+                Notice(
+                    "trip_ends_balanced",
+                    f"The {name} trip ends were balanced: the destinations, {arriving:,.10g} in "
+                    f"all, were scaled by {leaving / arriving:.6g} to the origins' total of "
+                    f"{leaving:,.10g}.",
+                    imbalance=abs(leaving / arriving - 1),
+                    segment=name,
+                )
             )
         destinations *= leaving / arriving
         segments[name] = Segment(names.index(vehicle), origins, destinations, UNSET, both_ways)

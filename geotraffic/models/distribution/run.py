@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice, Step
 from geotraffic.engine.arrays import Floats, sums_by
 from geotraffic.engine.combined import Distributed
 from geotraffic.engine.compiling import stopwatch
@@ -69,7 +70,12 @@ def run_distribution(case: Case, counts: pd.DataFrame | None) -> Result:
 
     warnings += plan.warnings + calibrated.warnings
     if settings.table == "observed" and (settings.gateways or case.has_trip_ends):
-        warnings.append("The result is the observed table: trip ends and gateways are not in it.")
+        warnings.append(
+            Notice(
+                "trip_ends_unused",
+                "The result is the observed table: trip ends and gateways are not in it.",
+            )
+        )
     solved = Solved(*final, seconds=elapsed, warnings=warnings)
     result = assignment_result(replace(case, demand=demand), solved, {})
     _add_model(result, case, plan, calibrated, found, tables, surveys)
@@ -81,16 +87,25 @@ def run_distribution(case: Case, counts: pd.DataFrame | None) -> Result:
         result.convergence["table_gap"] = found.table_gaps
     elif settings.table == "modelled" and found.solution.gaps[-1] > goal.gap:
         result.summary |= {"converged": False, "relative_gap": found.solution.gaps[-1]}
-        result._add_caveat("Not converged: the table that was adjusted had not settled.")
+        result._notify(
+            Notice("not_converged", "Not converged: the table that was adjusted had not settled."),
+            caveat=True,
+        )
     if validation is not None:
         own_tables, result.summary["distribution"]["counts"] = validation.report(final)
         result.tables |= own_tables
-        result.warnings.extend(dict.fromkeys(validation.warnings))
+        result._notify(*dict.fromkeys(validation.warnings))
     if settings.adjust != "none":
         before, after = (np.concatenate([own.amount for own in each]) for each in (start, demand))
-        result._add_caveat(
-            f"Adjusted to counts: the table has {after.sum() / before.sum() - 1:+.1%} trips, and "
-            f"its cells changed by {np.abs(after - before).sum() / before.sum():.1%} in all."
+        change = np.abs(after - before).sum() / before.sum()
+        result._notify(
+            Notice(
+                "adjusted_to_counts",
+                f"Adjusted to counts: the table has {after.sum() / before.sum() - 1:+.1%} trips, "
+                f"and its cells changed by {change:.1%} in all.",
+                change=change,
+            ),
+            caveat=True,
         )
     _check_solution(result, calibrated, found)
     return result
@@ -110,16 +125,24 @@ def _check_solution(result: Result, calibrated: Calibrated, found: Distributed) 
     missed = max(np.abs(t.sum(axis=0) - s.destinations).max() / t.sum() for s, t in both)
     if missed > 1e-9:
         result.summary["converged"] = False
-        result._add_caveat("Not converged: the table does not meet its destinations exactly.")
+        result._notify(
+            Notice(
+                "not_converged", "Not converged: the table does not meet its destinations exactly."
+            ),
+            caveat=True,
+        )
     if not result.converged and (result.links["vc_ratio"] > 3).any():
-        result.warnings.append(
-            "Some links carry over three times their capacity, which slows convergence. If the "
-            "trips are for more than an hour, give --period-hours."
+        result._notify(
+            Notice(
+                "slow_under_overload",
+                "Some links carry over three times their capacity, which slows convergence. If the "
+                "trips are for more than an hour, give --period-hours.",
+            )
         )
 
 
 def _assign_observed(case: Case) -> Assigned:
-    case.progress("Assigning the observed table")
+    case.progress(Step("observed_table", "Assigning the observed table"))
     problem = prepare(case.supply.function, engine_trips(case.supply, case.demand), case.workers)
     goal = replace(SURVEY_GOAL, gap=min(SURVEY_GOAL.gap, case.study.assignment.gap))
     return Assigned(problem, solve_by_routes(problem, goal))

@@ -7,6 +7,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from geotraffic.core.notices import Notice, Step
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.link_methods import load_incrementally
 from geotraffic.models.case import Case
@@ -85,7 +86,13 @@ class Validation:
         missed = totals[(totals["ratio"] - 1).abs() > 0.01]
         if self._case.study.distribution.adjust == "screenlines" and len(missed):
             names = ", ".join(missed["screenline"].astype("str"))
-            self.warnings.append(f"Scaling left these screenlines more than 1% off: {names}.")
+            self.warnings.append(
+                Notice(
+                    "screenlines_missed",
+                    f"Scaling left these screenlines more than 1% off: {names}.",
+                    screenlines=len(missed),
+                )
+            )
         return totals
 
     def _try_adjustment(
@@ -97,16 +104,27 @@ class Validation:
         if kind == "screenlines":
             adjust = scale_to_screenlines
             if self._sites["screenline"].isna().all():
-                self.warnings.append("No count names a screenline, so all were taken as one.")
-        self._case.progress(name)
+                self.warnings.append(
+                    Notice(
+                        "one_screenline", "No count names a screenline, so all were taken as one."
+                    )
+                )
+        self._case.progress(Step("adjusting", name))
         found, folds = adjust(start, self._seen), np.unique(self._fold)
         if len(folds) < 2:
             self._score(name, self._modelled(found), "the counts it was fitted to")
-            self.warnings.append(f"{name}: no counts were held out, so its fit flatters it.")
+            self.warnings.append(
+                Notice(
+                    "no_counts_held_out",
+                    f"{name}: no counts were held out, so its fit flatters it.",
+                )
+            )
             return found, None
         held_out = np.empty(len(self._fold))
         for fold in folds:
-            self._case.progress(f"{name}: fold {fold + 1} of {len(folds)}")
+            self._case.progress(
+                Step("adjusting", f"{name}: fold {fold + 1} of {len(folds)}", fold=fold + 1)
+            )
             is_out = self._fold == fold
             held_out[is_out] = self._modelled(adjust(start, self._seen.only(~is_out)))[is_out]
         self._score(name, held_out, "held-out counts")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice
 from geotraffic.models.ramps.formulas import Setting, exact_flows, smooth_flows
 from geotraffic.models.ramps.trip_lengths import TripLengths
 
@@ -40,14 +41,16 @@ class Corridor:
                 "street_speed and expressway_speed under [corridor]."
             )
 
-    def excess_demand(self) -> str | None:
+    def excess_demand(self) -> Notice | None:
         """What to say if the two roads together cannot carry the trips."""
         if self.total_flow <= self.expressway_capacity + self.street_capacity:
             return None
-        return (
+        return Notice(
+            "corridor_overfull",
             f"The demand of {self.total_flow:,.0f} vehicles an hour is more than both roads can "
             f"carry ({self.expressway_capacity:,.0f} and {self.street_capacity:,.0f}), whatever "
-            "the toll. Check demand_level and the capacities under [corridor]."
+            "the toll. Check demand_level and the capacities under [corridor].",
+            flow=self.total_flow,
         )
 
     def least_toll(self, spacing: float, exact: bool = False) -> dict[str, Any]:

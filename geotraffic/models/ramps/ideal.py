@@ -8,6 +8,10 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import (
+    Notice,
+    notice_fields,
+)
 from geotraffic.core.settings import CorridorSettings, Settings
 from geotraffic.core.wording import listed
 from geotraffic.models.ramps.design import Corridor, recommended
@@ -32,7 +36,7 @@ RULE = "the widest feasible spacing, which needs the least toll"
 
 def corridor_from(
     settings: CorridorSettings, lengths: TripLengths | None, measured: dict[str, Any]
-) -> tuple[Corridor, dict[str, Any], list[str]]:
+) -> tuple[Corridor, dict[str, Any], list[Notice]]:
     """Each input as given, else as measured, else the example's; with their values and sources."""
     given = settings.model_dump(include=set(EXAMPLE), exclude_none=True)
     if lengths is None and settings.trip_lengths_km is not None:
@@ -61,8 +65,11 @@ def corridor_from(
     assumed = [
         f"{name} = {own['value']:g}" for name, own in inputs.items() if own["source"] == "example"
     ]
-    warning = f"Taken from the study's example, until [corridor] sets them: {listed(assumed)}."
-    return corridor, inputs, [text for text in (assumed and warning, excess) if text]
+    warning = Notice(
+        "corridor_example",
+        f"Taken from the study's example, until [corridor] sets them: {listed(assumed)}.",
+    )
+    return corridor, inputs, [warning] * bool(assumed) + ([excess] if excess else [])
 
 
 def design_for(
@@ -92,14 +99,19 @@ def design_for(
     return report, {"frontier": frontier, "design_curves": pd.concat(curves, ignore_index=True)}
 
 
-def no_design_caveats(report: dict[str, Any], frontier: pd.DataFrame) -> list[str]:
+def no_design_caveats(report: dict[str, Any], frontier: pd.DataFrame) -> list[Notice]:
     """A plain word if the formula finds no feasible spacing."""
     if report["recommended"] is not None:
         return []
     over = " or the ".join(
         road for road in ("ramps", "street") if frontier["over_capacity"].str.contains(road).any()
     )
-    return [f"By the formula no design works: every spacing tried overloads the {over}."]
+    return [
+        Notice(
+            "no_design_by_formula",
+            f"By the formula no design works: every spacing tried overloads the {over}.",
+        )
+    ]
 
 
 def run_ideal_corridor(study: Settings, lengths: TripLengths | None) -> Result:
@@ -114,8 +126,7 @@ def run_ideal_corridor(study: Settings, lengths: TripLengths | None) -> Result:
         "iterations": 0,
         "trips": {},
         "ramps": {"inputs": inputs, **report},
-        "caveats": caveats,
-        "warnings": warnings + caveats,
+        **notice_fields(warnings + caveats, caveats),
         "credit": "",
         "settings": study.as_json(),
     }

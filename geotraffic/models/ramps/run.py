@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice, Step
 from geotraffic.core.wording import listed
 from geotraffic.models.case import Case
 from geotraffic.models.ramps.ideal import corridor_from, design_for, no_design_caveats
@@ -33,7 +34,7 @@ def run_ramps(case: Case, chosen: Any, lengths: TripLengths | None) -> Result:
     survey = survey_corridor(supply.directed, lay_out(network, vehicles), chosen)
     ramps, before = find_ramps(survey), solve_case(case)
 
-    case.progress("Designing the corridor")
+    case.progress(Step("design", "Designing the corridor"))
     measured = measure_corridor(case, before, survey, ramps)
     corridor, inputs, warnings = corridor_from(study.corridor, lengths, measured)
     report, tables = design_for(corridor, study.corridor)
@@ -52,15 +53,21 @@ def run_ramps(case: Case, chosen: Any, lengths: TripLengths | None) -> Result:
     if len(trials) > 1:
         others = listed(f"{trial.check['spacing_km']:g}" for trial in trials[1:])
         if failings:
-            failings = [*failings, f"No design works: spacings of {others} km fail too."]
+            failings = [
+                *failings,
+                Notice("no_design_works", f"No design works: spacings of {others} km fail too."),
+            ]
         else:
             warnings.append(
-                f"Ramps every {spacing:g} km fail on the network; {check['spacing_km']:g} km works."
+                Notice(
+                    "spacing_narrowed",
+                    f"Ramps every {spacing:g} km fail on the network; {check['spacing_km']:g} km "
+                    "works.",
+                )
             )
     caveats = survey.warnings + no_design_caveats(report, tables["frontier"]) + failings
-    result.warnings.extend([*warnings, *_toll_warnings(case, survey, ramps)])
-    for text in caveats:
-        result._add_caveat(text)
+    result._notify(*warnings, *_toll_warnings(case, survey, ramps))
+    result._notify(*caveats, caveat=True)
     result.summary |= {
         "model": "ramps",
         "ramps": {
@@ -108,15 +115,25 @@ def _trials(baseline: Baseline, spacings: list[float]) -> list[Trial]:
     return trials
 
 
-def _toll_warnings(case: Case, survey: Survey, ramps: pd.DataFrame) -> list[str]:
+def _toll_warnings(case: Case, survey: Survey, ramps: pd.DataFrame) -> list[Notice]:
     supply, warnings = case.supply, []
     own = np.append(np.flatnonzero(survey.is_corridor), ramps["link"])
     if any((copy.values.tolled | (copy.values.toll > 0))[own].any() for copy in supply.copies):
-        warnings.append("The design's flat toll takes the place of the corridor's own tolls.")
+        warnings.append(
+            Notice(
+                "tolls_replaced",
+                "The design's flat toll takes the place of the corridor's own tolls.",
+            )
+        )
     midway = survey.layout.topology.tail[
         survey.is_corridor & ~entry_links(supply, survey.is_corridor)
     ]
     zones = supply.zoning.member_zone[np.isin(supply.zoning.member_node, midway)]
     if any(np.isin(demand.origin, zones).any() for demand in case.demand):
-        warnings.append("Trips that start on a node in the middle of the corridor pay no toll.")
+        warnings.append(
+            Notice(
+                "trips_untolled",
+                "Trips that start on a node in the middle of the corridor pay no toll.",
+            )
+        )
     return warnings

@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
+from geotraffic.core.notices import Notice
 from geotraffic.core.wording import listed
 from geotraffic.engine.arrays import Flags, Floats, Ints
 from geotraffic.network.layout import Layout
@@ -34,7 +35,7 @@ class Survey:
     node_offset: Floats  # metres from the axis
     is_corridor: Flags  # [directed link]
     lines: np.ndarray  # [directed link] flat
-    warnings: list[str]
+    warnings: list[Notice]
 
     @property
     def length_km(self) -> float:
@@ -97,9 +98,11 @@ def survey_corridor(directed: gpd.GeoDataFrame, layout: Layout, corridor: Any) -
     offset[near] = shapely.distance(axis, points[near])
     is_corridor = chosen & (np.fmin(offset[tail], offset[head]) <= OWN_METRES)
     apart = shapely.length(lines[chosen & ~is_corridor]).sum() / 1000
-    warning = (
+    warning = Notice(
+        "corridor_cut_short",
         f"Only {axis.length / 1000:.1f} km of the road is designed and checked: {apart:.1f} km of "
-        "carriageway lie elsewhere, as past a gap or round a ring."
+        "carriageway lie elsewhere, as past a gap or round a ring.",
+        km_left_out=apart,
     )
     return Survey(
         layout, axis, node_km, offset, is_corridor, lines, [warning] if apart > SHORTEST_KM else []

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geotraffic.core.notices import Step
 from geotraffic.engine.arrays import Flags, Floats
 from geotraffic.engine.equilibrium import solve_by_routes
 from geotraffic.engine.problem import Goal, prepare
@@ -60,7 +61,9 @@ def least_toll(case: Case, sections: Sections, entries: Flags) -> TollSearch:
     def overloaded(minutes: float) -> Flags:
         nonlocal held
         if minutes not in ratios:
-            case.progress(f"Trying a toll of {minutes:.3g} minutes")
+            case.progress(
+                Step("toll_search", f"Trying a toll of {minutes:.3g} minutes", minutes=minutes)
+            )
             tolled = problem._replace(function=with_toll(supply, entries, minutes).function)
             solution = solve_by_routes(tolled, goal, held=held)
             held = solution.routes

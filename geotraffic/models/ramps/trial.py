@@ -7,6 +7,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from geotraffic.core.notices import Notice
 from geotraffic.core.wording import counted
 from geotraffic.engine.arrays import Flags, Floats, Ints
 from geotraffic.models.assignment import assignment_result
@@ -45,7 +46,7 @@ class Trial(NamedTuple):
 
     result: Result
     check: dict[str, Any]
-    failings: list[str]
+    failings: list[Notice]
 
 
 def try_design(baseline: Baseline, sites: list[Site], spacing: float) -> Trial:
@@ -185,7 +186,7 @@ def _effects(links: pd.DataFrame, ramps: pd.DataFrame, is_ramp: Flags) -> dict[s
     }
 
 
-def _failings(check: dict[str, Any]) -> list[str]:
+def _failings(check: dict[str, Any]) -> list[Notice]:
     reasons = []
     if check["least_toll_minutes"] is None:
         reasons.append(
@@ -197,5 +198,12 @@ def _failings(check: dict[str, Any]) -> list[str]:
     if check["trips_cut_off"] > 0:
         reasons.append(f"it cuts off {check['trips_cut_off']:,.4g} trips")
     return (
-        [f"The design does not work on the network: {', and '.join(reasons)}."] if reasons else []
+        [
+            Notice(
+                "design_fails",
+                f"The design does not work on the network: {', and '.join(reasons)}.",
+            )
+        ]
+        if reasons
+        else []
     )

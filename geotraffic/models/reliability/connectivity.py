@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Progress, Step
 from geotraffic.core.settings import ReliabilitySettings
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.exact_reliability import (
@@ -22,7 +23,6 @@ from geotraffic.engine.failures import (
     draw_working,
     trips_regained,
 )
-from geotraffic.models.case import Progress
 from geotraffic.models.solving import Solved
 
 EXACT, MONTE_CARLO = "exact", "monte-carlo"
@@ -88,7 +88,11 @@ def connectivity(
     counts = [np.zeros(len(own.trips.amount), np.int64) for own in classes]
     done = 0
     for working in draw_working(parts, samples, seed):
-        progress(f"Sampling failures: {done:,} of {samples:,}")
+        progress(
+            Step(
+                "sampling", f"Sampling failures: {done:,} of {samples:,}", done=done, total=samples
+            )
+        )
         for count, own in zip(counts, classes, strict=True):
             count += count_connected(own, working, solved.problem.workers)
         done += working.shape[1]

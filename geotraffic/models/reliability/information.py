@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geotraffic.core.notices import Step
 from geotraffic.core.settings import ReliabilitySettings, Variation
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.equilibrium import solve_by_routes
@@ -52,7 +53,14 @@ def reliability_curves(case: Case, problem: Problem, cv: Variation) -> pd.DataFr
         scaled = problem.with_amounts([level * trips.amount for trips in problem.trips])
         goal = ROUTE_SET_GOAL if is_small else CURVE_ROUTE_SET_GOAL
         for theta, solved in zip(thetas, _at_thetas(scaled, thetas, goal, CURVE_GOAL), strict=True):
-            case.progress(f"Reliability at {level:g} times the demand and theta = {theta:.3g}")
+            case.progress(
+                Step(
+                    "curve",
+                    f"Reliability at {level:g} times the demand and theta = {theta:.3g}",
+                    demand_level=level,
+                    theta=theta,
+                )
+            )
             means, method = _batch_means(case, solved, cv, settings)
             if method != EXACT:
                 settings = settings.model_copy(update={"method": method})
@@ -102,7 +110,7 @@ def gains_from_information(case: Case, solved: Solved) -> tuple[list[Floats], di
     )
     if other is None:
         other = POORLY_INFORMED if solved.theta is None else np.inf
-    case.progress(f"Comparing with theta = {other:g}")
+    case.progress(Step("information", f"Comparing with theta = {other:g}", theta=other))
     goal = Goal(case.study.assignment.gap, CURVE_GOAL.max_iterations)
     [compared] = _at_thetas(solved.problem, [other], ROUTE_SET_GOAL, goal)
     before, after = (

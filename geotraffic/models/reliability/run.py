@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice, Step
 from geotraffic.core.settings import Variation
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.failures import Parts
@@ -37,7 +38,10 @@ from geotraffic.models.reliability.variation import fit_variation
 from geotraffic.models.result import Result
 from geotraffic.models.solving import Solved, require_cheapest_routing, solve_case
 
-PLACEHOLDERS = "Day-to-day variation uses placeholder values, not ones fitted to local counts."
+PLACEHOLDERS = Notice(
+    "default_variation",
+    "Day-to-day variation uses placeholder values, not ones fitted to local counts.",
+)
 NEARLY_ALWAYS, MANY_LINKS = 0.999, 1000
 
 
@@ -45,7 +49,7 @@ def run_reliability(case: Case, daily_counts: pd.DataFrame | None) -> Result:
     """Assign the trips, then find how reliable the links, the pairs and the zones are."""
     supply, settings, seed = case.supply, case.study.reliability, case.study.assignment.seed
     _check(case)
-    cv, fit, warnings = settings.cv, None, list[str]()
+    cv, fit, warnings = settings.cv, None, list[Notice]()
     if daily_counts is not None:
         cv, fit, warnings = fit_variation(daily_counts, supply, cv)
     require_cheapest_routing(supply, "reliability")
@@ -53,9 +57,9 @@ def run_reliability(case: Case, daily_counts: pd.DataFrame | None) -> Result:
     reliability = link_reliability(supply, solved.solution.traffic.flow, cv)
     parts = failing_parts(supply, reliability, settings.tie_directions)
     found = connectivity(solved, parts, settings, seed, case.progress)
-    case.progress("Finding the critical links")
+    case.progress(Step("criticality", "Finding the critical links"))
     gains, criticality_samples = trips_at_stake(solved, parts, found, settings, seed)
-    case.progress("Drawing travel times")
+    case.progress(Step("travel_times", "Drawing travel times"))
     days = travel_time.day_count(solved, sample_count(settings))
     times = travel_time.travel_times(supply, solved, cv, settings, days, seed)
     savings, information = gains_from_information(case, solved)
@@ -77,9 +81,8 @@ def run_reliability(case: Case, daily_counts: pd.DataFrame | None) -> Result:
     by_class = _means(case, solved, found, times)
     caveats = [PLACEHOLDERS] if cv == Variation() else []
     warnings += _warnings(case, result, by_class, information)
-    result.warnings.extend(warnings)
-    for text in caveats:
-        result._add_caveat(text)
+    result._notify(*warnings)
+    result._notify(*caveats, caveat=True)
     result.summary |= {
         "model": "reliability",
         "reliability": {
@@ -164,20 +167,26 @@ def _warnings(
     result: Result,
     by_class: dict[str, dict[str, float | None]],
     information: dict[str, Any],
-) -> list[str]:
+) -> list[Notice]:
     settings = case.study.reliability
     warnings = [] if settings.day_correlation else [travel_time.INDEPENDENT]
     is_sure = all((means["reliability"] or 0) > NEARLY_ALWAYS for means in by_class.values())
     if is_sure and settings.detour_limit is None and len(result.links) > MANY_LINKS:
         warnings.append(
-            "Some far detour nearly always works, so reliability is close to 1 everywhere. "
-            "A detour limit, such as 1.3, counts only the routes that people would take."
+            Notice(
+                "no_detour_limit",
+                "Some far detour nearly always works, so reliability is close to 1 everywhere. "
+                "A detour limit, such as 1.3, counts only the routes that people would take.",
+            )
         )
     if (
         not information["converged"]
         or not result.tables.get("curves", {"converged": np.True_})["converged"].all()
     ):
         warnings.append(
-            "Some solves at other θ or levels of demand did not converge; they are marked."
+            Notice(
+                "curves_not_converged",
+                "Some solves at other θ or levels of demand did not converge; they are marked.",
+            )
         )
     return warnings

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from geotraffic.core.notices import Notice
 from geotraffic.core.settings import ReliabilitySettings, Variation
 from geotraffic.engine.arrays import Floats, Singles
 from geotraffic.engine.trip_times import BlockRoutes
@@ -12,9 +13,10 @@ from geotraffic.models.supply import Supply
 
 FEWEST_DAYS, MOST_WORK = 400, 10**8
 LONGEST_MINUTES = 1e30
-INDEPENDENT = (
+INDEPENDENT = Notice(
+    "links_vary_independently",
     "Travel times take links to vary independently, which understates their spread. "
-    "day_correlation under [reliability] adds a factor that all links share."
+    "day_correlation under [reliability] adds a factor that all links share.",
 )
 
 

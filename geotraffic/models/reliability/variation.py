@@ -7,6 +7,7 @@ import pandas as pd
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import positions
+from geotraffic.core.notices import Notice
 from geotraffic.core.settings import Variation
 from geotraffic.core.wording import counted, listed
 from geotraffic.models.reliability.links import variation_of
@@ -18,7 +19,7 @@ STEEPEST = 20.0
 
 def fit_variation(
     counts: pd.DataFrame, supply: Supply, start: Variation
-) -> tuple[Variation, dict[str, Any], list[str]]:
+) -> tuple[Variation, dict[str, Any], list[Notice]]:
     """Fit α, β and γ to each counted link's mean and spread. Also gives the fit, and warnings.
 
     `counts` has `link_id`, `direction` and `count`, a row for each day. δ only rescales α, so
@@ -71,8 +72,10 @@ def fit_variation(
         "rms_error": float(np.sqrt(np.mean((variation_of(ratio, cv) - observed) ** 2))),
         "vc_ratio_range": [float(ratio.min()), float(ratio.max())],
     }
-    left_out = (
+    left_out = Notice(
+        "daily_counts_left_out",
         f"The fit left out {counted(int((~usable).sum()), 'counted link')} with no capacity, no "
-        f"traffic or fewer than {FEWEST_DAYS} days."
+        f"traffic or fewer than {FEWEST_DAYS} days.",
+        links=(~usable).sum(),
     )
     return cv, report, [] if usable.all() else [left_out]
