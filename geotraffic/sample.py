@@ -5,7 +5,6 @@ its old centre is closed to trucks. It lies in the sea, where no one can mistake
 """
 
 import os
-import tomllib
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -22,6 +21,7 @@ import shapely
 
 from geotraffic.api.assigning import assign
 from geotraffic.core.errors import GeotrafficWarning
+from geotraffic.io.study.starter import study_toml
 from geotraffic.network.classes import STANDARD_CLASSES
 from geotraffic.network.network import Network
 from geotraffic.readers.network import load_network
@@ -43,23 +43,14 @@ RAMP_COLUMNS = (2, 6, 10, 18, 22)
 RIVER = (5006, 6004)  # where the expressway's bridges start
 WEST_GATE, EAST_GATE = 101, 102
 
-STUDY = """\
-# The synthetic sample town. Tolls and values of time are in the same made-up money.
-
-[classes.car]
-value_of_time = 20
-toll_on_entry = 1.0
-
-[classes.truck]
-value_of_time = 45
-toll_on_entry = 3.0
-"""
-
-SCENARIOS = """
-[[scenarios.cordon]]
-toll = 0.5
-polygon = "centre.gpkg"
-"""
+STUDY = {
+    "classes": {
+        "car": {"value_of_time": 20, "toll_on_entry": 1.0},
+        "truck": {"value_of_time": 45, "toll_on_entry": 3.0},
+    }
+}
+SCENARIOS = {"cordon": [{"toll": 0.5, "polygon": "centre.gpkg"}]}
+HEADING = "The synthetic sample town. Tolls and values of time are in the same made-up money."
 
 _ROADS = {  # speed, lanes, capacity of a lane
     "motorway": (100, 2, 2000),
@@ -120,7 +111,8 @@ class SampleTown:
                 _write_undated(layer, staging / f"{name}.gpkg")
             for name, table in tables.items():
                 write_csv(table, staging / f"{name}.csv")
-            (staging / "study.toml").write_text(STUDY + SCENARIOS, encoding="utf-8")
+            study = study_toml({**STUDY, "scenarios": SCENARIOS}, [HEADING])
+            (staging / "study.toml").write_text(study, encoding="utf-8")
         return Path(folder)
 
 
@@ -140,7 +132,7 @@ def sample_town() -> SampleTown:
         `town = gt.sample_town(); gt.assign(town.network, town.demand, zones=town.zones)`
     """
     zones = _zones()
-    network = load_network(_roads(), read_study(tomllib.loads(STUDY)))
+    network = load_network(_roads(), read_study(STUDY))
     return SampleTown(replace(network, credit=CREDIT), zones, _trips(zones))
 
 

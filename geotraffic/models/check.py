@@ -13,6 +13,7 @@ import pandas as pd
 from geotraffic.core.notices import Notice, notice_fields, warn_of
 from geotraffic.core.settings import KILOMETRES_AN_HOUR, MapSettings, Settings
 from geotraffic.core.wording import counted
+from geotraffic.io.study.starter import starter_study
 from geotraffic.models.headlines.check import check_headlines
 from geotraffic.models.showing import Mapped
 from geotraffic.network.classes import STANDARD_CLASSES, VehicleClass
@@ -29,7 +30,6 @@ from geotraffic.reports.content import Headlines
 from geotraffic.reports.page import write_report
 from geotraffic.writers.exports import check_formats
 from geotraffic.writers.folder import staged, write_summary
-from geotraffic.writers.starter import starter_study
 from geotraffic.writers.tables import write_csv
 
 if TYPE_CHECKING:
@@ -150,7 +150,7 @@ def check_network(network: Network, study: Settings) -> Check:
     }
     starter = starter_study(
         reading.name,
-        study.as_json(exclude_unset=True),
+        study,
         reading.fields,
         summary["other_columns"],
         _types_to_describe(links, is_assumed, study),

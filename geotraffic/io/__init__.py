@@ -1,0 +1,1 @@
+"""Reading and writing files, a folder or module for each format."""
