@@ -21,8 +21,8 @@ if TYPE_CHECKING:
     from geotraffic.api.reading import check, read_demand, read_network, read_result
     from geotraffic.api.splitting import split_modes
     from geotraffic.api.sweeping import sweep
-    from geotraffic.models.result import Result
     from geotraffic.network.network import Network
+    from geotraffic.run.result import Result
     from geotraffic.sample import sample_town
 
 __version__ = "0.1.0"
@@ -49,7 +49,7 @@ __all__ = [
 
 _HOMES = {
     "Network": "network.network",
-    "Result": "models.result",
+    "Result": "run.result",
     "sample_town": "sample",
     "split_modes": "api.splitting",
     "compare": "api.comparing",

@@ -21,12 +21,12 @@ import shapely
 
 from geotraffic.api.assigning import assign
 from geotraffic.core.errors import GeotrafficWarning
+from geotraffic.io.folder import staged
+from geotraffic.io.study.reading import read_study
 from geotraffic.io.study.starter import study_toml
 from geotraffic.network.classes import STANDARD_CLASSES
 from geotraffic.network.network import Network
 from geotraffic.readers.network import load_network
-from geotraffic.readers.study_file import read_study
-from geotraffic.writers.folder import staged
 from geotraffic.writers.tables import write_csv
 
 CRS = "EPSG:32626"

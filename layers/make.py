@@ -11,7 +11,7 @@ from PIL import Image
 import geotraffic as gt
 from geotraffic.cli.demo import run_models
 from geotraffic.maps.qgis import to_xml
-from geotraffic.models.result import Result
+from geotraffic.run.result import Result
 from geotraffic.writers.geopackage import write_geopackage
 from geotraffic.writers.qgis_project import GEOPACKAGE, write_project
 from geotraffic.writers.styles import layer_style

@@ -7,7 +7,7 @@ from typer.main import get_command
 import geotraffic as gt
 from geotraffic.cli.main import app
 from geotraffic.core.settings import Settings
-from geotraffic.readers.study_file import _sections
+from geotraffic.io.study.reading import _sections
 from tests.support import pinned
 from tests.support.command import ROOT
 

@@ -13,7 +13,7 @@ from typer.main import get_command
 
 import geotraffic as gt
 from geotraffic.cli.main import app
-from geotraffic.readers.study_file import read_study
+from geotraffic.io.study.reading import read_study
 from geotraffic.writers.omx import write_omx
 from tests.support.command import ROOT
 

@@ -5,15 +5,15 @@ from typing import Any
 
 import pandas as pd
 
-from geotraffic.api.running import Config, File, files_in, run_model
 from geotraffic.core.errors import InputError
-from geotraffic.models.assignment import run_assignment
+from geotraffic.io.study.polygons import scenario_settings
+from geotraffic.io.study.reading import read_study
+from geotraffic.models.reliability.inputs import read_daily_counts
 from geotraffic.models.reliability.run import run_reliability
-from geotraffic.models.result import Result
-from geotraffic.readers.daily_counts import read_daily_counts
 from geotraffic.readers.demand import Demand
-from geotraffic.readers.scenarios import scenario_settings
-from geotraffic.readers.study_file import read_study
+from geotraffic.run.assignment import run_assignment
+from geotraffic.run.request import Config, File, files_in, run_model
+from geotraffic.run.result import Result
 
 
 def assign(

@@ -9,17 +9,17 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from geotraffic.api.assigning import assign
-from geotraffic.api.running import Config, File, network_and_study, pass_on, telling
 from geotraffic.core.errors import GeotrafficWarning, InputError
 from geotraffic.core.notices import Progress, Step
 from geotraffic.core.settings import Settings
 from geotraffic.core.wording import listed
 from geotraffic.formats.layout import SUMMARY
+from geotraffic.io.saved.results import load_result
+from geotraffic.io.study.reading import read_study
 from geotraffic.models.comparison.run import compare_results
-from geotraffic.models.result import Result
 from geotraffic.network.network import Network
-from geotraffic.readers.saved_result import load_result
-from geotraffic.readers.study_file import read_study
+from geotraffic.run.request import Config, File, network_and_study, pass_on, telling
+from geotraffic.run.result import Result
 
 
 class Trial(NamedTuple):

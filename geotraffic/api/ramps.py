@@ -6,18 +6,18 @@ from typing import Any
 
 import pandas as pd
 
-from geotraffic.api.running import Config, File, pass_on, run_model
 from geotraffic.core.errors import InputError
-from geotraffic.models.case import Case
+from geotraffic.io.study.polygons import scenario_settings
+from geotraffic.io.study.reading import read_study
 from geotraffic.models.ramps.formulas import Setting, exact_flows, smooth_flows
 from geotraffic.models.ramps.ideal import run_ideal_corridor
+from geotraffic.models.ramps.inputs import read_corridor
 from geotraffic.models.ramps.run import run_ramps
 from geotraffic.models.ramps.trip_lengths import trip_lengths_from
-from geotraffic.models.result import Result
 from geotraffic.readers.demand import Demand
-from geotraffic.readers.drawn_lines import read_corridor
-from geotraffic.readers.scenarios import scenario_settings
-from geotraffic.readers.study_file import read_study
+from geotraffic.run.case import Case
+from geotraffic.run.request import Config, File, pass_on, run_model
+from geotraffic.run.result import Result
 
 
 def place_ramps(

@@ -5,15 +5,15 @@ from typing import Any
 
 import pandas as pd
 
-from geotraffic.api.running import Config, File, files_in, network_and_study, pass_on
 from geotraffic.core.errors import InputError
-from geotraffic.models.check import Check, check_network
-from geotraffic.models.result import Result
+from geotraffic.io.saved.results import load_result
+from geotraffic.io.study.reading import read_study
+from geotraffic.models.check.run import Check, check_network
 from geotraffic.network.network import Network
 from geotraffic.readers.demand import Demand, read_demand_table
 from geotraffic.readers.network import load_network, network_for
-from geotraffic.readers.saved_result import load_result
-from geotraffic.readers.study_file import read_study
+from geotraffic.run.request import Config, File, files_in, network_and_study, pass_on
+from geotraffic.run.result import Result
 
 
 def read_network(

@@ -6,16 +6,16 @@ from typing import Any
 
 import pandas as pd
 
-from geotraffic.api.running import Config, File, files_in, finish, read_inputs, telling
 from geotraffic.core.errors import InputError
+from geotraffic.io.study.polygons import scenario_settings
+from geotraffic.io.study.reading import read_study
+from geotraffic.models.bus_split.inputs import read_bus_shares, share_columns
 from geotraffic.models.bus_split.persons import as_persons
 from geotraffic.models.bus_split.run import run_bus_split
-from geotraffic.models.case import open_case
-from geotraffic.models.result import Result
-from geotraffic.readers.bus_shares import read_bus_shares, share_columns
 from geotraffic.readers.demand import Demand
-from geotraffic.readers.scenarios import scenario_settings
-from geotraffic.readers.study_file import read_study
+from geotraffic.run.case import open_case
+from geotraffic.run.request import Config, File, files_in, finish, read_inputs, telling
+from geotraffic.run.result import Result
 
 _BUS_ROUTING = {"classes": {"bus": {"routing": "marginal"}}}
 _SCALED_ALREADY = {"demand": {"class_scale": {"car": 1, "bus": 1}}}

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geotraffic.api.running import Config, File, files_in, network_and_study, pass_on, telling
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Progress, Step
 from geotraffic.core.settings import BASE, Settings
+from geotraffic.io.folder import check_folder
+from geotraffic.io.study.reading import read_study
 from geotraffic.readers.demand import Demand
-from geotraffic.readers.study_file import read_study
+from geotraffic.run.request import Config, File, files_in, network_and_study, pass_on, telling
 from geotraffic.sweeps.cluster import connected, run_on_cluster
 from geotraffic.sweeps.job import Job
 from geotraffic.sweeps.keeping import RUNS_FOLDER, KeptRuns
@@ -21,7 +22,6 @@ from geotraffic.sweeps.local import run_locally
 from geotraffic.sweeps.planning import make_job, plan_runs, rehearse
 from geotraffic.sweeps.result import FILES, Sweep, gather
 from geotraffic.sweeps.runs import Outcome, Run
-from geotraffic.writers.folder import check_folder
 
 
 def sweep(

@@ -21,7 +21,7 @@ from geotraffic.core.errors import InputError
 
 if TYPE_CHECKING:
     from geotraffic.core.settings import Settings
-    from geotraffic.models.result import Result
+    from geotraffic.run.result import Result
 
 Folders = dict[Path, "Result"]
 
@@ -113,7 +113,7 @@ def _of_scenarios(
 ) -> Folders:
     """Everything is solved before anything is written, so bad input leaves no files."""
     from geotraffic.api.comparing import all_scenarios, try_scenarios
-    from geotraffic.api.running import network_and_study
+    from geotraffic.run.request import network_and_study
 
     check_output(output, network, zones, overwrite=True)
     progress("Reading the network")

@@ -12,7 +12,7 @@ from geotraffic.cli.settings import check_output
 from geotraffic.reports.index import Card, index_html
 
 if TYPE_CHECKING:
-    from geotraffic.models.result import Result
+    from geotraffic.run.result import Result
     from geotraffic.sample import SampleTown
 
 RAMPS_DEMAND = 1.55  # enough to fill the expressway
@@ -114,7 +114,7 @@ def _command(inputs: Path) -> str:
 
 
 def _write_index(output: Path, cards: list[Card], credit: str, overwrite: bool) -> None:
-    from geotraffic.writers.folder import staged
+    from geotraffic.io.folder import staged
 
     command = _command(Path("inputs"))
     page = index_html(TITLE, LEAD, cards, advice=ADVICE, command=command, credit=credit)

@@ -25,7 +25,7 @@ def showing_progress(quiet: bool) -> Iterator[Callable[[str], None]]:
     from rich.console import Console
     from rich.text import Text
 
-    from geotraffic.models.case import COMPILING
+    from geotraffic.run.case import COMPILING
 
     console = Console(stderr=True)
     if quiet:

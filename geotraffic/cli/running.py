@@ -17,7 +17,7 @@ from geotraffic.cli.printing import (
 from geotraffic.cli.settings import check_output, demand_sources, study_for
 
 if TYPE_CHECKING:
-    from geotraffic.models.result import Result
+    from geotraffic.run.result import Result
 
 
 def run_model(

@@ -20,7 +20,7 @@ _USUAL_FILES = ("links.csv", "od.csv", "results.gpkg", "project.qgz", "report.ht
 
 def study_for(config: Path | None, formats: list[str] | None, **flags: Any) -> "Settings":
     """The study file with the flags laid over it."""
-    from geotraffic.readers.study_file import read_study
+    from geotraffic.io.study.reading import read_study
     from geotraffic.writers.exports import check_formats
 
     check_formats(formats or ())
@@ -34,7 +34,7 @@ def study_for(config: Path | None, formats: list[str] | None, **flags: Any) -> "
 
 def check_output(folder: Path, *inputs: str | Path | None, overwrite: bool) -> None:
     """Refuse now a folder that could not be written after a long solve."""
-    from geotraffic.writers.folder import check_folder
+    from geotraffic.io.folder import check_folder
 
     check_folder(folder, [Path(path) for path in inputs if path], _USUAL_FILES, overwrite=overwrite)
 

@@ -6,20 +6,20 @@ from typing import TYPE_CHECKING
 
 from geotraffic.core.settings import MapSettings
 from geotraffic.maps.assignment import assignment_sheet, period_named
-from geotraffic.maps.bus_split import bus_sheet, share_chart
-from geotraffic.maps.charts import reliability_chart
-from geotraffic.maps.comparison import comparison_sheet
-from geotraffic.maps.distribution import distribution_sheet
-from geotraffic.maps.distribution_charts import counts_chart, trip_length_chart
-from geotraffic.maps.ramps import corridor_chart, design_chart, ramps_sheet
-from geotraffic.maps.reliability import reliability_sheet
-from geotraffic.maps.select_link import select_link_sheet
 from geotraffic.maps.theme import Sheet
+from geotraffic.models.assignment.maps import select_link_sheet
+from geotraffic.models.bus_split.maps import bus_sheet, share_chart
+from geotraffic.models.comparison.maps import comparison_sheet
+from geotraffic.models.distribution.charts import counts_chart, trip_length_chart
+from geotraffic.models.distribution.maps import distribution_sheet
+from geotraffic.models.ramps.maps import corridor_chart, design_chart, ramps_sheet
+from geotraffic.models.reliability.charts import reliability_chart
+from geotraffic.models.reliability.maps import reliability_sheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from geotraffic.models.result import Result
+    from geotraffic.run.result import Result
 
 
 def sheet_of(result: "Result") -> Sheet:

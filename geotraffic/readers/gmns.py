@@ -12,9 +12,9 @@ from geotraffic.core.ids import positions
 from geotraffic.core.notices import Notice
 from geotraffic.core.settings import KILOMETRES, KILOMETRES_AN_HOUR, NetworkSettings, Units
 from geotraffic.core.wording import counted
+from geotraffic.io.study.spellings import standard_spelling
 from geotraffic.readers.fields import first_column
 from geotraffic.readers.layers import read_layer
-from geotraffic.readers.spellings import standard_spelling
 from geotraffic.readers.tables import Table, read_unguarded
 
 

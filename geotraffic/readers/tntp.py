@@ -14,9 +14,9 @@ from geotraffic.core.ids import as_labels
 from geotraffic.core.notices import Notice
 from geotraffic.core.settings import LengthUnit, SpeedUnit, TimeUnit, Units
 from geotraffic.core.wording import counted, listed
+from geotraffic.io.study.spellings import standard_spelling
 from geotraffic.readers.packing import UNPACKING_ERRORS, unpacked_chunks
 from geotraffic.readers.source import Source
-from geotraffic.readers.spellings import standard_spelling
 from geotraffic.readers.text import PathLike, existing_file, guess_encoding
 from geotraffic.readers.tntp_file import TntpFile, read_tntp_file
 from geotraffic.readers.values import numbers, refuse_cells, rows_named, typed

@@ -14,8 +14,8 @@ from geotraffic.api.splitting import split_modes
 from geotraffic.core.errors import GeotrafficError, GeotrafficWarning, InputError
 from geotraffic.core.notices import Progress
 from geotraffic.core.settings import BASE, Settings
-from geotraffic.models.result import Result
 from geotraffic.network.network import Network
+from geotraffic.run.result import Result
 from geotraffic.sweeps.measures import outcome_of
 from geotraffic.sweeps.parcels import unpacked
 from geotraffic.sweeps.runs import Outcome, Run, failure

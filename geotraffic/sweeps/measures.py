@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from geotraffic.core.settings import LOADING_METHODS
-from geotraffic.models.result import Result
+from geotraffic.run.result import Result
 from geotraffic.sweeps.runs import ALL, DONE, NOT_CONVERGED, Outcome
 
 Figures = dict[str, Any]

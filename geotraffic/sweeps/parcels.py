@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from geotraffic.core.errors import InputError
+from geotraffic.io.folder import files_in
 from geotraffic.readers.shapefiles import SHAPEFILE_PARTS
-from geotraffic.writers.folder import files_in
 
 # Files that a reader looks for beside the one that it is given.
 _BESIDE = {

@@ -12,13 +12,13 @@ from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Progress, Step
 from geotraffic.core.settings import BASE, Settings, SweepSettings
 from geotraffic.core.wording import suggestion
+from geotraffic.io.study.polygons import with_polygons_read
 from geotraffic.network.class_links import class_links
 from geotraffic.network.classes import STANDARD_CLASSES
 from geotraffic.network.directions import directed_links
 from geotraffic.network.network import Network
 from geotraffic.readers.layers import GIS_SUFFIXES
 from geotraffic.readers.network import network_for
-from geotraffic.readers.scenarios import with_polygons_read
 from geotraffic.sweeps.job import MODELS, WITH_THETA, Job
 from geotraffic.sweeps.parcels import packed
 from geotraffic.sweeps.runs import Run

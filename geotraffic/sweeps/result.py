@@ -12,14 +12,14 @@ import pandas as pd
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice, notice_fields
 from geotraffic.core.wording import counted, listed, suggestion
-from geotraffic.models.headlines.assumptions import common_settings, settings_table
-from geotraffic.models.showing import Reported
+from geotraffic.io.folder import staged, write_summary
 from geotraffic.reports.content import REPORT, Headlines
 from geotraffic.reports.page import write_report
+from geotraffic.run.assumptions import common_settings, settings_table
+from geotraffic.run.showing import Reported
 from geotraffic.sweeps.headlines import sweep_headlines
 from geotraffic.sweeps.job import Job
 from geotraffic.sweeps.runs import ALL, DONE, FAILED, NOT_CONVERGED, Outcome, Run
-from geotraffic.writers.folder import staged, write_summary
 from geotraffic.writers.tables import write_csv
 
 if TYPE_CHECKING:
@@ -71,7 +71,7 @@ class Sweep(Reported):
         Example:
             `sweep.plot(["vehicle_km", "toll_revenue"], of="truck")`
         """
-        from geotraffic.maps.sweep_chart import sweep_chart
+        from geotraffic.sweeps.chart import sweep_chart
 
         classes = [ALL, *self.table["class"].dropna()]
         if of not in classes:

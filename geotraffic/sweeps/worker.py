@@ -15,7 +15,7 @@ def main() -> None:
     waiting: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, waiting), daemon=True).start()
 
-    from geotraffic.models.case import COMPILING
+    from geotraffic.run.case import COMPILING
     from geotraffic.sweeps.compile_lock import compile_in_turn
 
     def answer(message: Any) -> None:

@@ -22,6 +22,7 @@ from geotraffic.formats.layout import (
     turns_file,
 )
 from geotraffic.formats.short_names import short_names
+from geotraffic.io.folder import staged
 from geotraffic.maps.theme import Shape
 from geotraffic.network.derived import rederived
 from geotraffic.network.lengths import measured_lengths
@@ -30,7 +31,6 @@ from geotraffic.network.turns import complete_turns
 from geotraffic.writers.derived import without_derived
 from geotraffic.writers.exports import format_name
 from geotraffic.writers.fields import attributes, field_names, storable_fields
-from geotraffic.writers.folder import staged
 from geotraffic.writers.geopackage import write_table
 from geotraffic.writers.gmns import GMNS_FILES, MOVEMENT_FILE, write_gmns
 from geotraffic.writers.layers import LAYER_WRITERS

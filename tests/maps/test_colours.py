@@ -7,13 +7,14 @@ import pytest
 from matplotlib.colors import to_hex
 
 import geotraffic as gt
-from geotraffic.maps import comparison, problems
 from geotraffic.maps.drawing import draw
 from geotraffic.maps.picture import to_figure
 from geotraffic.maps.plane import plane_for
 from geotraffic.maps.roads import PALE
 from geotraffic.maps.theme import POLYGON_OPACITY, Categories, Layer, Sheet
 from geotraffic.maps.web import write_html
+from geotraffic.models.check import maps as problems
+from geotraffic.models.comparison import maps as comparison
 from geotraffic.writers.geopackage import write_geopackage
 from tests.maps.eyes import EYES, closest_pair
 from tests.support.browser import open_map

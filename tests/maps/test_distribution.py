@@ -6,13 +6,13 @@ import pandas as pd
 import pytest
 import shapely
 
-from geotraffic.maps import distribution
-from geotraffic.maps.distribution import distribution_sheet
-from geotraffic.maps.distribution_charts import counts_chart, trip_length_chart
 from geotraffic.maps.drawing import draw
 from geotraffic.maps.picture import to_figure
 from geotraffic.maps.plane import plane_for
 from geotraffic.maps.theme import Layer, Sheet, Theme
+from geotraffic.models.distribution import maps as distribution
+from geotraffic.models.distribution.charts import counts_chart, trip_length_chart
+from geotraffic.models.distribution.maps import distribution_sheet
 
 ROADS = gpd.GeoDataFrame({"link_id": [1]}, geometry=[shapely.LineString([(0, 0), (9, 9)])])
 ASSIGNED = Sheet(

@@ -12,7 +12,7 @@ import pytest
 import shapely
 
 import geotraffic as gt
-from geotraffic.maps.comparison import NO_DIFFERENCE, ONLY_NOISE
+from geotraffic.models.comparison.maps import NO_DIFFERENCE, ONLY_NOISE
 from geotraffic.models.comparison.truck_km import by_zone
 
 pytestmark = pytest.mark.filterwarnings("ignore::geotraffic.GeotrafficWarning")

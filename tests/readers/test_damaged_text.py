@@ -7,8 +7,8 @@ import pytest
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.settings import DemandSettings
+from geotraffic.io.study.reading import read_study
 from geotraffic.readers.demand import read_demand_table
-from geotraffic.readers.study_file import read_study
 from geotraffic.readers.tntp import read_tntp_network
 
 read_demand = partial(read_demand_table, settings=DemandSettings())

@@ -5,8 +5,8 @@ import pytest
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.settings import DemandSettings
+from geotraffic.io.study.reading import read_study
 from geotraffic.readers.demand import read_demand_table
-from geotraffic.readers.study_file import read_study
 
 FILES = {
     "wide.csv": "home,work,SOV,HOV,HGV_AM,HGV_PM\n1,2,6,4,0,x\n2,1,15,5,2,-1\n3,1,0,0,4,\n",

@@ -3,7 +3,7 @@ import pytest
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.settings import AssignmentSettings, Settings
-from geotraffic.readers.study_file import read_study
+from geotraffic.io.study.reading import read_study
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import geotraffic as gt
-from geotraffic.writers.folder import STAGING_PREFIX, staged
+from geotraffic.io.folder import STAGING_PREFIX, staged
 from tests.support.command import ROOT
 from tests.support.networks import grid, trips
 from tests.writers.cases import contents
@@ -14,7 +14,7 @@ from tests.writers.cases import contents
 # It saves a changed copy of the results over them, and dies once the named writer has written.
 KILLED_RUN = """
 import importlib, os, signal, sys
-from geotraffic.readers.saved_result import load_result
+from geotraffic.io.saved.results import load_result
 
 folder, module, name = sys.argv[1:]
 module = importlib.import_module(f"geotraffic.{module}")
@@ -34,7 +34,7 @@ WRITERS = [
     ("writers.geopackage", "write_table"),
     ("maps.web", "write_html"),
     ("writers.layers", "_write"),
-    ("writers.folder", "_earlier_files"),  # every new file is whole, and none has moved
+    ("io.folder", "_earlier_files"),  # every new file is whole, and none has moved
 ]
 
 

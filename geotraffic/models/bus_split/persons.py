@@ -11,9 +11,9 @@ from geotraffic.core.wording import counted, listed
 from geotraffic.engine.arrays import Flags, Floats
 from geotraffic.engine.mode_split import BUS, CAR, Travellers
 from geotraffic.engine.problem import Problem
-from geotraffic.models.case import Case
-from geotraffic.models.link_results import free_times
 from geotraffic.network.classes import PERSONS
+from geotraffic.run.case import Case
+from geotraffic.run.tables import free_times
 
 MODES = ("car", "bus")
 

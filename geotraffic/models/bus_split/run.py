@@ -12,14 +12,14 @@ from geotraffic.engine.compiling import stopwatch
 from geotraffic.engine.mode_split import BUS, CAR, Split
 from geotraffic.engine.problem import prepare
 from geotraffic.engine.route_state import RouteState
-from geotraffic.models.assignment import assignment_result
 from geotraffic.models.bus_split.persons import MODES, Choice, choice_of
 from geotraffic.models.bus_split.search import Found, outcome, search, share_curve
-from geotraffic.models.case import Case
-from geotraffic.models.demand import ClassDemand, engine_trips
-from geotraffic.models.link_results import link_values
-from geotraffic.models.result import Result
-from geotraffic.models.solving import Solved, as_experienced, on_equilibrium
+from geotraffic.run.assignment import assignment_result
+from geotraffic.run.case import Case
+from geotraffic.run.result import Result
+from geotraffic.run.solving import Solved, as_experienced, on_equilibrium
+from geotraffic.run.tables import link_values
+from geotraffic.run.trips import ClassDemand, engine_trips
 
 NOT_A_FORECAST = Notice(
     "not_a_forecast",

@@ -10,8 +10,8 @@ from geotraffic.engine.arrays import Floats
 from geotraffic.engine.mode_split import ModeSplit, Split
 from geotraffic.engine.problem import Goal, Problem
 from geotraffic.models.bus_split.persons import Choice
-from geotraffic.models.case import Case
-from geotraffic.models.solving import MOST_ITERATIONS
+from geotraffic.run.case import Case
+from geotraffic.run.solving import MOST_ITERATIONS
 
 
 class Effort(NamedTuple):

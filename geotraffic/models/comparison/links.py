@@ -11,7 +11,7 @@ from geotraffic.core.notices import Notice
 from geotraffic.core.wording import counted
 from geotraffic.engine.arrays import Flags, Floats
 from geotraffic.models.comparison.matching import Matched, changes, match
-from geotraffic.models.result import Result
+from geotraffic.run.result import Result
 
 IDS = ("link_id", "direction", "from_node", "to_node")
 LEAST_SHARED, USUALLY_SHARED = 0.1, 0.9  # of the links

@@ -24,7 +24,7 @@ from geotraffic.models.comparison.summary import (
     joint_summary,
     own_caveats,
 )
-from geotraffic.models.result import Result
+from geotraffic.run.result import Result
 
 
 def compare_results(before: Result, after: Result, given: Settings) -> Result:

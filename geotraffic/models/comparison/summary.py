@@ -11,7 +11,7 @@ from geotraffic.core.notices import (
     notices_from,
 )
 from geotraffic.models.comparison.matching import SIDES
-from geotraffic.models.result import Result
+from geotraffic.run.result import Result
 
 TOTALS = ("vehicle_km", "vehicle_hours", "toll_revenue")
 NO_TRIPS = {"total": 0.0, "assigned": 0.0, "intrazonal": 0.0, "unreachable": 0.0}

@@ -12,9 +12,9 @@ from geotraffic.engine.arrays import Floats
 from geotraffic.engine.combined import Segment
 from geotraffic.engine.gravity import balance_table
 from geotraffic.engine.problem import Goal
-from geotraffic.models.case import Case
 from geotraffic.models.distribution.plan import Plan, observed_segment, require_feasible
 from geotraffic.network.classes import class_name
+from geotraffic.run.case import Case
 
 DEFAULT_GAMMA = 0.1
 GOAL = Goal(gap=1e-7, max_iterations=100)

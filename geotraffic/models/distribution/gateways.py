@@ -7,9 +7,9 @@ import numpy as np
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
 from geotraffic.core.settings import Settings
+from geotraffic.demand.trip_ends import gateway_volumes
 from geotraffic.engine.arrays import Floats, Ints, sums_by
 from geotraffic.engine.combined import Segment
-from geotraffic.models.trip_ends import gateway_volumes
 
 PASSES = 500
 

@@ -10,15 +10,15 @@ from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
 from geotraffic.core.notices import Notice
 from geotraffic.core.wording import counted, listed
+from geotraffic.demand.trip_ends import TripEnds
 from geotraffic.engine.arrays import Flags, Floats, Ints, sums_by
 from geotraffic.engine.combined import Combined, Pairs, Segment
 from geotraffic.engine.gravity import unmet_ends
 from geotraffic.engine.problem import Problem, prepare
 from geotraffic.limits import check_pairs
-from geotraffic.models.case import Case
-from geotraffic.models.demand import ClassDemand
 from geotraffic.models.distribution.gateways import OutsideTraffic, outside_traffic
-from geotraffic.models.trip_ends import TripEnds
+from geotraffic.run.case import Case
+from geotraffic.run.trips import ClassDemand
 
 NEAREST_SHARE = 0.5  # of the cost to the nearest zone
 UNSET = float("nan")

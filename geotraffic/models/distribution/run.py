@@ -8,15 +8,13 @@ import pandas as pd
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice, Step
+from geotraffic.demand.adjusting import Assigned
+from geotraffic.demand.fit import fit_of
 from geotraffic.engine.arrays import Floats, sums_by
 from geotraffic.engine.combined import Distributed
 from geotraffic.engine.compiling import stopwatch
 from geotraffic.engine.equilibrium import solve_by_routes
 from geotraffic.engine.problem import Goal, prepare
-from geotraffic.models.assignment import assignment_result
-from geotraffic.models.case import Case
-from geotraffic.models.demand import ClassDemand, engine_trips, od_column
-from geotraffic.models.distribution.adjusting import Assigned
 from geotraffic.models.distribution.calibration import (
     Calibrated,
     Survey,
@@ -24,12 +22,14 @@ from geotraffic.models.distribution.calibration import (
     mean_cost,
     survey,
 )
-from geotraffic.models.distribution.fit import fit_of
 from geotraffic.models.distribution.plan import Plan, make_plan
 from geotraffic.models.distribution.validation import Validation
-from geotraffic.models.result import Result
-from geotraffic.models.skims import skim_table
-from geotraffic.models.solving import Solved, goal_of, on_equilibrium, require_cheapest_routing
+from geotraffic.run.assignment import assignment_result
+from geotraffic.run.case import Case
+from geotraffic.run.result import Result
+from geotraffic.run.skims import skim_table
+from geotraffic.run.solving import Solved, goal_of, on_equilibrium, require_cheapest_routing
+from geotraffic.run.trips import ClassDemand, engine_trips, od_column
 
 MOST_ITERATIONS = {"routes": 2000, "evans": 20_000}
 SURVEY_GOAL = Goal(gap=1e-10, max_iterations=60)

@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.core.notices import Notice, Step
-from geotraffic.engine.arrays import Floats
-from geotraffic.engine.link_methods import load_incrementally
-from geotraffic.models.case import Case
-from geotraffic.models.distribution.adjusting import (
+from geotraffic.demand.adjusting import (
     Adjustment,
     Assigned,
     adjust_to_counts,
     observations,
     scale_to_screenlines,
 )
-from geotraffic.models.distribution.fit import count_fit, geh
+from geotraffic.demand.fit import count_fit, geh
+from geotraffic.engine.arrays import Floats
+from geotraffic.engine.link_methods import load_incrementally
 from geotraffic.network.counts import place_counts
+from geotraffic.run.case import Case
 
 STUDY_SLICES = 5
 TABLE_NAMES = {"observed": "Equilibrium on the observed table", "modelled": "Combined model"}

@@ -3,18 +3,16 @@
 from typing import TYPE_CHECKING
 
 from geotraffic.maps.convergence import Convergence
-from geotraffic.models.headlines import (
-    bus_split,
-    comparison,
-    distribution,
-    ramps,
-    reliability,
-    traffic,
-)
+from geotraffic.models.bus_split import headlines as bus_split
+from geotraffic.models.comparison import headlines as comparison
+from geotraffic.models.distribution import headlines as distribution
+from geotraffic.models.ramps import headlines as ramps
+from geotraffic.models.reliability import headlines as reliability
 from geotraffic.reports.content import Headlines
+from geotraffic.run import headlines as traffic
 
 if TYPE_CHECKING:
-    from geotraffic.models.result import Result
+    from geotraffic.run.result import Result
 
 _MODELS = {
     "reliability": reliability.headlines,

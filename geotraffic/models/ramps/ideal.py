@@ -16,7 +16,7 @@ from geotraffic.core.settings import CorridorSettings, Settings
 from geotraffic.core.wording import listed
 from geotraffic.models.ramps.design import Corridor, recommended
 from geotraffic.models.ramps.trip_lengths import Exponential, Observed, TripLengths
-from geotraffic.models.result import Result
+from geotraffic.run.result import Result
 
 # The corridor of the study's design chart.
 EXAMPLE: dict[str, Any] = {

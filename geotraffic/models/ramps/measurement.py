@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.engine.arrays import Flags, Floats
-from geotraffic.models.case import Case
 from geotraffic.models.ramps.interchanges import MAIN_STREETS
 from geotraffic.models.ramps.survey import Survey
 from geotraffic.models.ramps.trip_lengths import Observed
-from geotraffic.models.solving import Solved
+from geotraffic.run.case import Case
+from geotraffic.run.solving import Solved
 
 STATION_KM = 0.1
 BUSY_QUANTILE = 0.9

@@ -9,7 +9,6 @@ import pandas as pd
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice, Step
 from geotraffic.core.wording import listed
-from geotraffic.models.case import Case
 from geotraffic.models.ramps.ideal import corridor_from, design_for, no_design_caveats
 from geotraffic.models.ramps.interchanges import choose_sites, find_ramps
 from geotraffic.models.ramps.measurement import measure_corridor
@@ -17,9 +16,10 @@ from geotraffic.models.ramps.survey import Survey, survey_corridor
 from geotraffic.models.ramps.tolling import entry_links
 from geotraffic.models.ramps.trial import Baseline, Trial, try_design
 from geotraffic.models.ramps.trip_lengths import TripLengths
-from geotraffic.models.result import Result
-from geotraffic.models.solving import require_cheapest_routing, solve_case
 from geotraffic.network.layout import lay_out
+from geotraffic.run.case import Case
+from geotraffic.run.result import Result
+from geotraffic.run.solving import require_cheapest_routing, solve_case
 
 MOST_TRIALS = 3
 

@@ -6,9 +6,9 @@ import shapely
 
 from geotraffic.engine.arrays import Flags, Floats
 from geotraffic.models.ramps.survey import Survey
-from geotraffic.models.supply import Supply
 from geotraffic.network.measuring import flattened
 from geotraffic.network.shapes import line_ends
+from geotraffic.run.supply import Supply
 
 
 class Sections:

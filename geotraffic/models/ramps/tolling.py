@@ -9,10 +9,10 @@ from geotraffic.core.notices import Step
 from geotraffic.engine.arrays import Flags, Floats
 from geotraffic.engine.equilibrium import solve_by_routes
 from geotraffic.engine.problem import Goal, prepare
-from geotraffic.models.case import Case
-from geotraffic.models.demand import engine_trips
 from geotraffic.models.ramps.sections import Sections
-from geotraffic.models.supply import Supply
+from geotraffic.run.case import Case
+from geotraffic.run.supply import Supply
+from geotraffic.run.trips import engine_trips
 
 TRIED_MINUTES = (0.0, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0)
 NEAREST_MINUTES = 0.05

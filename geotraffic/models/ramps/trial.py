@@ -10,8 +10,6 @@ import pandas as pd
 from geotraffic.core.notices import Notice
 from geotraffic.core.wording import counted
 from geotraffic.engine.arrays import Flags, Floats, Ints
-from geotraffic.models.assignment import assignment_result
-from geotraffic.models.case import Case
 from geotraffic.models.ramps.design import Corridor
 from geotraffic.models.ramps.interchanges import Site
 from geotraffic.models.ramps.rebuilding import SOURCE, rebuilt
@@ -25,10 +23,12 @@ from geotraffic.models.ramps.tolling import (
     least_toll,
     with_toll,
 )
-from geotraffic.models.result import Result
-from geotraffic.models.solving import Solved, solve_case
-from geotraffic.models.supply import Supply, build_supply
 from geotraffic.network.classes import VehicleClass
+from geotraffic.run.assignment import assignment_result
+from geotraffic.run.case import Case
+from geotraffic.run.result import Result
+from geotraffic.run.solving import Solved, solve_case
+from geotraffic.run.supply import Supply, build_supply
 
 
 class Baseline(NamedTuple):

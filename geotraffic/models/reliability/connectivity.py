@@ -23,7 +23,7 @@ from geotraffic.engine.failures import (
     draw_working,
     trips_regained,
 )
-from geotraffic.models.solving import Solved
+from geotraffic.run.solving import Solved
 
 EXACT, MONTE_CARLO = "exact", "monte-carlo"
 SAMPLES, SAMPLES_WITH_A_LIMIT = 10_000, 1000

@@ -12,10 +12,10 @@ from geotraffic.engine.arrays import Floats
 from geotraffic.engine.equilibrium import solve_by_routes
 from geotraffic.engine.logit import LogitChoice
 from geotraffic.engine.problem import Goal, Problem
-from geotraffic.models.case import Case
 from geotraffic.models.reliability.connectivity import EXACT, connectivity, sample_count
 from geotraffic.models.reliability.links import failing_parts, link_reliability
-from geotraffic.models.solving import (
+from geotraffic.run.case import Case
+from geotraffic.run.solving import (
     FEW_LINKS,
     ROUTE_SET_GOAL,
     Solved,

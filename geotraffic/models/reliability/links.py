@@ -7,8 +7,8 @@ from scipy.special import ndtr
 from geotraffic.core.settings import Variation
 from geotraffic.engine.arrays import Flags, Floats, Ints
 from geotraffic.engine.failures import NEVER_FAILS, Parts
-from geotraffic.models.supply import Supply
 from geotraffic.network.directions import connector_flags
+from geotraffic.run.supply import Supply
 
 GIVEN = "given_reliability"
 

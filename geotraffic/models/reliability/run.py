@@ -12,9 +12,6 @@ from geotraffic.core.notices import Notice, Step
 from geotraffic.core.settings import Variation
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.failures import Parts
-from geotraffic.models.assignment import assignment_result
-from geotraffic.models.case import Case
-from geotraffic.models.demand import od_column
 from geotraffic.models.reliability import travel_time
 from geotraffic.models.reliability.connectivity import (
     Connectivity,
@@ -35,8 +32,11 @@ from geotraffic.models.reliability.links import (
     link_reliability,
 )
 from geotraffic.models.reliability.variation import fit_variation
-from geotraffic.models.result import Result
-from geotraffic.models.solving import Solved, require_cheapest_routing, solve_case
+from geotraffic.run.assignment import assignment_result
+from geotraffic.run.case import Case
+from geotraffic.run.result import Result
+from geotraffic.run.solving import Solved, require_cheapest_routing, solve_case
+from geotraffic.run.trips import od_column
 
 PLACEHOLDERS = Notice(
     "default_variation",

@@ -6,10 +6,10 @@ from geotraffic.core.notices import Notice
 from geotraffic.core.settings import ReliabilitySettings, Variation
 from geotraffic.engine.arrays import Floats, Singles
 from geotraffic.engine.trip_times import BlockRoutes
-from geotraffic.models.link_results import link_values
 from geotraffic.models.reliability.links import is_connector, variation_of
-from geotraffic.models.solving import Solved
-from geotraffic.models.supply import Supply
+from geotraffic.run.solving import Solved
+from geotraffic.run.supply import Supply
+from geotraffic.run.tables import link_values
 
 FEWEST_DAYS, MOST_WORK = 400, 10**8
 LONGEST_MINUTES = 1e30

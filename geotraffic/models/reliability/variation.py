@@ -11,7 +11,7 @@ from geotraffic.core.notices import Notice
 from geotraffic.core.settings import Variation
 from geotraffic.core.wording import counted, listed
 from geotraffic.models.reliability.links import variation_of
-from geotraffic.models.supply import Supply
+from geotraffic.run.supply import Supply
 
 FEWEST_DAYS, FEWEST_LINKS = 3, 4
 STEEPEST = 20.0

@@ -18,8 +18,8 @@ from geotraffic.core.errors import InputError
 from geotraffic.formats.checksum import checksum
 from geotraffic.formats.column_types import restored
 from geotraffic.formats.layout import RESULT_VERSION, SUMMARY, require_version
-from geotraffic.models.result import Result
 from geotraffic.readers.saved_csv import read_saved_csv
+from geotraffic.run.result import Result
 
 Record = Mapping[str, Any]
 

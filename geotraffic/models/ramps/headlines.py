@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from geotraffic.models.headlines.traffic import with_traffic
 from geotraffic.reports.content import Block, Headlines, KeyNumber, Placeholder, Section, Table
+from geotraffic.run.headlines import with_traffic
 
 if TYPE_CHECKING:
-    from geotraffic.models.result import Result
+    from geotraffic.run.result import Result
 
 TITLE = "Ramps and toll"
 MEASURES = (

@@ -11,9 +11,9 @@ from geotraffic.core.settings import DemandSettings
 from geotraffic.core.wording import counted, listed
 from geotraffic.engine.arrays import Floats, Ints
 from geotraffic.engine.routing import Trips
-from geotraffic.models.supply import Supply
 from geotraffic.network.classes import PERSONS
 from geotraffic.network.zoning import Zoning
+from geotraffic.run.supply import Supply
 
 ASSIGNED, INTRAZONAL, UNREACHABLE = STATUSES = ("assigned", "intrazonal", "unreachable")
 MOST_UNREACHABLE = 0.2  # of a class's trips, past which the notice is critical; a placeholder

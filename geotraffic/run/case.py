@@ -12,15 +12,15 @@ import pandas as pd
 from geotraffic.core.ids import joined
 from geotraffic.core.notices import Notice, Progress, Step
 from geotraffic.core.settings import Settings
+from geotraffic.demand.trip_ends import TripEnds
 from geotraffic.engine.compiling import on_first_compilation
 from geotraffic.engine.workers import Workers, start_workers
-from geotraffic.models.demand import ClassDemand, class_trips, place_demand
-from geotraffic.models.scenarios import apply_scenario
-from geotraffic.models.supply import Supply, build_supply
-from geotraffic.models.synthetic import synthetic_demand
-from geotraffic.models.trip_ends import TripEnds
 from geotraffic.network.network import Network
 from geotraffic.network.zoning import zone_network
+from geotraffic.run.scenarios import apply_scenario
+from geotraffic.run.supply import Supply, build_supply
+from geotraffic.run.synthetic import synthetic_demand
+from geotraffic.run.trips import ClassDemand, class_trips, place_demand
 
 COMPILING = Step(
     "compiling", "Compiling the solver. This happens once, and takes up to half a minute."

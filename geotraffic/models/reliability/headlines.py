@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from geotraffic.core.wording import listed
-from geotraffic.models.headlines.traffic import with_traffic
 from geotraffic.reports.content import Block, Headlines, KeyNumber, Section, Table, shown
+from geotraffic.run.headlines import with_traffic
 
 if TYPE_CHECKING:
-    from geotraffic.models.result import Result
+    from geotraffic.run.result import Result
 
 
 def headlines(result: "Result") -> Headlines:

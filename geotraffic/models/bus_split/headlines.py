@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from geotraffic.models.headlines.traffic import with_traffic
 from geotraffic.reports.content import Block, Headlines, KeyNumber, Section, Table, shown
+from geotraffic.run.headlines import with_traffic
 
 if TYPE_CHECKING:
-    from geotraffic.models.result import Result
+    from geotraffic.run.result import Result
 
 COMPARED = {"present": "At present", "all_car": "All by car", "all_bus": "All by bus"}
 

@@ -14,8 +14,8 @@ from geotraffic.engine.equilibrium import solve_again
 from geotraffic.engine.problem import Goal, Problem, Solution
 from geotraffic.engine.route_shares import RouteShares
 from geotraffic.engine.route_state import RouteState
-from geotraffic.models.supply import Supply
 from geotraffic.network.counts import Counts
+from geotraffic.run.supply import Supply
 
 ROUGH = Goal(gap=1e-5, max_iterations=30)
 SCREENLINE_ROUNDS, SCREENLINE_TOLERANCE = 40, 1e-3

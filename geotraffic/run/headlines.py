@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from geotraffic.reports.content import Aside, Block, Headlines, KeyNumber, Section, Table, shown
 
 if TYPE_CHECKING:
-    from geotraffic.models.result import Result
+    from geotraffic.run.result import Result
 
 
 def headlines(result: "Result") -> Headlines:

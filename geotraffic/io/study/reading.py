@@ -14,9 +14,9 @@ from pydantic import BaseModel, ValidationError
 from geotraffic.core.errors import InputError
 from geotraffic.core.settings import Edit, Settings, merged
 from geotraffic.core.wording import listed, suggestion
+from geotraffic.io.study.polygons import is_wkt, polygon_text
+from geotraffic.io.study.spellings import standard_spelling
 from geotraffic.network.classes import STANDARD_CLASSES, class_name
-from geotraffic.readers.scenarios import is_wkt, polygon_text
-from geotraffic.readers.spellings import standard_spelling
 from geotraffic.readers.text import PathLike, existing_file, read_text
 
 Keys = tuple[str, ...]  # the way down to a setting, such as ("classes", "truck", "pce")

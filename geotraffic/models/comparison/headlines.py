@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from geotraffic.core.wording import counted
-from geotraffic.models.headlines.traffic import scenario_text
 from geotraffic.reports.content import Block, Headlines, KeyNumber, Section, Table, shown
+from geotraffic.run.headlines import scenario_text
 
 if TYPE_CHECKING:
-    from geotraffic.models.result import Result
+    from geotraffic.run.result import Result
 
 TOTALS = {"vehicle_km": "vehicle-km", "vehicle_hours": "vehicle-hours", "toll_revenue": "tolls"}
 MOST_ROAD_TYPES = 4

@@ -12,10 +12,10 @@ from geotraffic.engine.arrays import Floats, sums_by
 from geotraffic.engine.equilibrium import solve_by_routes
 from geotraffic.engine.problem import Goal, prepare
 from geotraffic.engine.workers import Workers
-from geotraffic.models.demand import ClassDemand, engine_trips
-from geotraffic.models.supply import Supply, build_supply
 from geotraffic.network.directions import connector_flags
 from geotraffic.network.road_types import standard_types
+from geotraffic.run.supply import Supply, build_supply
+from geotraffic.run.trips import ClassDemand, engine_trips
 
 NOTICE = Notice(
     "synthetic_demand", "Synthetic demand: made up to load the network, not observed or forecast."

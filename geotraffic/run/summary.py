@@ -7,8 +7,8 @@ import numpy as np
 
 from geotraffic.core.settings import Settings
 from geotraffic.engine.costs import Traffic
-from geotraffic.models.link_results import link_values
-from geotraffic.models.supply import Supply
+from geotraffic.run.supply import Supply
+from geotraffic.run.tables import link_values
 
 
 def traffic_totals(supply: Supply, traffic: Traffic) -> dict[str, dict[str, float | None]]:

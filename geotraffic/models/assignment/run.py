@@ -8,11 +8,11 @@ import pandas as pd
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
 from geotraffic.engine.arrays import Flags, Floats
-from geotraffic.models.case import Case
-from geotraffic.models.demand import od_column
-from geotraffic.models.result import Result
-from geotraffic.models.solving import Solved
 from geotraffic.network.selection import selected
+from geotraffic.run.case import Case
+from geotraffic.run.result import Result
+from geotraffic.run.solving import Solved
+from geotraffic.run.trips import od_column
 
 NOT_UNIQUE = Notice(
     "routes_not_unique",

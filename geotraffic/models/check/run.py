@@ -13,9 +13,9 @@ import pandas as pd
 from geotraffic.core.notices import Notice, notice_fields, warn_of
 from geotraffic.core.settings import KILOMETRES_AN_HOUR, MapSettings, Settings
 from geotraffic.core.wording import counted
+from geotraffic.io.folder import staged, write_summary
 from geotraffic.io.study.starter import starter_study
-from geotraffic.models.headlines.check import check_headlines
-from geotraffic.models.showing import Mapped
+from geotraffic.models.check.headlines import check_headlines
 from geotraffic.network.classes import STANDARD_CLASSES, VehicleClass
 from geotraffic.network.columns import LABELS, LINK_FLAGS, TEXTS, variants
 from geotraffic.network.directions import directed_links
@@ -28,8 +28,8 @@ from geotraffic.network.turn_paths import place_rules
 from geotraffic.network.turn_rules import class_rules, turn_report
 from geotraffic.reports.content import Headlines
 from geotraffic.reports.page import write_report
+from geotraffic.run.showing import Mapped
 from geotraffic.writers.exports import check_formats
-from geotraffic.writers.folder import staged, write_summary
 from geotraffic.writers.tables import write_csv
 
 if TYPE_CHECKING:
@@ -96,7 +96,7 @@ class Check(Mapped):
         return check_headlines(self.summary)
 
     def _sheet(self) -> "Sheet":
-        from geotraffic.maps.problems import problems_sheet
+        from geotraffic.models.check.maps import problems_sheet
 
         return problems_sheet(
             self.links,

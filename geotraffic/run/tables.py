@@ -8,12 +8,12 @@ import numpy as np
 
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.costs import Traffic, traffic_at
-from geotraffic.models.demand import ClassDemand
-from geotraffic.models.supply import Supply
 from geotraffic.network.class_links import class_links
 from geotraffic.network.classes import STANDARD_CLASSES
 from geotraffic.network.columns import VARYING
 from geotraffic.network.directions import connector_flags
+from geotraffic.run.supply import Supply
+from geotraffic.run.trips import ClassDemand
 
 
 class LinkValues(NamedTuple):

@@ -11,13 +11,13 @@ import geopandas as gpd
 import pandas as pd
 
 from geotraffic.core.notices import Notice, notice_fields, warn_of
-from geotraffic.models.headlines.assumptions import assumptions_of
+from geotraffic.io.folder import staged, write_summary
 from geotraffic.models.headlines.describing import convergence_of, headlines_of
-from geotraffic.models.showing import Mapped
 from geotraffic.reports.content import Headlines
 from geotraffic.reports.page import write_report
+from geotraffic.run.assumptions import assumptions_of
+from geotraffic.run.showing import Mapped
 from geotraffic.writers.exports import check_formats
-from geotraffic.writers.folder import staged, write_summary
 from geotraffic.writers.result_tables import write_tables
 
 if TYPE_CHECKING:

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from geotraffic.models.headlines.traffic import with_traffic
 from geotraffic.reports.content import Headlines, KeyNumber, Placeholder, Section, Table, shown
+from geotraffic.run.headlines import with_traffic
 
 if TYPE_CHECKING:
-    from geotraffic.models.result import Result
+    from geotraffic.run.result import Result
 
 FIT_FORMS = {"theil_u": ".3f", "rmse_percent": ".1f", "correlation": ".3f", "geh_under_5": ".0%"}
 MOST_KEY_SEGMENTS = 3

@@ -7,8 +7,8 @@ from geotraffic.engine.arrays import Floats, Ints
 from geotraffic.engine.costs import Traffic
 from geotraffic.engine.problem import prepare
 from geotraffic.limits import check_pairs
-from geotraffic.models.case import Case
-from geotraffic.models.link_results import link_values
+from geotraffic.run.case import Case
+from geotraffic.run.tables import link_values
 
 
 def skimmed_zones(case: Case) -> Ints:

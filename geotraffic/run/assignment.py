@@ -17,17 +17,17 @@ from geotraffic.engine.arrays import Floats
 from geotraffic.engine.costs import Traffic, beckmann_objective, traffic_at
 from geotraffic.engine.problem import Solution, total_cost
 from geotraffic.engine.warm_start import Earlier, remember
-from geotraffic.models import synthetic, uniqueness
-from geotraffic.models.case import Case
-from geotraffic.models.demand import account_for, od_column, od_table
-from geotraffic.models.link_results import class_times, link_table, zone_table
-from geotraffic.models.result import Result
-from geotraffic.models.scenarios import scenario_names
-from geotraffic.models.select_link import add_select_link, chosen_links, select_link
-from geotraffic.models.skims import skim_table, skimmed_zones
-from geotraffic.models.solving import Solved, solve_by_method, solve_case
-from geotraffic.models.summary import settings_used, traffic_totals
-from geotraffic.models.supply import Supply
+from geotraffic.models.assignment.run import add_select_link, chosen_links, select_link
+from geotraffic.run import synthetic, uniqueness
+from geotraffic.run.case import Case
+from geotraffic.run.result import Result
+from geotraffic.run.scenarios import scenario_names
+from geotraffic.run.skims import skim_table, skimmed_zones
+from geotraffic.run.solving import Solved, solve_by_method, solve_case
+from geotraffic.run.summary import settings_used, traffic_totals
+from geotraffic.run.supply import Supply
+from geotraffic.run.tables import class_times, link_table, zone_table
+from geotraffic.run.trips import account_for, od_column, od_table
 
 
 def run_assignment(case: Case, start: Result | None = None) -> Result:

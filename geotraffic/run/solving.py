@@ -18,9 +18,9 @@ from geotraffic.engine.problem import Goal, Problem, Solution, measure, prepare
 from geotraffic.engine.route_shares import RouteShares
 from geotraffic.engine.trip_times import BlockRoutes, ListedRoutes, LogitRoutes
 from geotraffic.engine.warm_start import Earlier, prepare_from
-from geotraffic.models.case import Case
-from geotraffic.models.demand import engine_trips
-from geotraffic.models.supply import Supply
+from geotraffic.run.case import Case
+from geotraffic.run.supply import Supply
+from geotraffic.run.trips import engine_trips
 
 MOST_ITERATIONS = {"routes": 300, "diagonalization": 50_000}
 # Route sets turn on which of two costs is greater, so their equilibrium is solved finely.

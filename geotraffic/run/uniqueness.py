@@ -10,7 +10,7 @@ from geotraffic.core.notices import Notice
 from geotraffic.core.wording import listed
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.costs import Traffic, cost_slopes
-from geotraffic.models.supply import Supply
+from geotraffic.run.supply import Supply
 
 ROUNDING = 1e-12
 START_SPREAD = 0.7  # the standard deviation of the logarithm of a link's starting cost

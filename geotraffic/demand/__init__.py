@@ -1,0 +1,1 @@
+"""Trip ends, gravity, counts and fitting to them."""

@@ -1,0 +1,1 @@
+"""Networks and results in our own formats, which every later release must still open."""

@@ -1,0 +1,1 @@
+"""The equilibrium of cars, trucks and other classes (Kawakami, Hirobata and Xu)."""

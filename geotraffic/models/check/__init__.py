@@ -1,0 +1,1 @@
+"""What was read from a network, what was assumed, and what looks wrong."""
