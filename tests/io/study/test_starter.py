@@ -1,7 +1,6 @@
 import math
 import re
 
-import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -87,7 +86,7 @@ def test_a_hint_that_is_used_lands_in_its_own_section(read_back):
 def test_check_writes_a_scenario_with_all_of_its_conditions(read_back):
     """TOML has no None, and a condition that was dropped would select more links."""
     roads = table((1, 2, 1), (1, 2, 3)).assign(name=["High Street", "Bypass"])
-    where = {"name": ["High Street", None], "from_node": [np.int64(1)]}
+    where = {"name": ["High Street", None], "from_node": [1]}
     config = {"scenarios": {"road works": [{"close": True, "where": where}, {"scale_demand": 2}]}}
     study = read_back(gt.check(roads, config=config).study)
     closure, growth = study.scenarios["road works"]
