@@ -24,10 +24,10 @@ from geotraffic.core.errors import GeotrafficWarning
 from geotraffic.io.folder import staged
 from geotraffic.io.study.reading import read_study
 from geotraffic.io.study.starter import study_toml
+from geotraffic.io.tables.own_csv import write_csv
 from geotraffic.network.classes import STANDARD_CLASSES
 from geotraffic.network.network import Network
 from geotraffic.readers.network import load_network
-from geotraffic.writers.tables import write_csv
 
 CRS = "EPSG:32626"
 CREDIT = "The town and its trips are synthetic."

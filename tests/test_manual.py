@@ -13,8 +13,8 @@ from typer.main import get_command
 
 import geotraffic as gt
 from geotraffic.cli.main import app
+from geotraffic.io.omx import write_omx
 from geotraffic.io.study.reading import read_study
-from geotraffic.writers.omx import write_omx
 from tests.support.command import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -6,11 +6,11 @@ from typing import Any
 import pandas as pd
 
 from geotraffic.core.errors import InputError
+from geotraffic.io.demand.reading import Demand
 from geotraffic.io.study.polygons import scenario_settings
 from geotraffic.io.study.reading import read_study
 from geotraffic.models.reliability.inputs import read_daily_counts
 from geotraffic.models.reliability.run import run_reliability
-from geotraffic.readers.demand import Demand
 from geotraffic.run.assignment import run_assignment
 from geotraffic.run.request import Config, File, files_in, run_model
 from geotraffic.run.result import Result

@@ -10,12 +10,12 @@ from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
 from geotraffic.core.settings import Settings
 from geotraffic.demand.trip_ends import TripEnds, attribute_columns, from_rates, from_table
+from geotraffic.io.counts import read_counts
+from geotraffic.io.demand.reading import Demand
+from geotraffic.io.demand.trip_ends import read_trip_ends, read_zone_attributes
 from geotraffic.io.study.polygons import scenario_settings
 from geotraffic.io.study.reading import read_study
 from geotraffic.models.distribution.run import run_distribution
-from geotraffic.readers.counts import read_counts
-from geotraffic.readers.demand import Demand
-from geotraffic.readers.trip_ends import read_trip_ends, read_zone_attributes
 from geotraffic.run.case import open_case
 from geotraffic.run.request import Config, File, files_in, finish, read_inputs, telling
 from geotraffic.run.result import Result

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from geotraffic.core.errors import InputError
+from geotraffic.io.demand.reading import Demand
 from geotraffic.io.study.polygons import scenario_settings
 from geotraffic.io.study.reading import read_study
 from geotraffic.models.ramps.formulas import Setting, exact_flows, smooth_flows
@@ -14,7 +15,6 @@ from geotraffic.models.ramps.ideal import run_ideal_corridor
 from geotraffic.models.ramps.inputs import read_corridor
 from geotraffic.models.ramps.run import run_ramps
 from geotraffic.models.ramps.trip_lengths import trip_lengths_from
-from geotraffic.readers.demand import Demand
 from geotraffic.run.case import Case
 from geotraffic.run.request import Config, File, pass_on, run_model
 from geotraffic.run.result import Result

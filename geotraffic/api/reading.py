@@ -6,11 +6,11 @@ from typing import Any
 import pandas as pd
 
 from geotraffic.core.errors import InputError
+from geotraffic.io.demand.reading import Demand, read_demand_table
 from geotraffic.io.saved.results import load_result
 from geotraffic.io.study.reading import read_study
 from geotraffic.models.check.run import Check, check_network
 from geotraffic.network.network import Network
-from geotraffic.readers.demand import Demand, read_demand_table
 from geotraffic.readers.network import load_network, network_for
 from geotraffic.run.request import Config, File, files_in, network_and_study, pass_on
 from geotraffic.run.result import Result

@@ -7,12 +7,12 @@ from typing import Any
 import pandas as pd
 
 from geotraffic.core.errors import InputError
+from geotraffic.io.demand.reading import Demand
 from geotraffic.io.study.polygons import scenario_settings
 from geotraffic.io.study.reading import read_study
 from geotraffic.models.bus_split.inputs import read_bus_shares, share_columns
 from geotraffic.models.bus_split.persons import as_persons
 from geotraffic.models.bus_split.run import run_bus_split
-from geotraffic.readers.demand import Demand
 from geotraffic.run.case import open_case
 from geotraffic.run.request import Config, File, files_in, finish, read_inputs, telling
 from geotraffic.run.result import Result

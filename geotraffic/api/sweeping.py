@@ -11,9 +11,9 @@ import pandas as pd
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Progress, Step
 from geotraffic.core.settings import BASE, Settings
+from geotraffic.io.demand.reading import Demand
 from geotraffic.io.folder import check_folder
 from geotraffic.io.study.reading import read_study
-from geotraffic.readers.demand import Demand
 from geotraffic.run.request import Config, File, files_in, network_and_study, pass_on, telling
 from geotraffic.sweeps.cluster import connected, run_on_cluster
 from geotraffic.sweeps.job import Job

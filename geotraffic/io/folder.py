@@ -16,8 +16,8 @@ from filelock import FileLock
 
 from geotraffic.core.errors import GeotrafficError, InputError
 from geotraffic.core.wording import listed
-from geotraffic.formats.checksum import checksum
 from geotraffic.formats.layout import RESULT_VERSION, SUMMARY
+from geotraffic.io.tables.text import checksum
 
 STAGING_PREFIX = ".geotraffic-"
 ABANDONED_SECONDS = 3600

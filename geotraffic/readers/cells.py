@@ -11,8 +11,8 @@ from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels, positions
 from geotraffic.core.settings import KILOMETRES, KILOMETRES_AN_HOUR, MINUTES, Units
 from geotraffic.io.study.spellings import standard_spelling
+from geotraffic.io.tables.cells import cells_named, flags, numbers
 from geotraffic.network.columns import FLAGS, LABELS, LINK_FLAGS, NUMBERS
-from geotraffic.readers.values import cells_named, flags, numbers
 
 _UNITS: dict[str, tuple[str, Mapping[Any, float]]] = {
     "length": ("length", KILOMETRES),

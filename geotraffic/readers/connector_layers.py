@@ -14,6 +14,9 @@ from geotraffic.core.ids import as_labels, positions
 from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.settings import Settings, Units
 from geotraffic.core.wording import counted
+from geotraffic.io.tables.cells import rows_named
+from geotraffic.io.tables.columns import find_column, first_column
+from geotraffic.io.tables.table import Table
 from geotraffic.network.appending import CONNECTOR_SPEED, with_centroid_links
 from geotraffic.network.classes import STANDARD_CLASSES
 from geotraffic.network.columns import variants
@@ -23,10 +26,8 @@ from geotraffic.network.shapes import line_ends, tidy_lines
 from geotraffic.network.validation import validate_links
 from geotraffic.readers.cells import converted
 from geotraffic.readers.crs import with_settled_crs
-from geotraffic.readers.fields import find_column, first_column, match_fields
+from geotraffic.readers.fields import match_fields
 from geotraffic.readers.layers import read_layer, spatial
-from geotraffic.readers.tables import Table
-from geotraffic.readers.values import rows_named
 
 _ZONE_NAMES = ("zone_id", "zoneno", "zone", "taz", "centroid", "centroid_id")
 _NODE_NAMES = ("node_id", "nodeno", "node")

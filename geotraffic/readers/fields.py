@@ -2,15 +2,14 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
-
-import pandas as pd
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.wording import listed, suggestion
 from geotraffic.formats.short_names import SHAPEFILE_NAME_LENGTH, long_names
+from geotraffic.io.tables.columns import find_column, plain
 from geotraffic.network.classes import CLASS_ALIASES
 from geotraffic.network.columns import LINK_FLAGS, REVERSE, VARYING
 from geotraffic.readers.field_names import (
@@ -31,29 +30,6 @@ _RIVALS = {
     "capacity_per_lane": ("capacity",),
     **{name: _DIRECTIONS[:place] for place, name in enumerate(_DIRECTIONS)},
 }
-
-
-def plain(name: str) -> str:
-    """A name without its letter case, spaces and punctuation."""
-    return re.sub(r"[\W_]+", "", name.lower())
-
-
-def find_column(wanted: str, columns: Sequence[str]) -> str | None:
-    """The column of that name: exactly, else in any letter case, else cut to 10 characters."""
-    for matches in (
-        lambda name: name == wanted,
-        lambda name: plain(name) == plain(wanted) != "",
-        lambda name: name.lower() == wanted[:SHAPEFILE_NAME_LENGTH].lower(),
-    ):
-        if found := [name for name in columns if matches(name)]:
-            return found[0]
-    return None
-
-
-def first_column(names: Iterable[str], rows: pd.DataFrame) -> str | None:
-    """The table's column for the first of these names that it has."""
-    columns = list(rows.columns)
-    return next((found for name in names if (found := find_column(name, columns))), None)
 
 
 def match_fields(

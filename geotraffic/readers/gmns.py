@@ -13,9 +13,10 @@ from geotraffic.core.notices import Notice
 from geotraffic.core.settings import KILOMETRES, KILOMETRES_AN_HOUR, NetworkSettings, Units
 from geotraffic.core.wording import counted
 from geotraffic.io.study.spellings import standard_spelling
-from geotraffic.readers.fields import first_column
+from geotraffic.io.tables.columns import first_column
+from geotraffic.io.tables.own_csv import read_unguarded
+from geotraffic.io.tables.table import Table
 from geotraffic.readers.layers import read_layer
-from geotraffic.readers.tables import Table, read_unguarded
 
 
 def is_gmns(rows: pd.DataFrame) -> bool:

@@ -20,11 +20,13 @@ import shapely
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
 from geotraffic.core.wording import listed, suggestion
-from geotraffic.readers.fields import first_column, plain
+from geotraffic.io.tables.cells import cells_named
+from geotraffic.io.tables.columns import first_column, plain
+from geotraffic.io.tables.own_csv import read_unguarded
+from geotraffic.io.tables.reading import read_table
+from geotraffic.io.tables.table import Table
+from geotraffic.io.tables.text import existing_file, read_text
 from geotraffic.readers.shapefiles import SHAPEFILE_PARTS, dbf_encoding, gathered
-from geotraffic.readers.tables import Table, read_table, read_unguarded
-from geotraffic.readers.text import existing_file, read_text
-from geotraffic.readers.values import cells_named
 
 Role = Literal["links", "connectors", "nodes", "zones", "areas"]
 

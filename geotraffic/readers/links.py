@@ -11,6 +11,8 @@ from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
 from geotraffic.core.settings import Settings, Units
 from geotraffic.core.wording import listed, suggestion
+from geotraffic.io.tables.cells import typed
+from geotraffic.io.tables.columns import plain
 from geotraffic.network.classes import STANDARD_CLASSES
 from geotraffic.network.columns import LABELS, LINK_FLAGS, NUMBERS, REVERSE, TEXTS, variants
 from geotraffic.network.directions import has_side, with_flags_filled
@@ -18,10 +20,9 @@ from geotraffic.network.lengths import checked_unit, measured_lengths
 from geotraffic.readers.access_columns import unused_rules, with_bans, with_two_way
 from geotraffic.readers.cells import converted, kind_of, mapped
 from geotraffic.readers.field_names import FORWARD_FORMS, REVERSE_FORMS, UNIT_NAMES
-from geotraffic.readers.fields import match_fields, plain
+from geotraffic.readers.fields import match_fields
 from geotraffic.readers.modes import with_modes
 from geotraffic.readers.source import Source
-from geotraffic.readers.values import typed
 
 
 class Understood(NamedTuple):

@@ -13,13 +13,13 @@ from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
 from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.wording import counted, listed
+from geotraffic.io.tables.cells import rows_named
+from geotraffic.io.tables.columns import first_column
+from geotraffic.io.tables.table import Table
+from geotraffic.io.turn_tables import UNKNOWN, Arms, briefest, cells_of, matching, rule_table
 from geotraffic.network.classes import STANDARD_CLASSES, class_name
 from geotraffic.network.turns import classes_text
-from geotraffic.readers.fields import first_column
 from geotraffic.readers.modes import EVERYONE, KINDS_OF_CAR, NOT_VEHICLES, PLAIN_CARS
-from geotraffic.readers.tables import Table
-from geotraffic.readers.turn_ends import UNKNOWN, Arms, briefest, cells_of, matching, rule_table
-from geotraffic.readers.values import rows_named
 
 _REQUIRED = ("node_id", "ib_link_id", "ob_link_id")
 Costs = dict[str, float]  # the minutes that a turn takes each class that may make it

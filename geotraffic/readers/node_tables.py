@@ -11,11 +11,11 @@ from geotraffic.core.ids import as_labels
 from geotraffic.core.notices import Notice
 from geotraffic.core.settings import NetworkSettings
 from geotraffic.core.wording import listed
+from geotraffic.io.tables.cells import flags, typed
+from geotraffic.io.tables.columns import first_column
+from geotraffic.io.tables.table import Table
 from geotraffic.readers.crs import with_settled_crs
-from geotraffic.readers.fields import first_column
 from geotraffic.readers.layers import layer_names, read_layer, with_points
-from geotraffic.readers.tables import Table
-from geotraffic.readers.values import flags, typed
 
 _ID_NAMES = ("node_id", "node", "n", "no", "id", "osmid")
 _ZONE_NAMES = ("zone_id", "zone", "taz")

@@ -8,14 +8,15 @@ import pandas as pd
 from geotraffic.core.notices import Notice
 from geotraffic.core.settings import Settings, Units
 from geotraffic.formats.short_names import long_names
+from geotraffic.io.tables.cells import typed
+from geotraffic.io.tables.columns import plain
+from geotraffic.io.tables.table import Table
 from geotraffic.network.classes import STANDARD_CLASSES
 from geotraffic.network.columns import LABELS, LINK_FLAGS, REVERSE, TEXTS, VARYING, variants
 from geotraffic.readers.access_columns import unused_rules, with_bans
 from geotraffic.readers.cells import converted, kind_of, mapped
-from geotraffic.readers.fields import match_fields, plain
+from geotraffic.readers.fields import match_fields
 from geotraffic.readers.saved_layers import Metadata
-from geotraffic.readers.tables import Table
-from geotraffic.readers.values import typed
 
 _ADDABLE = (*VARYING, *LINK_FLAGS, *TEXTS, "banned")
 

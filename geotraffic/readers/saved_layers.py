@@ -19,7 +19,6 @@ from pyproj import CRS
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import notices_from
 from geotraffic.core.settings import Settings, Units
-from geotraffic.formats.column_types import ColumnType, restored
 from geotraffic.formats.layout import (
     METADATA_TABLE,
     NETWORK_VERSION,
@@ -28,6 +27,9 @@ from geotraffic.formats.layout import (
     nodes_file,
     require_version,
 )
+from geotraffic.io.tables.column_types import ColumnType, restored
+from geotraffic.io.tables.own_csv import read_editable_csv
+from geotraffic.io.tables.table import Table
 from geotraffic.readers.crs import is_known
 from geotraffic.readers.layers import (
     Role,
@@ -37,8 +39,6 @@ from geotraffic.readers.layers import (
     spatial,
     with_geometry,
 )
-from geotraffic.readers.saved_csv import read_editable_csv
-from geotraffic.readers.tables import Table
 
 
 class SavedColumn(BaseModel):

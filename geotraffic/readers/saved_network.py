@@ -12,6 +12,9 @@ from geotraffic.core.ids import as_labels
 from geotraffic.core.notices import Notice, notices_from
 from geotraffic.core.settings import NetworkSettings, Settings
 from geotraffic.core.wording import listed
+from geotraffic.io.tables.cells import flags
+from geotraffic.io.tables.table import Table
+from geotraffic.io.turns import with_turns
 from geotraffic.network.building import completed
 from geotraffic.network.classes import STANDARD_CLASSES
 from geotraffic.network.columns import LABELS
@@ -25,9 +28,6 @@ from geotraffic.readers.crs import with_settled_crs
 from geotraffic.readers.saved_columns import with_our_columns
 from geotraffic.readers.saved_layers import Metadata, read_metadata, read_part
 from geotraffic.readers.saved_turns import read_saved_turns
-from geotraffic.readers.tables import Table
-from geotraffic.readers.turns import with_turns
-from geotraffic.readers.values import flags
 
 MOST_LENGTH_DRIFT = 0.02
 

@@ -7,11 +7,11 @@ import pandas as pd
 from geotraffic.core.errors import InputError
 from geotraffic.core.wording import listed
 from geotraffic.formats.layout import TURNS_TABLE, turns_file
+from geotraffic.io.tables.own_csv import read_editable_csv
+from geotraffic.io.tables.table import Table
 from geotraffic.network.turns import TURN_COLUMNS, no_turns
 from geotraffic.readers.layers import layer_names, read_layer
-from geotraffic.readers.saved_csv import read_editable_csv
 from geotraffic.readers.saved_layers import Metadata, restore_types
-from geotraffic.readers.tables import Table
 
 
 def read_saved_turns(path: Path, metadata: Metadata, encoding: str | None) -> pd.DataFrame:

@@ -13,8 +13,7 @@ import numpy as np
 from geotraffic import limits
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
-from geotraffic.readers.packing import UNZIPPING_ERRORS, check_members
-from geotraffic.readers.text import existing_file, guess_encoding
+from geotraffic.io.tables.text import UNZIPPING_ERRORS, check_members, existing_file, guess_encoding
 
 SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 _WHOLE_FILES = (".gpkg", ".geojson")

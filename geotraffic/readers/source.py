@@ -6,8 +6,8 @@ import pandas as pd
 
 from geotraffic.core.notices import Notice
 from geotraffic.core.settings import Units
+from geotraffic.io.tables.table import Table
 from geotraffic.network.turns import no_turns
-from geotraffic.readers.tables import Table
 
 
 @dataclass

@@ -10,16 +10,16 @@ import pandas as pd
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.settings import NetworkSettings, Settings
+from geotraffic.io.tables.columns import first_column
+from geotraffic.io.tables.table import Table
+from geotraffic.io.tables.text import existing_file
+from geotraffic.io.tntp import is_tntp, read_tntp_network
 from geotraffic.limits import check_links
 from geotraffic.readers import gmns, osm
 from geotraffic.readers.crs import with_settled_crs
-from geotraffic.readers.fields import first_column
 from geotraffic.readers.layers import as_table, read_layer, spatial
 from geotraffic.readers.node_tables import companion_nodes, node_table
 from geotraffic.readers.source import Source
-from geotraffic.readers.tables import Table
-from geotraffic.readers.text import existing_file
-from geotraffic.readers.tntp import is_tntp, read_tntp_network
 
 CRS_OPTION = "--crs (crs under [network])"
 _NUMBER = r"\s*([-+]?[0-9.]+)\s*"

@@ -11,12 +11,12 @@ import pandas as pd
 from geotraffic.core.notices import Notice, Progress, Step, notices_from, warn_of
 from geotraffic.core.settings import Settings
 from geotraffic.demand.trip_ends import TripEnds
+from geotraffic.io.demand.reading import Demand, read_demand_table
+from geotraffic.io.demand.zones import read_zones
 from geotraffic.io.study.polygons import with_polygons_read
 from geotraffic.maps.basemaps import check_basemap
 from geotraffic.network.network import Network
-from geotraffic.readers.demand import Demand, read_demand_table
 from geotraffic.readers.network import load_network, network_for
-from geotraffic.readers.zones import read_zones
 from geotraffic.run.case import COMPILING, Case, Inputs, open_case
 from geotraffic.run.result import Result
 from geotraffic.run.scenarios import scenario_names, with_scaled_demand

@@ -13,6 +13,7 @@ from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice, notice_fields
 from geotraffic.core.wording import counted, listed, suggestion
 from geotraffic.io.folder import staged, write_summary
+from geotraffic.io.tables.own_csv import write_csv
 from geotraffic.reports.content import REPORT, Headlines
 from geotraffic.reports.page import write_report
 from geotraffic.run.assumptions import common_settings, settings_table
@@ -20,7 +21,6 @@ from geotraffic.run.showing import Reported
 from geotraffic.sweeps.headlines import sweep_headlines
 from geotraffic.sweeps.job import Job
 from geotraffic.sweeps.runs import ALL, DONE, FAILED, NOT_CONVERGED, Outcome, Run
-from geotraffic.writers.tables import write_csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

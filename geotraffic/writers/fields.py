@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geotraffic.formats.column_types import storable
+from geotraffic.io.tables.column_types import storable
 from geotraffic.maps.theme import Shape
 
 GEOMETRY_TYPES = {"point": "Point", "line": "LineString", "polygon": "Polygon"}

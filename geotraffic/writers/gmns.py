@@ -9,6 +9,7 @@ import shapely
 
 from geotraffic.core.notices import Notice
 from geotraffic.formats.layout import NETWORK_VERSION
+from geotraffic.io.tables.own_csv import as_wkt, write_csv
 from geotraffic.network.class_links import class_links
 from geotraffic.network.classes import STANDARD_CLASSES
 from geotraffic.network.columns import REVERSE, VARYING
@@ -18,7 +19,6 @@ from geotraffic.network.turns import complete_turns
 from geotraffic.writers.derived import without_derived
 from geotraffic.writers.fields import attributes
 from geotraffic.writers.movements import movement_table
-from geotraffic.writers.tables import as_wkt, write_csv
 
 MOVEMENT_FILE = "movement.csv"
 GMNS_FILES = ("link.csv", "node.csv", "config.csv", MOVEMENT_FILE)

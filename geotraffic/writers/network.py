@@ -10,7 +10,6 @@ import pandas as pd
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
-from geotraffic.formats.column_types import type_of
 from geotraffic.formats.layout import (
     METADATA_TABLE,
     NETWORK_SUFFIXES,
@@ -23,6 +22,8 @@ from geotraffic.formats.layout import (
 )
 from geotraffic.formats.short_names import short_names
 from geotraffic.io.folder import staged
+from geotraffic.io.tables.column_types import type_of
+from geotraffic.io.tables.own_csv import as_wkt, write_csv
 from geotraffic.maps.theme import Shape
 from geotraffic.network.derived import rederived
 from geotraffic.network.lengths import measured_lengths
@@ -34,7 +35,6 @@ from geotraffic.writers.fields import attributes, field_names, storable_fields
 from geotraffic.writers.geopackage import write_table
 from geotraffic.writers.gmns import GMNS_FILES, MOVEMENT_FILE, write_gmns
 from geotraffic.writers.layers import LAYER_WRITERS
-from geotraffic.writers.tables import as_wkt, write_csv
 
 
 def save_network(network: Network, path: Path, asked: str | None) -> list[Notice]:

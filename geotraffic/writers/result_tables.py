@@ -10,11 +10,11 @@ import pyarrow as pa
 import pyarrow.parquet
 import shapely
 
-from geotraffic.formats.checksum import checksum
-from geotraffic.formats.column_types import type_of
 from geotraffic.formats.layout import OD_KEYS, SHAPES
+from geotraffic.io.tables.column_types import type_of
+from geotraffic.io.tables.own_csv import write_csv
+from geotraffic.io.tables.text import checksum
 from geotraffic.writers.fields import attributes
-from geotraffic.writers.tables import write_csv
 
 MOST_OD_ROWS = 2_000_000
 _STEMS = {"zones": "zone_totals"}  # zones.csv is too likely to be the user's own
@@ -52,7 +52,7 @@ def _write_table(name: str, table: pd.DataFrame, folder: Path, as_matrices: bool
     """Return the file that the table is read back from."""
     is_large, matrices = len(table) > MOST_OD_ROWS, folder / f"{name}.omx"
     if name in ("od", "skims") and (is_large or as_matrices) and set(OD_KEYS) <= set(table):
-        from geotraffic.writers.omx import write_od_matrices
+        from geotraffic.io.omx import write_od_matrices
 
         if write_od_matrices(table, matrices) and is_large:
             return matrices

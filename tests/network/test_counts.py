@@ -9,10 +9,10 @@ import shapely
 import geotraffic as gt
 from geotraffic.core.errors import InputError
 from geotraffic.core.settings import CountSettings
+from geotraffic.io.counts import read_counts
 from geotraffic.network.counts import place_counts
 from geotraffic.network.directions import directed_links
 from geotraffic.network.topology import topology_of
-from geotraffic.readers.counts import read_counts
 
 EAST, NORTH = 500_000, 6_650_000  # in UTM, at 60° north
 # Roads that run east from x = 0 to 1000, or back: id, nodes, two-way, name, type, y, eastbound.

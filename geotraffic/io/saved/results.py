@@ -15,10 +15,10 @@ import pyproj
 import shapely
 
 from geotraffic.core.errors import InputError
-from geotraffic.formats.checksum import checksum
-from geotraffic.formats.column_types import restored
 from geotraffic.formats.layout import RESULT_VERSION, SUMMARY, require_version
-from geotraffic.readers.saved_csv import read_saved_csv
+from geotraffic.io.tables.column_types import restored
+from geotraffic.io.tables.own_csv import read_saved_csv
+from geotraffic.io.tables.text import checksum
 from geotraffic.run.result import Result
 
 Record = Mapping[str, Any]

@@ -16,8 +16,8 @@ from geotraffic.core.settings import Edit, Settings, merged
 from geotraffic.core.wording import listed, suggestion
 from geotraffic.io.study.polygons import is_wkt, polygon_text
 from geotraffic.io.study.spellings import standard_spelling
+from geotraffic.io.tables.text import PathLike, existing_file, read_text
 from geotraffic.network.classes import STANDARD_CLASSES, class_name
-from geotraffic.readers.text import PathLike, existing_file, read_text
 
 Keys = tuple[str, ...]  # the way down to a setting, such as ("classes", "truck", "pce")
 

@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Iterable
 
-from geotraffic.readers.fields import plain
+from geotraffic.io.tables.columns import plain
 
 _OTHER_SPELLINGS = {
     "km": "kms kilometre kilometres kilometer kilometers",

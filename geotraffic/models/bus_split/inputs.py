@@ -12,12 +12,12 @@ from geotraffic.core.ids import as_labels
 from geotraffic.core.notices import Notice
 from geotraffic.core.settings import DemandSettings
 from geotraffic.core.wording import listed
-from geotraffic.readers.demand_columns import ENDS, end_columns
-from geotraffic.readers.fields import first_column
+from geotraffic.io.demand.columns import end_columns
+from geotraffic.io.tables.cells import refuse_cells
+from geotraffic.io.tables.columns import ENDS, first_column
+from geotraffic.io.tables.table import Table
+from geotraffic.io.tables.text import PathLike
 from geotraffic.readers.layers import as_table
-from geotraffic.readers.tables import Table
-from geotraffic.readers.text import PathLike
-from geotraffic.readers.values import refuse_cells
 
 _NAMES = {
     "bus_share": ("bus_share", "present_bus_share", "present_share"),

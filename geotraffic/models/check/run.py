@@ -15,6 +15,7 @@ from geotraffic.core.settings import KILOMETRES_AN_HOUR, MapSettings, Settings
 from geotraffic.core.wording import counted
 from geotraffic.io.folder import staged, write_summary
 from geotraffic.io.study.starter import starter_study
+from geotraffic.io.tables.own_csv import write_csv
 from geotraffic.models.check.headlines import check_headlines
 from geotraffic.network.classes import STANDARD_CLASSES, VehicleClass
 from geotraffic.network.columns import LABELS, LINK_FLAGS, TEXTS, variants
@@ -30,7 +31,6 @@ from geotraffic.reports.content import Headlines
 from geotraffic.reports.page import write_report
 from geotraffic.run.showing import Mapped
 from geotraffic.writers.exports import check_formats
-from geotraffic.writers.tables import write_csv
 
 if TYPE_CHECKING:
     from geotraffic.maps.theme import Sheet

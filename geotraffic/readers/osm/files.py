@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from geotraffic import limits
 from geotraffic.core.errors import InputError
 from geotraffic.core.settings import Settings
+from geotraffic.io.tables.text import UNPACKING_ERRORS
 from geotraffic.readers.osm.blocks import check_blocks
 from geotraffic.readers.osm.extract import (
     OBSTACLE_KEYS,
@@ -31,7 +32,6 @@ from geotraffic.readers.osm.formats import (
 from geotraffic.readers.osm.interpreter import Interpreter
 from geotraffic.readers.osm.links import build_source
 from geotraffic.readers.osm.roads import looks_drivable
-from geotraffic.readers.packing import UNPACKING_ERRORS
 from geotraffic.readers.source import Source
 
 _WKB_HEADER_DIGITS = 18  # byte order, geometry type and point count, in hexadecimal

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from xml.parsers import expat
 
-from geotraffic.readers.packing import UNPACKING_ERRORS, packing_of, unpacked_chunks
+from geotraffic.io.tables.text import UNPACKING_ERRORS, packing_of, unpacked_chunks
 
 _OSM_ENDINGS = (".pbf", ".osm", ".osm.gz", ".osm.bz2")
 _HEAD_BYTES = 1 << 16

@@ -1,0 +1,1 @@
+"""Reading demand: OD tables, trip ends and zones."""

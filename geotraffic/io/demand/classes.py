@@ -1,0 +1,216 @@
+"""What the user has said about one source of demand: its class, and which columns to use."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from geotraffic.core.errors import InputError
+from geotraffic.core.ids import joined
+from geotraffic.core.notices import NOTE, Notice
+from geotraffic.core.settings import DemandSettings
+from geotraffic.core.wording import listed, suggestion
+from geotraffic.io.demand import columns
+from geotraffic.io.tables.columns import ENDS, title_among
+from geotraffic.network.classes import PERSONS, class_name
+
+
+@dataclass(frozen=True)
+class Request:
+    """How to read one source."""
+
+    settings: DemandSettings
+    known: Collection[str]  # classes
+    named: str | None = None  # the class that the source was given for
+    is_alone: bool = True  # if not, a name in the settings may be meant for another source
+    found: set[str] = field(default_factory=set)  # the classes that `columns` has given so far
+    expected: Collection[str] = ()  # titles of columns that another reader takes
+
+    def choice(self, titles: Collection[str], source: str) -> dict[str, list[str]]:
+        """The titles that `[demand] columns` sums for each class. Empty if it does not apply."""
+        choice = {}
+        for name, wanted in wanted_columns(self.settings).items():
+            matches = [title_among(title, titles) for title in wanted]
+            if self.named not in (None, name) or not (self.is_alone or any(matches)):
+                continue
+            if None in matches:
+                missing = wanted[matches.index(None)]
+                hint = suggestion(missing, titles) if titles else "Remove that setting."
+                raise InputError(
+                    f"{source} has no '{missing}', which [demand] columns asks for. {hint}"
+                )
+            choice[name] = [title for title in matches if title]
+        used = [title for chosen in choice.values() for title in chosen]
+        if twice := {title for title in used if used.count(title) > 1}:
+            raise InputError(
+                f"{source}: [demand] columns would count {listed(sorted(twice))} twice. "
+                "Give each to one class."
+            )
+        return choice
+
+    def chosen(self, titles: Collection[str], source: str) -> list[str]:
+        """All the titles that `[demand] columns` uses."""
+        return [title for chosen in self.choice(titles, source).values() for title in chosen]
+
+
+def wanted_columns(settings: DemandSettings) -> dict[str, list[str]]:
+    """`[demand] columns` with standard class names, and a list for each."""
+    wanted: dict[str, list[str]] = {}
+    for word, titles in settings.columns.items():
+        name = checked_class(word, "[demand] columns")
+        if name in wanted or not titles:
+            raise InputError(f"[demand] columns must give '{name}' once, with at least one name.")
+        wanted[name] = [titles] if isinstance(titles, str) else titles
+    return wanted
+
+
+def checked_class(word: object, source: str) -> str:
+    """The standard name of a class, if it can be one."""
+    name = class_name(word)
+    if name in ("", *ENDS):
+        raise InputError(f"{source}: '{word}' cannot be a class. Use a name such as 'car'.")
+    return name
+
+
+_PERSONS = re.compile(r"(?i)\s*(?:persons?|people)(?:[ _]trips)?\s*")
+
+
+@dataclass
+class Trips:
+    """One row for each pair: `origin, destination`, then each column, matrix or sheet of trips."""
+
+    name: str
+    rows: pd.DataFrame
+    warnings: list[Notice]
+    titles_are_classes: bool = False
+    sheet_class: str | None = None  # what the only sheet is named for
+
+    @property
+    def titles(self) -> list[str]:
+        return list(self.rows.columns[2:])
+
+
+def by_class(trips: Trips, request: Request, file_name: str = "") -> pd.DataFrame:
+    """The rows with a column for each class. `file_name` may tell the class of a lone column."""
+    if choice := request.choice(trips.titles, trips.name):
+        request.found.update(choice)
+        sums = {name: trips.rows[titles].sum(axis="columns") for name, titles in choice.items()}
+        return pd.concat([trips.rows[ENDS], pd.DataFrame(sums)], axis="columns")
+    if len(trips.titles) == 1:
+        return trips.rows.set_axis([*ENDS, _lone_class(trips, request, file_name)], axis="columns")
+    rows = trips.rows if trips.titles_are_classes else _several_classes(trips, request)
+    if request.named is None:
+        return rows
+    if request.named not in rows:
+        raise InputError(
+            f"{trips.name} was given for '{request.named}', but holds {listed(trips.titles)}. "
+            "Choose among them with columns under [demand], or give the file without a class."
+        )
+    if unused := [name for name in rows.columns[2:] if name != request.named]:
+        trips.warnings.append(
+            Notice(
+                "classes_ignored",
+                f"{trips.name} was given for '{request.named}', so these were ignored: "
+                f"{listed(unused)}.",
+                classes=unused,
+            )
+        )
+    return rows[[*ENDS, request.named]]
+
+
+def side_by_side(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Tables of different columns joined by label, with 0 for the pairs that one lacks."""
+    if len(tables) == 1:
+        return tables[0]
+    trips = pd.concat([table.iloc[:, 2:] for table in tables], ignore_index=True)
+    ends = [joined(*(table[end] for table in tables)).rename(end) for end in ENDS]
+    return trips.groupby(ends, sort=False).sum().reset_index()
+
+
+def _lone_class(trips: Trips, request: Request, file_name: str) -> str:
+    (title,) = trips.titles
+    stated = title if trips.titles_are_classes else columns.known_class(title, request.known)
+    if request.named and stated not in (None, request.named):
+        trips.warnings.append(
+            Notice(
+                "class_as_given",
+                f"{trips.name}: '{title}' was taken as '{request.named}', as asked.",
+                NOTE,
+                name=request.named,
+            )
+        )
+    if name := request.named or stated or trips.sheet_class:
+        return name
+    is_general = columns.is_any_trips(title)
+    for words in ("" if is_general else title, file_name):
+        hints = columns.classes_hinted(words, request.known)
+        if len(hints) > 1:
+            raise InputError(
+                f"{trips.name}: '{words}' could mean any of {listed(hints)}. "
+                f"Name its class, as in --demand {hints[-1]}=FILE."
+            )
+        if hints:
+            trips.warnings.append(
+                Notice(
+                    "class_assumed",
+                    f"{trips.name}: the trips were taken as '{hints[0]}', from the name '{words}'.",
+                    name=hints[0],
+                )
+            )
+            return hints[0]
+    if not is_general:
+        trips.warnings.append(
+            Notice(
+                "class_assumed",
+                f"{trips.name}: '{title}' is not a known class, so it was taken as 'car'.",
+                name="car",
+            )
+        )
+    return "car"
+
+
+def _several_classes(trips: Trips, request: Request) -> pd.DataFrame:
+    """The rows under their classes' names, without a column that is their total."""
+    stated = {title: columns.known_class(title, request.known) for title in trips.titles}
+    general = [title for title, name in stated.items() if columns.is_any_trips(title) and not name]
+    parts = trips.rows.drop(columns=[*ENDS, *general])
+    for title in general:
+        if _PERSONS.fullmatch(title) and not _is_total(trips.rows[title], parts):
+            parts, stated[title] = trips.rows[[title, *parts]], PERSONS
+            continue
+        if not _is_total(trips.rows[title], parts):
+            raise InputError(
+                f"{trips.name}: '{title}' is not a class, nor the sum of the others "
+                f"({listed(other for other in stated if other != title)}). Name each for its "
+                "class, such as 'car' and 'truck', or choose with columns under [demand]."
+            )
+        trips.warnings.append(
+            Notice(
+                "totals_left_out",
+                f"{trips.name}: '{title}' is the sum of the classes and was left out.",
+                NOTE,
+                columns=1,
+            )
+        )
+    titles: dict[str, str] = {}
+    for title in parts.columns:
+        name = stated[title] or columns.class_of(title)
+        if titles.setdefault(name, title) != title:
+            raise InputError(
+                f"{trips.name}: '{titles[name]}' and '{title}' both name the class '{name}'. "
+                "Rename one, or add them together with columns under [demand]."
+            )
+    return trips.rows[[*ENDS, *parts]].set_axis([*ENDS, *titles], axis="columns")
+
+
+def _is_total(total: pd.Series, parts: pd.DataFrame) -> bool:
+    """Rows may be out by rounding, so long as the whole table is not."""
+    summed = parts.sum(axis="columns")
+    rounding = 0.5 * (len(parts.columns) + 1)
+    return (
+        not parts.empty
+        and np.allclose(total, summed, atol=rounding)
+        and bool(np.isclose(total.sum(), summed.sum(), rtol=0.02))
+    )

@@ -1,0 +1,233 @@
+"""Demand from any source, as one row for each pair of zones and one column for each class."""
+
+import os
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeAlias
+
+import pandas as pd
+
+from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice
+from geotraffic.core.settings import DemandSettings
+from geotraffic.core.wording import listed
+from geotraffic.io.demand import columns
+from geotraffic.io.demand.classes import (
+    Request,
+    Trips,
+    by_class,
+    checked_class,
+    side_by_side,
+    wanted_columns,
+)
+from geotraffic.io.demand.columns import unlike_their_names
+from geotraffic.io.demand.od_tables import table_trips
+from geotraffic.io.omx import OWN_SUFFIX, is_omx, read_omx
+from geotraffic.io.tables.columns import ENDS
+from geotraffic.io.tables.reading import read_table, sheet_named, sheet_table
+from geotraffic.io.tables.table import Table
+from geotraffic.io.tables.text import PathLike, existing_file
+from geotraffic.io.tables.workbooks import is_workbook, read_sheets
+from geotraffic.io.tntp import is_tntp, read_tntp_trips
+from geotraffic.network.classes import STANDARD_CLASSES, class_name
+
+OneDemand: TypeAlias = PathLike | pd.DataFrame
+Demand: TypeAlias = (
+    OneDemand | Mapping[str, OneDemand] | Sequence[OneDemand | tuple[str, OneDemand]]
+)
+
+# In a result's attrs, so that reading it again changes nothing.
+_OWN_CLASSES = "geotraffic_classes"
+_NAMES_APPLIED = "geotraffic_names"
+
+
+def read_demand_table(
+    source: Demand,
+    settings: DemandSettings,
+    *,
+    classes: Collection[str] = (),
+    expected: Collection[str] = (),
+) -> tuple[pd.DataFrame, list[Notice]]:
+    """`origin, destination` and the trips of each class, unscaled, with warnings.
+
+    The source is a file or a DataFrame, a mapping from classes to those, or a list of those and of
+    `(class, source)` pairs. A lone column of trips is cars, unless it is named for a standard class
+    or one of `classes`. The columns in `expected` are another reader's: they are neither read as
+    trips nor mentioned.
+    """
+    sources = demand_sources(source)
+    described = {*STANDARD_CLASSES, *map(class_name, classes)}
+    names = settings.model_dump(include={"columns", "origin", "destination"}, exclude_defaults=True)
+    tables, warnings = [], []
+    givers: dict[str, str] = {}
+    found: set[str] = set()
+    for named, each in sources:
+        attrs = each.attrs if isinstance(each, pd.DataFrame) else {}
+        known = described.union(attrs.get(_OWN_CLASSES, ()))
+        own_settings = settings
+        if attrs.get(_NAMES_APPLIED) == names:
+            own_settings = DemandSettings()
+            found.update(wanted_columns(settings))
+        request = Request(own_settings, known, named, len(sources) == 1, found, expected)
+        trips = read_trips(each, request)
+        is_listed_file = each is not source and not isinstance(each, pd.DataFrame)
+        table = by_class(trips, request, Path(each).name if is_listed_file else "")
+        _claim(givers, table.columns[2:], trips.name)
+        tables.append(table)
+        warnings += trips.warnings + unlike_their_names(table.columns[2:], known)
+    if lacking := [name for name in wanted_columns(settings) if name not in found]:
+        raise InputError(
+            f"What [demand] columns gives for {listed(lacking)} is in none of the demand read "
+            f"from {listed(dict.fromkeys(givers.values()))}. Correct it, or remove it."
+        )
+    demand = side_by_side(tables)
+    if demand.empty:
+        raise InputError(
+            f"{listed(dict.fromkeys(givers.values()))} holds no trips. Every cell is 0 or blank."
+        )
+    own_classes = [name for name in givers if name not in STANDARD_CLASSES]
+    marks = {_OWN_CLASSES: own_classes, _NAMES_APPLIED: names}
+    demand.attrs = {key: value for key, value in marks.items() if value}
+    return demand, warnings
+
+
+def demand_sources(source: Demand) -> list[tuple[str | None, OneDemand]]:
+    """Each file or DataFrame in a demand, with the class that it was given for, if any."""
+    if isinstance(source, Mapping):
+        source = list(source.items())
+    if not isinstance(source, list | tuple):
+        return [(None, source)]
+    if not source:
+        raise InputError("The list of demand files is empty. Give at least one.")
+    return [
+        (checked_class(item[0], "Demand"), item[1])
+        if isinstance(item, tuple) and len(item) == 2
+        else (None, item)
+        for item in source
+    ]
+
+
+def _claim(givers: dict[str, str], classes: Collection[str], source: str) -> None:
+    for name in classes:
+        if name in givers:
+            raise InputError(
+                f"{givers[name]} and {source} both give trips for '{name}'. Name each one's "
+                "class, as in --demand car=FILE --demand truck=FILE."
+            )
+        givers[name] = source
+
+
+def read_trips(source: object, request: Request) -> Trips:
+    """Read a DataFrame or a file."""
+    if isinstance(source, pd.DataFrame):
+        return table_trips(_frame_as_table(source), request, index_is_lines=False)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"Demand must be a file's path or a DataFrame, not {type(source).__name__}."
+        )
+    file = existing_file(source)
+    encoding = request.settings.encoding
+    if is_omx(file):
+        return _omx_trips(file, request)
+    if is_workbook(file):
+        return _workbook_trips(file, request)
+    if is_tntp(file):
+        rows, warnings = read_tntp_trips(file, encoding=encoding)
+        return table_trips(Table(file.name, rows, warnings), request)
+    return table_trips(read_table(file, encoding=encoding), request)
+
+
+def _frame_as_table(frame: pd.DataFrame) -> Table:
+    name = "The demand table"
+    if frame.columns.nlevels > 1:
+        raise InputError(f"{name} has several levels of column names. Keep one.")
+    titles = pd.Index([str(title).strip() for title in frame.columns], dtype="str")
+    if titles.has_duplicates:
+        repeated = listed(titles[titles.duplicated()])
+        raise InputError(f"{name} has more than one column named {repeated}. Rename or remove one.")
+    rows = pd.DataFrame(frame).set_axis(titles, axis="columns")
+    if {columns.end_named(level) for level in rows.index.names} >= set(ENDS):
+        rows = rows.reset_index(drop=any(level in titles for level in rows.index.names))
+    if not rows.empty and rows.iloc[:, 0].hasnans:
+        rows = rows.dropna(how="all")
+    return Table(name, rows)
+
+
+def _omx_trips(file: Path, request: Request) -> Trips:
+    own_classes: dict[str, str] = {}
+    ignored: list[str] = []
+
+    def choose(names: list[str], is_own: bool) -> list[str]:
+        names = [name for name in names if name not in ENDS]
+        if chosen := request.chosen(names, file.name):
+            return chosen
+        if is_own:
+            chosen = [name for name in names if name.endswith(OWN_SUFFIX)]
+            own_classes.update({name: name.removesuffix(OWN_SUFFIX) for name in chosen})
+        else:
+            chosen = [name for name in names if columns.may_hold_trips(name, request.known)]
+            ignored.extend(name for name in names if name not in chosen)
+        if not chosen:
+            raise InputError(
+                f"{file.name}: none of its matrices ({listed(names)}) is named as trips. "
+                "Choose with columns under [demand]."
+            )
+        return chosen
+
+    table = read_omx(file, request.settings, choose)
+    if ignored:
+        table.warnings.append(
+            Notice(
+                "matrices_ignored",
+                f"{file.name}: these matrices do not hold trips and were ignored: "
+                f"{listed(ignored)}.",
+                matrices=ignored,
+            )
+        )
+    rows = table.rows.rename(columns=own_classes)
+    return Trips(table.name, rows, table.warnings, titles_are_classes=bool(own_classes))
+
+
+def _workbook_trips(file: Path, request: Request) -> Trips:
+    settings = request.settings
+    wanted = [title for titles in wanted_columns(settings).values() for title in titles]
+    by_columns: list[str] = []
+
+    def choose(names: list[str]) -> list[str]:
+        if settings.sheet is not None:
+            return [sheet_named(settings.sheet, names, file.name)]
+        if any(columns.title_among(title, names) for title in wanted):
+            by_columns.extend(request.chosen(names, file.name))
+        return by_columns
+
+    sheets, warnings = read_sheets(file, choose)
+    if len(sheets) == 1 and not by_columns:
+        trips = table_trips(sheet_table(sheets[0]), request)
+        hint = columns.known_class(sheets[0].name, request.known)
+        return replace(trips, warnings=warnings + trips.warnings, sheet_class=hint)
+    names = [sheet.name for sheet in sheets]
+    classes = [columns.known_class(name, request.known) for name in names]
+    others = [name for name, known in zip(names, classes, strict=True) if not known]
+    if not by_columns and not (any(classes) and all(map(columns.is_any_trips, others))):
+        raise InputError(
+            f"{file.name} has several sheets with data: {listed(names, 30)}. Choose one with sheet "
+            'under [demand], or give each class its own, as in columns = { truck = "Sheet2" }.'
+        )
+    ends_only = DemandSettings(origin=settings.origin, destination=settings.destination)
+    parts = []
+    for sheet, name in zip(sheets, classes, strict=True):
+        part = Request(
+            ends_only, request.known, named=name, is_alone=False, expected=request.expected
+        )
+        trips = table_trips(sheet_table(sheet), part)
+        if len(trips.titles) > 1:
+            trips.rows = by_class(trips, part)
+        if len(trips.titles) > 1:
+            raise InputError(
+                f"{sheet.source} stands for one class, but has several columns of trips: "
+                f"{listed(trips.titles)}. Keep one, or choose it with sheet under [demand]."
+            )
+        parts.append(trips.rows.set_axis([*ENDS, sheet.name], axis="columns"))
+        warnings += trips.warnings
+    return Trips(file.name, side_by_side(parts), warnings)

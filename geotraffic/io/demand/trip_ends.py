@@ -1,0 +1,379 @@
+"""Trips that start and end in each zone, and the zone attributes that they can be made from."""
+
+import re
+from collections.abc import Collection, Iterable, Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from geotraffic.core.errors import InputError
+from geotraffic.core.ids import as_labels
+from geotraffic.core.notices import NOTE, Notice
+from geotraffic.core.settings import Settings, ZoneSettings
+from geotraffic.core.wording import counted, listed, suggestion
+from geotraffic.formats.short_names import SHAPEFILE_NAME_LENGTH
+from geotraffic.io.demand.columns import (
+    class_column,
+    class_of,
+    is_any_trips,
+    unlike_their_names,
+)
+from geotraffic.io.tables.cells import holds_numbers, rows_named
+from geotraffic.io.tables.columns import first_column, plain
+from geotraffic.io.tables.table import TOTAL, UNNAMED, Table
+from geotraffic.io.tables.text import PathLike
+from geotraffic.limits import check_zones
+from geotraffic.network.classes import CLASS_ALIASES, STANDARD_CLASSES, class_name
+from geotraffic.readers.layers import as_table, layer_names, read_layer
+
+INTRAZONAL = "intrazonal_cost"
+_ZONE_NAMES = ("zone_id", "zone", "taz", "taz_id", "zone_no", "zone_number", "zone_code", "z")
+_OTHER_ID_NAMES = ("no", "id", "node_id", "node", "centroid")
+
+
+def read_trip_ends(
+    source: PathLike | pd.DataFrame, study: Settings
+) -> tuple[pd.DataFrame, list[Notice]]:
+    """`zone_id`, `<class>_origins`, `<class>_destinations` and any `intrazonal_cost`; and notes."""
+    table = _table(source, study.zones, "The table of trip ends", "trip_ends")
+    known = [*STANDARD_CLASSES, *study.classes]
+    columns = trip_end_columns(table, known)
+    id_column = _id_column(table, source, study.zones)
+    ids = _zone_ids(table, id_column, [title for pair in columns.values() for title in pair])
+    by_class = class_column(table, table.rows.columns) if list(columns) == [""] else None
+    if by_class:
+        classes = _row_classes(table, by_class)
+        ids = ids.loc[classes.index]
+        ends = _spread(table, columns[""], classes)
+    else:
+        ends = {
+            f"{name or 'car'}_{end}": _amounts(table, title)
+            for name, pair in columns.items()
+            for end, title in zip(TRIP_ENDS, pair, strict=True)
+        }
+    keys = pd.DataFrame({"zone_id": ids, "class": classes if by_class else ""})
+    used = [id_column, by_class, *(title for pair in columns.values() for title in pair)]
+    _mention_unused(table, used)
+    names = [title.removesuffix("_origins") for title in ends if title.endswith("_origins")]
+    # The order of the file's columns or rows must not change the result.
+    names.sort(key=lambda name: (known.index(name) if name in known else len(known), name))
+    ends = {f"{name}_{end}": ends[f"{name}_{end}"] for name in names for end in TRIP_ENDS}
+    table.warnings += unlike_their_names(names, known)
+    return _by_zone(table, keys, ends), table.warnings
+
+
+def read_zone_attributes(
+    source: PathLike | pd.DataFrame, columns: list[str], study: Settings
+) -> tuple[pd.DataFrame, list[Notice]]:
+    """`zone_id`, the named columns as floats and any `intrazonal_cost`; and notes."""
+    table = _table(source, study.zones, "The zone table", None)
+    has_ids = isinstance(source, pd.DataFrame) and "zone_id" in table.rows
+    id_column = "zone_id" if has_ids else _id_column(table, source, study.zones)
+    titles = {name: _attribute_column(table, name) for name in columns if name != "zone_id"}
+    ids = _zone_ids(table, id_column, list(titles.values()))
+    amounts = {title: _amounts(table, title) for title in dict.fromkeys(titles.values())}
+    values = {name: amounts[title] for name, title in titles.items()}
+    return _by_zone(table, ids.to_frame("zone_id"), values), table.warnings
+
+
+def _table(source: object, settings: ZoneSettings, name: str, own_layer: str | None) -> Table:
+    def read(path: Path) -> Table:
+        # The layer under [zones] belongs to the zone file, which this may or may not be.
+        layers = {own.lower(): own for own in layer_names(path)} if path.exists() else {}
+        chosen = layers.get(own_layer or "") or layers.get((settings.layer or "").lower())
+        return read_layer(path, "zones", layer=chosen, encoding=settings.encoding)
+
+    table = as_table(source, name, read)
+    table.rows = pd.DataFrame(table.rows).drop(columns="geometry", errors="ignore")
+    return table
+
+
+def _id_column(table: Table, source: object, settings: ZoneSettings) -> str:
+    chosen = settings.id_field
+    if chosen and (column := first_column([chosen], table.rows)):
+        return column
+    # A bare "id" may be a row number, so it cannot stand in for a column that was asked for.
+    column = first_column(_ZONE_NAMES if chosen else _ZONE_NAMES + _OTHER_ID_NAMES, table.rows)
+    if column is None:
+        index = " or index" if isinstance(source, pd.DataFrame) else ""
+        raise InputError(
+            f"{table.name} has no column '{chosen or 'zone_id'}'. Call the column{index} of zone "
+            "ids zone_id, or name it with id_field under [zones]. "
+            f"It has: {listed(table.rows.columns, 30)}."
+        )
+    if plain(column) not in ("zoneid", "zone"):
+        table.warn(
+            "column_assumed",
+            f"the column '{column}' was taken as the zone_id.",
+            column=column,
+            taken_as="zone_id",
+        )
+    return column
+
+
+def _attribute_column(table: Table, name: str) -> str:
+    column = first_column([name], table.rows)
+    if column is None:
+        raise InputError(
+            f"{table.name} has no column '{name}' to make trip ends from. "
+            f"{suggestion(name, table.rows.columns)}"
+        )
+    return column
+
+
+def _zone_ids(table: Table, column: str, used: list[str]) -> pd.Series:
+    """The ids of the zones, once empty rows and totals have been dropped from the table."""
+    _drop_units(table, column, used)
+    rows = table.rows
+    text = rows[column].astype("str").str.strip(" \t\x1a")
+    is_blank = text.isna() | (text == "")
+    is_empty = is_blank & rows[used].isna().all(axis="columns")
+    is_total = _says_total(text)
+    for _, cells in rows[is_blank].items():  # "Total" may stand in a column of names
+        is_total |= _says_total(cells).reindex(rows.index, fill_value=False)
+    _drop_totals(table, is_total)
+    table.rows = table.rows.drop(rows.index[is_empty & ~is_total])
+    if (nameless := is_blank & ~is_empty & ~is_total).any():
+        raise InputError(
+            f"{table.name}, {rows_named(rows.index[nameless])}: '{column}' is blank. "
+            "Fill in the zone's id, or remove the row if it is a total."
+        )
+    if table.rows.empty:
+        raise InputError(f"{table.name} has no zones. It needs a row for each.")
+    ids = as_labels(table.rows[column])
+    check_zones(ids.nunique(), table.name)
+    return ids
+
+
+def _drop_units(table: Table, id_column: str, used: list[str]) -> None:
+    """Drop a first row that has no id, and words where the numbers belong."""
+    first = table.rows.head(1)
+    cells = [first[title].astype("str") for title in used]
+    words = pd.concat(cells).dropna() if cells else pd.Series(dtype="str")
+    if first[id_column].isna().all() and len(words) and not words.str.contains(r"\d").any():
+        table.warn(
+            "note_rows_skipped",
+            f"{rows_named(first.index)} held units and not data: {listed(words)}.",
+            rows=1,
+        )
+        table.rows = table.rows.iloc[1:]
+
+
+def _says_total(cells: pd.Series) -> pd.Series:
+    return cells.astype("str").str.strip().str.fullmatch(TOTAL).fillna(False).astype(bool)
+
+
+def _drop_totals(table: Table, is_total: pd.Series) -> None:
+    if is_total.any():
+        rows = rows_named(table.rows.index[is_total])
+        table.warn(
+            "totals_left_out",
+            f"{rows} held totals, which were left out.",
+            NOTE,
+            rows=is_total.sum(),
+        )
+        table.rows = table.rows[~is_total]
+
+
+def _row_classes(table: Table, column: str) -> pd.Series:
+    """The class of each row, once rows for all classes together have been dropped."""
+    names = as_labels(table.rows[column]).map(class_of, na_action="ignore")
+    if (is_blank := names.isna() | (names == "")).any():
+        raise InputError(
+            f"{table.name}, {rows_named(names.index[is_blank])}: '{column}' is blank. "
+            "Fill in the class, such as car or truck."
+        )
+    is_total = names.map(is_any_trips).astype(bool)
+    if is_total.all():
+        return pd.Series("car", names.index)
+    _drop_totals(table, is_total)
+    return names[~is_total]
+
+
+def _spread(table: Table, titles: tuple[str, str], classes: pd.Series) -> dict[str, pd.Series]:
+    """The two columns of a long table as two for each class."""
+    ends = {end: _amounts(table, title) for end, title in zip(TRIP_ENDS, titles, strict=True)}
+    return {
+        f"{name}_{end}": values.where(classes == name, 0.0)
+        for name in classes.unique()
+        for end, values in ends.items()
+    }
+
+
+def _checked(table: Table, title: str) -> pd.Series:
+    fault = "negative or infinite. Write a number that is zero or more, or leave the cell blank."
+    return table.amounts(table.rows[title], fault)
+
+
+def _amounts(table: Table, title: str) -> pd.Series:
+    values = _checked(table, title)
+    if len(blank := values.index[values.isna()]):
+        table.warnings.append(
+            Notice(
+                "blank_cells",
+                f"{table.name}, column '{title}': {counted(len(blank), 'blank cell')} taken as 0 "
+                f"({rows_named(blank)}).",
+                cells=len(blank),
+                column=title,
+            )
+        )
+    return values.fillna(0.0)
+
+
+def _mention_unused(table: Table, used: list[str | None]) -> None:
+    used = [*used, first_column([INTRAZONAL], table.rows)]
+    unused = [
+        title
+        for title, cells in table.rows.items()
+        if title not in used and not str(title).startswith(UNNAMED) and holds_numbers(cells)
+    ]
+    if unused:
+        table.warn(
+            "columns_ignored",
+            f"these columns are not trip ends and were not used: {listed(unused)}.",
+            columns=unused,
+        )
+
+
+def _by_zone(table: Table, keys: pd.DataFrame, values: dict[str, pd.Series]) -> pd.DataFrame:
+    """A row for each zone, in the order of the file. `keys` should differ from row to row."""
+    ids = keys["zone_id"].rename("zone_id")
+    if len(repeated := ids[keys.duplicated()].unique()):
+        table.warn(
+            "duplicates_summed",
+            f"zones listed more than once were summed: {listed(repeated)}.",
+            NOTE,
+            zones=len(repeated),
+        )
+    zones = pd.DataFrame(values, index=ids.index).groupby(ids, sort=False).sum()
+    if column := first_column([INTRAZONAL], table.rows):
+        costs = _checked(table, column).groupby(ids, sort=False)
+        zones[INTRAZONAL] = costs.mean()
+        if plain(column) != plain(INTRAZONAL):
+            table.warn(
+                "column_assumed",
+                f"the column '{column}' was taken as {INTRAZONAL}.",
+                column=column,
+                taken_as=INTRAZONAL,
+            )
+        if len(differing := zones.index[costs.nunique() > 1]):
+            table.warn(
+                "intrazonal_costs_averaged",
+                f"zones with several values of '{column}' were given their mean: "
+                f"{listed(differing)}.",
+                zones=len(differing),
+            )
+    return zones.reset_index()
+
+
+_END_WORDS = {
+    "origins": ("origins", "origin", "productions", "production", "trips_from", "leaving"),
+    "destinations": (
+        *("destinations", "destination", "attractions", "attraction", "trips_to", "arriving"),
+    ),
+}
+_SHORT_WORDS = {"origins": ("o", "p", "orig", "prod"), "destinations": ("d", "a", "dest", "attr")}
+TRIP_ENDS = tuple(_END_WORDS)
+_UNIT = re.compile(r"\s*[(\[][^)\]]*(?:veh|trips|/|per )[^)\]]*[)\]]$", re.IGNORECASE)
+_WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])")
+# What GIS programs make of two names that are the same in their first 10 characters.
+_RENUMBERED = re.compile(r"(?i)(?:producti|attracti|destinat|trips_fr)_\d")
+
+
+def trip_end_columns(table: Table, known: Collection[str]) -> dict[str, tuple[str, str]]:
+    """The titles of each class's origins and destinations. A class with no name is ""."""
+    _refuse_lookalikes(table)
+    found = _titles_by_class(table.rows.columns, _END_WORDS, known)
+    for name, own in _titles_by_class(table.rows.columns, _SHORT_WORDS, known).items():
+        # On its own, a name such as `type_a` is more likely something else.
+        missing = {end: titles for end, titles in own.items() if end not in found.get(name, {})}
+        if name in found or name in known or len(own) == 2:
+            found.setdefault(name, {}).update(missing)
+    totals = [name for name in found if name and is_any_trips(name)]
+    if len(found) == len(totals) == 1:
+        found = {"": found[totals[0]]}
+    found = {name: own for name, own in found.items() if name not in totals}
+    if not found:
+        raise InputError(
+            f"{table.name} has no columns of trip ends. Name them origins and destinations, or for "
+            "each class such as truck_origins and truck_destinations. Or give rates under "
+            "[distribution.purposes.<name>] to make trip ends from zone attributes. "
+            f"It has: {listed(table.rows.columns, 30)}."
+        )
+    if "" in found and "car" in found:
+        for end, titles in found.pop("").items():
+            found["car"].setdefault(end, []).extend(titles)
+    return {name: _pair(table, name or "car", own) for name, own in found.items()}
+
+
+def _refuse_lookalikes(table: Table) -> None:
+    titles = list(table.rows.columns)
+    if cut := [title for title in titles if _RENUMBERED.fullmatch(title)]:
+        raise InputError(
+            f"{table.name}: the names {listed(cut)} were cut too short to show their class. "
+            "Put the class first, as in truck_orig and truck_dest, or save as a GeoPackage or CSV."
+        )
+    names = {plain(title) for title in titles}
+    has_pairs = {"origin", "destination"} <= names or {"o", "d"} <= names
+    if has_pairs and names & {"trips", "demand", "flow"} and not names & {"zoneid", "zone", "taz"}:
+        raise InputError(
+            f"{table.name} looks like trips between pairs of zones. Give it as the demand, or "
+            "give trip ends: a row for each zone, with zone_id, origins and destinations."
+        )
+
+
+def _titles_by_class(
+    titles: Iterable[str], words: Mapping[str, tuple[str, ...]], known: Collection[str]
+) -> dict[str, dict[str, list[str]]]:
+    found: dict[str, dict[str, list[str]]] = {}
+    for title in titles:
+        for end in TRIP_ENDS:
+            name = _class_beside(title, words[end], known)
+            if name is not None:
+                found.setdefault(name, {}).setdefault(end, []).append(title)
+                break
+    return found
+
+
+def _class_beside(title: str, words: tuple[str, ...], known: Collection[str]) -> str | None:
+    """The class that a title names beside one of the words: "" for none, None with no word."""
+    name = class_name(_WORD_BREAK.sub("_", _UNIT.sub("", title)))
+    is_cut = len(title) == SHAPEFILE_NAME_LENGTH
+    for word in words:
+        if plain(name) in (plain(word), plain(word[:SHAPEFILE_NAME_LENGTH])):
+            return ""
+    for word in words:
+        if name.startswith(f"{word}_"):
+            rest = name.removeprefix(f"{word}_")
+            return _as_class(_completed(rest, known) if is_cut else rest)
+        stubs = [word[:length] for length in range(3, len(word))] if is_cut else []
+        for stub in (word, *stubs):
+            if name.endswith(f"_{stub}") and (stub == word or not "trips_".startswith(stub)):
+                return _as_class(name.removesuffix(f"_{stub}"))
+    return None
+
+
+def _as_class(text: str) -> str | None:
+    # `origin_name` and `destination_id` describe a zone and hold no trips.
+    return None if text in ("id", "name", "zone", "x", "y") else class_of(text)
+
+
+def _completed(stub: str, known: Collection[str]) -> str:
+    """The class whose name was cut to this, as in `origins_tr`."""
+    fitting = {class_name(name) for name in (*known, *CLASS_ALIASES) if name.startswith(stub)}
+    return fitting.pop() if len(fitting) == 1 and stub not in known else stub
+
+
+def _pair(table: Table, name: str, titles: dict[str, list[str]]) -> tuple[str, str]:
+    for end, other in (TRIP_ENDS, TRIP_ENDS[::-1]):
+        if end not in titles:
+            raise InputError(
+                f"{table.name}: '{titles[other][0]}' gives the {other} of the class {name}, but no "
+                f"column gives its {end}. Add {name}_{end}, or remove that column."
+            )
+        if len(titles[end]) > 1:
+            raise InputError(
+                f"{table.name}: any of {listed(titles[end])} could be the {end} of the class "
+                f"{name}. Keep one, or put a class in each name."
+            )
+    return titles["origins"][0], titles["destinations"][0]

@@ -1,0 +1,1 @@
+"""Tables in delimited text and workbooks. The readers of other formats build on them."""

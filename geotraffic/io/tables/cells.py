@@ -1,0 +1,237 @@
+"""Numbers and flags out of cells, however people and spreadsheets spell them."""
+
+import re
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from numpy.typing import ArrayLike, NDArray
+
+from geotraffic.core.errors import InputError
+from geotraffic.core.wording import listed
+
+BLANKS = frozenset(
+    {
+        "",
+        "na",
+        "n/a",
+        "#n/a",
+        "n.a.",
+        "<na>",
+        "nan",
+        "null",
+        "<null>",
+        "none",
+        "\\n",
+        "-",
+        "--",
+        ".",
+    }
+)
+_FLAGS = {
+    **dict.fromkeys(("y", "yes", "t", "true", "1"), True),
+    **dict.fromkeys(("n", "no", "f", "false", "0"), False),
+}
+_PLAIN_SIGNS = {
+    **{wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)},  # full-width ASCII
+    **dict.fromkeys(map(ord, "\u00a0\u2007\u2009\u202f\u3000"), ord(" ")),
+    **dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2014\u2212"), ord("-")),
+    ord("\u2019"): ord("'"),
+}
+
+
+def _number_pattern(decimal: str, thousands: str) -> str:
+    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{thousands} '][0-9]{{3}})+)"
+    digits = rf"(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)"
+    return rf"[+-]?(?:{digits}(?:[eE][+-]?[0-9]+)?|inf|infinity)"
+
+
+POINT_NUMBER = _number_pattern(".", ",")
+COMMA_NUMBER = _number_pattern(",", ".")
+
+
+class Spellings(NamedTuple):
+    """Which cells are numbers under a decimal point, and which under a decimal comma."""
+
+    point: NDArray[np.bool_]
+    comma: NDArray[np.bool_]
+    two_ways: NDArray[np.bool_]  # under both, with different values, as 1,234 is
+
+    @classmethod
+    def of(cls, text: pd.Series) -> "Spellings":
+        point = text.str.fullmatch(POINT_NUMBER).to_numpy(bool)
+        comma = text.str.fullmatch(COMMA_NUMBER).to_numpy(bool)
+        return cls(point, comma, point & comma & text.str.contains("[.,]").to_numpy(bool))
+
+    @property
+    def only_point(self) -> NDArray[np.bool_]:
+        return self.point & ~self.comma
+
+    @property
+    def only_comma(self) -> NDArray[np.bool_]:
+        return self.comma & ~self.point
+
+
+def numbers(column: pd.Series, *, source: str, decimal_comma: bool = False) -> pd.Series:
+    """The cells as float64, with NaN for blanks.
+
+    `decimal_comma` settles what `1,234` and `1.234` mean. `1,5` and `1.5` can mean only one
+    thing, but a column that mixes the two styles is refused.
+    """
+    if column.dtype.kind in "biuf":
+        return column.astype("float64")
+    if column.dtype == object:
+        # A true number among text must not be read again under the text's decimal mark.
+        real = np.array([isinstance(cell, Real) for cell in column], dtype=bool)
+        values = np.empty(len(column))
+        values[real] = column[real].astype("float64")
+        values[~real] = _parse(column[~real].astype("str"), source, decimal_comma)
+    else:
+        values = _parse(column.astype("str"), source, decimal_comma)
+    return pd.Series(values, column.index, name=column.name)
+
+
+def flags(column: pd.Series, *, source: str) -> pd.Series:
+    """The cells as nullable booleans: Y/N, yes/no, T/F, TRUE/FALSE or 1/0."""
+    codes, distinct = pd.factorize(column.astype("str"))
+    words = _plain(pd.Series(distinct)).str.replace(r"^([01])[.,]0*$", r"\1", regex=True)
+    unknown = (words.notna() & ~words.isin(_FLAGS)).to_numpy()
+    if unknown.any():
+        raise InputError(
+            f"{cells_named(column, np.append(unknown, False)[codes], source)}: neither yes nor no. "
+            f"Write Y or N, or say what each value means under [values.{column.name}] "
+            "in the study file."
+        )
+    meanings = words.map(_FLAGS).astype("boolean").array
+    return pd.Series(meanings.take(codes, allow_fill=True), column.index, name=column.name)
+
+
+def typed(column: pd.Series, *, decimal_comma: bool) -> pd.Series:
+    """A text column as integers or floats where that loses nothing. Codes like `007` stay text."""
+    if not isinstance(column.dtype, pd.StringDtype) or column.isna().all():
+        return column
+    filled = column.dropna()
+    if filled.str.fullmatch("0|-?[1-9][0-9]{0,17}").all():
+        return column.astype("Int64").astype("Int64" if column.hasnans else "int64")
+    mark = "," if decimal_comma else "."
+    # An exponent needs its sign, since 12E3 is as likely a code.
+    decimal = rf"-?(?:0|[1-9][0-9]{{0,14}})(?:[{mark}][0-9]+)?(?:[eE][+-][0-9]{{1,2}})?"
+    if filled.str.fullmatch(decimal).all():
+        return column.str.replace(",", ".").astype("float64")
+    return column
+
+
+def holds_numbers(column: pd.Series) -> bool:
+    """Whether the column is meant to be numeric: half or more of its filled cells are."""
+    if column.dtype.kind != "O":
+        return column.dtype.kind in "iuf" and bool(column.notna().any())
+    text = _plain(column.dropna().head(1000).astype("str")).dropna()
+    return len(text) > 0 and text.str.fullmatch(f"{POINT_NUMBER}|{COMMA_NUMBER}").mean() >= 0.5
+
+
+def rows_named(rows: pd.Index) -> str:
+    """Such as "row 4" or "rows 4, 9"."""
+    return f"{'row' if len(rows) == 1 else 'rows'} {listed(rows)}"
+
+
+def cells_named(column: pd.Series, chosen: NDArray[np.bool_], source: str) -> str:
+    """The start of a message about some cells: the file, column, rows and values."""
+    cells = column[chosen]
+    values = listed(f"'{value}'" for value in cells.astype("str").unique())
+    return f"{source}, column '{column.name}', {rows_named(cells.index)} ({values})"
+
+
+def refuse_cells(column: pd.Series, wrong: ArrayLike, source: str, fault: str) -> None:
+    """Raise an error that names the wrong cells, if there are any."""
+    if np.any(wrong):
+        raise InputError(f"{cells_named(column, np.asarray(wrong), source)}: {fault}")
+
+
+def _parse(column: pd.Series, source: str, decimal_comma: bool) -> NDArray[np.float64]:
+    try:
+        if not decimal_comma:
+            return _floats(column)
+        if not column.str.contains(".", regex=False).any():
+            return _floats(column.str.replace(",", "."))
+    except pa.ArrowInvalid:
+        pass  # some cell needs a closer look
+    text = _plain(column).str.replace(r"^(-?)[$€£¥] ?([0-9])", r"\1\2", regex=True)
+    text = text.str.replace(r"([0-9]) ?[$€£¥]$", r"\1", regex=True)
+    spelt = Spellings.of(text)
+    unreadable = text.notna().to_numpy() & ~spelt.point & ~spelt.comma
+    if unreadable.any():
+        raise InputError(
+            f"{cells_named(column, unreadable, source)}: not a number. "
+            "Write a plain number with no unit, or leave the cell blank."
+        )
+    usual, unusual = spelt.only_point, spelt.only_comma
+    if decimal_comma:
+        usual, unusual = unusual, usual
+    if unusual.any():
+        if usual.any() or spelt.two_ways.any():
+            other = column[usual | spelt.two_ways].iloc[0]
+            raise InputError(
+                f"{cells_named(column, unusual, source)}: beside '{other}', it is unclear which "
+                "mark is the decimal one. Use one decimal mark and no thousands separators."
+            )
+        decimal_comma = not decimal_comma
+    text = text.str.replace("[. ']" if decimal_comma else "[, ']", "", regex=True)
+    return _floats(text.str.replace(",", "."))
+
+
+def _floats(text: pd.Series) -> NDArray[np.float64]:
+    return np.array(pa.array(text).cast(pa.float64()))
+
+
+def _plain(text: pd.Series) -> pd.Series:
+    """Trimmed lower-case text with ASCII digits and signs. Every kind of blank is missing."""
+    text = text.reset_index(drop=True)
+    foreign = text.notna() & ~text.str.isascii()
+    if foreign.any():
+        text = text.mask(foreign, text[foreign].str.translate(_PLAIN_SIGNS))
+    # A leading apostrophe is how a spreadsheet marks a number as text.
+    text = text.str.strip().str.removeprefix("'").str.lower()
+    return text.mask(text.isin(BLANKS))
+
+
+NUMBER = re.compile(f"{POINT_NUMBER}|{COMMA_NUMBER}")
+
+
+_CELLS_TO_JUDGE = 20_000  # in each column
+
+
+def uses_decimal_comma(rows: pd.DataFrame, separator: str, name: str) -> bool:
+    """Judge by the numbers that can be read only one way. If none settles `1,234`, refuse."""
+    points = commas = 0
+    unsettled = []
+    for _, column in rows.items():
+        marked = column[
+            column.str.contains(".", regex=False) | column.str.contains(",", regex=False)
+        ]
+        marked = marked.head(_CELLS_TO_JUDGE)
+        if marked.empty:
+            continue
+        spelt = Spellings.of(marked.str.replace("[\u00a0\u2009\u202f]", " ", regex=True))
+        if (spelt.point | spelt.comma).mean() < 0.5:
+            continue  # text
+        points += spelt.only_point.sum()
+        commas += spelt.only_comma.sum()
+        if spelt.two_ways.any():
+            unsettled.append((marked[spelt.two_ways], (spelt.point ^ spelt.comma).any()))
+    if separator == ",":
+        # Quoted, 1,800 is the usual way to write thousands, and 1,2 may be a list.
+        dotted = points or any(cells.str.contains(".", regex=False).any() for cells, _ in unsettled)
+        return bool(not dotted and commas > sum(len(cells) for cells, _ in unsettled))
+    if bool(points) == bool(commas):
+        for cells, has_own_evidence in unsettled:
+            # A point is in doubt only where there are signs of a decimal-comma locale.
+            doubtful = cells.str.contains("[.,]" if separator == ";" or commas else ",").to_numpy()
+            if doubtful.any() and not has_own_evidence:
+                raise InputError(
+                    f"{cells_named(cells, doubtful, name)}: nothing in the file shows whether the "
+                    "mark separates thousands or decimals. Remove it if thousands are meant, "
+                    "or add a fourth decimal to one of these numbers."
+                )
+    return bool(commas > points)

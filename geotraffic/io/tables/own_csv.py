@@ -1,0 +1,92 @@
+"""Tables as CSV that a spreadsheet can open safely."""
+
+import csv
+import io
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import geopandas as gpd
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+import shapely
+
+from geotraffic.io.tables.reading import read_table
+from geotraffic.io.tables.table import Table
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Write UTF-8 with every digit of each number, and blanks for missing values."""
+    header = io.StringIO()
+    csv.writer(header, lineterminator="\n").writerow(guarded(pd.Series(table.columns)))
+    columns = [
+        pa.array(column if column.dtype.kind in "biuf" else guarded(column), from_pandas=True)
+        for _, column in table.items()
+    ]
+    with path.open("wb") as file:
+        file.write(header.getvalue().encode())
+        pyarrow.csv.write_csv(
+            pa.table(columns, names=[str(number) for number in range(len(columns))]),
+            file,
+            pyarrow.csv.WriteOptions(include_header=False),
+        )
+
+
+def as_wkt(table: gpd.GeoDataFrame) -> pd.Series:
+    """The shapes as text, unrounded."""
+    return pd.Series(shapely.to_wkt(table.geometry.to_numpy(), rounding_precision=20), dtype="str")
+
+
+def read_saved_csv(path: Path) -> pd.DataFrame:
+    """The cells as text. Raises ValueError if the file is not UTF-8 with even rows."""
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        header = next(csv.reader(file), [])
+    numbers = [str(number) for number in range(len(header))]
+    cells = pyarrow.csv.read_csv(
+        path,
+        pyarrow.csv.ReadOptions(column_names=numbers, block_size=2**24),
+        pyarrow.csv.ParseOptions(newlines_in_values=True, ignore_empty_lines=len(header) > 1),
+        pyarrow.csv.ConvertOptions(
+            column_types=dict.fromkeys(numbers, pa.string()),
+            null_values=[""],
+            strings_can_be_null=True,
+            quoted_strings_can_be_null=False,
+        ),
+    ).slice(1)
+    table = pd.DataFrame({n: unguarded(pd.Series(cells[n], dtype="str")) for n in numbers})
+    return table.set_axis(unguarded(pd.Series(header, dtype="str")).tolist(), axis="columns")
+
+
+def read_editable_csv(path: Path, key: str, encoding: str | None) -> Table:
+    """A table with the column `key`: exactly if it is as we wrote it, else as any other CSV."""
+    with suppress(ValueError):
+        rows = read_saved_csv(path)
+        if key in rows and rows.columns.is_unique:
+            return Table(path.name, rows.set_axis(rows.index + 2).dropna(how="all"), is_text=True)
+    return read_unguarded(path, encoding)
+
+
+def read_unguarded(file: Path, encoding: str | None, sheet: str | None = None) -> Table:
+    """A table that we may have written, without the apostrophes that keep text from running."""
+    table = read_table(file, encoding=encoding, sheet=sheet)
+    return replace(table, rows=table.rows.apply(unguarded))
+
+
+_FORMULA = r"'*[=+\-@\t\r]"
+_NUMBER = r"-?[0-9]+(?:\.[0-9]+)?"
+
+
+def guarded(column: pd.Series) -> pd.Series:
+    """The cells as text. One that looks guarded already is guarded again, so it can be undone."""
+    if isinstance(column.dtype, pd.CategoricalDtype):  # or blanks would make 3 into 3.0
+        column = column.astype(object)
+    text = column.astype("str")
+    risky = text.str.match(_FORMULA) & ~text.str.fullmatch(_NUMBER)
+    return text.mask(risky, "'" + text) if risky.any() else text
+
+
+def unguarded(text: pd.Series) -> pd.Series:
+    """The text as it was before `guarded`."""
+    marked = text.str.match("'" + _FORMULA)
+    return text.mask(marked, text.str.slice(1)) if marked.any() else text

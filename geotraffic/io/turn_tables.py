@@ -1,0 +1,357 @@
+"""Finding the directed links that a table of turns names."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geotraffic.core.errors import InputError
+from geotraffic.core.ids import as_labels, positions
+from geotraffic.core.notices import NOTE, Notice
+from geotraffic.core.wording import listed, suggestion
+from geotraffic.io.tables.cells import BLANKS, cells_named, refuse_cells, rows_named
+from geotraffic.io.tables.columns import plain
+from geotraffic.io.tables.table import Table
+from geotraffic.network.classes import class_name
+from geotraffic.network.directions import directed_links
+from geotraffic.network.turns import TURN_COLUMNS, no_turns
+
+UNKNOWN = object()  # in place of a label that the network lacks
+_LABELS = ("turn_id", "from_link", "from_node", "via_node", "to_link", "to_node")
+
+
+class Arm(NamedTuple):
+    """A directed link, seen from one of its ends."""
+
+    link: Hashable
+    far_node: Hashable
+
+
+class Arms:
+    """The directed links that arrive at each node and leave it, by the network's own labels."""
+
+    def __init__(self, links: gpd.GeoDataFrame) -> None:
+        rows = directed_links(links, drawn=False)
+        self._link_ids = rows["link_id"]
+        self._node_ids = pd.concat([rows["from_node"], rows["to_node"]])
+        self.arriving: dict[Hashable, list[Arm]] = defaultdict(list)
+        self.leaving: dict[Hashable, list[Arm]] = defaultdict(list)
+        self.ends: dict[Hashable, list[tuple[Hashable, Hashable]]] = defaultdict(list)
+        columns = (cells_of(rows[name]) for name in ("link_id", "from_node", "to_node"))
+        for link, tail, head in dict.fromkeys(zip(*columns, strict=True)):
+            self.arriving[head].append(Arm(link, tail))
+            self.leaving[tail].append(Arm(link, head))
+            self.ends[link].append((tail, head))
+
+    def links(self, cells: pd.Series) -> list[Any]:
+        """The link id that each cell names, None for a blank, or UNKNOWN."""
+        return _found(cells, self._link_ids)
+
+    def nodes(self, cells: pd.Series) -> list[Any]:
+        """The node id that each cell names, None for a blank, or UNKNOWN."""
+        return _found(cells, self._node_ids)
+
+
+def matching(arms: Iterable[Arm], link: Hashable, far_node: Hashable) -> list[Arm]:
+    """The arms that fit whichever of the two are not None."""
+    return [arm for arm in arms if link in (None, arm.link) and far_node in (None, arm.far_node)]
+
+
+def briefest(chosen: Sequence[Arm], among: Sequence[Arm]) -> Arm:
+    """Name arms by link id alone where that is enough, since far nodes move when links are cut."""
+    link, far_node = chosen[0]
+    if len(chosen) > 1 or link is None:
+        return Arm(None, far_node)
+    return Arm(link, None if len(matching(among, link, None)) == 1 else far_node)
+
+
+def rule_table(rows: Sequence[tuple[Any, ...]]) -> pd.DataFrame:
+    """Rules, each with a cell for every one of TURN_COLUMNS."""
+    if not rows:
+        return no_turns()
+    table = pd.DataFrame(rows, columns=TURN_COLUMNS, dtype=object)
+    labels = {name: as_labels(table[name]) for name in _LABELS}
+    return table.assign(**labels).astype(
+        {"via_links": "str", "rule": "str", "minutes": float, "classes": "str"}
+    )
+
+
+def cells_of(column: pd.Series) -> list[Any]:
+    """The cells, with None for blanks."""
+    return list(column.astype(object).where(column.notna(), None))
+
+
+def _found(cells: pd.Series, known: pd.Series) -> list[Any]:
+    labels = [*cells_of(known), UNKNOWN]
+    places = zip(positions(cells, known).tolist(), as_labels(cells).isna(), strict=True)
+    return [None if is_blank else labels[place] for place, is_blank in places]
+
+
+_INCOMPLETE = "no turn is named. Give from_link and to_link, or from_node, via_node and to_node"
+_APART = (
+    "no road leads that way. Check the ids, their order, and that each link can be driven in "
+    "that direction"
+)
+_SEVERAL_NODES = "the links meet at more than one node. Add via_node"
+_SEVERAL_SIDES = "links of that id meet the node from several sides. Add from_node and to_node"
+
+
+class _Place(NamedTuple):
+    """Where a turn is. Blanks are None."""
+
+    from_link: Hashable
+    from_node: Hashable
+    via_node: Hashable
+    via_links: Any
+    to_link: Hashable
+    to_node: Hashable
+
+
+def read_turn_table(
+    table: Table, links: gpd.GeoDataFrame, classes: Collection[str]
+) -> tuple[pd.DataFrame, list[Notice]]:
+    """The rules, and warnings. Without a `turn_id`, a rule is called by its row."""
+    columns, notes = turn_columns(table)
+    rules, minutes = rules_and_minutes(columns, table)
+    notes += unstated_bans(columns, rules, table)
+    users = class_cells(columns["classes"], classes, table.name)
+    places = _places(columns, Arms(links), table.name)
+    ids = zip(cells_of(as_labels(columns["turn_id"])), table.rows.index, strict=True)
+    labels = [f"{table.name} row {row}" if label is None else label for label, row in ids]
+    cells = zip(labels, places, rules, minutes, cells_of(users), strict=True)
+    turns = rule_table([(label, *place, *rest) for label, place, *rest in cells])
+    turns, repeats = _without_repeats(turns.set_axis(table.rows.index), table.name)
+    return turns.reset_index(drop=True), [*table.warnings, *notes, *repeats]
+
+
+def _places(columns: Mapping[str, pd.Series], arms: Arms, source: str) -> list[_Place]:
+    cells = [
+        _link_lists(columns[name], arms, source)
+        if name == "via_links"
+        else _known(columns[name], arms.links if "link" in name else arms.nodes, name, source)
+        for name in _Place._fields
+    ]
+    places, faults = [], defaultdict(list)
+    for row, *given in zip(columns["via_node"].index, *cells, strict=True):
+        found = _settled(_Place(*given), arms)
+        if isinstance(found, str):
+            faults[found].append(row)
+        else:
+            places.append(found)
+    if faults:
+        sentences = (f"{rows_named(pd.Index(rows))}: {fault}." for fault, rows in faults.items())
+        raise InputError(" ".join(f"{source}, {sentence}" for sentence in sentences))
+    return places
+
+
+def _known(
+    cells: pd.Series, find: Callable[[pd.Series], list[Any]], name: str, source: str
+) -> list[Any]:
+    labels = find(cells)
+    if (unknown := np.array([label is UNKNOWN for label in labels], bool)).any():
+        kind = "link_id" if "link" in name else "node"
+        raise InputError(
+            f"{cells_named(cells, unknown, source)}: the network has no such {kind}. Use the ids "
+            "that `geotraffic check --export` writes, or remove the rows."
+        )
+    return labels
+
+
+def _link_lists(cells: pd.Series, arms: Arms, source: str) -> list[list[Hashable]]:
+    ids = as_labels(cells).dropna().astype("str").str.split(";").explode()
+    lists: dict[Hashable, list[Hashable]] = defaultdict(list)
+    for row, link in zip(ids.index, _known(ids, arms.links, "link", source), strict=True):
+        lists[row] += [] if link is None else [link]
+    return [lists[row] for row in cells.index]
+
+
+def _settled(given: _Place, arms: Arms) -> _Place | str:
+    """The place with its via node and its link ids, or else what is wrong with it."""
+    start, end = (given.from_link, given.from_node), (given.to_link, given.to_node)
+    if (None, None) in (start, end) or given.via_node is given.from_link is None:
+        return _INCOMPLETE
+    heads = [head for _, head in arms.ends[given.from_link]]
+    found = [
+        (via, first, node, last)
+        for via in (dict.fromkeys(heads) if given.via_node is None else [given.via_node])
+        if (first := matching(arms.arriving[via], *start))
+        for node in _nodes_after(via, given.via_links, arms)
+        if (last := matching(arms.leaving[node], *end))
+    ]
+    if len(found) != 1:
+        return _SEVERAL_NODES if found else _APART
+    [(via, first, node, last)] = found
+    if any(len({arm.far_node for arm in side}) > 1 for side in (first, last)):
+        return _SEVERAL_SIDES
+    between = ";".join(map(str, given.via_links)) or None
+    return _Place(
+        *briefest(first, arms.arriving[via]), via, between, *briefest(last, arms.leaving[node])
+    )
+
+
+def _nodes_after(start: Hashable, links: list[Hashable], arms: Arms) -> set[Hashable]:
+    nodes = {start}
+    for link in links:
+        nodes = {arm.far_node for n in nodes for arm in matching(arms.leaving[n], link, None)}
+    return nodes
+
+
+def _without_repeats(turns: pd.DataFrame, source: str) -> tuple[pd.DataFrame, list[Notice]]:
+    is_repeat = turns.drop(columns="turn_id").duplicated()
+    kept = turns[~is_repeat]
+    if (clash := kept.drop(columns=["turn_id", "minutes"]).duplicated(keep=False)).any():
+        raise InputError(
+            f"{source}, {rows_named(kept.index[clash])}: different penalties for the same turn "
+            "and classes. Keep one row for each, such as those of one period."
+        )
+    if not is_repeat.any():
+        return kept, []
+    return kept, [
+        Notice(
+            "duplicates_dropped",
+            f"{source}, {rows_named(turns.index[is_repeat])}: repeats, counted once.",
+            NOTE,
+            rows=is_repeat.sum(),
+        )
+    ]
+
+
+_NAMES = {
+    "turn_id": "turnid id",
+    "from_link": "fromlink fromlinkid fromlinkno inlink inlinkid fromid",
+    "to_link": "tolink tolinkid tolinkno outlink outlinkid toid",
+    "via_links": "vialinks vialink",
+    "from_node": "fromnode fromnodeid fromnodeno a anode nodea",
+    "via_node": "vianode vianodeid vianodeno via atnode thrunode node nodeid b bnode nodeb",
+    "to_node": "tonode tonodeid tonodeno c cnode nodec",
+    "rule": "rule type restriction",
+    "minutes": "minutes min mins penalty pen penaltymin penaltyminutes delaymin",
+    "seconds": "seconds sec secs penaltys penaltysec penaltyseconds delays delaysec",
+    "classes": "classes class vehicleclass vehicles mode modes",
+}
+_RULES = {
+    "ban": "ban|banned|prohibit|prohibited|forbidden|no(left|right|u|straight)(turn|on)?|noentry",
+    "only": "only((left|right|u|straight)(turn|on)?)?",
+    "penalty": "penalty|delay",
+}
+_CUBE_BAN = -1
+_NOTES = {"name", "note", "notes", "comment", "comments", "description", "geometry"}
+
+
+def turn_columns(table: Table) -> tuple[dict[str, pd.Series], list[Notice]]:
+    """A column for each of our names, blank if the table has none, and a note on the others."""
+    found: dict[str, str] = {}
+    for name, words in _NAMES.items():
+        fitting = [column for column in table.rows if plain(column) in words.split()]
+        exact = [column for column in fitting if plain(column) == plain(name)]
+        if len(fitting) > 1 and not (len(exact) == 1 and name in ("turn_id", "rule")):
+            raise InputError(
+                f"{table.name} has several columns for {name}: {listed(fitting)}. Keep one."
+            )
+        if fitting:
+            found[name] = (exact or fitting)[0]
+    _require_places(found, table)
+    blank = pd.Series(None, table.rows.index, "str")
+    columns = {n: table.rows[found[n]] if n in found else blank.rename(n) for n in _NAMES}
+    unused = [c for c in table.rows if c not in found.values() and plain(c) not in _NOTES]
+    unused = [column for column in unused if table.rows[column].notna().any()]
+    if not unused:
+        return columns, []
+    note = f"{table.name}: did not use {listed(repr(column) for column in unused)}."
+    if not found.keys() & {"rule", "minutes", "seconds"}:
+        note += " Every row is a ban, as no column is named rule, minutes or seconds."
+    return columns, [Notice("columns_ignored", note, columns=unused)]
+
+
+def rules_and_minutes(
+    columns: Mapping[str, pd.Series], table: Table
+) -> tuple[pd.Series, pd.Series]:
+    """Each row's rule, and the minutes of those that are penalties."""
+    minutes, seconds = (_amounts(columns[name], table) for name in ("minutes", "seconds"))
+    _refuse(minutes.notna() & seconds.notna(), table, "both minutes and seconds. Give one")
+    minutes = minutes.fillna(seconds.where(seconds == _CUBE_BAN, seconds / 60))
+    implied = pd.Series(np.where(minutes >= 0, "penalty", "ban"), minutes.index)
+    rules = _stated_rules(columns["rule"], table.name).fillna(implied)
+    rules = rules.mask((rules == "penalty") & (minutes == _CUBE_BAN), "ban")
+    _refuse((rules == "penalty") & minutes.isna(), table, "a penalty with no time. Give minutes")
+    _refuse(
+        ((rules != "penalty") & (minutes > 0)) | ((rules == "only") & (minutes < 0)),
+        table,
+        "a time on a rule that is no penalty. Blank it, or give the penalty a row of its own",
+    )
+    return rules, minutes.where(rules == "penalty")
+
+
+def unstated_bans(columns: Mapping[str, pd.Series], rules: pd.Series, table: Table) -> list[Notice]:
+    """Name the blank rows among penalties, which may be gaps in the data and not bans."""
+    cells = pd.DataFrame({name: columns[name] for name in ("rule", "minutes", "seconds")})
+    texts = cells.astype("str").fillna("").apply(lambda column: column.str.strip().str.lower())
+    is_blank = texts.isin(BLANKS).all(axis="columns")
+    if not (is_blank.any() and (rules == "penalty").any()):
+        return []
+    return [
+        Notice(
+            "blank_turns_banned",
+            f"{table.name}, {rows_named(rules.index[is_blank])}: no time, so read as banned.",
+            rows=is_blank.sum(),
+        )
+    ]
+
+
+def class_cells(cells: pd.Series, known: Collection[str], source: str) -> pd.Series:
+    """Lists of classes, in our spelling."""
+    texts, spelt = cells.astype("str").str.strip(), {}
+    for text in texts.dropna().unique():
+        body = re.sub(r"(?i)^(all\s+)?(except|but|not)\b:?", "", text)
+        names = [class_name(word) for word in re.split("[;,|+/]", body) if word.strip()]
+        if body == text and names in ([], ["all"]):
+            continue
+        for name in (name for name in names or [""] if name not in known):
+            raise InputError(
+                f"{cells_named(cells, (texts == text).to_numpy(), source)}: '{name}' is not a "
+                f"vehicle class. {suggestion(name, known)} Join several with ';', and describe "
+                "new ones under [classes]."
+            )
+        spelt[text] = ("" if body == text else "except ") + ";".join(names)
+    return texts.map(spelt)
+
+
+def _require_places(found: Mapping[str, str], table: Table) -> None:
+    by_links = {"from_link", "to_link"} <= found.keys()
+    has_ends = all(found.keys() & {f"{end}_link", f"{end}_node"} for end in ("from", "to"))
+    if not (by_links or (has_ends and "via_node" in found)):
+        raise InputError(
+            f"{table.name} does not say where its turns are. Its columns are: "
+            f"{listed(table.rows.columns, 30)}. Name them from_link and to_link, or from_node, "
+            "via_node and to_node."
+        )
+
+
+def _amounts(cells: pd.Series, table: Table) -> pd.Series:
+    values = table.numbers(cells)
+    wrong = ((values < 0) & (values != _CUBE_BAN)) | np.isinf(values)
+    fault = "a penalty is 0 or more. Write -1 or leave it blank for a ban."
+    refuse_cells(cells, wrong, table.name, fault)
+    return values
+
+
+def _stated_rules(cells: pd.Series, source: str) -> pd.Series:
+    texts = cells.astype("str").str.strip().str.lower()
+    words = texts.mask(texts.isin(BLANKS - {"none"})).str.replace(r"[\W_]+", "", regex=True)
+    rules = pd.Series(None, cells.index, "str")
+    for rule, pattern in _RULES.items():
+        rules = rules.mask(words.str.fullmatch(f"(?:{pattern})"), rule)
+    fault = (
+        "not a rule. Write ban, only or penalty, or rename the column if it holds something else."
+    )
+    refuse_cells(cells, words.notna() & rules.isna(), source, fault)
+    return rules
+
+
+def _refuse(rows: pd.Series, table: Table, fault: str) -> None:
+    if rows.any():
+        raise InputError(f"{table.name}, {rows_named(rows.index[rows])}: {fault}.")

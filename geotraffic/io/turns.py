@@ -1,0 +1,73 @@
+"""A network's turn rules: its file's own, and those that the study or the caller adds."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from geotraffic.core.errors import InputError
+from geotraffic.core.notices import NOTE, Notice
+from geotraffic.io.tables.columns import first_column
+from geotraffic.io.tables.reading import read_table
+from geotraffic.io.tables.table import Table
+from geotraffic.io.turn_tables import cells_of, read_turn_table, rule_table
+from geotraffic.network.classes import STANDARD_CLASSES
+from geotraffic.network.network import Network
+from geotraffic.network.turns import TURN_COLUMNS, no_turns
+from geotraffic.readers.layers import as_table
+from geotraffic.readers.movements import read_movements
+
+LEFT_OUT = Notice("turn_rules_off", "All turn rules were left out, since turns = false.", NOTE)
+
+
+def with_turns(network: Network, setting: str | bool, frame: pd.DataFrame | None) -> Network:
+    """The network with the rules of the study's file and the caller's table added."""
+    reading, turns = network._reading, network.turns
+    notes: list[Notice] = []
+    tables = [] if frame is None else [as_table(frame, "The turn table")]
+    if isinstance(setting, str):
+        tables.append(read_table(setting, encoding=reading.study.network.encoding))
+    if setting is False:
+        turns, tables, notes = no_turns(), [], [LEFT_OUT]
+    added_at: tuple[object, ...] = ()
+    for table in tables:
+        added, more = _read(table, network)
+        turns, notes = _combined(turns, added, reading.is_saved), notes + more
+        added_at += tuple(added["via_node"])
+    kept = None if frame is None else frame.copy()
+    reading = replace(reading, turns=turns.copy(), turn_frame=kept, turns_added_at=added_at)
+    return replace(network, turns=turns, warnings=network.warnings + notes, _reading=reading)
+
+
+def has_edited_turns(network: Network) -> bool:
+    """Whether reading the network again would lose changes to its rules."""
+    return not network.turns.equals(network._reading.turns)
+
+
+def require_same_places(first: Network, again: Network) -> None:
+    """Refuse a second reading in which the link ids of a user's table mean other roads."""
+    old, new = first._reading, again._reading
+    if (
+        old.study.network.turns == new.study.network.turns
+        and old.turns_added_at != new.turns_added_at
+    ):
+        raise InputError(
+            "This study numbers the links differently, so the table of turns would fall on other "
+            "roads. Give the same config to read_network, or name the turns by their nodes."
+        )
+
+
+def _read(table: Table, network: Network) -> tuple[pd.DataFrame, list[Notice]]:
+    if first_column(["ib_link_id"], table.rows):
+        return read_movements(table, network.links)
+    classes = [*STANDARD_CLASSES, *network._reading.study.classes]
+    return read_turn_table(table, network.links, classes)
+
+
+def _combined(own: pd.DataFrame, added: pd.DataFrame, is_saved: bool) -> pd.DataFrame:
+    columns = ([*cells_of(own[name]), *cells_of(added[name])] for name in TURN_COLUMNS)
+    turns = rule_table(list(zip(*columns, strict=True)))
+    if not is_saved:
+        return turns
+    # It may hold this very table already, from before the table was moved.
+    is_repeat = turns.drop(columns="turn_id").duplicated() & (turns.index >= len(own))
+    return turns[~is_repeat].reset_index(drop=True)
