@@ -16,7 +16,7 @@ from geotraffic.core.wording import counted, listed, suggestion
 from geotraffic.io.demand import columns
 from geotraffic.io.demand.classes import Request, Trips, checked_class
 from geotraffic.io.tables.cells import cells_named, rows_named
-from geotraffic.io.tables.columns import ENDS, end_named
+from geotraffic.io.tables.columns import ENDS, end_named, title_among
 from geotraffic.io.tables.table import TOTAL, UNNAMED, Table
 
 
@@ -27,7 +27,7 @@ def table_trips(table: Table, request: Request, *, index_is_lines: bool = True) 
     limits.check_pairs(len(table.rows), table.name)
     wanted = {"origin": request.settings.origin, "destination": request.settings.destination}
     stated = {
-        end: columns.title_among(title, table.rows.columns)
+        end: title_among(title, table.rows.columns)
         for end, title in wanted.items()
         if title is not None
     }

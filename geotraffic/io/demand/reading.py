@@ -24,7 +24,7 @@ from geotraffic.io.demand.classes import (
 from geotraffic.io.demand.columns import unlike_their_names
 from geotraffic.io.demand.od_tables import table_trips
 from geotraffic.io.omx import OWN_SUFFIX, is_omx, read_omx
-from geotraffic.io.tables.columns import ENDS
+from geotraffic.io.tables.columns import ENDS, end_named, title_among
 from geotraffic.io.tables.reading import read_table, sheet_named, sheet_table
 from geotraffic.io.tables.table import Table
 from geotraffic.io.tables.text import PathLike, existing_file
@@ -147,7 +147,7 @@ def _frame_as_table(frame: pd.DataFrame) -> Table:
         repeated = listed(titles[titles.duplicated()])
         raise InputError(f"{name} has more than one column named {repeated}. Rename or remove one.")
     rows = pd.DataFrame(frame).set_axis(titles, axis="columns")
-    if {columns.end_named(level) for level in rows.index.names} >= set(ENDS):
+    if {end_named(level) for level in rows.index.names} >= set(ENDS):
         rows = rows.reset_index(drop=any(level in titles for level in rows.index.names))
     if not rows.empty and rows.iloc[:, 0].hasnans:
         rows = rows.dropna(how="all")
@@ -197,7 +197,7 @@ def _workbook_trips(file: Path, request: Request) -> Trips:
     def choose(names: list[str]) -> list[str]:
         if settings.sheet is not None:
             return [sheet_named(settings.sheet, names, file.name)]
-        if any(columns.title_among(title, names) for title in wanted):
+        if any(title_among(title, names) for title in wanted):
             by_columns.extend(request.chosen(names, file.name))
         return by_columns
 
