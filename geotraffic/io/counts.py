@@ -10,6 +10,7 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
+from geotraffic.core.columns import column_of
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
 from geotraffic.core.notices import NOTE, WARNING, Notice
@@ -22,7 +23,7 @@ from geotraffic.io.tables.text import PathLike, existing_file
 from geotraffic.network.classes import STANDARD_CLASSES, class_name
 from geotraffic.network.counts import ALL
 from geotraffic.readers.crs import SCHEMATIC, with_settled_crs
-from geotraffic.readers.field_names import OTHER_NAMES, PAIRED_NAMES
+from geotraffic.readers.fields import END_PAIRS
 from geotraffic.readers.layers import as_table, layer_names, read_layer, with_points
 
 _VALUE = "counts?|volume|vol|flow|aadt|aawdt|aawt|aadf|adt|awdt|dtv|observed|trafficcount"
@@ -254,8 +255,8 @@ def labels_in(layer: Table, column: str | None) -> pd.Series:
 
 def _node_columns(rows: pd.DataFrame) -> tuple[str | None, str | None]:
     ends = ("from_node", "to_node")
-    tail, head = ((end, *OTHER_NAMES[end].split()) for end in ends)
-    pairs = [((a,), (b,)) for (a, b), ours in PAIRED_NAMES.items() if ours == ends]
+    tail, head = ((end, *column_of(end).other_names.split()) for end in ends)
+    pairs = [((a,), (b,)) for a, b in END_PAIRS]
     for tail_names, head_names in [(tail, head), *pairs]:
         found = first_column(tail_names, rows), first_column(head_names, rows)
         if found[0] is None or found[1] is None:

@@ -1,85 +1,28 @@
 """Readable names, with units, for the columns of a map's layers."""
 
+from collections.abc import Iterable
+
+from geotraffic.core.columns import LINK_COLUMNS, MODEL_COLUMNS, RESULT_COLUMNS, Column
 from geotraffic.maps.theme import Field, Layer, Sheet
 
-FLOW = "vehicles {period}"
-# Each may have a class before it, and a stage of a comparison after it.
-MEASURES = {
-    "flow": ("flow", FLOW),
-    "time": ("time", "min"),
-    "cost": ("generalised cost", "min"),
-    "marginal_cost": ("marginal cost", "min"),
-    "toll": ("toll", "money"),
-    "allowed": ("allowed", ""),
-    "local_only": ("local access only", ""),
-    "criticality": ("criticality", "fraction"),
-    "reliability": ("reliability", "fraction"),
-    "truck_share": ("truck share", "fraction"),
-    "vc_ratio": ("volume to capacity", ""),
-}
 STAGES = {"": "", "_before": " before", "_after": " after", "_change": " change"}
-# For the columns that a layer holds without showing them in its tooltip.
-OTHERS = {
-    "link_id": ("Link", ""),
-    "from_node": ("From node", ""),
-    "to_node": ("To node", ""),
-    "direction": ("Direction", "1 as drawn, -1 against"),
-    "name": ("Road", ""),
-    "road_type": ("Type", ""),
-    "zone_id": ("Zone", ""),
-    "kind": ("Kind", ""),
-    "trips_from": ("Trips from", "{period}"),
-    "trips_to": ("Trips to", "{period}"),
-    "length": ("Length", "km"),
-    "speed": ("Speed", "km/h"),
-    "free_flow_time": ("Free-flow time", "min"),
-    "lanes": ("Lanes", ""),
-    "capacity": ("Capacity", "vehicles an hour"),
-    "capacity_per_lane": ("Lane capacity", "vehicles an hour"),
-    "alpha": ("Delay curve alpha", ""),
-    "beta": ("Delay curve beta", ""),
-    "allowed": ("Classes allowed", ""),
-    "tolled": ("Tolled", ""),
-    "is_connector": ("Zone connector", ""),
-    "is_corridor": ("On the corridor", ""),
-    "positive_definite": ("Passes the uniqueness test", ""),
-    "risk": ("Days over capacity", "fraction"),
-    "gain_points": ("Gain if it never failed", "points"),
-    "side": ("Side", ""),
-    "interchange": ("Interchange", ""),
-    "leads_to": ("Leads to", ""),
-    "persons": ("Persons", "{period}"),
-    "bus_share": ("By bus", "fraction"),
-    "buses_an_hour": ("Buses", "an hour"),
-    "all_car_flow": ("Car flow if all drove", FLOW),
-    "noise_change": ("Change in noise", "dB"),
-    "draw_order": ("Drawing order", "highest on top"),
-    "road_rank": ("Road rank", ""),
-    "present": ("Present in", ""),
-    "edit": ("Edit", ""),
-    "change": ("Change as drawn", ""),
-}
 
 
-def aliases(sheet: Sheet, layer: Layer) -> dict[str, str]:
-    """By column, its alias. The user's own columns have none."""
-    period = _period(sheet)
-    others = {column: _alias(*words, period) for column, words in OTHERS.items()}
-    shown = {field.column: _from_tooltip(field) for field in layer.theme.tooltip}
+def aliases(sheet: Sheet, layer: Layer, extra: Iterable[Column] = MODEL_COLUMNS) -> dict[str, str]:
+    """The alias of each of our columns and of any `extra`. The user's own columns have none."""
+    period, owners = _period(sheet), {"": ""} | {f"{name}_": f"{name} " for name in _classes(sheet)}
+    columns = [own for own in (*LINK_COLUMNS, *RESULT_COLUMNS, *extra) if own.alias]
+    known = {own.name: _alias(own.alias, own.unit, period) for own in columns}
+    known |= {field.column: _from_tooltip(field) for field in layer.theme.tooltip}
     # A tooltip can say just "Time", as its layer's title names the class. A table cannot.
-    known = others | shown | _measures(["", *_classes(sheet)], period)
-    return {column: known[column] for column in layer.data if column in known}
-
-
-def _measures(classes: list[str], period: str) -> dict[str, str]:
-    return {
-        (f"{name}_" if name else "") + measure + suffix: _alias(
-            f"{name} {label}{stage}".strip(), unit, period
-        )
-        for name in classes
-        for measure, (label, unit) in MEASURES.items()
+    known |= {
+        prefix + own.name + suffix: _alias(owner + own.alias + stage, own.unit, period)
+        for prefix, owner in owners.items()
+        for own in columns
+        if own.is_measure
         for suffix, stage in STAGES.items()
     }
+    return {column: known[column] for column in layer.data if column in known}
 
 
 def _classes(sheet: Sheet) -> list[str]:

@@ -6,14 +6,14 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from geotraffic.core.columns import LABELS, TOTALS, variants
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
 from geotraffic.core.settings import Settings
 from geotraffic.core.wording import counted, listed
-from geotraffic.network.centrelines import TOTALS, joined_at_junctions
+from geotraffic.network.centrelines import joined_at_junctions
 from geotraffic.network.class_links import class_links, describe_gap, gaps_in
 from geotraffic.network.classes import STANDARD_CLASSES
-from geotraffic.network.columns import LABELS, variants
 from geotraffic.network.derived import with_derived
 from geotraffic.network.directions import directed_links, undoubled
 from geotraffic.network.lengths import zero_length_warnings

@@ -18,9 +18,6 @@ from geotraffic.network.shapes import Shapes, line_ends, with_lines
 
 Points = NDArray[np.float64]
 
-# Columns that hold a total for the whole line, and so are shared among its pieces.
-TOTALS = ("length", "free_flow_time", "toll")
-
 
 def joined_at_junctions(
     links: gpd.GeoDataFrame, settings: NetworkSettings, totals: list[str]

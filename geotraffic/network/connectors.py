@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geotraffic.core.columns import REVERSE
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
 from geotraffic.core.wording import counted, listed
 from geotraffic.network.access import Sites, access_nodes, survey
 from geotraffic.network.appending import with_centroid_links
-from geotraffic.network.columns import REVERSE
 from geotraffic.network.gateways import Gateway
 from geotraffic.network.layout import Layout
 from geotraffic.network.measuring import flattened

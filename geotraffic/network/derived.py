@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from geotraffic.network.columns import REVERSE
+from geotraffic.core.columns import REVERSE
 from geotraffic.network.directions import side_values
 
 INGREDIENTS = {"free_flow_time": ("length", "speed"), "capacity": ("lanes", "capacity_per_lane")}

@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geotraffic.core.columns import LINK_FLAGS, REVERSE, VARYING
 from geotraffic.core.notices import Notice
-from geotraffic.network.columns import LINK_FLAGS, REVERSE, VARYING
 
 
 def directed_links(links: gpd.GeoDataFrame, *, drawn: bool = True) -> gpd.GeoDataFrame:

@@ -9,13 +9,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geotraffic.core.columns import LINK_FLAGS, NUMBERS, column_of, variants
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels, joined, positions
 from geotraffic.core.notices import Notice
 from geotraffic.core.settings import (
-    KILOMETRES,
-    KILOMETRES_AN_HOUR,
-    MINUTES,
     Edit,
     NewLink,
     Settings,
@@ -26,7 +24,6 @@ from geotraffic.network.arcs import adjacency, main_part
 from geotraffic.network.building import completed
 from geotraffic.network.class_links import class_links, gaps_in
 from geotraffic.network.classes import STANDARD_CLASSES, VehicleClass
-from geotraffic.network.columns import LINK_FLAGS, variants
 from geotraffic.network.directions import connector_flags, directed_links
 from geotraffic.network.lengths import with_measured_lengths
 from geotraffic.network.link_editor import LinkEditor
@@ -165,12 +162,9 @@ def _with_new_link(
     if (place < 0).any():
         raise InputError(f"{named}: the network has no node {listed(ends[place < 0])}.")
     values = new.model_dump(exclude_none=True)
-    for column, factor in (
-        ("length", KILOMETRES[units.length or "km"]),
-        ("speed", KILOMETRES_AN_HOUR[units.speed or "km/h"]),
-        ("free_flow_time", MINUTES[units.time or "min"]),
-    ):
-        values |= {column: factor * values[column]} if column in values else {}
+    values |= {
+        name: values[name] * column_of(name).factor(units) for name in NUMBERS if name in values
+    }
     values["from_node"], values["to_node"] = nodes["node_id"].iloc[place]
     if new.link_id is None:
         values["link_id"] = new_ids(links["link_id"], 1, "new link").iloc[0]

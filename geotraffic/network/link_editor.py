@@ -4,8 +4,8 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from geotraffic.core.columns import REVERSE
 from geotraffic.network.arcs import Flags
-from geotraffic.network.columns import REVERSE
 from geotraffic.network.directions import floats_in
 from geotraffic.network.network import Network
 from geotraffic.network.topology import topology_of

@@ -6,11 +6,11 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from geotraffic.core.columns import REVERSE
 from geotraffic.core.ids import as_labels, positions
 from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.settings import KILOMETRES_AN_HOUR, RoadType, Settings
 from geotraffic.core.wording import counted, listed
-from geotraffic.network.columns import REVERSE
 from geotraffic.network.directions import has_side, side_values
 
 ANY_TYPE = "default"

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from geotraffic.core.columns import NUMBERS, column_of, variants
 from geotraffic.core.errors import InputError
 from geotraffic.core.wording import counted, listed
-from geotraffic.network.columns import NUMBERS, variants
 
 
 def validate_links(links: pd.DataFrame, classes: Iterable[str], source: str) -> None:
@@ -21,7 +21,7 @@ def validate_links(links: pd.DataFrame, classes: Iterable[str], source: str) -> 
     for column, plain in variants(classes).items():
         if column in present and plain in NUMBERS:
             values = links[column].to_numpy(np.float64, na_value=np.nan)
-            if plain == "given_reliability" and (outside := (values < 0) | (values > 1)).any():
+            if column_of(plain).type == "chance" and (outside := (values < 0) | (values > 1)).any():
                 raise InputError(
                     f"{source}: {column} is outside 0 to 1 {where(links, outside)}. "
                     "It is a chance: write 90% as 0.9."

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from geotraffic.core.columns import LINK_FLAGS, REVERSE
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
 from geotraffic.core.notices import Notice
 from geotraffic.core.wording import listed
-from geotraffic.network.columns import LINK_FLAGS, REVERSE
 from geotraffic.network.validation import where
 
 BOTH, FORWARD, BACKWARD = 0, 1, -1

@@ -2,52 +2,35 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from geotraffic.core.columns import column_of
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels, positions
-from geotraffic.core.settings import KILOMETRES, KILOMETRES_AN_HOUR, MINUTES, Units
+from geotraffic.core.settings import Units
 from geotraffic.io.study.spellings import standard_spelling
 from geotraffic.io.tables.cells import cells_named, flags, numbers
-from geotraffic.network.columns import FLAGS, LABELS, LINK_FLAGS, NUMBERS
 
-_UNITS: dict[str, tuple[str, Mapping[Any, float]]] = {
-    "length": ("length", KILOMETRES),
-    "speed": ("speed", KILOMETRES_AN_HOUR),
-    "free_flow_time": ("time", MINUTES),
-}
 _QUANTITY = re.compile(r"(-?[0-9]+(?:[.,][0-9]+)?)\s*([^\W\d]+(?:/[^\W\d]+)?)")
-
-
-def kind_of(name: str) -> str:
-    """The plain column behind one of our names: `reverse_truck_toll` is a `toll`."""
-    if name in (*LABELS, *LINK_FLAGS):
-        return name
-    known = sorted((*NUMBERS, *FLAGS, "banned", "modes"), key=len, reverse=True)
-    return next((kind for kind in known if name == kind or name.endswith(f"_{kind}")), name)
 
 
 def converted(
     cells: pd.Series, name: str, units: Units, source: str, decimal_comma: bool = False
 ) -> pd.Series:
     """The cells as our column `name` holds them."""
-    kind = kind_of(name)
-    if kind in (*LABELS, "road_type"):
+    column = column_of(name)
+    if column.type in ("id", "code"):
         return as_labels(cells)
-    if kind in (*FLAGS, *LINK_FLAGS, "banned"):
+    if column.type == "flag":
         return cells if cells.dtype == bool else flags(cells, source=source)
-    if kind not in NUMBERS:
+    if column.type == "text":
         return cells
-    if kind.removeprefix("max_") not in _UNITS:
-        return numbers(cells, source=source, decimal_comma=decimal_comma)
-    quantity, factors = _UNITS[kind.removeprefix("max_")]
-    factor = factors.get(getattr(units, quantity), 1.0)
-    if cells.dtype.kind != "O":
-        return numbers(cells, source=source) * factor
-    own = _with_own_units(cells, factors, source)
+    factor = column.factor(units)
+    if not column.quantity or cells.dtype.kind != "O":
+        return numbers(cells, source=source, decimal_comma=decimal_comma) * factor
+    own = _with_own_units(cells, column.factors, source)
     return own.fillna(
         numbers(cells.mask(own.notna()), source=source, decimal_comma=decimal_comma) * factor
     )

@@ -9,6 +9,7 @@ import shapely
 from pyproj import CRS
 from scipy.spatial import KDTree
 
+from geotraffic.core.columns import variants
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels, positions
 from geotraffic.core.notices import NOTE, Notice
@@ -19,7 +20,6 @@ from geotraffic.io.tables.columns import find_column, first_column
 from geotraffic.io.tables.table import Table
 from geotraffic.network.appending import CONNECTOR_SPEED, with_centroid_links
 from geotraffic.network.classes import STANDARD_CLASSES
-from geotraffic.network.columns import variants
 from geotraffic.network.lengths import with_measured_lengths
 from geotraffic.network.measuring import flat_crs, flattened
 from geotraffic.network.shapes import line_ends, tidy_lines

@@ -5,24 +5,30 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 
+from geotraffic.core.columns import BY_DIRECTION, LINK_COLUMNS, REVERSE, VARYING
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import NOTE, Notice
+from geotraffic.core.short_names import SHAPEFILE_NAME_LENGTH, long_names
 from geotraffic.core.wording import listed, suggestion
-from geotraffic.formats.short_names import SHAPEFILE_NAME_LENGTH, long_names
 from geotraffic.io.tables.columns import find_column, plain
 from geotraffic.network.classes import CLASS_ALIASES
-from geotraffic.network.columns import LINK_FLAGS, REVERSE, VARYING
-from geotraffic.readers.field_names import (
-    FORWARD_FORMS,
-    OTHER_NAMES,
-    PAIRED_NAMES,
-    REVERSE_FORMS,
-    UNIT_NAMES,
-)
 
 Candidates = dict[str, list[tuple[int, str]]]  # by our name: each column, after its rank
-# The last two are turned into `allowed` columns once they are read.
-BY_DIRECTION = (*VARYING, "banned", "modes")
+
+FORWARD_FORMS = ("{}", "ab_{}", "{}_ab")
+REVERSE_FORMS = ("reverse_{}", "ba_{}", "{}_ba", "r_{}")
+# Other tools' names that mean something only as a pair.
+END_PAIRS = (
+    ("a", "b"),
+    ("from", "to"),
+    ("source", "target"),
+    ("tail", "head"),
+    ("u", "v"),
+    ("i", "j"),
+)
+_PAIRED_NAMES = dict.fromkeys(END_PAIRS, ("from_node", "to_node")) | {
+    ("b", "power"): ("alpha", "beta")
+}
 _DIRECTIONS = ("two_way", "direction", "one_way", "directed")
 # The columns that would outrank each of these.
 _RIVALS = {
@@ -109,15 +115,16 @@ def _spellings(classes: tuple[str, ...]) -> _Spellings:
 def _written_forms(classes: Sequence[str]) -> Iterator[tuple[str, str]]:
     """Pairs of a written name and ours."""
     owners = {name: name for name in classes} | CLASS_ALIASES
-    names = [(ours, ours) for ours in dict.fromkeys([*OTHER_NAMES, *LINK_FLAGS, *BY_DIRECTION])]
+    names = [(own.name, own.name) for own in LINK_COLUMNS]
     names += [
-        (form.format(written, column), f"{owner}_{column}")
+        (form.format(written, own.name), f"{owner}_{own.name}")
         for form in ("{0}_{1}", "{1}_{0}")
         for written, owner in owners.items()
-        for column in (*VARYING, "banned")
+        for own in LINK_COLUMNS
+        if own.varies
     ]
-    names += [(written, ours) for written, (ours, _) in UNIT_NAMES.items()]
-    names += [(written, ours) for ours, text in OTHER_NAMES.items() for written in text.split()]
+    names += [(written, own.name) for own in LINK_COLUMNS for written in own.unit_names]
+    names += [(written, own.name) for own in LINK_COLUMNS for written in own.other_names.split()]
     for forms, side in ((FORWARD_FORMS, ""), (REVERSE_FORMS, REVERSE)):
         for form in forms:
             for written, ours in names:
@@ -202,7 +209,7 @@ def _yield_to_choices(
 
 
 def _add_pairs(columns: Sequence[str], fields: dict[str, str], candidates: Candidates) -> None:
-    for written, ours in PAIRED_NAMES.items():
+    for written, ours in _PAIRED_NAMES.items():
         found = [find_column(name, columns) for name in written]
         if None in found:
             continue

@@ -7,6 +7,16 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from geotraffic.core.columns import (
+    LABELS,
+    LINK_COLUMNS,
+    LINK_FLAGS,
+    NUMBERS,
+    REVERSE,
+    TEXTS,
+    column_of,
+    variants,
+)
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
 from geotraffic.core.settings import Settings, Units
@@ -14,13 +24,11 @@ from geotraffic.core.wording import listed, suggestion
 from geotraffic.io.tables.cells import typed
 from geotraffic.io.tables.columns import plain
 from geotraffic.network.classes import STANDARD_CLASSES
-from geotraffic.network.columns import LABELS, LINK_FLAGS, NUMBERS, REVERSE, TEXTS, variants
 from geotraffic.network.directions import has_side, with_flags_filled
 from geotraffic.network.lengths import checked_unit, measured_lengths
 from geotraffic.readers.access_columns import unused_rules, with_bans, with_two_way
-from geotraffic.readers.cells import converted, kind_of, mapped
-from geotraffic.readers.field_names import FORWARD_FORMS, REVERSE_FORMS, UNIT_NAMES
-from geotraffic.readers.fields import match_fields
+from geotraffic.readers.cells import converted, mapped
+from geotraffic.readers.fields import FORWARD_FORMS, REVERSE_FORMS, match_fields
 from geotraffic.readers.modes import with_modes
 from geotraffic.readers.source import Source
 
@@ -50,7 +58,7 @@ def understand(source: Source, study: Settings) -> Understood:
     meanings = _meanings(study.values, fields)
     cells = {
         name: mapped(table[column], meanings[name])
-        if name in meanings and kind_of(name) != "modes"
+        if name in meanings and column_of(name).name != "modes"
         else table[column]
         for name, column in fields.items()
     }
@@ -140,15 +148,15 @@ def _with_gmns_capacity(fields: dict[str, str], study: Settings) -> list[Notice]
 def _stated_units(source: Source, fields: Mapping[str, str], study: Settings) -> Units:
     """The study's units, else those in the columns' names, else the file's own."""
     by_name = {
-        plain(form.format(name)): unit
-        for name, (_, unit) in UNIT_NAMES.items()
+        plain(form.format(name)): {column.quantity: unit}
+        for column in LINK_COLUMNS
+        for name, unit in column.unit_names.items()
         for form in (*FORWARD_FORMS, *REVERSE_FORMS)
     }
-    stated = [source.units, *(by_name.get(plain(name), Units()) for name in fields.values())]
-    merged: dict[str, Any] = {}
-    for units in (*stated, study.units):
-        merged |= units.model_dump(exclude_none=True)
-    return Units(**merged)
+    merged: dict[Any, Any] = source.units.model_dump(exclude_none=True)
+    for name in fields.values():
+        merged |= by_name.get(plain(name), {})
+    return Units(**merged | study.units.model_dump(exclude_none=True))
 
 
 def _meanings(
@@ -178,7 +186,7 @@ def _one_sided(links: pd.DataFrame, fields: Mapping[str, str]) -> list[Notice]:
     warnings = []
     for name, column in fields.items():
         forward = name.removeprefix(REVERSE)
-        if name in (forward, column) or kind_of(name) not in NUMBERS or forward not in links:
+        if name in (forward, column) or column_of(name).name not in NUMBERS or forward not in links:
             continue
         count = np.sum(has_side(links, REVERSE) & links[name].isna() & links[forward].notna())
         if count:

@@ -5,10 +5,10 @@ from collections.abc import Collection, Mapping, Sequence
 
 import pandas as pd
 
+from geotraffic.core.columns import REVERSE
 from geotraffic.core.notices import Notice
 from geotraffic.core.wording import listed
 from geotraffic.network.classes import class_name
-from geotraffic.network.columns import REVERSE
 
 EVERYONE = {"all", "any", "motor_vehicle", "motorvehicle", "vehicle", "vehicles"}
 PLAIN_CARS = {"car", "sov", "drive"}

@@ -5,16 +5,16 @@ from collections.abc import Mapping
 import geopandas as gpd
 import pandas as pd
 
+from geotraffic.core.columns import LABELS, LINK_FLAGS, REVERSE, TEXTS, VARYING, column_of, variants
 from geotraffic.core.notices import Notice
 from geotraffic.core.settings import Settings, Units
-from geotraffic.formats.short_names import long_names
+from geotraffic.core.short_names import long_names
 from geotraffic.io.tables.cells import typed
 from geotraffic.io.tables.columns import plain
 from geotraffic.io.tables.table import Table
 from geotraffic.network.classes import STANDARD_CLASSES
-from geotraffic.network.columns import LABELS, LINK_FLAGS, REVERSE, TEXTS, VARYING, variants
 from geotraffic.readers.access_columns import unused_rules, with_bans
-from geotraffic.readers.cells import converted, kind_of, mapped
+from geotraffic.readers.cells import converted, mapped
 from geotraffic.readers.fields import match_fields
 from geotraffic.readers.saved_layers import Metadata
 
@@ -35,7 +35,7 @@ def with_our_columns(
 
     fields = {name: name for name in links if name in ours}
     found, warnings = match_fields(added, {}, classes, layer.name)
-    found = {name: column for name, column in found.items() if kind_of(name) in _ADDABLE}
+    found = {name: column for name, column in found.items() if column_of(name).name in _ADDABLE}
     fields |= {
         name: column for name, column in found.items() if name == column or name not in links
     }

@@ -7,6 +7,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from geotraffic.core.columns import LABELS
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
 from geotraffic.core.notices import Notice, notices_from
@@ -17,7 +18,6 @@ from geotraffic.io.tables.table import Table
 from geotraffic.io.turns import with_turns
 from geotraffic.network.building import completed
 from geotraffic.network.classes import STANDARD_CLASSES
-from geotraffic.network.columns import LABELS
 from geotraffic.network.directions import with_flags_filled
 from geotraffic.network.lengths import measured_lengths, with_measured_lengths
 from geotraffic.network.network import Network, Reading

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import geopandas as gpd
 import numpy as np
 
+from geotraffic.core.columns import VARYING
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.costs import Traffic, traffic_at
 from geotraffic.network.class_links import class_links
 from geotraffic.network.classes import STANDARD_CLASSES
-from geotraffic.network.columns import VARYING
 from geotraffic.network.directions import connector_flags
 from geotraffic.run.supply import Supply
 from geotraffic.run.trips import ClassDemand

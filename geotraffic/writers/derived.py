@@ -3,7 +3,7 @@
 import geopandas as gpd
 import numpy as np
 
-from geotraffic.network.columns import REVERSE
+from geotraffic.core.columns import REVERSE
 from geotraffic.network.derived import INGREDIENTS, with_derived
 
 

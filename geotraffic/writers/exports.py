@@ -8,8 +8,8 @@ import pandas as pd
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
+from geotraffic.core.short_names import short_names
 from geotraffic.core.wording import suggestion
-from geotraffic.formats.short_names import short_names
 from geotraffic.io.tables.own_csv import write_csv
 from geotraffic.maps.qgis import to_xml
 from geotraffic.maps.theme import Sheet

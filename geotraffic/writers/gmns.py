@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geotraffic.core.columns import REVERSE, VARYING
 from geotraffic.core.notices import Notice
 from geotraffic.formats.layout import NETWORK_VERSION
 from geotraffic.io.tables.own_csv import as_wkt, write_csv
 from geotraffic.network.class_links import class_links
 from geotraffic.network.classes import STANDARD_CLASSES
-from geotraffic.network.columns import REVERSE, VARYING
 from geotraffic.network.directions import directed_links, side_values
 from geotraffic.network.network import Network
 from geotraffic.network.turns import complete_turns

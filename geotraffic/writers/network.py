@@ -10,6 +10,7 @@ import pandas as pd
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
+from geotraffic.core.short_names import short_names
 from geotraffic.formats.layout import (
     METADATA_TABLE,
     NETWORK_SUFFIXES,
@@ -20,7 +21,6 @@ from geotraffic.formats.layout import (
     nodes_file,
     turns_file,
 )
-from geotraffic.formats.short_names import short_names
 from geotraffic.io.folder import staged
 from geotraffic.io.tables.column_types import type_of
 from geotraffic.io.tables.own_csv import as_wkt, write_csv

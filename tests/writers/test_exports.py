@@ -7,7 +7,7 @@ import pytest
 import shapely
 
 import geotraffic as gt
-from geotraffic.formats.short_names import fixed_names, long_names, short_names
+from geotraffic.core.short_names import fixed_names, long_names, short_names
 from geotraffic.writers.exports import check_formats
 from geotraffic.writers.layers import write_shapefile
 from tests.support.browser import open_map

@@ -10,8 +10,8 @@ from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
 from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.settings import Settings, ZoneSettings
+from geotraffic.core.short_names import SHAPEFILE_NAME_LENGTH
 from geotraffic.core.wording import counted, listed, suggestion
-from geotraffic.formats.short_names import SHAPEFILE_NAME_LENGTH
 from geotraffic.io.demand.columns import (
     class_column,
     class_of,

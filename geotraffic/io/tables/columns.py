@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
-from geotraffic.formats.short_names import SHAPEFILE_NAME_LENGTH
+from geotraffic.core.short_names import SHAPEFILE_NAME_LENGTH
 from geotraffic.network.classes import class_name
 
 

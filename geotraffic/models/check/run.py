@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import geopandas as gpd
 import pandas as pd
 
+from geotraffic.core.columns import ASSUMABLE, LABELS, LINK_FLAGS, TEXTS, variants
 from geotraffic.core.notices import Notice, notice_fields, warn_of
 from geotraffic.core.settings import KILOMETRES_AN_HOUR, MapSettings, Settings
 from geotraffic.core.wording import counted
@@ -18,7 +19,6 @@ from geotraffic.io.study.starter import starter_study
 from geotraffic.io.tables.own_csv import write_csv
 from geotraffic.models.check.headlines import check_headlines
 from geotraffic.network.classes import STANDARD_CLASSES, VehicleClass
-from geotraffic.network.columns import LABELS, LINK_FLAGS, TEXTS, variants
 from geotraffic.network.directions import directed_links
 from geotraffic.network.gateways import find_gateways
 from geotraffic.network.layout import Layout, lay_out
@@ -34,8 +34,6 @@ from geotraffic.writers.exports import check_formats
 
 if TYPE_CHECKING:
     from geotraffic.maps.theme import Sheet
-
-ASSUMABLE = ("speed", "lanes", "capacity_per_lane", "capacity", "alpha", "beta")
 
 
 @dataclass(eq=False, repr=False)
