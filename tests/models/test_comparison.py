@@ -93,6 +93,30 @@ def test_noise_takes_factors_background_and_the_period():
         gt.compare(run(), run(), config={"compare": {"noise": {"cars_for_one": {"truk": 2}}}})
 
 
+def test_noise_counts_plain_background_as_cars_and_a_class_as_the_one_it_is_like():
+    study = {"classes": {"tanker": {"like": "truck"}}}
+    trips = TRIPS.rename(columns={"truck": "tanker"})
+    found = gt.compare(roads(background=[25, 0, 0]), trips, scenario=BAN, config=study)
+    expected = 10 * np.log10((100 + 2 * 25) / (100 + 10 * 10 + 2 * 25))
+    assert found.links["noise_change"][0] == pytest.approx(expected)
+
+
+def test_gains_and_losses_weigh_each_pair_by_its_mean_trips():
+    trips = pd.DataFrame({"origin": [1, 1, 2], "destination": [3, 2, 3], "car": [10.0, 20, 50]})
+    after = run(roads(free_flow_time=[1, 4.5, 2.5], two_way=False), trips.assign(car=[50, 20, 50]))
+    gains = of_class(gt.compare(run(trips=trips), after), "car")["gains"]
+    # 30 trips gain a minute, 20 lose two, and 50 are as they were.
+    expected = {
+        "gain_share": 0.3,
+        "loss_share": 0.2,
+        "same_share": 0.5,
+        "mean_minutes_gained": 1,
+        "mean_minutes_lost": 2,
+        "mean_minutes_change": 0.1,
+    }
+    assert {name: gains[name] for name in expected} == pytest.approx(expected)
+
+
 def test_a_toll_brings_revenue_and_costs_minutes():
     found = gt.compare(run(), run(roads(truck_toll=[2, 0, 0])))
     assert of_class(found, "truck")["toll_revenue"]["change"] == 20
@@ -126,8 +150,9 @@ def test_the_solvers_noise_is_not_coloured():
     before = run()
     links = before.links.assign(car_flow=before.links["car_flow"] + 0.01)
     after = replace(before, links=links, summary=before.summary | {"relative_gap": 1e-6})
-    sheet = gt.compare(before, after)._sheet()
-    assert ONLY_NOISE in sheet.notes and sheet.main.data.empty
+    found = gt.compare(before, after)
+    assert ONLY_NOISE in found._sheet().notes and found._sheet().main.data.empty
+    assert not found.links["noise_change"].any()
 
 
 def test_links_match_in_any_order_and_system_and_new_ones_are_marked():
@@ -172,6 +197,16 @@ def test_zones_cut_lines_and_share_a_border():
     assert by_zone(links, zones, km)["truck_km_before"].tolist() == pytest.approx([13, 23, 11])
     points = zones.set_geometry(shapely.points([(0.9, 1), (2, 1)]))
     assert by_zone(links, points, km)["truck_km_before"].tolist() == [6, 40, 1]
+
+
+def test_trucks_on_connectors_add_no_km():
+    places = shapely.points([(X - 300, Y), (X + 2300, Y)])
+    zones = gpd.GeoDataFrame({"zone_id": ["a", "b"]}, geometry=places, crs=CRS)
+    trips = TRIPS.assign(origin="a", destination="b")
+    study = STUDY | {"zones": {"connectors": 1}}
+    found = gt.compare(roads(), trips, zones=zones, scenario=BAN, config=study)
+    sums = found.tables["truck_km_by_zone"][["truck_km_before", "truck_km_after"]].sum()
+    assert sums.tolist() == pytest.approx([10 * 2, 10 * 4])
 
 
 def test_it_saves_reads_back_and_spares_its_inputs(ban, tmp_path):

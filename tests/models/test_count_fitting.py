@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import minimize
 
 import geotraffic as gt
 from tests.support.command import ROOT
@@ -44,6 +45,21 @@ def test_the_fit_measures_match_a_calculation_by_hand():
     assert fit["rmse_percent"] == pytest.approx(100 * (40_900 / 3) ** 0.5 / 410)
     assert result.tables["count_errors"]["geh"].tolist() == pytest.approx([2.7975, 0, 7.0711], 1e-4)
     assert fit["geh_under_5"] == pytest.approx(2 / 3)
+
+
+def test_the_fit_measures_allow_for_the_period_background_traffic_and_empty_links():
+    links = table((1, 2, 1), (2, 3, 1), (3, 4, 1), car_background=[0, 50, 0])
+    counts = pd.DataFrame({"link_id": [1, 2, 3], "count": [80, 500, 36]})
+    given = {"counts": counts, "table": "observed", "config": {"demand": {"period_hours": 2}}}
+    result = gt.distribute(links, trips((1, 2, 120), (2, 3, 200)), gamma=0.1, **given)
+    errors, fit = result.tables["count_errors"], result.summary["distribution"]["counts"]["model"]
+    assert errors["model"].tolist() == pytest.approx([120, 200 + 2 * 50, 0])
+    assert errors["error"].tolist() == pytest.approx([40, -200, -36])
+    assert errors["error_share"].tolist() == pytest.approx([0.5, -0.4, -1])
+    # GEH is of hourly flows: 60 against 40, 150 against 250, and 0 against 18.
+    assert errors["geh"].tolist() == pytest.approx([8**0.5, 50**0.5, 6])
+    assert fit["mean_geh"] == pytest.approx((8**0.5 + 50**0.5 + 6) / 3)
+    assert fit["chi_squared_per_n"] == pytest.approx((40**2 / 120 + 200**2 / 300) / 2)
 
 
 def test_the_comparison_has_the_four_methods_and_agrees_with_separate_runs():
@@ -103,6 +119,30 @@ def test_adjustment_moves_towards_the_true_table_and_stays_near_when_told_to():
     assert result.od["trips_before"].tolist() == start["car"].tolist()
     held = gt.distribute(grid(), start, config={"distribution": {"table_error": 0.001}}, **given)
     assert held.od["trips"].to_numpy() == pytest.approx(start["car"].to_numpy(), rel=0.01)
+
+
+def test_the_adjusted_table_is_the_likeliest():
+    start, counted = np.array([100.0, 300.0]), np.array([400.0, 200.0])
+    # Both pairs have the table's factor, of variance 2², and three more factors each.
+    precision = np.linalg.inv(0.1**2 * (2**2 + 3 * np.eye(2)))
+
+    def minus_log_posterior(log_factors):
+        flow, count = (
+            own / counted.mean() + 0.05 for own in (start * np.exp(log_factors), counted)
+        )
+        poisson = np.mean(flow - count * np.log(flow))  # one road's counts weigh as one
+        return poisson / 0.2**2 + log_factors @ precision @ log_factors / 2
+
+    likeliest = start * np.exp(minimize(minus_log_posterior, [0, 0]).x)
+    result = gt.distribute(
+        table((1, 2, 1), two_way=True),
+        trips((1, 2, start[0]), (2, 1, start[1])),
+        counts=pd.DataFrame({"link_id": 1, "direction": [1, -1], "count": counted}),
+        table="observed",
+        adjust="counts",
+        config={"distribution": {"gamma": 0.1, "table_error": 0.1, "count_error": 0.2}},
+    )
+    assert result.od["trips"].to_numpy() == pytest.approx(likeliest, rel=1e-3)
 
 
 def test_a_held_out_figure_owes_nothing_to_its_own_road():

@@ -209,6 +209,13 @@ def test_intrazonal_trips_are_left_out_unless_they_have_a_cost():
         assert matrix(result, column="cost").loc[1, 1] == cost
 
 
+def test_the_nearest_zone_is_the_nearest_in_either_direction():
+    observed = trips((1, 1, 50), (1, 2, 30), (2, 1, 20), (2, 2, 40))
+    config = {"distribution": {"intrazonal_cost": "nearest"}}
+    result = gt.distribute(table((1, 2, 1), (2, 1, 3)), observed, gamma=0.5, config=config)
+    assert np.diag(matrix(result, column="cost")).tolist() == [0.5, 0.5]
+
+
 def test_rates_and_gateways_make_the_trip_ends():
     zones = pd.DataFrame({"TAZ": [1101, 1202, 1303], "homes": [100, 50, 80], "jobs": [20, 30, 20]})
     work = {"origins": {"homes": 2}, "destinations": {"jobs": 1}, "both_ways": True, "gamma": 0.1}
@@ -221,6 +228,46 @@ def test_rates_and_gateways_make_the_trip_ends():
     inside = table.loc[zones["TAZ"], zones["TAZ"]].to_numpy()
     assert inside == pytest.approx(inside.T)
     assert inside.sum(axis=1) == pytest.approx(zones["homes"] + zones["jobs"] * 230 / 70)
+
+
+def test_gateway_trips_pass_through_or_end_inside_at_the_weakest_decay():
+    zones = pd.DataFrame({"zone_id": [1101, 1303], "homes": [90, 10], "jobs": [50, 50]})
+    rates = {"origins": {"homes": 1}, "destinations": {"jobs": 1}}
+    settings = {
+        "intrazonal_cost": 1,
+        "purposes": {"work": rates | {"gamma": 0.1}, "shop": rates | {"gamma": 0.6}},
+        "gateways": {
+            1000: {"entering": 100, "leaving": 40, "through": 0.5},
+            1404: {"entering": 60, "leaving": 200, "through": 0.25},
+        },
+    }
+    result = gt.distribute(grid(), trip_ends=zones, config={"distribution": settings})
+    found, gates, inside = matrix(result), [1000, 1404], [1101, 1303]
+    # Each way, the lesser of what would enter at one gateway and leave at the other.
+    assert (found.loc[1000, 1404], found.loc[1404, 1000]) == pytest.approx((50, 15))
+    inward, outward = found.loc[gates, inside], found.loc[inside, gates]
+    assert inward.sum(axis=1).tolist() == pytest.approx([100 - 50, 60 - 15])
+    assert outward.sum().tolist() == pytest.approx([40 - 15, 200 - 50])
+    # The zones have 90 + 50 and 10 + 50 of the 200 trip ends.
+    assert inward.sum().tolist() == pytest.approx([0.7 * 95, 0.3 * 95])
+    (a, b), (c, d) = (
+        np.log(inward).to_numpy()
+        + 0.1 * matrix(result, column="cost").loc[gates, inside].to_numpy()
+    )
+    assert a + d == pytest.approx(b + c)
+
+
+def test_the_truck_share_and_the_scale_apply_to_trip_ends_and_gateways_alike():
+    config = {
+        "demand": {"truck_share": 0.25, "scale": 0.2},
+        "distribution": {"gateways": {1002: {"entering": 400}}},
+    }
+    result = gt.distribute(grid(), trip_ends=ENDS, gamma=0.1, config=config)
+    for name, factor in (("car", 0.15), ("truck", 0.05)):
+        found = matrix(result, name)
+        leaving = found.loc[CORNERS, CORNERS].sum(axis=1)
+        assert leaving.tolist() == pytest.approx((factor * ENDS["origins"]).tolist())
+        assert found.loc[1002].sum() == pytest.approx(factor * 400)
 
 
 @pytest.mark.parametrize(

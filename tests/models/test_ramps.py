@@ -62,11 +62,8 @@ def test_the_reference_tolls_and_the_spacing_for_each(level, tolls, ramps):
     assert result.summary["ramps"]["spacing_km_for_toll"] == pytest.approx(2, abs=0.002)
 
 
-@given(seed=st.integers(0, 10**6))
-def test_exact_flows_agree_with_enumerating_trips(seed):
-    random = np.random.default_rng(seed)
-    spacing, toll, fast, slow = random.uniform([0.5, 0, 60, 15], [5, 6, 110, 50])
-    law = [stats.expon(scale=8), stats.gamma(3, scale=3), stats.uniform(1, 20)][seed % 3]
+def enumerated(spacing, toll, fast, slow, law, density):
+    """By trying each trip's every way: the three flows, each type's share, and the street's own."""
     start = spacing * (np.arange(250)[:, None] + 0.5) / 250
     length = law.ppf((np.arange(2000) + 0.5) / 2000)
     end, zero = start + length, np.zeros((250, 2000))
@@ -79,14 +76,54 @@ def test_exact_flows_agree_with_enumerating_trips(seed):
     street, expressway = np.swapaxes(ways, 0, 1)
     best = np.argmin(street / slow + expressway / fast + toll / 60 * (expressway > 0), axis=0)[None]
     street, expressway = (np.take_along_axis(km, best, 0) for km in (street, expressway))
-    expected = 100 * np.array([expressway.mean(), street.mean(), spacing * (best > 0).mean()])
-    assert flows(spacing, toll, fast, slow, law, 100) == pytest.approx(expected, rel=0.004, abs=0.3)
+    found = density * np.array([expressway.mean(), street.mean(), spacing * (best > 0).mean()])
+    types = ["street_only", "back_to_entry", "back_at_both", "direct", "back_from_exit"]
+    shares = {f"share_{name}": (best == way).mean() for way, name in enumerate(types)}
+    return found, shares, density * np.mean(length * (best == 0))
+
+
+@given(seed=st.integers(0, 10**6))
+def test_exact_flows_agree_with_enumerating_trips(seed):
+    random = np.random.default_rng(seed)
+    law = [stats.expon(scale=8), stats.gamma(3, scale=3), stats.uniform(1, 20)][seed % 3]
+    setting = (*random.uniform([0.5, 0, 60, 15], [5, 6, 110, 50]), law, 100)
+    assert flows(*setting) == pytest.approx(enumerated(*setting)[0], rel=0.004, abs=0.3)
+
+
+def test_trips_past_hundreds_of_ramps_agree_with_enumerating():
+    setting = (0.05, 0, 80, 40, stats.uniform(30, 20), 100)
+    assert flows(*setting) == pytest.approx(enumerated(*setting)[0], rel=0.004)
+
+
+def test_an_endless_corridors_trip_types_and_street_peaks():
+    row = frontier(demand_level=1.4, spacings_km=[3]).iloc[0]
+    toll, fast, slow = row[["toll_minutes", "expressway_speed", "street_speed"]]
+    law, density = stats.expon(scale=10), 1.4 * 2000 / 10
+    (_, _, ramp), shares, street_only = enumerated(3, toll, fast, slow, law, density)
+    assert row[list(shares)].to_dict() == pytest.approx(shares, abs=1e-3)
+    # Beside a ramp, the street has the ramp's traffic and the trips that never leave it.
+    assert row["exact_street_peak_flow"] == pytest.approx(street_only + ramp, rel=0.004)
+    shortest = (1 + slow / fast) * 3 / 2 + slow * toll / 60 / (1 - slow / fast)
+    street_only = density * law.expect(ub=shortest)
+    assert row["street_peak_flow"] == pytest.approx(street_only + row["ramp_flow"])
+
+
+def test_an_endless_corridor_gets_the_widest_spacing_that_ramps_and_street_can_bear():
+    corridor = {"demand_level": 1.4, "spacings_km": [1, 2, 3, 4]}
+    design = gt.place_ramps(config={"corridor": corridor}).summary["ramps"]
+    assert design["recommended"]["spacing_km"] == 3
+    # The street takes the 800 that the expressway cannot, and more as ramps are further apart.
+    narrow = frontier(demand_level=1.4, spacings_km=[1, 4], street_capacity=860)
+    assert narrow["street_flow"][0] < 860 < narrow["street_flow"][1]
+    assert narrow["over_capacity"].fillna("").tolist() == ["", "street"]
 
 
 def test_an_expressway_that_slows_to_the_streets_speed_never_fills():
     row = frontier(demand_level=1.3, street_speed=90, spacings_km=[0.5]).iloc[0]
     assert row["toll_minutes"] == 0
     assert row["expressway_flow"] < 2000
+    # Its users stay on it for the mean 10 km, which is 20 ramps.
+    assert row["ramp_flow"] == pytest.approx(row["expressway_flow"] / 20)
     assert row["expressway_speed"] == pytest.approx(
         50 * (1 + np.sqrt(1 - row["expressway_flow"] / 2000))
     )
@@ -186,7 +223,7 @@ def test_a_design_is_built_on_streets_and_tolled_just_enough(ladder):
         revenue = links[f"{name}_flow"][entering].sum() * toll * value_of_time / 60
         assert result.summary["totals"][name]["toll_revenue"] == pytest.approx(revenue)
     tried = result.tables["tolls_tried"]
-    assert tried.query("vc_ratio > 1.001")["toll_minutes"].max() == pytest.approx(toll, abs=0.05)
+    assert 0 < toll - tried.query("vc_ratio > 1.001")["toll_minutes"].max() <= 0.05
 
 
 def test_a_drawn_line_finds_the_same_corridor_and_inputs_can_be_overridden(ladder):
@@ -213,6 +250,19 @@ def test_a_drawn_line_finds_the_same_corridor_and_inputs_can_be_overridden(ladde
         "mean_trip_km": mean,
     }
     assert {name: measured[name] for name in expected} == pytest.approx(expected, rel=0.01)
+
+
+def test_the_measured_demand_and_capacities_are_for_one_hour(ladder):
+    config = {"demand": {"period_hours": 2, "scale": 2}}
+    result = gt.place_ramps(*ladder, corridor="M 1", spacing_km=10, config=config)
+    inputs = {name: own["value"] for name, own in result.summary["ramps"]["inputs"].items()}
+    assert inputs["expressway_capacity"] == pytest.approx(2000)
+    slip_roads = result.links.query("road_type == 'motorway_link' and lanes == 2")
+    assert inputs["ramp_capacity"] == pytest.approx(slip_roads["capacity"].iloc[0])
+    # Of the 20 km, the two in the middle are the busiest tenth, and their neighbours come next.
+    passing = (ladder[1].query(f"origin <= {km} < destination") for km in (8, 9))
+    low, high = (own["car"].sum() + 1.5 * own["truck"].sum() for own in passing)
+    assert low <= 2000 * inputs["demand_level"] <= 1.02 * high
 
 
 def test_trips_with_no_other_way_defeat_any_toll(ladder):
