@@ -18,8 +18,8 @@ import shapely
 
 import geotraffic as gt
 from benchmarks.harness import DATA, machine, print_header, print_row
-from geotraffic.maps.theme import Sheet
-from geotraffic.maps.web import write_html
+from geotraffic.render.theme import Sheet
+from geotraffic.render.web.page import write_html
 from tests.support.browser import open_map
 
 RUNS = 3

@@ -10,11 +10,10 @@ from PIL import Image
 
 import geotraffic as gt
 from geotraffic.cli.demo import run_models
-from geotraffic.maps.qgis import to_xml
+from geotraffic.io.gis.qgis import GEOPACKAGE, layer_style, write_project
+from geotraffic.render.qgis.style import to_xml
 from geotraffic.run.result import Result
 from geotraffic.writers.geopackage import write_geopackage
-from geotraffic.writers.qgis_project import GEOPACKAGE, write_project
-from geotraffic.writers.styles import layer_style
 
 HERE = Path(__file__).parent
 RENAMED = {"comparison": "compare"}

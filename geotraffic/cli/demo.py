@@ -9,7 +9,8 @@ import geotraffic as gt
 from geotraffic.cli import options
 from geotraffic.cli.printing import print_warnings, showing_progress
 from geotraffic.cli.settings import check_output
-from geotraffic.reports.index import Card, index_html
+from geotraffic.render.report.content import Card
+from geotraffic.render.report.pages import index_html
 
 if TYPE_CHECKING:
     from geotraffic.run.result import Result

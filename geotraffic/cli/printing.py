@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from geotraffic.core.errors import GeotrafficWarning
-from geotraffic.reports.content import REPORT, Aside, Headlines, Table
+from geotraffic.render.report.content import REPORT, Aside, Headlines, Table
 
 FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
 SECONDS_BETWEEN_LINES = 3

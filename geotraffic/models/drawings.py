@@ -5,8 +5,6 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from geotraffic.core.settings import MapSettings
-from geotraffic.maps.assignment import assignment_sheet, period_named
-from geotraffic.maps.theme import Sheet
 from geotraffic.models.assignment.maps import select_link_sheet
 from geotraffic.models.bus_split.maps import bus_sheet, share_chart
 from geotraffic.models.comparison.maps import comparison_sheet
@@ -15,6 +13,8 @@ from geotraffic.models.distribution.maps import distribution_sheet
 from geotraffic.models.ramps.maps import corridor_chart, design_chart, ramps_sheet
 from geotraffic.models.reliability.charts import reliability_chart
 from geotraffic.models.reliability.maps import reliability_sheet
+from geotraffic.render.theme import Sheet
+from geotraffic.render.traffic import assignment_sheet, period_named
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

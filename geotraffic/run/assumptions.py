@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from geotraffic.network.classes import STANDARD_CLASSES
-from geotraffic.reports.content import Block, Placeholder, Table, shown
+from geotraffic.render.report.content import Block, Placeholder, Table, shown
 
 Record = Mapping[str, Any]
 Setting = tuple[str, str]

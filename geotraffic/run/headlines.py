@@ -3,7 +3,15 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from geotraffic.reports.content import Aside, Block, Headlines, KeyNumber, Section, Table, shown
+from geotraffic.render.report.content import (
+    Aside,
+    Block,
+    Headlines,
+    KeyNumber,
+    Section,
+    Table,
+    shown,
+)
 
 if TYPE_CHECKING:
     from geotraffic.run.result import Result

@@ -14,9 +14,9 @@ from geotraffic.demand.trip_ends import TripEnds
 from geotraffic.io.demand.reading import Demand, read_demand_table
 from geotraffic.io.demand.zones import read_zones
 from geotraffic.io.study.polygons import with_polygons_read
-from geotraffic.maps.basemaps import check_basemap
 from geotraffic.network.network import Network
 from geotraffic.readers.network import load_network, network_for
+from geotraffic.render.basemaps import check_basemap
 from geotraffic.run.case import COMPILING, Case, Inputs, open_case
 from geotraffic.run.result import Result
 from geotraffic.run.scenarios import scenario_names, with_scaled_demand

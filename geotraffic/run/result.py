@@ -13,8 +13,8 @@ import pandas as pd
 from geotraffic.core.notices import Notice, notice_fields, warn_of
 from geotraffic.io.folder import staged, write_summary
 from geotraffic.models.headlines.describing import convergence_of, headlines_of
-from geotraffic.reports.content import Headlines
-from geotraffic.reports.page import write_report
+from geotraffic.render.report.content import Headlines
+from geotraffic.render.report.pages import write_report
 from geotraffic.run.assumptions import assumptions_of
 from geotraffic.run.showing import Mapped
 from geotraffic.writers.exports import check_formats
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from geotraffic.engine.warm_start import Earlier
-    from geotraffic.maps.theme import Sheet
+    from geotraffic.render.theme import Sheet
 
 OWN_TABLES = ("links", "od", "zones", "convergence")
 
@@ -116,7 +116,7 @@ class Result(Mapped):
     def _extra_charts(self) -> dict[str, Callable[[], "Figure"]]:
         if (plot := convergence_of(self)) is None:
             return {}
-        from geotraffic.maps.charts import convergence_chart
+        from geotraffic.render.static.charts import convergence_chart
 
         return {"convergence": partial(convergence_chart, plot)}
 

@@ -12,14 +12,14 @@ import geopandas as gpd
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice, notices_from
 from geotraffic.core.wording import suggestion
-from geotraffic.reports.content import Headlines
-from geotraffic.reports.markup import notebook_html
+from geotraffic.render.report.content import Headlines
+from geotraffic.render.report.pages import notebook_html
 
 if TYPE_CHECKING:
     import folium
     from matplotlib.figure import Figure
 
-    from geotraffic.maps.theme import Sheet
+    from geotraffic.render.theme import Sheet
 
 
 class Reported(ABC):
@@ -51,7 +51,7 @@ class Mapped(Reported):
 
     def explore(self, *, basemap: str | None = None) -> "folium.Map":
         """An interactive map. `basemap` is "none", "osm", a tile provider's name or a URL."""
-        from geotraffic.maps.web import to_folium
+        from geotraffic.render.web.page import to_folium
 
         sheet = self._drawable_sheet()
         return to_folium(replace(sheet, basemap=basemap or sheet.basemap))
@@ -78,7 +78,7 @@ class Mapped(Reported):
     def _pictures(self, sheet: "Sheet | None") -> dict[str, Callable[[], "Figure"]]:
         if sheet is None:
             return self._charts()
-        from geotraffic.maps.picture import to_figure
+        from geotraffic.render.static.picture import to_figure
 
         sheets = {"map": sheet} | {view.name: sheet.seen_as(view) for view in sheet.views}
         return {name: partial(to_figure, own) for name, own in sheets.items()} | self._charts()
@@ -100,16 +100,16 @@ class Mapped(Reported):
         sheet = self._sheet() if self._has_geometry else None
         extras = {} if sheet is None else self._extra_charts()
         for name, draw in (self._pictures(sheet) | extras).items():
-            from geotraffic.maps.picture import write_png
+            from geotraffic.render.static.picture import write_png
 
             write_png(draw(), folder / f"{name}.png")
         if sheet is None:
             lacking = f"The network has no geometry, so no {' or '.join(formats)} was written."
             return [Notice("no_geometry", lacking)] if formats else []
-        from geotraffic.maps.web import write_html
+        from geotraffic.io.gis.qgis import write_project
+        from geotraffic.render.web.page import write_html
         from geotraffic.writers.exports import export_layers
         from geotraffic.writers.geopackage import write_geopackage
-        from geotraffic.writers.qgis_project import write_project
 
         write_geopackage(folder / "results.gpkg", sheet)
         write_project(folder / "project.qgz", sheet)

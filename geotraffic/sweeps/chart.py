@@ -13,9 +13,9 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator, ScalarFormatter
 
 from geotraffic.core.wording import counted
-from geotraffic.maps.charts import add_notes, tidy
-from geotraffic.maps.lettering import text_options, wrapped
-from geotraffic.maps.picture import DOTS_PER_INCH
+from geotraffic.render.static.charts import add_notes, tidy
+from geotraffic.render.static.picture import DOTS_PER_INCH
+from geotraffic.render.static.text import text_options, wrapped
 
 AXES = {
     "demand_level": "Demand, times the given",

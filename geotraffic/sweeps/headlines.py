@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from geotraffic.core.wording import counted
-from geotraffic.reports.content import Block, Headlines, Section, Table
+from geotraffic.render.report.content import Block, Headlines, Section, Table
 from geotraffic.sweeps.runs import Run
 
 MOST_ROWS = 40

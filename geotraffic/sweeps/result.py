@@ -14,8 +14,8 @@ from geotraffic.core.notices import Notice, notice_fields
 from geotraffic.core.wording import counted, listed, suggestion
 from geotraffic.io.folder import staged, write_summary
 from geotraffic.io.tables.own_csv import write_csv
-from geotraffic.reports.content import REPORT, Headlines
-from geotraffic.reports.page import write_report
+from geotraffic.render.report.content import REPORT, Headlines
+from geotraffic.render.report.pages import write_report
 from geotraffic.run.assumptions import common_settings, settings_table
 from geotraffic.run.showing import Reported
 from geotraffic.sweeps.headlines import sweep_headlines
@@ -86,7 +86,7 @@ class Sweep(Reported):
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the report, `sweep.csv`, `sweep.png` and `summary.json`. Return the folder."""
-        from geotraffic.maps.picture import write_png
+        from geotraffic.render.static.picture import write_png
 
         with staged(Path(folder), self._inputs, overwrite=overwrite) as staging:
             write_csv(self.table, staging / FILES[0])

@@ -10,12 +10,12 @@ from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
 from geotraffic.core.short_names import short_names
 from geotraffic.core.wording import suggestion
+from geotraffic.io.gis.qgis import layer_style
 from geotraffic.io.tables.own_csv import write_csv
-from geotraffic.maps.qgis import to_xml
-from geotraffic.maps.theme import Sheet
+from geotraffic.render.qgis.style import to_xml
+from geotraffic.render.theme import Sheet
 from geotraffic.writers.fields import field_names
 from geotraffic.writers.layers import LAYER_WRITERS
-from geotraffic.writers.styles import layer_style
 
 SUFFIXES = {"shapefile": ".shp", "geojson": ".geojson", "geoparquet": ".parquet"}
 _SPELLINGS = {

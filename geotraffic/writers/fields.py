@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 
 from geotraffic.io.tables.column_types import storable
-from geotraffic.maps.theme import Shape
+from geotraffic.render.theme import Shape
 
 GEOMETRY_TYPES = {"point": "Point", "line": "LineString", "polygon": "Polygon"}
 

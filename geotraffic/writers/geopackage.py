@@ -9,10 +9,10 @@ import geopandas as gpd
 import pandas as pd
 import pyogrio
 
-from geotraffic.maps.qgis import to_xml
-from geotraffic.maps.theme import Shape, Sheet
+from geotraffic.io.gis.qgis import layer_style
+from geotraffic.render.qgis.style import to_xml
+from geotraffic.render.theme import Shape, Sheet
 from geotraffic.writers.fields import field_names, free_name, layer_type, storable_fields
-from geotraffic.writers.styles import layer_style
 
 VERSION = "1.3"  # QGIS 3.22 warns about later ones
 

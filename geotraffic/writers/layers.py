@@ -12,8 +12,8 @@ import pyogrio
 from geotraffic.core.errors import GeotrafficError
 from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.wording import counted
-from geotraffic.maps.theme import Shape
 from geotraffic.network.measuring import is_on_earth
+from geotraffic.render.theme import Shape
 from geotraffic.writers.fields import free_name, layer_type, storable_fields
 
 LayerWriter = Callable[[gpd.GeoDataFrame, Path, Sequence[str], Shape], list[Notice]]

@@ -24,11 +24,11 @@ from geotraffic.formats.layout import (
 from geotraffic.io.folder import staged
 from geotraffic.io.tables.column_types import type_of
 from geotraffic.io.tables.own_csv import as_wkt, write_csv
-from geotraffic.maps.theme import Shape
 from geotraffic.network.derived import rederived
 from geotraffic.network.lengths import measured_lengths
 from geotraffic.network.network import Network
 from geotraffic.network.turns import complete_turns
+from geotraffic.render.theme import Shape
 from geotraffic.writers.derived import without_derived
 from geotraffic.writers.exports import format_name
 from geotraffic.writers.fields import attributes, field_names, storable_fields

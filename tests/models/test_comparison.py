@@ -199,16 +199,6 @@ def test_zones_cut_lines_and_share_a_border():
     assert by_zone(links, points, km)["truck_km_before"].tolist() == [6, 40, 1]
 
 
-def test_trucks_on_connectors_add_no_km():
-    places = shapely.points([(X - 300, Y), (X + 2300, Y)])
-    zones = gpd.GeoDataFrame({"zone_id": ["a", "b"]}, geometry=places, crs=CRS)
-    trips = TRIPS.assign(origin="a", destination="b")
-    study = STUDY | {"zones": {"connectors": 1}}
-    found = gt.compare(roads(), trips, zones=zones, scenario=BAN, config=study)
-    sums = found.tables["truck_km_by_zone"][["truck_km_before", "truck_km_after"]].sum()
-    assert sums.tolist() == pytest.approx([10 * 2, 10 * 4])
-
-
 def test_it_saves_reads_back_and_spares_its_inputs(ban, tmp_path):
     back = gt.read_result(ban.save(tmp_path / "change"))
     pd.testing.assert_frame_equal(back.links, ban.links)

@@ -11,10 +11,10 @@ import pytest
 import shapely
 from PIL import Image
 
-from geotraffic.maps.assignment import CONGESTION, NO_TRAFFIC, TOLL_COLOUR, TRUCK_SHARE
-from geotraffic.maps.theme import Categories, Layer, Proportional, Theme
+from geotraffic.render.theme import Categories, Layer, Proportional, Theme
+from geotraffic.render.traffic import CONGESTION, NO_TRAFFIC, TOLL_COLOUR, TRUCK_SHARE
 from geotraffic.writers.geopackage import write_geopackage
-from tests.maps.samples import (
+from tests.render.samples import (
     EASTBOUND_COLOUR,
     HOSTILE,
     WESTBOUND_COLOUR,

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from geotraffic.maps.roads import (
+from geotraffic.render.roads import (
     WHICH_LINK,
     band_of,
     hidden_layers,
@@ -10,7 +10,7 @@ from geotraffic.maps.roads import (
     pale_roads,
     stacked,
 )
-from geotraffic.maps.theme import Classes, Field, Sheet, Theme, View
+from geotraffic.render.theme import Classes, Field, Sheet, Theme, View
 
 PART_OF_ROAD = Classes(
     "selected_share",

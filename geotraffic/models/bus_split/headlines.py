@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from geotraffic.reports.content import Block, Headlines, KeyNumber, Section, Table, shown
+from geotraffic.render.report.content import Block, Headlines, KeyNumber, Section, Table, shown
 from geotraffic.run.headlines import with_traffic
 
 if TYPE_CHECKING:

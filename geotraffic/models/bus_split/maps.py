@@ -7,9 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
-from geotraffic.maps.charts import add_notes, tidy
-from geotraffic.maps.picture import DOTS_PER_INCH
-from geotraffic.maps.roads import (
+from geotraffic.render.roads import (
     WHICH_LINK,
     band_of,
     hidden_layers,
@@ -17,7 +15,9 @@ from geotraffic.maps.roads import (
     pale_roads,
     stacked,
 )
-from geotraffic.maps.theme import Classes, Field, Sheet, Swatch, View
+from geotraffic.render.static.charts import add_notes, tidy
+from geotraffic.render.static.picture import DOTS_PER_INCH
+from geotraffic.render.theme import Classes, Field, Sheet, Swatch, View
 
 # It darkens steadily, so it keeps its order in grey and to colour-blind readers.
 RAMP = ("#e3c567", "#9fcf8f", "#41b6c4", "#2c7fb8", "#253494", "#0b1540")

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from geotraffic.core.wording import listed
-from geotraffic.reports.content import Block, Headlines, Section, Table
+from geotraffic.render.report.content import Block, Headlines, Section, Table
 
 
 def check_headlines(summary: dict[str, Any]) -> Headlines:

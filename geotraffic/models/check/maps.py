@@ -6,8 +6,8 @@ import geopandas as gpd
 import shapely
 
 from geotraffic.core.settings import MapSettings
-from geotraffic.maps.roads import WHICH_LINK, pale_roads
-from geotraffic.maps.theme import Categories, Field, Layer, Sheet, Theme
+from geotraffic.render.roads import WHICH_LINK, pale_roads
+from geotraffic.render.theme import Categories, Field, Layer, Sheet, Theme
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#d55e00", "#0072b2", "#e69f00", "#000000", "#009e73", "#cc79a7")

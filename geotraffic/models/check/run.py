@@ -27,13 +27,13 @@ from geotraffic.network.problems import KINDS, MISSING_VALUE, find_problems
 from geotraffic.network.road_types import ANY_TYPE, usual_values
 from geotraffic.network.turn_paths import place_rules
 from geotraffic.network.turn_rules import class_rules, turn_report
-from geotraffic.reports.content import Headlines
-from geotraffic.reports.page import write_report
+from geotraffic.render.report.content import Headlines
+from geotraffic.render.report.pages import write_report
 from geotraffic.run.showing import Mapped
 from geotraffic.writers.exports import check_formats
 
 if TYPE_CHECKING:
-    from geotraffic.maps.theme import Sheet
+    from geotraffic.render.theme import Sheet
 
 
 @dataclass(eq=False, repr=False)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from geotraffic.core.wording import counted
-from geotraffic.reports.content import Block, Headlines, KeyNumber, Section, Table, shown
+from geotraffic.render.report.content import Block, Headlines, KeyNumber, Section, Table, shown
 from geotraffic.run.headlines import scenario_text
 
 if TYPE_CHECKING:

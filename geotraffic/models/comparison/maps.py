@@ -11,10 +11,16 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.core.settings import MapSettings
-from geotraffic.maps.assignment import is_polygon
-from geotraffic.maps.driving_side import detect_driving_side
-from geotraffic.maps.roads import DRAW_ORDER, WHICH_LINK, by_room, link_layer, pale_roads, stacked
-from geotraffic.maps.theme import (
+from geotraffic.render.roads import (
+    DRAW_ORDER,
+    WHICH_LINK,
+    by_room,
+    detect_driving_side,
+    link_layer,
+    pale_roads,
+    stacked,
+)
+from geotraffic.render.theme import (
     Categories,
     Classes,
     Field,
@@ -25,6 +31,7 @@ from geotraffic.maps.theme import (
     Theme,
     View,
 )
+from geotraffic.render.traffic import is_polygon
 
 # Blue against orange stays apart for colour-blind readers, and darker is always more.
 LESS, MORE = ("#0b4a94", "#3f8fcb", "#9cc9e6"), ("#f8bd7f", "#e8782a", "#a63603")

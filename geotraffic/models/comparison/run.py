@@ -11,7 +11,6 @@ from geotraffic.core.ids import positions
 from geotraffic.core.notices import Notice
 from geotraffic.core.settings import LOADING_METHODS, Settings
 from geotraffic.engine.arrays import Floats
-from geotraffic.maps.basemaps import check_basemap
 from geotraffic.models.comparison import truck_km
 from geotraffic.models.comparison.causes import link_edits
 from geotraffic.models.comparison.gains import gains_by, od_changes
@@ -24,6 +23,7 @@ from geotraffic.models.comparison.summary import (
     joint_summary,
     own_caveats,
 )
+from geotraffic.render.basemaps import check_basemap
 from geotraffic.run.result import Result
 
 

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from geotraffic.maps.charts import add_notes, tidy
-from geotraffic.maps.picture import DOTS_PER_INCH, FAINT_INK, INK
+from geotraffic.render.static.charts import add_notes, tidy
+from geotraffic.render.static.picture import DOTS_PER_INCH, FAINT_INK, INK
 
 MODEL_COLOUR, BAR_COLOUR = "#2f62a5", "#8fb4d9"
 MEASURES = (

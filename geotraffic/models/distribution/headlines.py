@@ -4,7 +4,14 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from geotraffic.reports.content import Headlines, KeyNumber, Placeholder, Section, Table, shown
+from geotraffic.render.report.content import (
+    Headlines,
+    KeyNumber,
+    Placeholder,
+    Section,
+    Table,
+    shown,
+)
 from geotraffic.run.headlines import with_traffic
 
 if TYPE_CHECKING:

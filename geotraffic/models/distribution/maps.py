@@ -8,8 +8,8 @@ import pandas as pd
 import shapely
 
 from geotraffic.core.ids import positions
-from geotraffic.maps.roads import hidden_layers, link_layer, pale_roads
-from geotraffic.maps.theme import Classes, Field, Layer, Proportional, Sheet, Swatch, Theme, View
+from geotraffic.render.roads import hidden_layers, link_layer, pale_roads
+from geotraffic.render.theme import Classes, Field, Layer, Proportional, Sheet, Swatch, Theme, View
 
 # Blue against red keeps its two sides apart for colour-blind readers.
 COUNT_ERROR = Classes(

@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING
 
-from geotraffic.maps.convergence import Convergence
 from geotraffic.models.bus_split import headlines as bus_split
 from geotraffic.models.comparison import headlines as comparison
 from geotraffic.models.distribution import headlines as distribution
 from geotraffic.models.ramps import headlines as ramps
 from geotraffic.models.reliability import headlines as reliability
-from geotraffic.reports.content import Headlines
+from geotraffic.render.convergence import Convergence
+from geotraffic.render.report.content import Headlines
 from geotraffic.run import headlines as traffic
 
 if TYPE_CHECKING:

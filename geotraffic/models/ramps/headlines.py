@@ -5,7 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from geotraffic.reports.content import Block, Headlines, KeyNumber, Placeholder, Section, Table
+from geotraffic.render.report.content import (
+    Block,
+    Headlines,
+    KeyNumber,
+    Placeholder,
+    Section,
+    Table,
+)
 from geotraffic.run.headlines import with_traffic
 
 if TYPE_CHECKING:

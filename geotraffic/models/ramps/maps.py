@@ -9,11 +9,11 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from geotraffic.maps.assignment import CONGESTION, NO_CAPACITY
-from geotraffic.maps.charts import add_notes, tidy
-from geotraffic.maps.picture import DOTS_PER_INCH
-from geotraffic.maps.roads import WHICH_LINK, hidden_layers, link_layer, pale_roads
-from geotraffic.maps.theme import Categories, Field, Layer, Sheet, Theme, View
+from geotraffic.render.roads import WHICH_LINK, hidden_layers, link_layer, pale_roads
+from geotraffic.render.static.charts import add_notes, tidy
+from geotraffic.render.static.picture import DOTS_PER_INCH
+from geotraffic.render.theme import Categories, Field, Layer, Sheet, Theme, View
+from geotraffic.render.traffic import CONGESTION, NO_CAPACITY
 
 STATUS = Categories("status", {"kept": "#0072b2", "proposed": "#009e73", "closed": "#000000"})
 NEARBY = 0.12  # of the corridor's extent

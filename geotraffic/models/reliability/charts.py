@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from geotraffic.maps.charts import add_notes, tidy
-from geotraffic.maps.picture import DOTS_PER_INCH
+from geotraffic.render.static.charts import add_notes, tidy
+from geotraffic.render.static.picture import DOTS_PER_INCH
 
 
 def reliability_chart(curves: pd.DataFrame, notes: Sequence[str]) -> Figure:

@@ -5,9 +5,9 @@ from dataclasses import replace
 import geopandas as gpd
 import numpy as np
 
-from geotraffic.maps.assignment import BEST_TO_WORST, is_polygon
-from geotraffic.maps.roads import WHICH_LINK, hidden_layers, link_layer, pale_roads, stacked
-from geotraffic.maps.theme import Classes, Field, Layer, Proportional, Sheet, Swatch, Theme, View
+from geotraffic.render.roads import WHICH_LINK, hidden_layers, link_layer, pale_roads, stacked
+from geotraffic.render.theme import Classes, Field, Layer, Proportional, Sheet, Swatch, Theme, View
+from geotraffic.render.traffic import BEST_TO_WORST, is_polygon
 
 WORST_TO_BEST = BEST_TO_WORST[::-1]
 LINK_RELIABILITY = Classes(

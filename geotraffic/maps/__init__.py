@@ -1,1 +1,0 @@
-"""Each theme is described once, and drawn by QGIS, Folium and matplotlib alike."""

@@ -1,0 +1,1 @@
+"""The interactive map, on Folium and Leaflet."""
