@@ -11,10 +11,10 @@ import pandas as pd
 import shapely
 from shapely.ops import substring
 
+from geotraffic.core.columns import TOTALS
 from geotraffic.models.ramps.interchanges import Site
 from geotraffic.models.ramps.survey import Survey
 from geotraffic.network.appending import appended, new_ids
-from geotraffic.network.centrelines import TOTALS
 from geotraffic.network.network import Network
 from geotraffic.network.shapes import with_lines
 
