@@ -4,7 +4,7 @@ import json
 import os
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
@@ -17,6 +17,7 @@ import pyogrio
 import pyproj
 import shapely
 
+from geotraffic import limits
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
 from geotraffic.core.wording import listed, suggestion
@@ -25,8 +26,19 @@ from geotraffic.io.tables.columns import first_column, plain
 from geotraffic.io.tables.own_csv import read_unguarded
 from geotraffic.io.tables.reading import read_table
 from geotraffic.io.tables.table import Table
-from geotraffic.io.tables.text import existing_file, read_text
-from geotraffic.readers.shapefiles import SHAPEFILE_PARTS, dbf_encoding, gathered
+from geotraffic.io.tables.text import UNPACKING_ERRORS, existing_file, read_text
+from geotraffic.io.tables.workbooks import is_workbook
+from geotraffic.readers.datasets import (
+    ARCHIVE_SUFFIXES,
+    DATASET_SUFFIXES,
+    PACKED_SUFFIXES,
+    SHAPEFILE_PARTS,
+    check_dataset,
+    datasets_in,
+    dbf_encoding,
+    gathered,
+    offline,
+)
 
 Role = Literal["links", "connectors", "nodes", "zones", "areas"]
 
@@ -36,8 +48,11 @@ GIS_SUFFIXES = (
     *SHAPEFILE_PARTS,
     *JSON_SUFFIXES,
     *PARQUET_SUFFIXES,
-    *(".zip", ".gpkg", ".sqlite", ".gdb", ".fgb", ".tab", ".mif", ".kml"),
+    *DATASET_SUFFIXES,
+    *ARCHIVE_SUFFIXES,
+    ".xml",
 )
+TABLE_SUFFIXES = (".csv", ".tsv", ".psv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 GEOMETRY_COLUMNS = ("geometry", "wkt", "geom", "thegeom", "wktgeom", "wktpoly")
 _POSITION_NAMES = (
     ("x_coord", "y_coord"),
@@ -60,6 +75,8 @@ _USUAL_NAMES = {
     "nodes": ("nodes", "node"),
     "zones": ("zones", "zone", "taz"),
 }
+# GDAL gives every KML layer these fields, which say how to draw it.
+_KML_DISPLAY = ("tessellate", "extrude", "visibility", "altitudeMode", "drawOrder", "icon")
 _DAMAGE = (
     pyogrio.errors.DataSourceError,
     pyogrio.errors.DataLayerError,
@@ -69,7 +86,7 @@ _DAMAGE = (
     ValueError,
     LookupError,
     UnboundLocalError,  # from pyogrio, when a .prj is not text
-    OSError,
+    *UNPACKING_ERRORS,
 )
 
 
@@ -77,10 +94,11 @@ def read_layer(
     path: Path, role: Role, *, layer: str | None = None, encoding: str | None = None
 ) -> Table:
     """The layer of that name, or else the only one that can play the role."""
-    suffix = path.suffix.lower()
-    if not (suffix == ".gdb" and path.is_dir()):
+    path = path.expanduser()
+    if not (os.path.isdir(path) and datasets_in(path)):
         path = existing_file(path)
-    if suffix not in GIS_SUFFIXES:
+    suffix = path.suffix.lower()
+    if not _is_gis(path):
         table = read_unguarded(path, encoding, layer)
         return replace(table, rows=with_geometry(table.rows, table.name))
     with _reading(path) as notes:
@@ -89,6 +107,7 @@ def read_layer(
         elif suffix in JSON_SUFFIXES:
             text, decoding = read_text(path, encoding=encoding)
             notes += decoding
+            check_dataset(path, path.name)
             rows = _read_geojson(text, path.name)
         else:
             with gathered(path) as files:
@@ -97,13 +116,14 @@ def read_layer(
                 file = layers[name][0]
                 if file.suffix == ".shp":
                     encoding = encoding or dbf_encoding(file, notes)
-                rows = _read_with_ids(file, name, encoding)
+                rows = _read_with_ids(file, name, encoding, role, path.name)
     return Table(path.name, numbered(rows, path.name), notes)
 
 
 def layer_names(path: Path) -> list[str]:
     """The layers of a file that can hold several."""
-    if path.suffix.lower() not in (".gpkg", ".sqlite", ".gdb", ".zip"):
+    is_single = path.suffix.lower() in (*SHAPEFILE_PARTS, *JSON_SUFFIXES, *PARQUET_SUFFIXES)
+    if is_single or not _is_gis(path):
         return []
     with _reading(path), gathered(path) as files:
         return [name for file in files for name, _ in _layers(file)]
@@ -177,7 +197,7 @@ def with_points(layer: Table) -> pd.DataFrame:
 def _reading(path: Path) -> Iterator[list[Notice]]:
     """Turn what the GIS libraries raise into our error, and what they warn of into our warnings."""
     notes: list[Notice] = []
-    with warnings.catch_warnings(record=True) as caught:
+    with offline(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
             yield notes
@@ -196,11 +216,34 @@ def _reading(path: Path) -> Iterator[list[Notice]]:
     notes += [Notice("gdal_warning", text).about(path.name) for text in remarks]
 
 
+def _is_gis(path: Path) -> bool:
+    """Whether GDAL is to read it: by its ending if that is a usual one, and else by trying."""
+    suffix = path.suffix.lower()
+    if os.path.isdir(path):
+        return bool(datasets_in(path))
+    if suffix in PACKED_SUFFIXES:
+        return Path(path.stem).suffix.lower() in DATASET_SUFFIXES
+    if suffix in (*GIS_SUFFIXES, *TABLE_SUFFIXES) or not os.path.isfile(path) or is_workbook(path):
+        return suffix in GIS_SUFFIXES
+    with _reading(path), gathered(path) as files, suppress(pyogrio.errors.DataSourceError):
+        return len(pyogrio.list_layers(files[0])) > 0
+    return False
+
+
 def _layers(file: Path) -> list[tuple[str, str]]:
-    return [(str(name), str(kind)) for name, kind in pyogrio.list_layers(file)]
+    """Each layer's name and kind of shape. Where a format states none, its first shape tells."""
+    layers = []
+    for name, kind in pyogrio.list_layers(file):
+        if kind == "Unknown":
+            first = pyogrio.read_dataframe(file, layer=name, columns=[], max_features=1)
+            kind = next(iter(first.geom_type), kind)
+        layers.append((str(name), str(kind)))
+    return layers
 
 
 def _choose(kinds: dict[str, str], role: Role, wanted: str | None, source: str) -> str:
+    if not kinds:
+        raise InputError(f"{source} has no layer.")
     if wanted is not None:
         for name in kinds:
             if name.lower() == wanted.lower():
@@ -218,9 +261,14 @@ def _choose(kinds: dict[str, str], role: Role, wanted: str | None, source: str) 
     )
 
 
-def _read_with_ids(file: Path, layer: str, encoding: str | None) -> pd.DataFrame:
+def _read_with_ids(
+    file: Path, layer: str, encoding: str | None, role: Role, source: str
+) -> pd.DataFrame:
     """A layer, with its primary key where that has a name of the user's own."""
     info = pyogrio.read_info(file, layer=layer, encoding=encoding)
+    if role == "links":
+        limits.check_links(info["features"], source)
+    limits.check_table(info["features"], len(info["fields"]), source)
     rows = pyogrio.read_dataframe(file, layer=layer, encoding=encoding, fid_as_index=True)
     # Blanks turn whole numbers into floats, which cannot hold the longest ids.
     for name, dtype in zip(info["fields"], info["dtypes"], strict=True):
@@ -229,6 +277,9 @@ def _read_with_ids(file: Path, layer: str, encoding: str | None) -> pd.DataFrame
             rows[name] = (
                 exact[name].to_pandas(types_mapper={pyarrow.int64(): pd.Int64Dtype()}.get).array
             )
+    if "KML" in info["driver"]:
+        unused = (name for name in info["fields"] if name in _KML_DISPLAY or not rows[name].count())
+        rows = rows.drop(columns=list(unused))
     key = info["fid_column"]
     return rows.rename_axis(key if key.lower() not in ("", "fid", "ogc_fid", "objectid") else None)
 

@@ -3,6 +3,7 @@
 import os
 import re
 from dataclasses import replace
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,8 @@ from geotraffic.io.tntp import is_tntp, read_tntp_network
 from geotraffic.limits import check_links
 from geotraffic.readers import gmns, osm
 from geotraffic.readers.crs import with_settled_crs
-from geotraffic.readers.layers import as_table, read_layer, spatial
+from geotraffic.readers.datasets import PACKED_SUFFIXES
+from geotraffic.readers.layers import GIS_SUFFIXES, TABLE_SUFFIXES, as_table, read_layer, spatial
 from geotraffic.readers.node_tables import companion_nodes, node_table
 from geotraffic.readers.source import Source
 
@@ -25,6 +27,11 @@ CRS_OPTION = "--crs (crs under [network])"
 _NUMBER = r"\s*([-+]?[0-9.]+)\s*"
 _BOX = re.compile(rf"(?:b?box\s*[:=])?{_NUMBER},{_NUMBER},{_NUMBER},{_NUMBER}", re.IGNORECASE)
 _LIKE_A_PATH = re.compile(r"[/\\]|\.[A-Za-z0-9]{2,10}$|^\s*$")
+# Saint, Mount, Fort and the like, with no space before the name's last word.
+_ABBREVIATED = re.compile(
+    r"(?:[^/\\]*[ ,-])?(?:st[aeo]?|s|mt|ft|pt|pto|cd|gral|[new])(\.[a-z]+)", re.IGNORECASE
+)
+_FILE_SUFFIXES = (*GIS_SUFFIXES, *TABLE_SUFFIXES, *PACKED_SUFFIXES, ".osm", ".pbf", ".tntp", ".dat")
 
 
 def open_source(source: Any, study: Settings) -> Source:
@@ -36,7 +43,7 @@ def open_source(source: Any, study: Settings) -> Source:
     if isinstance(source, str) and not os.path.exists(os.path.expanduser(source)):
         if box := _BOX.fullmatch(source):
             source = box.groups()
-        elif not _LIKE_A_PATH.search(source):
+        elif _is_place_name(source):
             return osm.download_roads(source, study)
     if isinstance(source, str | os.PathLike):
         return _open_file(Path(os.path.expanduser(source)), study)
@@ -50,11 +57,18 @@ def open_source(source: Any, study: Settings) -> Source:
     return osm.download_roads((west, south, east, north), study)
 
 
+def _is_place_name(text: str) -> bool:
+    """Whether a name that no file has could be a place's: `St.Louis`, but not `st.shpp`."""
+    if abbreviated := _ABBREVIATED.fullmatch(text):
+        return not get_close_matches(abbreviated[1].lower(), _FILE_SUFFIXES, cutoff=0.85)
+    return not _LIKE_A_PATH.search(text)
+
+
 def _open_file(path: Path, study: Settings) -> Source:
     settings = study.network
-    if path.is_dir() and path.suffix.lower() != ".gdb":
+    if os.path.isdir(path):
         path = gmns.table_in(path, "link") or path
-    if not (path.is_dir() and path.suffix.lower() == ".gdb"):
+    if not os.path.isdir(path):
         path = existing_file(path)
         if osm.is_osm_file(path):
             return osm.read_osm_file(path, study)

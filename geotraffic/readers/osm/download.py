@@ -4,6 +4,7 @@ import math
 import socket
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -37,21 +38,29 @@ def download_roads(place: str | Box, study: Settings) -> Source:
 
     interpreter = Interpreter(study)
     name = f"'{place}'" if isinstance(place, str) else f"The box {place}"
+    subject, notices = name, []
     try:
         with _osmnx_settings():
-            outline = _place_outline(place) if isinstance(place, str) else _box_outline(place)
+            if isinstance(place, str):
+                outline, match = _geocoded(place)
+                text = f"No file or folder is called {name}, so it was taken as the place {match}."
+                notices.append(Notice("place_matched", text, place=match))
+                subject = f"{name}, taken as the place {match},"
+            else:
+                outline = _box_outline(place)
             answers = list(_download_overpass_network(outline, "all", _WAY_FILTER))
-        extract = _extract(name, answers)
+        extract = _extract(subject, answers)
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(
-            f"{name} could not be downloaded ({_cause(error)}). "
+            f"{subject} could not be downloaded ({_cause(error)}). "
             "Check the connection and try again, or give an .osm.pbf file."
         ) from error
     text = "Turn restrictions are not downloaded or applied."
     extract.warnings.append(Notice("no_turn_restrictions", text))
-    return build_source(extract, interpreter)
+    source = build_source(extract, interpreter)
+    return replace(source, name=name, warnings=notices + source.warnings)
 
 
 @contextmanager
@@ -88,19 +97,21 @@ def _status_check() -> Callable[..., None]:
     return check
 
 
-def _place_outline(place: str) -> Any:
+def _geocoded(place: str) -> tuple[Any, str]:
+    """The outline of the area that best matches a name, and that area's full name."""
     import osmnx
     from osmnx._errors import InsufficientResponseError
 
     try:
-        return osmnx.geocode_to_gdf(place).geometry.iloc[0]
+        match = osmnx.geocode_to_gdf(place).iloc[0]
     except (InsufficientResponseError, TypeError) as error:
         if isinstance(error.__cause__, OSError):  # the answer was not JSON
             raise
         raise InputError(
-            f"OpenStreetMap knows no area called '{place}'. "
+            f"OpenStreetMap knows no area called '{place}', and no file or folder has that name. "
             "Check the spelling, add the country, or give a box or a file."
         ) from error
+    return match["geometry"], match.get("display_name", place)
 
 
 def _box_outline(box: Box) -> Any:

@@ -4,7 +4,7 @@ import re
 import socket
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
-from urllib.parse import parse_qs
+from urllib.parse import parse_qs, urlsplit
 from xml.etree import ElementTree
 
 import osmnx
@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 import shapely
 
+import geotraffic as gt
 from geotraffic.core.errors import InputError
 from geotraffic.core.settings import Settings
 from geotraffic.readers.osm import download_roads
@@ -19,6 +20,7 @@ from geotraffic.readers.osm import download_roads
 BOX = (9.9995, 49.9995, 10.0035, 50.0085)  # the town's motorway runs out of it
 PLACE = {
     "importance": 1,
+    "display_name": "Sampletown, Sample County, Nowhereland",
     "lat": "50",
     "lon": "10",
     "boundingbox": ["49", "51", "9", "11"],
@@ -40,6 +42,7 @@ class Handler(BaseHTTPRequestHandler):
     """Nominatim for GET, and Overpass, which obeys filters on tags, for POST."""
 
     def do_GET(self):
+        self.server.asked += parse_qs(urlsplit(self.path).query)["q"]
         self.answer(200, json.dumps(self.server.places))
 
     def do_POST(self):
@@ -79,7 +82,7 @@ def global_state():
 def server(sketch, town, monkeypatch, tmp_path):
     with HTTPServer(("127.0.0.1", 0), Handler) as mock:
         mock.elements = list(overpass_elements(sketch.file(**town)))
-        mock.places, mock.failures = [PLACE], []
+        mock.places, mock.failures, mock.asked = [PLACE], [], []
         for setting in ("nominatim_url", "overpass_url"):
             monkeypatch.setattr(osmnx.settings, setting, f"http://127.0.0.1:{mock.server_port}")
         monkeypatch.setenv("no_proxy", "127.0.0.1")
@@ -101,6 +104,25 @@ def test_a_download_gives_what_a_file_does_and_leaves_no_trace(
     pd.testing.assert_frame_equal(source.links, sketch.read(**town).links)
     assert global_state() == before
     assert not (tmp_path / "cache").exists()
+
+
+@pytest.mark.parametrize("name", ["roads", "St.Louis", "st.john", "Sault Ste.Marie", "Ft.Dix"])
+def test_a_name_that_is_no_file_is_a_place_and_the_match_is_said(server, name):
+    with pytest.warns(gt.GeotrafficWarning):
+        notice = gt.read_network(name).notices[0]
+    assert server.asked == [name]
+    assert (notice.code, notice.figures) == ("place_matched", {"place": PLACE["display_name"]})
+    assert f"No file or folder is called '{name}'" in notice
+    assert PLACE["display_name"] in notice
+
+
+@pytest.mark.parametrize(
+    "name", ["roads.shpp", "data/roads", "Roads.Gpkg", "Main St.shp", "st.shpp", "data/St.Louis"]
+)
+def test_a_mistyped_file_is_not_looked_up(server, name):
+    with pytest.raises(InputError, match="does not exist"):
+        gt.read_network(name)
+    assert server.asked == []
 
 
 def test_a_cache_that_the_user_chose_is_used(server, monkeypatch, tmp_path):
@@ -129,7 +151,7 @@ def test_a_busy_server_is_tried_again(server):
 def test_a_failure_names_its_cause_and_puts_the_settings_back(server, failures, cause):
     server.failures = list(failures)
     before = global_state()
-    with pytest.raises(InputError, match=f"Sampletown.*{cause}"):
+    with pytest.raises(InputError, match=f"Sample County.*{cause}"):
         download_roads("Sampletown", Settings())
     assert global_state() == before
 
