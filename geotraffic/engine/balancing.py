@@ -4,7 +4,7 @@ import numpy as np
 
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.compiling import helper, kernel
-from geotraffic.engine.costs import CostFunction, Traffic, update_link
+from geotraffic.engine.costs.link_costs import CostFunction, Traffic, update_link
 from geotraffic.engine.swaps import FAR, NEAR, Swaps
 
 MOST_RETREATS = 40

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from geotraffic.engine.arrays import Flags, Floats
-from geotraffic.engine.costs import Traffic, traffic_at
+from geotraffic.engine.costs.link_costs import Traffic, traffic_at
 from geotraffic.engine.gravity import balance_table
 from geotraffic.engine.problem import Goal, Problem, Solution, relative_gap, total_cost
 from geotraffic.engine.renewal import ROUNDING

@@ -72,7 +72,7 @@ def cache_folder() -> str:
     own file but not to the helpers that it calls in other files.
     """
     engine = Path(__file__).parent
-    sources = b"".join(path.read_bytes() for path in sorted(engine.glob("*.py")))
+    sources = b"".join(path.read_bytes() for path in sorted(engine.rglob("*.py")))
     name = f"kernels-{hashlib.sha256(sources).hexdigest()[:16]}"
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
     user = os.getuid() if hasattr(os, "getuid") else None

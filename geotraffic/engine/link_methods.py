@@ -3,7 +3,7 @@
 import numpy as np
 
 from geotraffic.engine.arrays import Floats
-from geotraffic.engine.costs import CostFunction, Traffic, traffic_at
+from geotraffic.engine.costs.link_costs import CostFunction, Traffic, traffic_at
 from geotraffic.engine.problem import Goal, Problem, Solution, measure
 
 STEPS_FOR_A_CLASS = 5

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from geotraffic.engine.arrays import Floats
-from geotraffic.engine.costs import Traffic, cost_change, cost_slopes, traffic_at
+from geotraffic.engine.costs.link_costs import Traffic, cost_change, cost_slopes, traffic_at
 from geotraffic.engine.logit_loading import Loading, flow_change, load
 from geotraffic.engine.problem import Goal, Problem
 from geotraffic.engine.route_sets import route_sets

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geotraffic.engine.arrays import Floats
-from geotraffic.engine.costs import cost_slopes, traffic_at
+from geotraffic.engine.costs.link_costs import cost_slopes, traffic_at
 from geotraffic.engine.equilibrium import solve_again, solve_by_routes
 from geotraffic.engine.problem import Goal, Problem, Solution
 from geotraffic.engine.route_shares import RouteShares

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geotraffic.engine.arrays import Floats
-from geotraffic.engine.costs import CostFunction, Traffic, traffic_at
+from geotraffic.engine.costs.link_costs import CostFunction, Traffic, traffic_at
 from geotraffic.engine.hierarchy import Graph, build_hierarchy
 from geotraffic.engine.routes import Routes
 from geotraffic.engine.routing import Router, Trips

@@ -7,7 +7,7 @@ import numpy as np
 
 from geotraffic.engine.arrays import Floats, Ints, ShortInts
 from geotraffic.engine.balancing import balance, shares_leaving
-from geotraffic.engine.costs import Traffic, traffic_at
+from geotraffic.engine.costs.link_costs import Traffic, traffic_at
 from geotraffic.engine.problem import Problem, total_cost
 from geotraffic.engine.route_shares import RouteShares
 from geotraffic.engine.routes import Routes, arc_flows, no_routes, with_trips

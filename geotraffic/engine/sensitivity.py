@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from geotraffic.engine.arrays import Floats
-from geotraffic.engine.costs import cost_change, cost_slopes
+from geotraffic.engine.costs.link_costs import cost_change, cost_slopes
 from geotraffic.engine.route_state import RouteState
 from geotraffic.engine.swaps import Swaps
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from geotraffic.engine.arrays import Flags, Floats, Singles
 from geotraffic.engine.compiling import helper, kernel
+from geotraffic.engine.costs.volume_delay import DelayFunctions, delay_at
 from geotraffic.engine.hierarchy import Graph
 from geotraffic.engine.logit_loading import Loading, pair_means
 from geotraffic.engine.route_sets import RouteSets
@@ -14,6 +15,7 @@ from geotraffic.engine.select_link import through_listed_routes, through_route_s
 from geotraffic.engine.shortest_paths import LANES
 
 DAYS_AT_ONCE = 32
+LONGEST_MINUTES = 1e30  # so that a sum of them fits in single precision
 
 
 class BlockRoutes(Protocol):
@@ -59,6 +61,21 @@ class LogitRoutes:
 
     def through(self, is_selected: Flags) -> tuple[Floats, Floats]:
         return through_route_sets(self._graph, self._sets, self._share, is_selected)
+
+
+@kernel
+def extra_minutes(
+    delays: DelayFunctions, vehicle_class: int, load: Floats, factor: Singles
+) -> Singles:
+    """By [link, day], the delay at `factor` times the usual load, less the usual delay."""
+    extra = np.zeros(factor.shape, np.float32)
+    for link in range(len(factor)):
+        if delays.has_delay[vehicle_class, link]:
+            usual = delay_at(delays, vehicle_class, link, load[link]).value
+            for day in range(factor.shape[1]):
+                delay = delay_at(delays, vehicle_class, link, load[link] * factor[link, day]).value
+                extra[link, day] = min(delay - usual, LONGEST_MINUTES)
+    return extra
 
 
 @kernel

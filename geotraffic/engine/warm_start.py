@@ -10,7 +10,7 @@ import numpy as np
 
 from geotraffic.engine.arrays import Floats, Ints
 from geotraffic.engine.compiling import kernel
-from geotraffic.engine.costs import CostFunction
+from geotraffic.engine.costs.link_costs import CostFunction
 from geotraffic.engine.hierarchy import Graph, Hierarchy, build_hierarchy
 from geotraffic.engine.problem import Problem
 from geotraffic.engine.routes import Block, Routes, no_routes

@@ -14,7 +14,7 @@ from geotraffic.core.notices import (
 from geotraffic.core.settings import LOADING_METHODS, AssignmentSettings
 from geotraffic.core.wording import counted
 from geotraffic.engine.arrays import Floats
-from geotraffic.engine.costs import Traffic, beckmann_objective, traffic_at
+from geotraffic.engine.costs.link_costs import Traffic, beckmann_objective, traffic_at
 from geotraffic.engine.problem import Solution, total_cost
 from geotraffic.engine.warm_start import Earlier, remember
 from geotraffic.models.assignment.run import add_select_link, chosen_links, select_link

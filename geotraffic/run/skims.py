@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.engine.arrays import Floats, Ints
-from geotraffic.engine.costs import Traffic
+from geotraffic.engine.costs.link_costs import Traffic
 from geotraffic.engine.problem import prepare
 from geotraffic.limits import check_pairs
 from geotraffic.run.case import Case

@@ -10,7 +10,7 @@ from geotraffic.core.settings import LOADING_METHODS
 from geotraffic.core.wording import listed
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.compiling import stopwatch
-from geotraffic.engine.costs import traffic_at
+from geotraffic.engine.costs.link_costs import traffic_at
 from geotraffic.engine.equilibrium import solve_by_routes
 from geotraffic.engine.link_methods import diagonalize, load_incrementally
 from geotraffic.engine.logit import LogitChoice, solve_logit

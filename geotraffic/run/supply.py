@@ -9,7 +9,8 @@ from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
 from geotraffic.core.settings import Settings
 from geotraffic.core.wording import counted, listed, suggestion
-from geotraffic.engine.costs import CostFunction
+from geotraffic.engine.costs.link_costs import CostFunction
+from geotraffic.engine.costs.volume_delay import delay_functions
 from geotraffic.engine.hierarchy import Graph
 from geotraffic.engine.routing import Trips
 from geotraffic.network.arcs import Ints
@@ -135,22 +136,20 @@ def _with_shared_time(own: ClassLinks, car: ClassLinks) -> ClassLinks:
 def _cost_function(copies: list[Routable], load: Floats, hours: float) -> CostFunction:
     link_count = len(copies[0].values.allowed)
     shape = (len(copies), link_count + max(len(copy.turn_tolls) for copy in copies))
-    free_cost, delay, inverse_capacity, power, background = (np.zeros(shape) for _ in range(5))
-    is_apart = np.zeros(shape, bool)
+    free_cost, time, alpha, beta, background = (np.zeros(shape) for _ in range(5))
+    capacity, is_apart = np.full(shape, np.nan), np.zeros(shape, bool)
     for number, copy in enumerate(copies):
         values, links = copy.values, np.flatnonzero(copy.values.allowed)
         free_cost[number, links] = (values.free_flow_time + copy.fixed_cost)[links]
-        delay[number, links] = (values.free_flow_time * values.alpha)[links]
-        inverse_capacity[number, links] = np.nan_to_num(1 / (hours * values.capacity[links]))
-        power[number, links] = values.beta[links]
+        time[number, links] = values.free_flow_time[links]
+        capacity[number, links] = hours * values.capacity[links]
+        alpha[number, links], beta[number, links] = values.alpha[links], values.beta[links]
         is_apart[number, :link_count] = values.own_lane
         turns = link_count + np.arange(len(copy.turn_tolls))
         tolls = 60 * copy.turn_tolls / copy.vehicle.value_of_time
         free_cost[number, turns] = copy.turn_minutes + tolls
-    is_marginal = np.zeros(len(copies), bool)
-    return CostFunction(
-        free_cost, delay, inverse_capacity, power, load, background, is_apart, is_marginal
-    )
+    delays, is_marginal = delay_functions(time, capacity, alpha, beta), np.zeros(len(copies), bool)
+    return CostFunction(free_cost, delays, load, background, is_apart, is_marginal)
 
 
 def _class_warnings(

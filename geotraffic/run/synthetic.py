@@ -161,7 +161,7 @@ def _shares(values: Floats) -> Floats:
 
 def _main_roads(supply: Supply) -> np.ndarray:
     is_main = standard_types(supply.directed).isin(MAIN_ROADS).to_numpy()
-    congests = supply.function.delay[:, : len(is_main)].sum(axis=0) > 0
+    congests = supply.function.delays.has_delay[:, : len(is_main)].any(axis=0)
     return is_main & congests if is_main.sum() >= 20 else congests
 
 

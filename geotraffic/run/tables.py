@@ -1,19 +1,19 @@
 """The link and zone tables of a result."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
-
-import geopandas as gpd
-import numpy as np
-
 from geotraffic.core.columns import VARYING
 from geotraffic.engine.arrays import Floats
-from geotraffic.engine.costs import Traffic, traffic_at
 from geotraffic.network.class_links import class_links
 from geotraffic.network.classes import STANDARD_CLASSES
 from geotraffic.network.directions import connector_flags
 from geotraffic.run.supply import Supply
 from geotraffic.run.trips import ClassDemand
+from typing import Any
+from typing import NamedTuple
+import geopandas as gpd
+import numpy as np
+from geotraffic.engine.costs.link_costs import Traffic
+from geotraffic.engine.costs.link_costs import traffic_at
 
 
 class LinkValues(NamedTuple):
@@ -38,7 +38,7 @@ def link_values(supply: Supply, traffic: Traffic, number: int) -> LinkValues:
 def free_times(supply: Supply) -> Floats:
     """By [class, link], the minutes on an empty road; 0 where it is banned."""
     empty = traffic_at(supply.function, np.zeros_like(supply.function.free_cost))
-    congestion = empty.cost - supply.function.free_cost  # a power of 0 gives some
+    congestion = empty.cost - supply.function.free_cost  # an empty road may have a delay
     return (
         np.array([link_values(supply, empty, n).time for n in range(len(empty.cost))]) - congestion
     )

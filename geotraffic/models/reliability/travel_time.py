@@ -1,18 +1,21 @@
 """Travel-time reliability: how long trips take on a bad day, and how often they are on time."""
 
-import numpy as np
-
 from geotraffic.core.notices import Notice
-from geotraffic.core.settings import ReliabilitySettings, Variation
-from geotraffic.engine.arrays import Floats, Singles
+from geotraffic.core.settings import ReliabilitySettings
+from geotraffic.core.settings import Variation
+from geotraffic.engine.arrays import Floats
+from geotraffic.engine.arrays import Singles
 from geotraffic.engine.trip_times import BlockRoutes
-from geotraffic.models.reliability.links import is_connector, variation_of
+from geotraffic.models.reliability.links import is_connector
+from geotraffic.models.reliability.links import variation_of
 from geotraffic.run.solving import Solved
 from geotraffic.run.supply import Supply
 from geotraffic.run.tables import link_values
+import numpy as np
+from geotraffic.engine.costs.link_costs import link_loads
+from geotraffic.engine.trip_times import extra_minutes
 
 FEWEST_DAYS, MOST_WORK = 400, 10**8
-LONGEST_MINUTES = 1e30
 INDEPENDENT = Notice(
     "links_vary_independently",
     "Travel times take links to vary independently, which understates their spread. "
@@ -36,14 +39,11 @@ def travel_times(
 ) -> dict[str, list[Floats]]:
     """By class and pair: the `time` at the usual loads, `time_95`, and the chance `on_time`."""
     traffic, function = solved.solution.traffic, supply.function
-    count = len(supply.directed)
+    count, load = len(supply.directed), link_loads(function, traffic.flow)
     factor = _load_factors(supply, traffic.flow, cv, settings.day_correlation, days, seed)
     columns: dict[str, list[Floats]] = {"time": [], "time_95": [], "on_time": []}
     for number in range(len(supply.copies)):
-        delay = (traffic.cost - function.free_cost)[number, :count].astype(np.float32)
-        with np.errstate(over="ignore", invalid="ignore"):
-            growth = factor ** function.power[number, :count, None].astype(np.float32) - 1
-            extra = np.nan_to_num(delay[:, None] * growth, posinf=LONGEST_MINUTES)
+        extra = extra_minutes(function.delays, number, load[number], factor)
         router = solved.problem.routers[number]
         is_road = (router.graph.link >= 0) & (router.graph.link < count)
         link = np.where(is_road, router.graph.link, 0)
