@@ -10,10 +10,9 @@ from scipy.sparse import csr_array
 
 from geotraffic.core.settings import DistributionSettings
 from geotraffic.engine.arrays import Flags, Floats, Ints
-from geotraffic.engine.equilibrium import solve_again
-from geotraffic.engine.problem import Goal, Problem, Solution
-from geotraffic.engine.route_shares import RouteShares
-from geotraffic.engine.route_state import RouteState
+from geotraffic.engine.equilibrium.problem import Goal, Problem, Solution
+from geotraffic.engine.equilibrium.user_equilibrium import RouteState, solve_again
+from geotraffic.engine.paths.router import RouteShares
 from geotraffic.network.counts import Counts
 from geotraffic.run.supply import Supply
 

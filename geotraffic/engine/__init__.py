@@ -1,1 +1,1 @@
-"""Numerical kernels. They take and return arrays, and know neither tables nor files."""
+"""Numerical kernels and solvers. They take and return arrays, and know neither tables nor files."""

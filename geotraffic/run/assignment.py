@@ -7,16 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geotraffic.core.notices import (
-    Notice,
-    notice_fields,
-)
+from geotraffic.core.notices import Notice, notice_fields
 from geotraffic.core.settings import LOADING_METHODS, AssignmentSettings
 from geotraffic.core.wording import counted
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.costs.link_costs import Traffic, beckmann_objective, traffic_at
-from geotraffic.engine.problem import Solution, total_cost
-from geotraffic.engine.warm_start import Earlier, remember
+from geotraffic.engine.equilibrium.problem import Solution, total_cost
+from geotraffic.engine.equilibrium.warm_start import Earlier, remember
 from geotraffic.models.assignment.run import add_select_link, chosen_links, select_link
 from geotraffic.run import synthetic, uniqueness
 from geotraffic.run.case import Case

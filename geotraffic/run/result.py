@@ -23,7 +23,7 @@ from geotraffic.writers.result_tables import write_tables
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from geotraffic.engine.warm_start import Earlier
+    from geotraffic.engine.equilibrium.warm_start import Earlier
     from geotraffic.render.theme import Sheet
 
 OWN_TABLES = ("links", "od", "zones", "convergence")

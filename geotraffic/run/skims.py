@@ -5,7 +5,7 @@ import pandas as pd
 
 from geotraffic.engine.arrays import Floats, Ints
 from geotraffic.engine.costs.link_costs import Traffic
-from geotraffic.engine.problem import prepare
+from geotraffic.engine.equilibrium.problem import prepare
 from geotraffic.limits import check_pairs
 from geotraffic.run.case import Case
 from geotraffic.run.tables import link_values

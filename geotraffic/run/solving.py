@@ -11,13 +11,13 @@ from geotraffic.core.wording import listed
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.compiling import stopwatch
 from geotraffic.engine.costs.link_costs import traffic_at
-from geotraffic.engine.equilibrium import solve_by_routes
-from geotraffic.engine.link_methods import diagonalize, load_incrementally
-from geotraffic.engine.logit import LogitChoice, solve_logit
-from geotraffic.engine.problem import Goal, Problem, Solution, measure, prepare
-from geotraffic.engine.route_shares import RouteShares
-from geotraffic.engine.trip_times import BlockRoutes, ListedRoutes, LogitRoutes
-from geotraffic.engine.warm_start import Earlier, prepare_from
+from geotraffic.engine.equilibrium.frank_wolfe import diagonalize, load_incrementally
+from geotraffic.engine.equilibrium.logit import LogitChoice, solve_logit
+from geotraffic.engine.equilibrium.problem import Goal, Problem, Solution, measure, prepare
+from geotraffic.engine.equilibrium.user_equilibrium import solve_by_routes
+from geotraffic.engine.equilibrium.warm_start import Earlier, prepare_from
+from geotraffic.engine.paths.route_analysis import BlockRoutes, ListedRoutes, LogitRoutes
+from geotraffic.engine.paths.router import RouteShares
 from geotraffic.run.case import Case
 from geotraffic.run.supply import Supply
 from geotraffic.run.trips import engine_trips

@@ -1,12 +1,14 @@
 """The parts of a summary that every model gives."""
 
 from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
 from geotraffic.core.settings import Settings
+from geotraffic.engine.costs.link_costs import Traffic
 from geotraffic.run.supply import Supply
 from geotraffic.run.tables import link_values
-from typing import Any
-import numpy as np
-from geotraffic.engine.costs.link_costs import Traffic
 
 
 def traffic_totals(supply: Supply, traffic: Traffic) -> dict[str, dict[str, float | None]]:

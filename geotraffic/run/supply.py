@@ -9,10 +9,10 @@ from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
 from geotraffic.core.settings import Settings
 from geotraffic.core.wording import counted, listed, suggestion
+from geotraffic.engine.arrays import Graph
 from geotraffic.engine.costs.link_costs import CostFunction
 from geotraffic.engine.costs.volume_delay import delay_functions
-from geotraffic.engine.hierarchy import Graph
-from geotraffic.engine.routing import Trips
+from geotraffic.engine.paths.router import Trips
 from geotraffic.network.arcs import Ints
 from geotraffic.network.background import (
     Background,

@@ -9,8 +9,8 @@ from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
 from geotraffic.core.settings import Settings
 from geotraffic.engine.arrays import Floats, sums_by
-from geotraffic.engine.equilibrium import solve_by_routes
-from geotraffic.engine.problem import Goal, prepare
+from geotraffic.engine.equilibrium.problem import Goal, prepare
+from geotraffic.engine.equilibrium.user_equilibrium import solve_by_routes
 from geotraffic.engine.workers import Workers
 from geotraffic.network.directions import connector_flags
 from geotraffic.network.road_types import standard_types

@@ -1,19 +1,19 @@
 """The link and zone tables of a result."""
 
 from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import geopandas as gpd
+import numpy as np
+
 from geotraffic.core.columns import VARYING
 from geotraffic.engine.arrays import Floats
+from geotraffic.engine.costs.link_costs import Traffic, traffic_at
 from geotraffic.network.class_links import class_links
 from geotraffic.network.classes import STANDARD_CLASSES
 from geotraffic.network.directions import connector_flags
 from geotraffic.run.supply import Supply
 from geotraffic.run.trips import ClassDemand
-from typing import Any
-from typing import NamedTuple
-import geopandas as gpd
-import numpy as np
-from geotraffic.engine.costs.link_costs import Traffic
-from geotraffic.engine.costs.link_costs import traffic_at
 
 
 class LinkValues(NamedTuple):

@@ -10,7 +10,7 @@ from geotraffic.core.notices import CRITICAL, WARNING, Notice
 from geotraffic.core.settings import DemandSettings
 from geotraffic.core.wording import counted, listed
 from geotraffic.engine.arrays import Floats, Ints
-from geotraffic.engine.routing import Trips
+from geotraffic.engine.paths.router import Trips
 from geotraffic.network.classes import PERSONS
 from geotraffic.network.zoning import Zoning
 from geotraffic.run.supply import Supply

@@ -1,15 +1,16 @@
 """Whether the equilibrium of several classes is the only one."""
 
 from collections.abc import Callable
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
 from geotraffic.core.notices import Notice
 from geotraffic.core.wording import listed
 from geotraffic.engine.arrays import Floats
+from geotraffic.engine.costs.link_costs import Traffic, cost_slopes
 from geotraffic.run.supply import Supply
-from itertools import combinations
-from typing import Any
-import numpy as np
-from geotraffic.engine.costs.link_costs import Traffic
-from geotraffic.engine.costs.link_costs import cost_slopes
 
 ROUNDING = 1e-12
 START_SPREAD = 0.7  # the standard deviation of the logarithm of a link's starting cost

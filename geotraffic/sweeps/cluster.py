@@ -105,7 +105,7 @@ def _outcome(future: Any) -> Outcome:
 def _attempt(payload: bytes, version: str, run: list[Any], threads: int) -> Outcome:
     if geotraffic.__version__ != version:
         return failure(f"A worker has geotraffic {geotraffic.__version__}, not {version}.")
-    from geotraffic.sweeps.compile_lock import compile_in_turn
+    from geotraffic.engine.compiling import compile_in_turn
 
     job = pickle.loads(payload)
     compile_in_turn()

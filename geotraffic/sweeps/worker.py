@@ -15,8 +15,8 @@ def main() -> None:
     waiting: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, waiting), daemon=True).start()
 
+    from geotraffic.engine.compiling import compile_in_turn
     from geotraffic.run.case import COMPILING
-    from geotraffic.sweeps.compile_lock import compile_in_turn
 
     def answer(message: Any) -> None:
         pickle.dump(message, answers)

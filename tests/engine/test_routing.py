@@ -3,8 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from geotraffic.engine.hierarchy import Graph, build_hierarchy
-from geotraffic.engine.routing import Router, Trips
+from geotraffic.engine.arrays import Graph
+from geotraffic.engine.paths.contraction_hierarchy import build_hierarchy
+from geotraffic.engine.paths.router import Router, Trips
 from geotraffic.engine.workers import start_workers
 from tests.support.checks import cheapest_costs
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize_scalar
 
 import geotraffic as gt
-from geotraffic.engine.mode_split import ModeSplit
+from geotraffic.models.bus_split.bilevel import ModeSplit
 from tests.support.checks import assert_accounted, assert_conserved, cheapest_costs, written
 from tests.support.command import geotraffic
 from tests.support.networks import grid, random_case, table, trips

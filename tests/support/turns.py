@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import geotraffic as gt
-from geotraffic.engine.shortest_paths import LANES
+from geotraffic.engine.paths.shortest_paths import LANES
 
 
 def turn(from_node, via_node, to_node, rule="ban", **more):

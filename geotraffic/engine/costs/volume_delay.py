@@ -57,10 +57,11 @@ def delay_at(functions: DelayFunctions, vehicle_class: int, link: int, load: flo
 def delays_at(functions: DelayFunctions, load: Floats) -> Floats:
     """The delays at these loads, by [field of `Delay`, class, link]."""
     table = np.zeros((4, *load.shape))
-    for own, link in np.ndindex(load.shape):
-        if functions.has_delay[own, link]:
-            for field, number in enumerate(delay_at(functions, own, link, load[own, link])):
-                table[field, own, link] = number
+    for own in range(load.shape[0]):
+        for link in range(load.shape[1]):
+            if functions.has_delay[own, link]:
+                for field, number in enumerate(delay_at(functions, own, link, load[own, link])):
+                    table[field, own, link] = number
     return table
 
 

@@ -9,8 +9,8 @@ from geotraffic.core.errors import InputError
 from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.wording import counted, listed
 from geotraffic.engine.arrays import Flags, Floats
-from geotraffic.engine.mode_split import BUS, CAR, Travellers
-from geotraffic.engine.problem import Problem
+from geotraffic.engine.equilibrium.problem import Problem
+from geotraffic.models.bus_split.bilevel import BUS, CAR, Travellers
 from geotraffic.network.classes import PERSONS
 from geotraffic.run.case import Case
 from geotraffic.run.tables import free_times

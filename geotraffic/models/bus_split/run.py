@@ -9,9 +9,9 @@ import pandas as pd
 from geotraffic.core.notices import Notice
 from geotraffic.engine.arrays import Flags, Floats
 from geotraffic.engine.compiling import stopwatch
-from geotraffic.engine.mode_split import BUS, CAR, Split
-from geotraffic.engine.problem import prepare
-from geotraffic.engine.route_state import RouteState
+from geotraffic.engine.equilibrium.problem import prepare
+from geotraffic.engine.equilibrium.user_equilibrium import RouteState
+from geotraffic.models.bus_split.bilevel import BUS, CAR, Split
 from geotraffic.models.bus_split.persons import MODES, Choice, choice_of
 from geotraffic.models.bus_split.search import Found, outcome, search, share_curve
 from geotraffic.run.assignment import assignment_result

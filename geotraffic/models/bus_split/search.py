@@ -7,8 +7,8 @@ import pandas as pd
 
 from geotraffic.core.notices import Step
 from geotraffic.engine.arrays import Floats
-from geotraffic.engine.mode_split import ModeSplit, Split
-from geotraffic.engine.problem import Goal, Problem
+from geotraffic.engine.equilibrium.problem import Goal, Problem
+from geotraffic.models.bus_split.bilevel import ModeSplit, Split
 from geotraffic.models.bus_split.persons import Choice
 from geotraffic.run.case import Case
 from geotraffic.run.solving import MOST_ITERATIONS

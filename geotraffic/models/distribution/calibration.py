@@ -8,10 +8,10 @@ import numpy as np
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice, Step
 from geotraffic.core.wording import listed, suggestion
+from geotraffic.demand.gravity import balance_table
 from geotraffic.engine.arrays import Floats
-from geotraffic.engine.combined import Segment
-from geotraffic.engine.gravity import balance_table
-from geotraffic.engine.problem import Goal
+from geotraffic.engine.equilibrium.problem import Goal
+from geotraffic.models.distribution.combined import Segment
 from geotraffic.models.distribution.plan import Plan, observed_segment, require_feasible
 from geotraffic.network.classes import class_name
 from geotraffic.run.case import Case

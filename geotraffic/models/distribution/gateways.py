@@ -9,7 +9,7 @@ from geotraffic.core.notices import Notice
 from geotraffic.core.settings import Settings
 from geotraffic.demand.trip_ends import gateway_volumes
 from geotraffic.engine.arrays import Floats, Ints, sums_by
-from geotraffic.engine.combined import Segment
+from geotraffic.models.distribution.combined import Segment
 
 PASSES = 500
 

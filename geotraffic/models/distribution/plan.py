@@ -10,12 +10,12 @@ from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
 from geotraffic.core.notices import Notice
 from geotraffic.core.wording import counted, listed
+from geotraffic.demand.gravity import unmet_ends
 from geotraffic.demand.trip_ends import TripEnds
 from geotraffic.engine.arrays import Flags, Floats, Ints, sums_by
-from geotraffic.engine.combined import Combined, Pairs, Segment
-from geotraffic.engine.gravity import unmet_ends
-from geotraffic.engine.problem import Problem, prepare
+from geotraffic.engine.equilibrium.problem import Problem, prepare
 from geotraffic.limits import check_pairs
+from geotraffic.models.distribution.combined import Combined, Pairs, Segment
 from geotraffic.models.distribution.gateways import OutsideTraffic, outside_traffic
 from geotraffic.run.case import Case
 from geotraffic.run.trips import ClassDemand

@@ -11,10 +11,9 @@ from geotraffic.core.notices import Notice, Step
 from geotraffic.demand.adjusting import Assigned
 from geotraffic.demand.fit import fit_of
 from geotraffic.engine.arrays import Floats, sums_by
-from geotraffic.engine.combined import Distributed
 from geotraffic.engine.compiling import stopwatch
-from geotraffic.engine.equilibrium import solve_by_routes
-from geotraffic.engine.problem import Goal, prepare
+from geotraffic.engine.equilibrium.problem import Goal, prepare
+from geotraffic.engine.equilibrium.user_equilibrium import solve_by_routes
 from geotraffic.models.distribution.calibration import (
     Calibrated,
     Survey,
@@ -22,6 +21,7 @@ from geotraffic.models.distribution.calibration import (
     mean_cost,
     survey,
 )
+from geotraffic.models.distribution.combined import Distributed
 from geotraffic.models.distribution.plan import Plan, make_plan
 from geotraffic.models.distribution.validation import Validation
 from geotraffic.run.assignment import assignment_result

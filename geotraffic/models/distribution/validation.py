@@ -17,7 +17,7 @@ from geotraffic.demand.adjusting import (
 )
 from geotraffic.demand.fit import count_fit, geh
 from geotraffic.engine.arrays import Floats
-from geotraffic.engine.link_methods import load_incrementally
+from geotraffic.engine.equilibrium.frank_wolfe import load_incrementally
 from geotraffic.network.counts import place_counts
 from geotraffic.run.case import Case
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from geotraffic.core.notices import Step
 from geotraffic.engine.arrays import Flags, Floats
-from geotraffic.engine.equilibrium import solve_by_routes
-from geotraffic.engine.problem import Goal, prepare
+from geotraffic.engine.equilibrium.problem import Goal, prepare
+from geotraffic.engine.equilibrium.user_equilibrium import solve_by_routes
 from geotraffic.models.ramps.sections import Sections
 from geotraffic.run.case import Case
 from geotraffic.run.supply import Supply

@@ -8,14 +8,14 @@ from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Progress, Step
 from geotraffic.core.settings import ReliabilitySettings
 from geotraffic.engine.arrays import Floats
-from geotraffic.engine.exact_reliability import (
+from geotraffic.models.reliability.exact import (
     Budget,
     OverBudgetError,
     Part,
     connection_chance,
     parts_of,
 )
-from geotraffic.engine.failures import (
+from geotraffic.models.reliability.monte_carlo import (
     NEVER_FAILS,
     Exposure,
     Parts,

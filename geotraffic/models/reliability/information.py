@@ -9,19 +9,13 @@ import pandas as pd
 from geotraffic.core.notices import Step
 from geotraffic.core.settings import ReliabilitySettings, Variation
 from geotraffic.engine.arrays import Floats
-from geotraffic.engine.equilibrium import solve_by_routes
-from geotraffic.engine.logit import LogitChoice
-from geotraffic.engine.problem import Goal, Problem
+from geotraffic.engine.equilibrium.logit import LogitChoice
+from geotraffic.engine.equilibrium.problem import Goal, Problem
+from geotraffic.engine.equilibrium.user_equilibrium import solve_by_routes
 from geotraffic.models.reliability.connectivity import EXACT, connectivity, sample_count
 from geotraffic.models.reliability.links import failing_parts, link_reliability
 from geotraffic.run.case import Case
-from geotraffic.run.solving import (
-    FEW_LINKS,
-    ROUTE_SET_GOAL,
-    Solved,
-    logit_solution,
-    usable_theta,
-)
+from geotraffic.run.solving import FEW_LINKS, ROUTE_SET_GOAL, Solved, logit_solution, usable_theta
 
 # A textbook network gets the fine grid, and a real one, where each point is a solve, the coarse.
 FINE = [0, 1 / 60, 0.1, 1, 10, np.inf], [level / 10 for level in range(5, 16)]

@@ -6,7 +6,7 @@ from scipy.special import ndtr
 
 from geotraffic.core.settings import Variation
 from geotraffic.engine.arrays import Flags, Floats, Ints
-from geotraffic.engine.failures import NEVER_FAILS, Parts
+from geotraffic.models.reliability.monte_carlo import NEVER_FAILS, Parts
 from geotraffic.network.directions import connector_flags
 from geotraffic.run.supply import Supply
 

@@ -11,7 +11,6 @@ from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice, Step
 from geotraffic.core.settings import Variation
 from geotraffic.engine.arrays import Floats
-from geotraffic.engine.failures import Parts
 from geotraffic.models.reliability import travel_time
 from geotraffic.models.reliability.connectivity import (
     Connectivity,
@@ -31,6 +30,7 @@ from geotraffic.models.reliability.links import (
     is_connector,
     link_reliability,
 )
+from geotraffic.models.reliability.monte_carlo import Parts
 from geotraffic.models.reliability.variation import fit_variation
 from geotraffic.run.assignment import assignment_result
 from geotraffic.run.case import Case

@@ -1,19 +1,17 @@
 """Travel-time reliability: how long trips take on a bad day, and how often they are on time."""
 
+import numpy as np
+
 from geotraffic.core.notices import Notice
-from geotraffic.core.settings import ReliabilitySettings
-from geotraffic.core.settings import Variation
-from geotraffic.engine.arrays import Floats
-from geotraffic.engine.arrays import Singles
-from geotraffic.engine.trip_times import BlockRoutes
-from geotraffic.models.reliability.links import is_connector
-from geotraffic.models.reliability.links import variation_of
+from geotraffic.core.settings import ReliabilitySettings, Variation
+from geotraffic.engine.arrays import Floats, Singles
+from geotraffic.engine.costs.link_costs import link_loads
+from geotraffic.engine.paths.route_analysis import BlockRoutes
+from geotraffic.models.reliability.daily_times import daily_times, extra_minutes
+from geotraffic.models.reliability.links import is_connector, variation_of
 from geotraffic.run.solving import Solved
 from geotraffic.run.supply import Supply
 from geotraffic.run.tables import link_values
-import numpy as np
-from geotraffic.engine.costs.link_costs import link_loads
-from geotraffic.engine.trip_times import extra_minutes
 
 FEWEST_DAYS, MOST_WORK = 400, 10**8
 INDEPENDENT = Notice(
@@ -79,7 +77,7 @@ def _of_block(
     arc_days: Singles,
     settings: ReliabilitySettings,
 ) -> tuple[Floats, Floats, Floats]:
-    usual, times = routes.means(arc_usual), routes.days(arc_days, seed)
+    usual, times = routes.means(arc_usual), daily_times(routes, arc_days, seed)
     threshold = settings.threshold_minutes or settings.threshold * usual[:, None]
     # The days' times are in single precision, which must not make a sure trip late.
     on_time = np.mean(times <= threshold * (1 + 1e-5), axis=1)

@@ -5,12 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.engine.adjacency import ArcsByNode, arcs_by_node
-from geotraffic.engine.arrays import Flags, Floats, Ints, Keys, signed
+from geotraffic.engine.arrays import (
+    ArcsByNode,
+    Flags,
+    Floats,
+    Graph,
+    Ints,
+    Keys,
+    arcs_by_node,
+    signed,
+)
 from geotraffic.engine.compiling import helper, kernel
-from geotraffic.engine.distances import Distances
-from geotraffic.engine.hierarchy import Graph, Hierarchy, build_hierarchy
-from geotraffic.engine.routing import Trips
+from geotraffic.engine.paths.contraction_hierarchy import Hierarchy, build_hierarchy
+from geotraffic.engine.paths.router import Trips
+from geotraffic.engine.paths.shortest_paths import Distances
 from geotraffic.engine.workers import Workers
 
 NEVER_FAILS = -1
@@ -71,10 +79,7 @@ def count_connected(exposure: Exposure, working: Flags, workers: Workers) -> Int
     graph, origin, destination, _ = exposure.trips
     padded = np.pad(working, ((0, 0), (0, BATCH - working.shape[1])))
     words = np.packbits(padded, axis=1).view(np.uint64)
-    leaving, pairs = (
-        arcs_by_node(graph.tail, graph.node_count),
-        arcs_by_node(origin, graph.node_count),
-    )
+    leaving, pairs = (arcs_by_node(ends, graph.node_count) for ends in (graph.tail, origin))
     counts, origins = np.zeros(len(origin), np.int64), np.unique(origin)
 
     def count(some: Ints) -> None:
@@ -97,10 +102,8 @@ def _count_reached(
 ) -> None:
     """Spread a bit for each sample from each origin, until no node gains one."""
     reached = np.empty((graph.node_count, WORDS), np.uint64)
-    queue, is_queued = (
-        np.empty(graph.node_count + 1, np.int64),
-        np.zeros(graph.node_count, np.bool_),
-    )
+    queue = np.empty(graph.node_count + 1, np.int64)
+    is_queued = np.zeros(graph.node_count, np.bool_)
     for origin in origins:
         reached[:] = 0
         reached[origin] = working[NEVER_FAILS]
@@ -143,10 +146,8 @@ def _bits_set(word: np.uint64) -> int:
 def _count_within(exposure: Exposure, most: Floats, working: Flags, workers: Workers) -> Ints:
     origins, row = np.unique(exposure.trips.origin, return_inverse=True)
     destinations, column = np.unique(exposure.trips.destination, return_inverse=True)
-    distances, cell = (
-        Distances(exposure.hierarchy, origins, destinations),
-        row * len(destinations) + column,
-    )
+    distances = Distances(exposure.hierarchy, origins, destinations)
+    cell = row * len(destinations) + column
 
     def count(samples: Flags) -> Ints:
         counts = np.zeros(len(cell), np.int64)

@@ -1,14 +1,16 @@
-"""Renewing a block's routes after a search: unused ones go, and cheaper ones are added."""
+"""Column generation: after a search, each pair gains its cheapest route and loses unused ones.
+
+The routes are the columns of the assignment problem, and only those that can carry flow are listed.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.engine.arrays import Floats, Indices, ShortInts, enlarged, signed
+from geotraffic.engine.arrays import Floats, Graph, Indices, ShortInts, enlarged, signed
 from geotraffic.engine.compiling import helper, kernel
-from geotraffic.engine.hierarchy import Graph
-from geotraffic.engine.routes import Block, Routes
-from geotraffic.engine.shortest_paths import LANES, SearchSpace, Trees, Weights
+from geotraffic.engine.paths.routes import Block, Routes
+from geotraffic.engine.paths.shortest_paths import LANES, SearchSpace, Trees, Weights
 
 NO_STEP = 0  # An origin follows no other step, so its number is free to mean this.
 ROUNDING = 1e-14
@@ -46,7 +48,7 @@ class _Scratch(NamedTuple):
 
 
 @kernel
-def renew_routes(
+def generate_columns(
     graph: Graph,
     space: SearchSpace,
     weights: Weights,
@@ -78,7 +80,7 @@ def renew_routes(
 
     pair, step_count = 0, _keep_used_steps(held, weights.arc_cost, steps, scratch.renumbered)
     while True:
-        pair, step_count = _renew_pairs(
+        pair, step_count = _generate_for_pairs(
             search, block, held, renewed, steps, scratch, pair, step_count
         )
         if pair == pair_count:
@@ -86,11 +88,8 @@ def renew_routes(
         steps = _enlarged_steps(steps, step_count + 2 * graph.node_count)
     count = first_route[pair_count]
     previous, arc = steps.previous[:step_count].copy(), steps.arc[:step_count].copy()
-    return (
-        Routes(first_route, last_step[:count], flow[:count], previous, arc),
-        pair_cost,
-        least_total,
-    )
+    routes = Routes(first_route, last_step[:count], flow[:count], previous, arc)
+    return routes, pair_cost, least_total
 
 
 @helper
@@ -104,7 +103,7 @@ def _cheapest_costs(trees: Trees, block: Block, pair_cost: Floats) -> float:
 
 
 @helper
-def _renew_pairs(
+def _generate_for_pairs(
     search: _Search,
     block: Block,
     held: Routes,

@@ -1,4 +1,4 @@
-"""Balancing a table to its row and column sums.
+"""The doubly constrained gravity model: balancing a table to its row and column sums.
 
 Furness's alternate scaling needs hundreds of passes where trips are short beside the region, so
 Newton's method on the column factors does the fine work.

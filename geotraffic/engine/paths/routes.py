@@ -10,7 +10,7 @@ import numpy as np
 
 from geotraffic.engine.arrays import Floats, Indices, Ints
 from geotraffic.engine.compiling import kernel
-from geotraffic.engine.shortest_paths import LANES
+from geotraffic.engine.paths.shortest_paths import LANES
 
 
 class Block(NamedTuple):

@@ -1,4 +1,4 @@
-"""One class's graph and OD pairs, ready for searches at any link costs."""
+"""One class's graph and OD pairs, ready for skims and all-or-nothing loading at any link costs."""
 
 import threading
 from collections.abc import Sequence
@@ -7,18 +7,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.engine.arrays import Floats, Ints
-from geotraffic.engine.hierarchy import Graph, Hierarchy
-from geotraffic.engine.renewal import renew_routes
-from geotraffic.engine.routes import Block, Routes, arc_flows, means_along, no_routes
-from geotraffic.engine.shortest_paths import (
+from geotraffic.engine.arrays import Floats, Graph, Ints
+from geotraffic.engine.paths.column_generation import generate_columns
+from geotraffic.engine.paths.contraction_hierarchy import Hierarchy
+from geotraffic.engine.paths.routes import (
+    Block,
+    Routes,
+    arc_flows,
+    means_along,
+    no_routes,
+    with_trips,
+)
+from geotraffic.engine.paths.shortest_paths import (
     LANES,
     Trees,
     Weights,
+    customize,
     grow_trees,
     room_for_trees,
     search_space,
-    weigh,
 )
 from geotraffic.engine.workers import Workers
 
@@ -77,9 +84,9 @@ class Router:
         router.blocks = [block._replace(trips=part) for block, part in parts]
         return router
 
-    def weigh(self, link_cost: Floats) -> Weights:
+    def customize(self, link_cost: Floats) -> Weights:
         """Prepare for searches at these costs."""
-        return weigh(self.hierarchy, self.by_arc(link_cost))
+        return customize(self.hierarchy, self.by_arc(link_cost))
 
     def search(
         self, block: Block, weights: Weights, held: Routes | None = None, least_saving: float = 0.0
@@ -87,13 +94,12 @@ class Router:
         """Add the cheapest routes to those held, where they save more than the given share."""
         held = no_routes(len(block.trips)) if held is None else held
         trees = self._trees(block, weights)
-        return Search(
-            *renew_routes(self.graph, self.space, weights, trees, block, held, least_saving)
-        )
+        found = generate_columns(self.graph, self.space, weights, trees, block, held, least_saving)
+        return Search(*found)
 
     def skim(self, link_cost: Floats, workers: Workers) -> Floats:
         """The cheapest cost of each pair."""
-        weights = self.weigh(link_cost)
+        weights = self.customize(link_cost)
 
         def block_costs(block: Block) -> Floats:
             return self._trees(block, weights).cost[block.destination, block.lane]
@@ -104,7 +110,7 @@ class Router:
         self, link_cost: Floats, link_values: Sequence[Floats], workers: Workers
     ) -> list[Floats]:
         """The sums of each set of values along each pair's cheapest route; 0 if it has none."""
-        weights, arc_values = self.weigh(link_cost), [self.by_arc(own) for own in link_values]
+        weights, arc_values = self.customize(link_cost), [self.by_arc(own) for own in link_values]
 
         def block_sums(block: Block) -> list[Floats]:
             routes = self.search(block, weights).routes
@@ -114,8 +120,8 @@ class Router:
         return [self.by_pair([own[number] for own in sums]) for number in range(len(arc_values))]
 
     def load(self, link_cost: Floats, workers: Workers) -> Floats:
-        """The link flows when every trip takes its cheapest route."""
-        weights = self.weigh(link_cost)
+        """All-or-nothing loading: the link flows when every trip takes its cheapest route."""
+        weights = self.customize(link_cost)
 
         def block_flows(block: Block) -> Floats:
             return arc_flows(self.search(block, weights).routes, len(self.graph.link))
@@ -157,3 +163,28 @@ class Router:
             self._room.trees = room_for_trees(self.space)
         grow_trees(self.hierarchy, self.space, weights, block.origins, self._room.trees)
         return self._room.trees
+
+
+class RouteShares:
+    """A class's routes with their shares held fixed, which makes link flows linear in the trips."""
+
+    def __init__(
+        self, router: Router, routes: list[Routes], link_count: int, workers: Workers
+    ) -> None:
+        self._router, self._routes = router, routes
+        self._link_count, self._workers = link_count, workers
+
+    def flows(self, amount: Floats) -> Floats:
+        """By link, the flow of these trips. They may be negative, to give a change."""
+        router = self._router
+
+        def block_flows(routes: Routes, trips: Floats) -> Floats:
+            return arc_flows(with_trips(routes, trips), len(router.graph.link))
+
+        flows = self._workers(block_flows, self._routes, router.by_block(amount))
+        return router.by_link(flows, self._link_count)
+
+    def means(self, link_values: Floats) -> Floats:
+        """By pair, the mean over its trips of the sum of the values along their routes."""
+        arc_values = [self._router.by_arc(link_values)] * len(self._routes)
+        return self._router.by_pair(self._workers(means_along, self._routes, arc_values))

@@ -1,10 +1,10 @@
-"""The classic methods, which keep link flows only."""
+"""The classic methods, which keep link flows only: incremental loading and Frank-Wolfe."""
 
 import numpy as np
 
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.costs.link_costs import CostFunction, Traffic, traffic_at
-from geotraffic.engine.problem import Goal, Problem, Solution, measure
+from geotraffic.engine.equilibrium.problem import Goal, Problem, Solution, measure
 
 STEPS_FOR_A_CLASS = 5
 MOST_LOADINGS = 100
@@ -24,7 +24,7 @@ def load_incrementally(problem: Problem, slices: int) -> Solution:
 
 
 def diagonalize(problem: Problem, goal: Goal, start_cost: Floats | None = None) -> Solution:
-    """Take Frank-Wolfe steps on one class at a time with the others frozen, the last first."""
+    """Diagonalization: Frank-Wolfe steps on each class, last first, with the others frozen."""
     function = problem.function
     start_cost = problem.empty_cost() if start_cost is None else start_cost
     traffic = traffic_at(function, _all_or_nothing(problem, start_cost))
@@ -63,7 +63,7 @@ class _Mixture:
         aim[dearest] = 0.0
         aim[first_copy] += self._weights[dearest]
         target = np.einsum("i,ij", aim, self._loadings)
-        share, traffic = _best_step(function, traffic, number, target)
+        share, traffic = _line_search(function, traffic, number, target)
         self._keep((1 - share) * self._weights + share * aim)
         return traffic
 
@@ -82,10 +82,10 @@ def _all_or_nothing(problem: Problem, cost: Floats) -> Floats:
     return np.array([router.load(link_cost, problem.workers) for router, link_cost in classes])
 
 
-def _best_step(
+def _line_search(
     function: CostFunction, traffic: Traffic, number: int, target: Floats
 ) -> tuple[float, Traffic]:
-    """How far towards `target` one class's objective falls, and the traffic there."""
+    """The step towards `target` that minimises one class's objective, and the traffic there."""
     from scipy.optimize import brentq  # slow to load, and no other method needs it
 
     start = traffic.flow[number]

@@ -3,7 +3,7 @@ from tests.support.sweeps import start
 SCRIPT = """
 import os, pathlib, time
 from geotraffic.engine.compiling import kernel, on_first_compilation
-from geotraffic.sweeps.compile_lock import compile_in_turn
+from geotraffic.engine.compiling import compile_in_turn
 
 @kernel
 def double(x):

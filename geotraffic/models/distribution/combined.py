@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
+from geotraffic.demand.gravity import balance_table
 from geotraffic.engine.arrays import Flags, Floats
 from geotraffic.engine.costs.link_costs import Traffic, traffic_at
-from geotraffic.engine.gravity import balance_table
-from geotraffic.engine.problem import Goal, Problem, Solution, relative_gap, total_cost
-from geotraffic.engine.renewal import ROUNDING
-from geotraffic.engine.route_shares import RouteShares
-from geotraffic.engine.route_state import ONLY_IF_NONE, RouteState
+from geotraffic.engine.equilibrium.problem import Goal, Problem, Solution, relative_gap, total_cost
+from geotraffic.engine.equilibrium.user_equilibrium import ONLY_IF_NONE, RouteState
+from geotraffic.engine.paths.column_generation import ROUNDING
+from geotraffic.engine.paths.router import RouteShares
 
 TINY = 1e-300
 STEPS_BETWEEN_SEARCHES = 3
@@ -103,10 +103,10 @@ class Combined:
                 return found._replace(solution=solution, tables=tables)
             share_left = max(ROUTES_AHEAD * gap, 0.01 * found.route_gaps[-1])
             for _ in range(STEPS_BETWEEN_SEARCHES):
-                state.balance(state.traffic(), share_left)
+                state.equilibrate(state.traffic(), share_left)
                 tables = self._step_on_routes(segments, tables, state.shares(), state.traffic())
                 state.set_amounts(self._amounts(segments, tables))
-            state.balance(state.traffic(), share_left)
+            state.equilibrate(state.traffic(), share_left)
 
     def solve_by_evans(self, segments: Sequence[Segment], goal: Goal) -> Distributed:
         """Evans's method: skim, balance, load on the cheapest routes, and search the line."""
@@ -125,7 +125,7 @@ class Combined:
                 return found._replace(solution=solution, tables=tables)
             change = self._flows(cheapest.shares(), segments, aims) - traffic.flow
             saving = max(total_cost(traffic) - least_total, 0.0)
-            share = self._best_share(segments, tables, aims, traffic, change, saving)
+            share = self._line_search(segments, tables, aims, traffic, change, saving)
             tables = _between(tables, aims, share)
             traffic = traffic_at(function, traffic.flow + share * change)
 
@@ -140,9 +140,9 @@ class Combined:
         means = [own.means(cost) for own, cost in zip(shares, traffic.cost, strict=True)]
         aims = self._gravity(segments, means)
         change = self._flows(shares, segments, aims) - traffic.flow
-        return _between(tables, aims, self._best_share(segments, tables, aims, traffic, change, 0))
+        return _between(tables, aims, self._line_search(segments, tables, aims, traffic, change, 0))
 
-    def _best_share(
+    def _line_search(
         self,
         segments: Sequence[Segment],
         tables: list[Floats],
@@ -151,7 +151,7 @@ class Combined:
         flow_change: Floats,
         route_saving: float,
     ) -> float:
-        """How far towards the aims the objective falls.
+        """The step from the tables towards the aims that minimises the objective.
 
         Terms that cancel because both tables have the same sums are left out: near the
         solution, their rounding would drown the rest.

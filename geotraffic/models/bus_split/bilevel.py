@@ -1,23 +1,32 @@
-"""The bus shares that make persons' total time least, with the routes in equilibrium below them."""
+"""The bilevel problem: the bus shares that make persons' total time least, at equilibrium.
+
+Its gradient allows for re-routing. Paired alternative segments that both carry flow cost the
+same, and go on doing so after a small change. One linear system, the adjoint of that condition,
+gives the sensitivity for all links at once, so no pair needs a solve of its own.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.linalg import LinearOperator, gmres
 
 from geotraffic.engine.arrays import Floats
-from geotraffic.engine.costs.link_costs import cost_slopes, traffic_at
-from geotraffic.engine.equilibrium import solve_again, solve_by_routes
-from geotraffic.engine.problem import Goal, Problem, Solution
-from geotraffic.engine.route_shares import RouteShares
-from geotraffic.engine.route_state import RouteState
-from geotraffic.engine.sensitivity import with_rerouting
+from geotraffic.engine.costs.link_costs import cost_change, cost_slopes, traffic_at
+from geotraffic.engine.equilibrium.paired_segments import PairedSegments
+from geotraffic.engine.equilibrium.problem import Goal, Problem, Solution
+from geotraffic.engine.equilibrium.user_equilibrium import RouteState, solve_again, solve_by_routes
+from geotraffic.engine.paths.router import RouteShares
 
 CAR, BUS = 0, 1
 MOST_STEPS = 200
 PLANNING_STEPS = 25
 SHORTEST_STEP = 1e-3  # of a planned one
 FIRST_RATE = 0.05  # share moved for each minute that a person would save
+RESTART, MOST_RESTARTS = 120, 2
+FLAT = 1e-9  # of the steepest PAS's slope; a flatter one settles nothing
+UNUSED = 1e-9  # of the flow on a PAS
 
 
 class Travellers(NamedTuple):
@@ -61,7 +70,7 @@ class ModeSplit:
     def gradient(self, split: Split, accuracy: float = 1e-10) -> Floats:
         """By pair, the minutes that all persons gain or lose when one more takes the bus."""
         state, flow = RouteState(self._problem, split.solution.routes), split.solution.traffic.flow
-        slopes = with_rerouting(state, flow, self._slopes(flow), accuracy)
+        slopes = _with_rerouting(state, flow, self._slopes(flow), accuracy)
         return self._by_person(state.shares(), slopes)
 
     def improve(
@@ -147,3 +156,36 @@ class ModeSplit:
             for number in (CAR, BUS)
         )
         return by_bus + self.travellers.bus_delay - by_car
+
+
+def _with_rerouting(state: RouteState, flow: Floats, direct: Floats, accuracy: float) -> Floats:
+    """By [class, link], the total's slope, given its slope `direct` with all routes held."""
+    if not state.routes:
+        return direct
+    slopes = cost_slopes(state.problem.function, flow)
+    segments = _segments_in_use(state.paired_segments()[0], flow.shape)
+    steepness = abs(segments) @ np.einsum("ccl->cl", slopes).ravel()
+    answers = np.flatnonzero(steepness > FLAT * steepness.max(initial=0))
+    if not len(answers):
+        return direct
+    segments = csr_array(segments[answers] * (steepness[answers] ** -0.5)[:, None])
+    by_link, transposed = csr_array(segments.T), slopes.transpose(1, 0, 2)
+
+    def link_change(weights: Floats) -> Floats:
+        return cost_change(transposed, (by_link @ weights).reshape(flow.shape))
+
+    operator = LinearOperator(
+        (len(answers), len(answers)), lambda own: segments @ link_change(own).ravel(), dtype=float
+    )
+    wanted = segments @ direct.ravel()
+    weights, _ = gmres(operator, wanted, rtol=accuracy, restart=RESTART, maxiter=MOST_RESTARTS)
+    return direct - link_change(weights)
+
+
+def _segments_in_use(paired: PairedSegments, shape: tuple[int, ...]) -> csr_array:
+    """By [PAS with flow on both segments, class and link]: 1 on the near one, -1 on the far."""
+    lengths, flows = np.diff(paired.first_link), paired.movable.reshape(-1, 2)
+    sign = np.repeat(np.tile([1.0, -1.0], len(flows)), lengths)
+    column = paired.links + shape[1] * np.repeat(np.repeat(paired.vehicle_class, 2), lengths)
+    segments = csr_array((sign, column, paired.first_link[::2]), shape=(len(flows), np.prod(shape)))
+    return segments[np.flatnonzero(flows.min(axis=1) > UNUSED * flows.sum(axis=1))]

@@ -1,66 +1,17 @@
-"""The times that trips take along the routes in use, on average and day by day."""
-
-from typing import Protocol
+"""The times that trips take day by day, along the routes in use."""
 
 import numpy as np
 
-from geotraffic.engine.arrays import Flags, Floats, Singles
+from geotraffic.engine.arrays import Floats, Graph, Singles
 from geotraffic.engine.compiling import helper, kernel
 from geotraffic.engine.costs.volume_delay import DelayFunctions, delay_at
-from geotraffic.engine.hierarchy import Graph
-from geotraffic.engine.logit_loading import Loading, pair_means
-from geotraffic.engine.route_sets import RouteSets
-from geotraffic.engine.routes import Routes, means_along
-from geotraffic.engine.select_link import through_listed_routes, through_route_sets
-from geotraffic.engine.shortest_paths import LANES
+from geotraffic.engine.paths.dial import RouteSets
+from geotraffic.engine.paths.route_analysis import BlockRoutes, ListedRoutes
+from geotraffic.engine.paths.routes import Routes
+from geotraffic.engine.paths.shortest_paths import LANES
 
 DAYS_AT_ONCE = 32
 LONGEST_MINUTES = 1e30  # so that a sum of them fits in single precision
-
-
-class BlockRoutes(Protocol):
-    """How one block's trips are shared among routes."""
-
-    def means(self, arc_values: Floats) -> Floats:
-        """By pair, the mean over its trips of the sum of the values along their routes."""
-
-    def days(self, arc_times: Singles, seed: int) -> Singles:
-        """By [pair, day], the time on a route drawn by its share. Times are by [arc, day]."""
-
-    def through(self, is_selected: Flags) -> tuple[Floats, Floats]:
-        """The trips that use any of these arcs, by pair; and their flow by arc."""
-
-
-class ListedRoutes:
-    """The routes of the equilibrium."""
-
-    def __init__(self, routes: Routes) -> None:
-        self._routes = routes
-
-    def means(self, arc_values: Floats) -> Floats:
-        return means_along(self._routes, arc_values)
-
-    def days(self, arc_times: Singles, seed: int) -> Singles:
-        return _days_on_listed_routes(self._routes, arc_times)
-
-    def through(self, is_selected: Flags) -> tuple[Floats, Floats]:
-        return through_listed_routes(self._routes, is_selected)
-
-
-class LogitRoutes:
-    """The route sets of logit choice, at the shares of a loading."""
-
-    def __init__(self, graph: Graph, sets: RouteSets, loading: Loading) -> None:
-        self._graph, self._sets, self._share = graph, sets, loading.share
-
-    def means(self, arc_values: Floats) -> Floats:
-        return pair_means(self._graph, self._sets, arc_values, self._share)
-
-    def days(self, arc_times: Singles, seed: int) -> Singles:
-        return _days_on_route_sets(self._graph, self._sets, self._share, arc_times, seed)
-
-    def through(self, is_selected: Flags) -> tuple[Floats, Floats]:
-        return through_route_sets(self._graph, self._sets, self._share, is_selected)
 
 
 @kernel
@@ -76,6 +27,13 @@ def extra_minutes(
                 delay = delay_at(delays, vehicle_class, link, load[link] * factor[link, day]).value
                 extra[link, day] = min(delay - usual, LONGEST_MINUTES)
     return extra
+
+
+def daily_times(used: BlockRoutes, arc_times: Singles, seed: int) -> Singles:
+    """By [pair, day], the time on a route drawn by its share. Times are by [arc, day]."""
+    if isinstance(used, ListedRoutes):
+        return _days_on_listed_routes(used.routes, arc_times)
+    return _days_on_route_sets(used.graph, used.sets, used.loading.share, arc_times, seed)
 
 
 @kernel
@@ -118,10 +76,8 @@ def _days_on_route_sets(
     np.random.seed(seed)
     day_count = arc_times.shape[1]
     times = np.zeros((len(sets.trips), day_count), np.float32)
-    so_far, draw = (
-        np.zeros((graph.node_count, DAYS_AT_ONCE), np.float32),
-        np.empty(DAYS_AT_ONCE, np.float32),
-    )
+    so_far = np.zeros((graph.node_count, DAYS_AT_ONCE), np.float32)
+    draw = np.empty(DAYS_AT_ONCE, np.float32)
     # Runs from a long list of draws are as good as new ones, and far quicker.
     draws = np.random.random(2**16 + DAYS_AT_ONCE).astype(np.float32)
     for lane in range(len(sets.origin)):

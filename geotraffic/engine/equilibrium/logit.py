@@ -1,4 +1,4 @@
-"""Logit equilibrium: the flows that logit choice gives at the costs of those same flows.
+"""Stochastic user equilibrium: the flows that logit choice gives at the costs of those flows.
 
 The fixed point is found by Newton's method, with each step from GMRES on exact derivatives.
 """
@@ -9,12 +9,11 @@ import numpy as np
 
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.costs.link_costs import Traffic, cost_change, cost_slopes, traffic_at
-from geotraffic.engine.logit_loading import Loading, flow_change, load
-from geotraffic.engine.problem import Goal, Problem
-from geotraffic.engine.route_sets import route_sets
+from geotraffic.engine.equilibrium.problem import Goal, Problem
+from geotraffic.engine.paths.dial import Loading, dial_flow_change, dial_load, route_sets
 
 MOST_KRYLOV_STEPS = 300
-MOST_RETREATS = 30
+MOST_HALVINGS = 30
 
 
 class LogitChoice:
@@ -33,11 +32,11 @@ class LogitChoice:
 
     def load(self, cost: Floats, theta: float) -> Floats:
         """By [class, link], the flows at these costs."""
-        return self._over_blocks(load, -theta * cost)
+        return self._over_blocks(dial_load, -theta * cost)
 
     def flow_change(self, change: Floats, theta: float) -> Floats:
         """How the last loading's flows answer a small change in the costs."""
-        return self._over_blocks(flow_change, -theta * change)
+        return self._over_blocks(dial_flow_change, -theta * change)
 
     def _over_blocks(self, kernel: Callable[..., Floats], link_values: Floats) -> Floats:
         flows = []
@@ -76,9 +75,9 @@ def solve_logit(
             loaded_at(traffic.flow)
         flow, error = traffic.flow, np.linalg.norm(loaded - traffic.flow)
         step = _newton_step(choice, theta, traffic, loaded - flow, _residual(flow, loaded))
-        for retreat in range(MOST_RETREATS):
-            traffic, loaded = loaded_at(flow + step * 0.5**retreat)
-            if np.linalg.norm(loaded - traffic.flow) < error * (1 - 1e-4 * 0.5**retreat):
+        for halvings in range(MOST_HALVINGS):
+            traffic, loaded = loaded_at(flow + step * 0.5**halvings)
+            if np.linalg.norm(loaded - traffic.flow) < error * (1 - 1e-4 * 0.5**halvings):
                 break
         else:
             is_stuck = True

@@ -1,17 +1,18 @@
-"""The shortest-path kernel that every model shares.
+"""Shortest paths on a contraction hierarchy: the one search that every model shares.
 
 A search sweeps up the hierarchy and down again for many origins at once, one to a lane, in a
 loop that the processor runs as vector instructions (PHAST, by Delling, Goldberg, Nowatzyk and
 Werneck). It visits only the nodes that lie above an origin or a destination.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from geotraffic.engine.arrays import Flags, Floats, Indices, Ints, ShortInts, signed
 from geotraffic.engine.compiling import helper, kernel
-from geotraffic.engine.hierarchy import Hierarchy
+from geotraffic.engine.paths.contraction_hierarchy import Hierarchy
 
 LANES = 32
 
@@ -69,8 +70,8 @@ def _mark_above(marked: Flags, start: Ints, end: Ints, far_rank: Indices) -> Non
 
 
 @kernel
-def weigh(hierarchy: Hierarchy, arc_cost: Floats) -> Weights:
-    """Give every edge the cost of the cheapest arcs that it stands for."""
+def customize(hierarchy: Hierarchy, arc_cost: Floats) -> Weights:
+    """Customization: give every edge the cost of the cheapest arcs that it stands for."""
     # One more, where the updates go that would join a node to itself.
     edge_count = len(hierarchy.far_rank) + 1
     cost = np.full(edge_count, np.inf)
@@ -145,3 +146,26 @@ def _relax(trees: Trees, tail: int, head: int, edge: int, edge_cost: float) -> b
             to_cost[lane], last_edge[lane] = cost, edge
             improved = True
     return improved
+
+
+class Distances:
+    """Cheapest costs from fixed origins to any of a fixed set of destinations."""
+
+    def __init__(self, hierarchy: Hierarchy, origins: Ints, destinations: Ints) -> None:
+        self._hierarchy = hierarchy
+        self._space = search_space(hierarchy, origins, destinations)
+        self._slot = self._space.slot[hierarchy.rank]
+        self._origins = self._slot[origins]
+
+    def blocks(self, arc_cost: Floats, nodes: Ints) -> Iterator[Floats]:
+        """The costs by [origin, node], for a few origins at a time. An arc may cost infinity."""
+        weights, trees = customize(self._hierarchy, arc_cost), room_for_trees(self._space)
+        slots = self._slot[nodes]
+        for first in range(0, len(self._origins), LANES):
+            origins = self._origins[first : first + LANES]
+            grow_trees(self._hierarchy, self._space, weights, origins, trees)
+            yield np.ascontiguousarray(trees.cost[slots, : len(origins)].T)
+
+    def table(self, arc_cost: Floats, nodes: Ints) -> Floats:
+        """The costs by [origin, node]."""
+        return np.concatenate([np.zeros((0, len(nodes))), *self.blocks(arc_cost, nodes)])

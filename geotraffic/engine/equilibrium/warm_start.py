@@ -1,4 +1,4 @@
-"""Starting from the routes of an earlier solution, after a change to the demand or the network.
+"""Warm start: the routes of an earlier solution, after a change to the demand or the network.
 
 Arcs are matched by their two nodes, and pairs by theirs. Whatever is matched is a true route of
 the new graph, so a wrong match can cost time but never change the answer.
@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.engine.arrays import Floats, Ints
+from geotraffic.engine.arrays import Floats, Graph, Ints
 from geotraffic.engine.compiling import kernel
 from geotraffic.engine.costs.link_costs import CostFunction
-from geotraffic.engine.hierarchy import Graph, Hierarchy, build_hierarchy
-from geotraffic.engine.problem import Problem
-from geotraffic.engine.routes import Block, Routes, no_routes
-from geotraffic.engine.routing import Router, Trips
-from geotraffic.engine.shortest_paths import LANES
+from geotraffic.engine.equilibrium.problem import Problem
+from geotraffic.engine.paths.contraction_hierarchy import Hierarchy, build_hierarchy
+from geotraffic.engine.paths.router import Router, Trips
+from geotraffic.engine.paths.routes import Block, Routes, no_routes
+from geotraffic.engine.paths.shortest_paths import LANES
 from geotraffic.engine.workers import Workers
 
 

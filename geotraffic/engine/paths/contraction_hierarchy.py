@@ -13,23 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.engine.arrays import Flags, Indices, Ints, ShortInts, enlarged
+from geotraffic.engine.arrays import Flags, Graph, Indices, Ints, ShortInts, enlarged
 from geotraffic.engine.compiling import helper, kernel
 
-NO_LINK = -1
 MOST_SHORTCUTS_FOR_A_NODE = 100_000
 MOST_SHORTCUT_UPDATES = 100_000_000
-
 OUT, IN = 0, 1
-
-
-class Graph(NamedTuple):
-    """A directed graph whose arcs stand for links."""
-
-    node_count: int
-    tail: Ints  # [arc]
-    head: Ints  # [arc]
-    link: Ints  # [arc], or NO_LINK for an arc that is free to use
 
 
 class Hierarchy(NamedTuple):
@@ -124,10 +113,8 @@ def _contract(
         if edge_count + pairs > len(edges):
             room = edge_count + pairs
             edges, far_node = enlarged(edges, room), enlarged(far_node, room)
-            following, ends = (
-                enlarged(graph.following, 2 * room),
-                enlarged(graph.far_node, 2 * room),
-            )
+            following = enlarged(graph.following, 2 * room)
+            ends = enlarged(graph.far_node, 2 * room)
             graph = _Remaining(graph.newest, graph.degree, following, ends, graph.removed)
         if updates + pairs > len(shortcut):
             shortcut = enlarged(shortcut, updates + pairs)
@@ -139,14 +126,8 @@ def _contract(
         graph.removed[node] = True
         rank += 1
         for position in range(start, middle):
-            edge_count = _join(
-                graph,
-                far_node[position],
-                far_node[middle:end],
-                shortcut[updates:],
-                edge_to,
-                edge_count,
-            )
+            before, after = far_node[position], far_node[middle:end]
+            edge_count = _join(graph, before, after, shortcut[updates:], edge_to, edge_count)
             updates += end - middle
         for position in range(start, end):
             graph.degree[2 * far_node[position] + (OUT if position < middle else IN)] -= 1

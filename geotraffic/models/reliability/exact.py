@@ -5,15 +5,13 @@ time. The sweep keeps, for the nodes on its frontier, only which can reach which
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.engine.adjacency import arcs_by_node
-from geotraffic.engine.arrays import Floats, Ints
-from geotraffic.engine.failures import NEVER_FAILS
-from geotraffic.engine.hierarchy import Graph
+from geotraffic.engine.arrays import Floats, Graph, Ints, arcs_by_node
+from geotraffic.models.reliability.monte_carlo import NEVER_FAILS
 
 Arc = tuple[int, int]
 # As bit sets: the nodes reached from the origin, those that reach the destination, and for each
@@ -72,7 +70,7 @@ def connection_chance(parts: list[Part], origin: int, destination: int, budget: 
         parts = reduced
 
 
-def _search(arcs: Iterator[Arc], start: int) -> dict[int, int]:
+def _search(arcs: Iterable[Arc], start: int) -> dict[int, int]:
     """The nodes that can be reached, numbered breadth first."""
     onward = defaultdict(list)
     for tail, head in arcs:
@@ -94,10 +92,8 @@ def _useful(parts: list[Part], origin: int, destination: int) -> list[Part]:
         for a, b in part.arcs
         if a not in (b, destination)
     ]
-    after, before = (
-        _search(iter(arcs), origin),
-        _search(((b, a) for a, b in arcs if b != origin), destination),
-    )
+    after = _search(arcs, origin)
+    before = _search(((b, a) for a, b in arcs if b != origin), destination)
     kept = {(a, b) for a, b in arcs if a in after and b in before and b != origin}
     return [
         part._replace(arcs=own) for part in parts if part.reliability and (own := part.arcs & kept)

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.engine.arrays import Floats
+from geotraffic.engine.arrays import Floats, Graph
 from geotraffic.engine.costs.link_costs import CostFunction, Traffic, traffic_at
-from geotraffic.engine.hierarchy import Graph, build_hierarchy
-from geotraffic.engine.routes import Routes
-from geotraffic.engine.routing import Router, Trips
+from geotraffic.engine.paths.contraction_hierarchy import build_hierarchy
+from geotraffic.engine.paths.router import Router, Trips
+from geotraffic.engine.paths.routes import Routes
 from geotraffic.engine.workers import Workers
 
 

@@ -1,0 +1,1 @@
+"""Traffic assignment: the methods that bring flows and costs into equilibrium."""

@@ -1,0 +1,1 @@
+"""Shortest paths, the routes in use, and network loading at fixed link costs."""
