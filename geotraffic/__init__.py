@@ -11,26 +11,32 @@ Example:
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from geotraffic import models as models  # registers them, and loads none
 from geotraffic.core.errors import GeotrafficError, GeotrafficWarning, InputError
+from geotraffic.core.notices import Notice
+from geotraffic.core.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from geotraffic.api.assigning import assign, reliability
-    from geotraffic.api.comparing import compare
-    from geotraffic.api.distributing import distribute
-    from geotraffic.api.ramps import corridor_flows, place_ramps
-    from geotraffic.api.reading import check, read_demand, read_network, read_result
-    from geotraffic.api.splitting import split_modes
-    from geotraffic.api.sweeping import sweep
+    from geotraffic.models.assignment import assign
+    from geotraffic.models.bus_split import split_modes
+    from geotraffic.models.check.run import check
+    from geotraffic.models.comparison import compare
+    from geotraffic.models.distribution import distribute
+    from geotraffic.models.ramps import place_ramps
+    from geotraffic.models.ramps.ideal import corridor_flows
+    from geotraffic.models.reliability import reliability
     from geotraffic.network.network import Network
+    from geotraffic.reading import read_demand, read_network, read_result
     from geotraffic.run.result import Result
     from geotraffic.sample import sample_town
+    from geotraffic.sweeps.call import sweep
 
-__version__ = "0.1.0"
 __all__ = [
     "GeotrafficError",
     "GeotrafficWarning",
     "InputError",
     "Network",
+    "Notice",
     "Result",
     "assign",
     "check",
@@ -50,14 +56,19 @@ __all__ = [
 _HOMES = {
     "Network": "network.network",
     "Result": "run.result",
+    "assign": "models.assignment",
+    "check": "models.check.run",
+    "compare": "models.comparison",
+    "corridor_flows": "models.ramps.ideal",
+    "distribute": "models.distribution",
+    "place_ramps": "models.ramps",
+    "read_demand": "reading",
+    "read_network": "reading",
+    "read_result": "reading",
+    "reliability": "models.reliability",
     "sample_town": "sample",
-    "split_modes": "api.splitting",
-    "compare": "api.comparing",
-    "sweep": "api.sweeping",
-    "distribute": "api.distributing",
-    **dict.fromkeys(("assign", "reliability"), "api.assigning"),
-    **dict.fromkeys(("corridor_flows", "place_ramps"), "api.ramps"),
-    **dict.fromkeys(("check", "read_demand", "read_network", "read_result"), "api.reading"),
+    "split_modes": "models.bus_split",
+    "sweep": "sweeps.call",
 }
 
 

@@ -5,9 +5,9 @@ import inspect
 from typer.main import get_command
 
 import geotraffic as gt
-from geotraffic.cli.main import app
-from geotraffic.core.settings import Settings
+from geotraffic.cli.main import make_app
 from geotraffic.io.study.reading import _sections
+from geotraffic.run.study import study_type
 from tests.support import pinned
 from tests.support.command import ROOT
 
@@ -21,9 +21,9 @@ def offered():
     for kind in (gt.Network, gt.Result):
         names = {*dir(kind), *kind.__dataclass_fields__}
         yield from (f"{kind.__name__}.{name}" for name in sorted(names) if name[0] != "_")
-    for name, command in get_command(app).commands.items():
+    for name, command in get_command(make_app()).commands.items():
         yield from (f"{name} {flag}" for own in command.params for flag in own.opts if "-" in flag)
-    for section, keys in _sections(Settings, ()):
+    for section, keys in _sections(study_type(), ()):
         yield from (f"[{'.'.join(section)}] {key}" for key in keys if section)
     for name in pinned.RESULTS:
         result = pinned.run(name)

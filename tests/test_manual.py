@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from typer.main import get_command
 
 import geotraffic as gt
-from geotraffic.cli.main import app
+from geotraffic.cli.main import make_app
 from geotraffic.io.omx import write_omx
-from geotraffic.io.study.reading import read_study
+from geotraffic.run.study import read_study
 from tests.support.command import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -69,7 +69,7 @@ def test_commands_snippets_and_study_files_work(page, inputs, tmp_path, monkeypa
                 if not RUN_ELSEWHERE.match(line):
                     program, *arguments = shlex.split(line, comments=True)
                     assert program == "geotraffic"
-                    assert not get_command(app).main(arguments, standalone_mode=False), line
+                    assert not get_command(make_app()).main(arguments, standalone_mode=False), line
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

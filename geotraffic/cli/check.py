@@ -1,59 +1,47 @@
 """`geotraffic check`."""
 
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
-
-from typer import Option
 
 import geotraffic as gt
-from geotraffic.cli import options
-from geotraffic.cli.printing import (
-    collecting_warnings,
-    print_files,
-    print_headlines,
-    print_warnings,
-    showing_progress,
+from geotraffic.cli import flags
+from geotraffic.cli.terminal import Terminal
+from geotraffic.core.notices import READING
+from geotraffic.core.settings import Flag
+from geotraffic.run.registry import Command
+
+HELP = Command(
+    "Say what was read, assumed and found wrong.",
+    "Say what was read from a network, what was assumed and what looks wrong.",
+    "roads.shp -o check",
 )
-from geotraffic.cli.settings import check_output, study_for
+EXPORT = Flag(
+    "Also save the network as it was understood: .gpkg, .shp, .geojson, .parquet, .csv, or a "
+    "folder name for GMNS.",
+    "FILE",
+    Path,
+)
 
 
-def check(
-    network: options.NetworkArgument,
-    config: options.Config = None,
-    output: options.Output = Path("check"),
-    formats: options.Formats = None,
-    export: Annotated[
-        Path | None,
-        Option(
-            metavar="FILE",
-            help="Also save the network as it was understood: .gpkg, .shp, .geojson, .parquet, "
-            ".csv, or a folder name for GMNS.",
-        ),
-    ] = None,
-    basemap: options.Basemap = None,
-    overwrite: options.Overwrite = False,
-    quiet: options.Quiet = False,
-    turns: options.Turns = None,
-    crs: options.Crs = None,
-    layer: options.LayerName = None,
-    encoding: options.Encoding = None,
-) -> None:
-    """Say what was read from a network, what was assumed and what looks wrong."""
-    reading = {"turns": turns, "crs": crs, "layer": layer, "encoding": encoding}
-    study = study_for(config, formats, basemap=basemap, **reading)
-    check_output(output, overwrite=True)
-    with showing_progress(quiet) as progress:
-        progress("Reading the network")
-        roads = gt.read_network(network, config=study)
+def command() -> flags.CommandLine:
+    """The command."""
+    names = ("network", "config", "output", "export", *flags.READING, *flags.SAVING)
+    output = replace(flags.FLAGS["output"], default=Path("check"))
+    own = flags.flags_named(names, output=output, export=EXPORT)
+    return flags.CommandLine("check", HELP, own, _check)
+
+
+def _check(given: flags.Given, terminal: Terminal) -> None:
+    study, output, export = flags.study_for(given), given["output"], given["export"]
+    flags.check_output(given, output, ("summary.json", "report.html", "problems.csv"))
+    with terminal.working() as progress:
+        progress(READING)
+        roads = gt.read_network(given["network"], config=study)
         found = gt.check(roads)
         starter = output / found._starter_name(output)
-        progress("Writing the results")
-        with collecting_warnings() as on_saving:
+        with terminal.saving(progress):
             if export is not None:
                 roads.save(export, format=None if export.suffix else "gmns")
-            found.save(output, formats=formats or (), overwrite=overwrite)
-    print_warnings(found.warnings + on_saving)
-    if not quiet:
-        print_headlines(found._headlines())
-        print(f"Edit {starter}, and pass it with --config.")
-        print_files(output)
+            found.save(output, **flags.saving_options(given))
+    with terminal.report(found.notices):
+        terminal.show(found._headlines(), output, f"Edit {starter}, and pass it with --config.")

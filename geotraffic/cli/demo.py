@@ -1,21 +1,27 @@
 """`geotraffic demo`."""
 
 import shlex
-from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import geotraffic as gt
-from geotraffic.cli import options
-from geotraffic.cli.printing import print_warnings, showing_progress
-from geotraffic.cli.settings import check_output
+from geotraffic.cli import flags
+from geotraffic.cli.terminal import Terminal
+from geotraffic.core.notices import Progress, Step
 from geotraffic.render.report.content import Card
 from geotraffic.render.report.pages import index_html
+from geotraffic.run.registry import Command
 
 if TYPE_CHECKING:
     from geotraffic.run.result import Result
     from geotraffic.sample import SampleTown
 
+HELP = Command(
+    "Run every model on a made-up town.",
+    "Run the models on a made-up town. It needs no files and no internet.",
+    "-o town",
+)
 RAMPS_DEMAND = 1.55  # enough to fill the expressway
 BUS_DEMAND = 3.0  # enough for buses to pay
 BAN = {"ban": "truck", "where": {"name": "Street 4 Bridge"}}
@@ -54,34 +60,41 @@ PARTS = {  # by folder, a title and a sentence
 }
 
 
-def demo(
-    output: options.Output = Path("demo"),
-    basemap: options.Basemap = None,
-    overwrite: options.Overwrite = False,
-    quiet: options.Quiet = False,
-) -> None:
-    """Run the models on a made-up town. It needs no files and no internet."""
-    check_output(output, overwrite=overwrite)
+def command() -> flags.CommandLine:
+    """The command."""
+    output = replace(flags.FLAGS["output"], default=Path("demo"))
+    return flags.CommandLine(
+        "demo", HELP, flags.flags_named(("output", "basemap"), output=output), _demo
+    )
+
+
+def _demo(given: flags.Given, terminal: Terminal) -> None:
+    output, overwrite, basemap = given["output"], given["overwrite"], given["basemap"]
+    index = (output / INDEX).expanduser()
+    is_ours = index.is_file() and b"Made with geotraffic" in index.read_bytes()
+    flags.check_output(given, output, [] if is_ours else [INDEX])
+    for folder in PARTS:
+        flags.check_output(given, output / folder)
     town, inputs = gt.sample_town(), output / "inputs"
-    with showing_progress(quiet) as progress:
+    with terminal.working() as progress:
         results = run_models(town, {"map": {"basemap": basemap}} if basemap else {}, progress)
         for folder, result in results.items():
-            progress(f"Drawing the maps: {PARTS[folder][0].lower()}")
+            progress(Step("writing", f"Drawing the maps: {PARTS[folder][0].lower()}"))
             result.save(output / folder, overwrite=overwrite)
-        if not inputs.exists():  # They may have been edited since an earlier demo.
+        if not inputs.expanduser().exists():  # They may have been edited since an earlier demo.
             town.save(inputs)
     cards = [
         Card(name, *PARTS[name], own._headlines().numbers[:3]) for name, own in results.items()
     ]
-    _write_index(output, cards, town.network.credit, overwrite)
-    # The reports have the town's usual warnings, which nobody can act on here.
-    print_warnings([text for own in results.values() if not own.converged for text in own.warnings])
-    if not quiet:
-        _print_tour(output, cards)
+    _write_index(output, cards, town.network.credit)
+    # The reports have the town's usual notices, which nobody can act on here.
+    with terminal.report(n for own in results.values() if not own.converged for n in own.notices):
+        if not terminal.quiet:
+            _print_tour(output, cards)
 
 
 def run_models(
-    town: "SampleTown", config: dict[str, Any], progress: Callable[[str], None]
+    town: "SampleTown", config: dict[str, Any], progress: Progress
 ) -> dict[str, "Result"]:
     """The demo's results, by folder."""
 
@@ -114,15 +127,12 @@ def _command(inputs: Path) -> str:
     return shlex.join(["geotraffic", "assign", (inputs / "roads.gpkg").as_posix(), *flags])
 
 
-def _write_index(output: Path, cards: list[Card], credit: str, overwrite: bool) -> None:
+def _write_index(output: Path, cards: list[Card], credit: str) -> None:
     from geotraffic.io.folder import staged
 
     command = _command(Path("inputs"))
     page = index_html(TITLE, LEAD, cards, advice=ADVICE, command=command, credit=credit)
-    is_ours = (output / INDEX).is_file() and b"Made with geotraffic" in (
-        output / INDEX
-    ).read_bytes()
-    with staged(output, overwrite=overwrite or is_ours) as staging:
+    with staged(output, owned=[INDEX]) as staging:
         (staging / INDEX).write_text(page, encoding="utf-8")
 
 

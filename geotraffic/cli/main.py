@@ -1,51 +1,106 @@
-"""The `geotraffic` command."""
+"""The `geotraffic` command, with a subcommand for each registered model."""
 
 import gc
-import os
 import sys
-import warnings
-from collections.abc import Callable
-from typing import Annotated
+from functools import partial
+from inspect import Parameter, Signature
+from typing import Annotated, Any
 
 import typer
 
-from geotraffic import __version__
-from geotraffic.cli.assign import assign
-from geotraffic.cli.bus_split import bus_split
-from geotraffic.cli.check import check
-from geotraffic.cli.compare import compare
-from geotraffic.cli.demo import demo
-from geotraffic.cli.distribute import distribute
-from geotraffic.cli.printing import BAD_INPUT, FAILED, INTERRUPTED, complain
-from geotraffic.cli.ramps import ramps
-from geotraffic.cli.reliability import reliability
-from geotraffic.cli.sweep import sweep
-from geotraffic.core.errors import GeotrafficError, GeotrafficWarning
-
-app = typer.Typer(
-    help="Traffic assignment for GIS analysts: from a road file to a styled map.",
-    epilog="Example: geotraffic demo",
-    add_completion=False,
-    no_args_is_help=True,
-    rich_markup_mode=None,  # Plain help comes three times as soon.
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
+from geotraffic.cli import check, compare, demo, sweep
+from geotraffic.cli.flags import (
+    READING,
+    SAVING,
+    SCALING,
+    CommandLine,
+    Given,
+    check_output,
+    demand_sources,
+    flags_named,
+    saving_options,
+    study_for,
 )
-# A line for the list of commands, and an example.
-_COMMANDS: dict[Callable[..., None], tuple[str, str]] = {
-    demo: ("Run every model on a made-up town.", "-o town"),
-    check: ("Say what was read, assumed and found wrong.", "roads.shp -o check"),
-    assign: ("Find where cars and trucks go.", "city.osm.pbf --demand trips.csv --zones zones.shp"),
-    reliability: ("Find what overloads, and whom it cuts off.", "city.osm.pbf --detour-limit 1.3"),
-    distribute: ("Make an OD table, and check it by counts.", "roads.shp --trip-ends ends.csv"),
-    ramps: ("Space an expressway's ramps, and toll it.", 'city.osm.pbf --corridor "I 95"'),
-    bus_split: ("Find the best split between car and bus.", "roads.shp --demand persons.csv"),
-    compare: ("Show what a scenario changes.", "roads.shp --demand trips.csv --config study.toml"),
-    sweep: ("Run a model many times, into one table.", "roads.shp --demand-levels 1,1.2,1.4"),
-}
-for _command, (_line, _example) in _COMMANDS.items():
-    _name = _command.__name__.replace("_", "-")
-    app.command(_name, short_help=_line, epilog=f"Example: geotraffic {_name} {_example}")(_command)
+from geotraffic.cli.terminal import INTERRUPTED, Terminal
+from geotraffic.core.settings import Flag
+from geotraffic.core.version import __version__
+from geotraffic.run.registry import ModelSpec, runnable_models
+
+
+def make_app() -> typer.Typer:
+    """The command line of the models that are registered now."""
+    app = typer.Typer(
+        help="Traffic assignment for GIS analysts: from a road file to a styled map.",
+        epilog="Example: geotraffic demo",
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,  # Plain help comes three times as soon.
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+        callback=_options,
+    )
+    models = map(_model_command, runnable_models().values())
+    for own in (demo.command(), check.command(), *models, compare.command(), sweep.command()):
+        _add(app, own)
+    return app
+
+
+def main() -> None:
+    """Run a command."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    # Reading a city makes millions of objects, and searching them for cycles is wasted time.
+    gc.set_threshold(200_000)
+    try:
+        make_app()(prog_name="geotraffic")
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+
+
+def _model_command(spec: ModelSpec) -> CommandLine:
+    """Its flags are the arguments of its call, and those that every model's command has."""
+    assert spec.command
+    names = [*spec.parameters, "output", *SCALING, *READING, *SAVING]
+    return CommandLine(spec.name, spec.command, flags_named(names, spec), partial(_run_model, spec))
+
+
+def _run_model(spec: ModelSpec, given: Given, terminal: Terminal) -> None:
+    arguments = {name: value for name, value in given.items() if name in spec.parameters}
+    arguments |= {"config": study_for(given, spec), "demand": demand_sources(given["demand"])}
+    check_output(given, given["output"])
+    with terminal.working() as progress:
+        result = spec.call(**arguments | {"progress": progress})
+        with terminal.saving(progress):
+            result.save(given["output"], **saving_options(given))
+    with terminal.report(result.notices, result._is_done):
+        terminal.show(result._headlines(), given["output"])
+
+
+def _add(app: typer.Typer, command: CommandLine) -> None:
+    def run(**given: Any) -> None:
+        terminal = Terminal(given["quiet"], given["strict"], given["progress"])
+        with terminal.explaining_failure():
+            command.run({n: None if own == [] else own for n, own in given.items()}, terminal)
+
+    parameters = [_parameter(name, flag) for name, flag in command.flags.items()]
+    run.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {own.name: own.annotation for own in parameters}
+    line, description, example = command.help
+    epilog = f"Example: geotraffic {command.name} {example}"
+    app.command(command.name, short_help=line, help=description, epilog=epilog)(run)
+
+
+def _parameter(name: str, flag: Flag) -> Parameter:
+    if flag.is_positional:
+        shown = typer.Argument(metavar=flag.metavar, help=flag.help)
+    else:
+        names = flag.names or [f"--{name.replace('_', '-')}"]
+        shown = typer.Option(*names, metavar=flag.metavar, help=flag.help)
+    kind = flag.kind | None if flag.default is None else flag.kind
+    default = Parameter.empty if flag.default is ... else flag.default
+    annotation = Annotated[kind, shown]  # type: ignore[valid-type]
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
 
 def _show_version(asked: bool) -> None:
@@ -54,7 +109,6 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     _: Annotated[
         bool,
@@ -62,32 +116,3 @@ def _options(
     ] = False,
 ) -> None:
     pass
-
-
-def main() -> None:
-    """Run a command. No failure ends in a traceback, unless GEOTRAFFIC_DEBUG is set."""
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
-    # Reading a city makes millions of objects, and searching them for cycles is wasted time.
-    gc.set_threshold(200_000)
-    try:
-        # The commands print these themselves.
-        with warnings.catch_warnings(action="ignore", category=GeotrafficWarning):
-            app(prog_name="geotraffic")
-    except KeyboardInterrupt:
-        sys.exit(INTERRUPTED)
-    except Exception as error:
-        if os.environ.get("GEOTRAFFIC_DEBUG"):
-            raise
-        if isinstance(error, GeotrafficError):
-            complain(f"Error: {error}")
-            sys.exit(BAD_INPUT)
-        if isinstance(error, MemoryError):
-            complain("Error: out of memory. Try fewer zones or a smaller network.")
-        else:
-            complain(
-                f"Error: geotraffic failed unexpectedly ({type(error).__name__}: {error}). "
-                "Please report it; GEOTRAFFIC_DEBUG=1 shows where."
-            )
-        sys.exit(FAILED)

@@ -2,107 +2,78 @@
 
 import logging
 import os
-from pathlib import Path
-from typing import Annotated, Any
-
-from typer import Exit, Option
+from dataclasses import replace
 
 import geotraffic as gt
-from geotraffic.cli import options
-from geotraffic.cli.printing import (
-    NOT_CONVERGED,
-    complain,
-    print_files,
-    print_headlines,
-    print_warnings,
-    showing_progress,
-)
-from geotraffic.cli.settings import demand_sources, study_for
+from geotraffic.cli import flags
+from geotraffic.cli.terminal import Terminal
 from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Step
+from geotraffic.core.settings import Flag
+from geotraffic.run.registry import Command, runnable_models
 
-NUMBER_FLAGS = ("thetas", "toll_factors", "demand_levels")
-PASSED_FLAGS = ("model", "zones", "output", "overwrite", "processes", "scheduler")
-MODEL_FLAGS = ("corridor", "trip_ends", "counts", "shares")
+HELP = Command(
+    "Run a model many times, into one table.",
+    "Run a model for every combination of scenario, θ, toll factor and demand level.",
+    "roads.shp --demand-levels 1,1.2,1.4",
+)
+GRID = {
+    "thetas": Flag("Values of θ; inf is the equilibrium.", "0.1,1,inf", str),
+    "toll_factors": Flag("Multiply every toll by each.", "0,1,2", str),
+    "demand_levels": Flag("Multiply every trip by each.", "1,1.2", str),
+}
+OTHERS = {
+    "scenario": Flag(
+        "A scenario to run, or base for none; may be repeated. By default, each.", "NAME", list[str]
+    ),
+    "processes": Flag("Local runs at a time. By default, one for each core.", None, int),
+    "scheduler": Flag("Run on this Dask scheduler's workers.", "ADDRESS", str),
+    "threads": Flag("Threads of each run. By default, its share of the cores.", None, int),
+}
+INTERRUPTED = Step(
+    "interrupted", "Interrupted. The same command will do only the runs that have not finished."
+)
 
 
-def sweep(
-    network: options.NetworkArgument,
-    demand: options.Demand = None,
-    zones: options.Zones = None,
-    config: options.Config = None,
-    output: options.Output = Path("out"),
-    model: Annotated[
-        str | None,
-        Option(
-            metavar="NAME",
-            help="assign (the default), reliability, distribute, ramps or bus-split.",
-        ),
-    ] = None,
-    scenario: Annotated[
-        list[str] | None,
-        Option(
-            metavar="NAME",
-            help="A scenario to run, or base for none; may be repeated. By default, each.",
-        ),
-    ] = None,
-    thetas: Annotated[
-        str | None, Option(metavar="0.1,1,inf", help="Values of θ; inf is the equilibrium.")
-    ] = None,
-    toll_factors: Annotated[
-        str | None, Option(metavar="0,1,2", help="Multiply every toll by each.")
-    ] = None,
-    demand_levels: Annotated[
-        str | None, Option(metavar="1,1.2", help="Multiply every trip by each.")
-    ] = None,
-    processes: Annotated[
-        int | None, Option(help="Local runs at a time. By default, one for each core.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
-    ] = None,
-    corridor: Annotated[
-        str | None, Option(metavar="REF", help="For ramps: a ref, a name or a file with a line.")
-    ] = None,
-    trip_ends: Annotated[Path | None, Option(metavar="FILE", help="For distribute.")] = None,
-    counts: Annotated[Path | None, Option(metavar="FILE", help="For distribute.")] = None,
-    shares: Annotated[Path | None, Option(metavar="FILE", help="For bus-split.")] = None,
-    scale: options.Scale = None,
-    period_hours: options.PeriodHours = None,
-    truck_share: options.TruckShare = None,
-    gap: options.Gap = None,
-    max_iterations: options.MaxIterations = None,
-    seed: options.Seed = None,
-    threads: Annotated[
-        int | None, Option(help="Threads of each run. By default, its share of the cores.")
-    ] = None,
-    turns: options.Turns = None,
-    crs: options.Crs = None,
-    layer: options.LayerName = None,
-    encoding: options.Encoding = None,
-    overwrite: options.Overwrite = False,
-    quiet: options.Quiet = False,
-) -> None:
-    """Run a model for every combination of scenario, θ, toll factor and demand level."""
-    flags = dict(locals())
-    given: dict[str, Any] = {name: flags.pop(name) for name in (*PASSED_FLAGS, *MODEL_FLAGS)}
-    given |= {name: _numbers(name, flags.pop(name)) for name in NUMBER_FLAGS}
-    for name in ("network", "demand", "config", "scenario", "quiet"):
-        del flags[name]
-    given |= {"scenarios": scenario or None, "config": study_for(config, None, **flags)}
-    if scheduler and not os.environ.get("GEOTRAFFIC_DEBUG"):
-        logging.disable(logging.ERROR)  # Dask logs tracebacks for what the warnings tell plainly.
+def command() -> flags.CommandLine:
+    """The command, with each model's own files."""
+    first, *others = runnable_models()
+    model = Flag(f"{first} (the default), {', '.join(others)}.", "NAME", str)
+    own = {"model": model, **GRID, **OTHERS, **_model_files()}
+    names = ("network", "demand", "zones", "config", "output", *own, *flags.SCALING)
+    shared = ("gap", "max_iterations", "seed", *flags.READING)
+    return flags.CommandLine(
+        "sweep", HELP, flags.flags_named([*names, *shared], None, **own), _sweep
+    )
+
+
+def _model_files() -> dict[str, Flag]:
+    return {
+        name: replace(flag, help=f"For {spec.name}. {flag.help}")
+        for spec in runnable_models().values()
+        for name in spec.files
+        if (flag := spec.flags.get(name))
+    }
+
+
+def _sweep(given: flags.Given, terminal: Terminal) -> None:
+    passed = ("model", "zones", "output", "overwrite", "processes", "scheduler", *_model_files())
+    arguments: flags.Given = {name: given[name] for name in passed} | {
+        n: _numbers(n, given[n]) for n in GRID
+    }
+    study = flags.study_for(given | {"scenario": None})
+    arguments |= {"scenarios": given["scenario"], "config": study}
+    if given["scheduler"] and not os.environ.get("GEOTRAFFIC_DEBUG"):
+        logging.disable(logging.ERROR)  # Dask logs tracebacks for what the notices tell plainly.
     try:
-        with showing_progress(quiet) as progress:
-            result = gt.sweep(network, demand_sources(demand), progress=progress, **given)
+        with terminal.working() as progress:
+            demand = flags.demand_sources(given["demand"])
+            result = gt.sweep(given["network"], demand, progress=progress, **arguments)
     except KeyboardInterrupt:
-        complain("Interrupted. The same command will do only the runs that have not finished.")
+        terminal.tell(INTERRUPTED)
         raise
-    print_warnings(result.warnings)
-    if not quiet:
-        print_headlines(result._headlines())
-        print_files(output)
-    if not result.converged:
-        raise Exit(NOT_CONVERGED)
+    with terminal.report(result.notices, result.converged):
+        terminal.show(result._headlines(), given["output"])
 
 
 def _numbers(name: str, text: str | None) -> list[float] | None:

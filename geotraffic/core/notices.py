@@ -26,6 +26,16 @@ class NoticeRecord(TypedDict):
     figures: NotRequired[dict[str, Any]]
 
 
+def _plain(value: Any) -> Any:
+    """In JSON's types, which have neither NumPy's numbers nor infinity."""
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    value = value.item() if hasattr(value, "item") else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value if isinstance(value, str | int | float | None) else str(value)
+
+
 class Message(str):
     """A sentence with a code and figures. It is a `str`, so it prints and compares as its text."""
 
@@ -51,6 +61,8 @@ class Step(Message):
 
 
 Progress = Callable[[Step], None]
+READING = Step("reading", "Reading the network")
+WRITING = Step("writing", "Writing the results")
 
 
 class Notice(Message):
@@ -124,13 +136,3 @@ def warn_of(notices: Iterable[Notice]) -> None:
         frame, level = frame.f_back, level + 1
     for notice in notices:
         warnings.warn(GeotrafficWarning(notice), stacklevel=level)
-
-
-def _plain(value: Any) -> Any:
-    """In JSON's types, which have neither NumPy's numbers nor infinity."""
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    value = value.item() if hasattr(value, "item") else value
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return value if isinstance(value, str | int | float | None) else str(value)

@@ -1,8 +1,9 @@
-"""The settings of a study, as they stand in the study file."""
+"""The settings that all models share. Each is declared once, for study file, call and command."""
 
 import json
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -27,6 +28,18 @@ KILOMETRES_AN_HOUR = {"km/h": 1.0, "mph": 1.609344, "m/s": 3.6, "ft/min": 0.0182
 MINUTES = {"min": 1.0, "s": 1 / 60, "h": 60.0}
 
 
+@dataclass(frozen=True)
+class Flag:
+    """How the command line offers an argument, or the setting that this annotates."""
+
+    help: str
+    metavar: str | None = None
+    kind: Any = None  # the type of its value; by default, the setting's
+    default: Any = None  # `...` if it must be given
+    names: tuple[str, ...] = ()  # by default, its own with dashes
+    is_positional: bool = False
+
+
 class Section(BaseModel):
     """A table of the study file."""
 
@@ -46,12 +59,14 @@ class NetworkSettings(Section):
 
     first_thru_node: int | None = None
     centroids: list[Label] | None = None
-    crs: str | int | None = None
-    layer: str | None = None
-    encoding: str | None = None
+    crs: Annotated[str | int | None, Flag("Its coordinate system, as EPSG:2263.", "CODE")] = None
+    layer: Annotated[str | None, Flag("The layer of roads.", "NAME")] = None
+    encoding: Annotated[str | None, Flag("Its text encoding, as cp932.", "NAME")] = None
     nodes: str | None = None  # files; a study file gives them from its own folder
     connectors: str | None = None
-    turns: str | bool = True  # a table of further turn rules; false leaves out all
+    turns: Annotated[
+        str | bool, Flag("Further turn bans and penalties; none leaves out all rules.", "FILE")
+    ] = True
     snap_metres: Positive = 0.5  # line ends this close are one node
     join_crossings: bool = False
     when: str | None = None  # such as "Mo 08:00", for conditional OSM tags
@@ -107,10 +122,10 @@ class DemandSettings(Section):
     sheet: str | None = None
     lookup: str | None = None  # of an OMX file
     encoding: str | None = None
-    scale: Positive = 1.0
+    scale: Annotated[Positive, Flag("Multiply every trip.")] = 1.0
     class_scale: dict[str, Positive] = {}  # on top of scale
-    period_hours: Positive = 1.0  # the hours of capacity that the trips share
-    truck_share: Share | None = None
+    period_hours: Annotated[Positive, Flag("The hours of capacity that the trips share.")] = 1.0
+    truck_share: Annotated[Share | None, Flag("Split one total into cars and trucks.")] = None
 
     def scale_of(self, name: str) -> float:
         """What one class's trips are multiplied by."""
@@ -120,107 +135,34 @@ class DemandSettings(Section):
 class AssignmentSettings(Section):
     """How the equilibrium is found."""
 
-    method: Method = "routes"
-    gap: Annotated[float, Field(gt=0, lt=1)] = 1e-6
-    max_iterations: Count | None = None
-    preset: Literal["asymmetric", "shared-time"] = "asymmetric"
-    routing: Routing | None = None  # of the classes that state none
-    theta: Theta | None = None  # for logit route choice
+    method: Annotated[
+        Method,
+        Flag("routes (the default), diagonalization, incremental or all-or-nothing.", "NAME"),
+    ] = "routes"
+    gap: Annotated[
+        float, Field(gt=0, lt=1), Flag("The relative gap to stop at. By default, 1e-6.")
+    ] = 1e-6
+    max_iterations: Annotated[Count | None, Flag("Stop here even if the gap is wider.")] = None
+    preset: Annotated[
+        Literal["asymmetric", "shared-time"],
+        Flag("asymmetric (the default), or shared-time: all take the car's time.", "NAME"),
+    ] = "asymmetric"
+    routing: Annotated[
+        Routing | None,
+        Flag("cheapest (the default), or marginal: for one class, the system optimum.", "NAME"),
+    ] = None
+    theta: Annotated[
+        Theta | None, Flag("Logit route choice: how well drivers know costs, for each minute.")
+    ] = None
     slices: Count = 5  # of incremental loading
-    starts: Count = 1  # more than one checks uniqueness directly
-    seed: Annotated[int, Field(ge=0)] = 0
-    threads: Count | None = None
-    scenario: str | list[str] | None = None
-    skims: bool = False
-
-
-class Variation(Section):
-    """How a link's daily demand varies: `alpha · exp(-beta · (vc_ratio + delta)) + gamma`.
-
-    The defaults are placeholders.
-    """
-
-    alpha: NotNegative = 0.5
-    beta: Annotated[float, Field(ge=0, le=50)] = 2.0
-    gamma: NotNegative = 0.1
-    delta: Annotated[float, Field(ge=-1, le=10)] = 0.0
-
-
-class ReliabilitySettings(Section):
-    """How reliability is found."""
-
-    cv: Variation = Variation()
-    method: Literal["auto", "exact", "monte-carlo"] = "auto"
-    exact_budget: Count = 3_000_000  # steps
-    samples: Annotated[int, Field(ge=1, le=10_000_000)] | None = None
-    detour_limit: Annotated[float, Field(ge=1, allow_inf_nan=False)] | None = None
-    tie_directions: bool = False
-    threshold: Positive = 1.25  # times a pair's usual time
-    threshold_minutes: Positive | None = None  # the same for all pairs, instead
-    day_correlation: Share = 0.0
-    compare_theta: Theta | None = None
-    curves: bool = True
-    thetas: list[Theta] | None = None
-    demand_levels: list[Positive] | None = None
-
-
-Spacing = Annotated[float, Field(ge=0.05, le=100)]  # km
-
-
-class CorridorSettings(Section):
-    """An expressway and its street, in one direction. What is left out is measured if it can be."""
-
-    mean_trip_km: Annotated[float, Field(ge=0.01, le=10_000)] | None = None
-    trip_lengths_km: list[NotNegative] | None = None  # observed, instead of the mean
-    trip_weights: list[NotNegative] | None = None
-    demand_level: Positive | None = None
-    expressway_speed: Positive | None = None  # km/h
-    street_speed: Positive | None = None
-    expressway_capacity: Positive | None = None
-    street_capacity: Positive | None = None
-    ramp_capacity: Positive | None = None
-    spacings_km: list[Spacing] | None = None  # of the frontier
-    spacing_km: Spacing | None = None  # to check on the network, instead of the recommended one
-    toll_minutes: NotNegative | None = None  # to find the spacing for
-
-
-Gamma = Annotated[float, Field(gt=0, le=100)]  # for each minute
-
-
-class Purpose(Section):
-    """Trips of one kind, made from the zones' attributes: so many for each unit of a column."""
-
-    origins: dict[str, NotNegative]
-    destinations: dict[str, NotNegative]  # scaled to the total of the origins
-    vehicle: str | None = None  # by default the purpose's name if that is a class, else car
-    both_ways: bool = False  # half of the trips are returns, as over a day
-    gamma: Gamma | None = None
-    mean_cost: Positive | None = None  # minutes, to calibrate gamma to
-
-
-class Gateway(Section):
-    """The traffic from outside at one zone. A single number is cars."""
-
-    entering: NotNegative | dict[str, NotNegative]
-    leaving: NotNegative | dict[str, NotNegative] | None = None  # by default, as many as enter
-    through: Share = 0.0  # that uses another gateway too
-
-
-class DistributionSettings(Section):
-    """How an OD table is made from trip ends, and adjusted to counts."""
-
-    gamma: Gamma | dict[str, Gamma] | None = None  # for all classes, or for each
-    mean_cost: Positive | dict[str, Positive] | None = None
-    calibration: Literal["mean-cost", "regression"] = "mean-cost"
-    method: Literal["routes", "evans"] = "routes"
-    intrazonal_cost: NotNegative | Literal["nearest"] | None = None
-    purposes: dict[str, Purpose] = {}
-    gateways: dict[str, Gateway] = {}
-    table: Literal["modelled", "observed"] = "modelled"
-    adjust: Literal["none", "screenlines", "counts"] = "none"
-    count_error: Annotated[float, Field(ge=0.001, le=10)] | None = None  # by default, estimated
-    table_error: Annotated[float, Field(ge=0.001, le=10)] = 0.3
-    folds: Annotated[int, Field(ge=0, le=100)] = 5
+    starts: Annotated[Count, Flag("Check uniqueness by solving from this many starts.")] = 1
+    seed: Annotated[int, Field(ge=0), Flag("Of random starts and synthetic demand.")] = 0
+    threads: Annotated[Count | None, Flag("Threads to use. By default, all cores.")] = None
+    scenario: Annotated[
+        str | list[str] | None,
+        Flag("One of the study file's scenarios. May be repeated.", "NAME", list[str]),
+    ] = None
+    skims: Annotated[bool, Flag("Write cost, time, distance and toll between zones.")] = False
 
 
 class CountSettings(Section):
@@ -237,20 +179,6 @@ class CountSettings(Section):
     layer: str | None = None
     crs: str | int | None = None
     encoding: str | None = None
-
-
-class BusSettings(Section):
-    """How persons are split between car and bus. A table of shares may override these by pair."""
-
-    min_share: Share = 0.0  # captive riders
-    max_share: Share = 1.0  # 1 less the captive drivers
-    present_share: Share | None = None
-    wait_minutes: NotNegative = 0.0
-    access_minutes: NotNegative = 0.0
-    evaluate: bool = False  # the present split, without optimising
-    starts: Annotated[int, Field(ge=1, le=1000)] | None = None
-    curves: bool = True
-    demand_levels: list[Positive] = [0.25, 0.5, 1.5, 2.0]
 
 
 class Selection(Section):
@@ -314,24 +242,10 @@ class Edit(Selection):
         return bool(set(lineage) & set(self.meant))
 
 
-class NoiseSettings(Section):
-    """How flows turn into a change in roadside noise."""
-
-    cars_for_one: dict[str, NotNegative] = {}  # the cars that are as loud as one of each class
-    least_flow: Positive = 10.0  # cars an hour; quieter roads count as this
-
-
-class CompareSettings(Section):
-    """How two results are compared."""
-
-    noise: NoiseSettings = NoiseSettings()
-    least_minutes: NotNegative = 0.05  # a smaller change in a pair's cost is no gain or loss
-
-
 class SweepSettings(Section):
     """The runs of a sweep: every combination of these."""
 
-    model: Literal["assign", "reliability", "distribute", "ramps", "bus-split"] = "assign"
+    model: str = "assign"
     scenarios: list[str] | None = None  # by default the base, and all of the study's
     thetas: list[Theta] | None = None
     toll_factors: list[NotNegative] | None = None
@@ -344,12 +258,17 @@ class MapSettings(Section):
 
     title: str | None = None
     period: str | None = None  # such as "a day"; by default, from period_hours
-    basemap: str = "none"
+    basemap: Annotated[
+        str, Flag("Tiles under the web map: none, osm, grey, satellite, topo.", "NAME")
+    ] = "none"
     driving_side: Literal["right", "left"] | None = None
 
 
+AnySection = TypeVar("AnySection", bound=Section)
+
+
 class Settings(Section):
-    """Every setting."""
+    """The shared sections. A whole study is a subclass that has the models' own too."""
 
     fields: dict[str, str] = {}
     values: dict[str, dict[str, Any]] = {}
@@ -360,16 +279,15 @@ class Settings(Section):
     zones: ZoneSettings = ZoneSettings()
     demand: DemandSettings = DemandSettings()
     assignment: AssignmentSettings = AssignmentSettings()
-    reliability: ReliabilitySettings = ReliabilitySettings()
-    distribution: DistributionSettings = DistributionSettings()
     counts: CountSettings = CountSettings()
-    corridor: CorridorSettings = CorridorSettings()
-    bus: BusSettings = BusSettings()
     scenarios: dict[str, list[Edit]] = {}
     select_link: Selection = Selection()
-    compare: CompareSettings = CompareSettings()
     sweep: SweepSettings = SweepSettings()
     map: MapSettings = MapSettings()
+
+    def section(self, kind: type[AnySection]) -> AnySection:
+        """A model's own section."""
+        return next(own for _, own in self if isinstance(own, kind))
 
     def as_json(self, *, exclude_unset: bool = False) -> dict[str, Any]:
         """The settings in JSON's types. An infinite θ is the text "Infinity"."""
@@ -380,7 +298,8 @@ class Settings(Section):
         if not other.model_fields_set:
             return self
         own, changes = (study.model_dump(exclude_unset=True) for study in (self, other))
-        return Settings.model_validate(merged(own, changes))
+        fuller = max(type(other), type(self), key=lambda kind: len(kind.model_fields))
+        return fuller.model_validate(merged(own, changes))
 
 
 def merged(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -8,7 +8,6 @@ import pandas as pd
 from scipy.optimize import minimize
 from scipy.sparse import csr_array
 
-from geotraffic.core.settings import DistributionSettings
 from geotraffic.engine.arrays import Flags, Floats, Ints
 from geotraffic.engine.equilibrium.problem import Goal, Problem, Solution
 from geotraffic.engine.equilibrium.user_equilibrium import RouteState, solve_again
@@ -131,13 +130,13 @@ def _log_ratio(counted: Floats, modelled: Floats) -> float:
 
 
 def adjust_to_counts(
-    start: Assigned, seen: Observations, settings: DistributionSettings
+    start: Assigned, seen: Observations, table_error: float, count_error: float | None
 ) -> Assigned:
     """The likeliest table, if its factors are log-normal and counts scatter about the flows.
 
     Each round fits the factors with the routes' shares held, then assigns the new table.
     """
-    factors, scatter = _Factors(start, settings.table_error), _Scatter(seen)
+    factors, scatter = _Factors(start, table_error), _Scatter(seen)
 
     def misfit(flow: Floats, values: Floats) -> tuple[float, Floats]:
         deviance, by_count = scatter.deviance(seen.modelled(flow))
@@ -155,7 +154,7 @@ def adjust_to_counts(
     options = {"maxiter": STEPS_IN_A_ROUND, "ftol": 1e-6}
     for _ in range(COUNT_ROUNDS):
         flow = best.solution.traffic.flow
-        error = settings.count_error or scatter.error(seen.modelled(flow))
+        error = count_error or scatter.error(seen.modelled(flow))
         least = before = misfit(flow, values)[0]
         aim = minimize(objective, values, (best.shares(),), "L-BFGS-B", True, options=options).x
         for share in (1.0, 0.5, 0.25):

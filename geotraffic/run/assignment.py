@@ -1,44 +1,47 @@
-"""Model 1: the equilibrium of cars, trucks and other classes (Kawakami, Hirobata and Xu)."""
+"""From solved flows to the tables, summary and notices that every model's result starts from."""
 
 from collections.abc import Mapping
-from itertools import permutations
-from typing import Any
-
-import numpy as np
-import pandas as pd
-
-from geotraffic.core.notices import Notice, notice_fields
-from geotraffic.core.settings import LOADING_METHODS, AssignmentSettings
+from geotraffic.core.notices import Notice
+from geotraffic.core.notices import notice_fields
+from geotraffic.core.settings import AssignmentSettings
+from geotraffic.core.settings import LOADING_METHODS
 from geotraffic.core.wording import counted
 from geotraffic.engine.arrays import Floats
-from geotraffic.engine.costs.link_costs import Traffic, beckmann_objective, traffic_at
-from geotraffic.engine.equilibrium.problem import Solution, total_cost
-from geotraffic.engine.equilibrium.warm_start import Earlier, remember
-from geotraffic.models.assignment.run import add_select_link, chosen_links, select_link
-from geotraffic.run import synthetic, uniqueness
+from geotraffic.engine.costs.link_costs import Traffic
+from geotraffic.engine.costs.link_costs import beckmann_objective
+from geotraffic.engine.costs.link_costs import traffic_at
+from geotraffic.engine.equilibrium.problem import Solution
+from geotraffic.engine.equilibrium.problem import total_cost
+from geotraffic.engine.equilibrium.warm_start import Earlier
+from geotraffic.engine.equilibrium.warm_start import remember
+from geotraffic.run import synthetic
+from geotraffic.run import uniqueness
 from geotraffic.run.case import Case
 from geotraffic.run.result import Result
 from geotraffic.run.scenarios import scenario_names
-from geotraffic.run.skims import skim_table, skimmed_zones
-from geotraffic.run.solving import Solved, solve_by_method, solve_case
-from geotraffic.run.summary import settings_used, traffic_totals
+from geotraffic.run.skims import skim_table
+from geotraffic.run.skims import skimmed_zones
+from geotraffic.run.solving import Solved
+from geotraffic.run.solving import solve_by_method
 from geotraffic.run.supply import Supply
-from geotraffic.run.tables import class_times, link_table, zone_table
-from geotraffic.run.trips import account_for, od_column, od_table
+from geotraffic.run.tables import class_times
+from geotraffic.run.tables import link_table
+from geotraffic.run.tables import zone_table
+from geotraffic.run.trips import account_for
+from geotraffic.run.trips import od_column
+from geotraffic.run.trips import od_table
+from itertools import permutations
+from typing import Any
+import numpy as np
+import pandas as pd
+from dataclasses import asdict
+from geotraffic.core.settings import Settings
+from geotraffic.run.summary import TrafficSummary
+from geotraffic.run.summary import as_json
+from geotraffic.run.tables import traffic_totals
 
 
-def run_assignment(case: Case, start: Result | None = None) -> Result:
-    """Assign the trips, from the routes of an earlier result if one is given."""
-    chosen = chosen_links(case)
-    solved = solve_case(case, None if start is None else start._routes)
-    found = None if chosen is None else select_link(case, solved, chosen)
-    result = assignment_result(case, solved, {} if found is None else found.link_columns)
-    if found is not None:
-        add_select_link(result, found, is_logit=solved.theta is not None)
-    return result
-
-
-def assignment_result(case: Case, solved: Solved, link_columns: Mapping[str, Any]) -> Result:
+def assignment_result(case: Case, solved: Solved, link_columns: Mapping[str, Any] = {}) -> Result:
     """The tables and summary that every model's result starts from."""
     supply, demand, settings = case.supply, case.demand, case.study.assignment
     solution, network = solved.solution, supply.zoning.network
@@ -60,7 +63,7 @@ def assignment_result(case: Case, solved: Solved, link_columns: Mapping[str, Any
             )
         )
     has_objective = len(demand) == 1 and not is_logit
-    summary = {
+    summary: TrafficSummary = {
         "model": "assignment",
         "converged": gaps[-1] <= settings.gap,
         "relative_gap": gaps[-1],
@@ -73,11 +76,12 @@ def assignment_result(case: Case, solved: Solved, link_columns: Mapping[str, Any
         "synthetic_demand": case.is_synthetic,
         "trips": account,
         "totals": traffic_totals(supply, traffic),
+        "files_read": [],
         "turns": supply.turn_counts,
         "uniqueness": unique,
         **notice_fields([*caveats, *warnings, *_outrun_warnings(supply, traffic)], caveats),
         "credit": network.credit,
-        "settings": settings_used(case.study, supply),
+        "settings": _settings_used(case.study, supply),
     }
     own = {} if verdict is None else {"positive_definite": pd.array(verdict, "boolean")}
     od = od_table(supply, demand, solution.pair_costs)
@@ -91,7 +95,7 @@ def assignment_result(case: Case, solved: Solved, link_columns: Mapping[str, Any
         od,
         zone_table(supply, demand),
         pd.DataFrame({"iteration": np.arange(len(gaps)) + 1, "relative_gap": gaps}),
-        summary,
+        as_json(summary),
         skims,
         _routes=_routes_of(supply, solved),
     )
@@ -196,3 +200,17 @@ def _outrun_warnings(supply: Supply, traffic: Traffic) -> list[Notice]:
         "The cost function is calibrated only up to about 1.14 of capacity."
     )
     return [Notice("trucks_outrun_cars", text, links=outrun.sum())] if outrun.any() else []
+
+
+def _settings_used(study: Settings, supply: Supply) -> dict[str, Any]:
+    """The study with every default filled in. Distance costs are for each km."""
+    classes = {}
+    for copy, load in zip(supply.copies, supply.function.load, strict=True):
+        values = asdict(copy.vehicle)
+        values["load"] = dict(zip(supply.names, load.tolist(), strict=True))
+        values["like"] = next(iter(copy.vehicle.like), None)
+        if np.isinf(values["value_of_time"]):
+            values["value_of_time"] = None
+        values["given"] = sorted(values["given"])
+        classes[values.pop("name")] = values
+    return study.as_json() | {"classes": classes}

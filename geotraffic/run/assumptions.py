@@ -1,12 +1,11 @@
 """The parameters and settings that a reader of a report should know of."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 from geotraffic.network.classes import STANDARD_CLASSES
 from geotraffic.render.report.content import Block, Placeholder, Table, shown
+from geotraffic.run.summary import Record
 
-Record = Mapping[str, Any]
 Setting = tuple[str, str]
 
 CLASS_PARAMETERS = {
@@ -25,13 +24,12 @@ NOTE = (
 )
 
 
-def assumptions_of(summary: Record) -> list[Block]:
+def assumptions_of(summary: Record, own: Iterable[Setting]) -> list[Block]:
     """Each class's parameters, then the settings that shape this model's answer."""
-    if not summary["trips"]:  # the corridor formula, without a network
+    if not summary["trips"]:  # a formula, without a network
         return ["The formula assumes only the inputs in its table above.", NOTE]
-    settings = [*common_settings(summary), *_own_settings(summary)]
-    after = ["These are of the run afterwards."] if summary["model"] == "comparison" else []
-    return [*after, _classes(summary["settings"]["classes"]), settings_table(settings), NOTE]
+    settings = [*common_settings(summary), *own]
+    return [_classes(summary["settings"]["classes"]), settings_table(settings), NOTE]
 
 
 def settings_table(settings: list[Setting]) -> Table:
@@ -96,38 +94,3 @@ def _load(name: str, other: str, classes: Record) -> str:
     # The published studies had either trucks or buses, so neither measured one on the other.
     is_guess = set(kinds) == {"truck", "bus"} and value == STANDARD_CLASSES[kinds[0]].load[kinds[1]]
     return Placeholder(f"{value:.4g}") if is_guess else f"{value:.4g}"
-
-
-def _own_settings(summary: Record) -> Iterator[Setting]:
-    settings = summary["settings"]
-    match summary["model"]:
-        case "reliability":
-            yield from _reliability(summary["reliability"], settings["reliability"])
-        case "distribution":
-            yield "Table assigned", settings["distribution"]["table"]
-            yield "Adjusted to", settings["distribution"]["adjust"]
-        case "bus-split":
-            bus = settings["bus"]
-            yield (
-                "Bus share, unless given by pair",
-                "{min_share:.0%} to {max_share:.0%}".format(**bus),
-            )
-            yield "Waiting and walking", "{wait_minutes:g} and {access_minutes:g} min".format(**bus)
-        case "comparison":
-            yield from _comparison(summary["comparison"]["noise"], settings["compare"])
-
-
-def _reliability(found: Record, settings: Record) -> Iterator[Setting]:
-    text = ", ".join(f"{name} {value:.3g}" for name, value in found["cv"].items())
-    yield "Day-to-day variation", Placeholder(text) if found["cv_is_placeholder"] else text
-    yield "Correlation between links", f"{settings['day_correlation']:g}"
-    limit = settings["detour_limit"]
-    yield "Routes that count", "all" if limit is None else f"up to {limit:g} times the cheapest"
-
-
-def _comparison(noise: Record, settings: Record) -> Iterator[Setting]:
-    yield "Least gain or loss", f"{settings['least_minutes']:g} min"
-    for name, cars in noise["cars_for_one"].items():
-        if name != "car":
-            kind = str if name in settings["noise"]["cars_for_one"] else Placeholder
-            yield f"Noise of one {name}", kind(f"{cars:g} cars")

@@ -12,7 +12,6 @@ import pandas as pd
 from geotraffic.core.ids import joined
 from geotraffic.core.notices import Notice, Progress, Step
 from geotraffic.core.settings import Settings
-from geotraffic.demand.trip_ends import TripEnds
 from geotraffic.engine.compiling import on_first_compilation
 from geotraffic.engine.workers import Workers, start_workers
 from geotraffic.network.network import Network
@@ -34,11 +33,12 @@ class Inputs(NamedTuple):
     table: pd.DataFrame | None  # of trips
     zones: gpd.GeoDataFrame | None
     study: Settings
-    trip_ends: TripEnds | None = None  # for a table that is still to be made
+    classes: Sequence[str] = ()  # of a table that is still to be made
+    places: pd.Series | None = None  # the ids of that table's zones
 
-    def with_notes(self, notes: Iterable[Notice]) -> "Inputs":
-        """The inputs with further warnings."""
-        warnings = list(dict.fromkeys([*self.network.warnings, *notes]))
+    def with_notices(self, notices: Iterable[Notice]) -> "Inputs":
+        """The inputs with further notices."""
+        warnings = list(dict.fromkeys([*self.network.warnings, *notices]))
         return self._replace(network=replace(self.network, warnings=warnings))
 
 
@@ -52,25 +52,19 @@ class Case:
     study: Settings
     workers: Workers
     progress: Progress
-    trip_ends: TripEnds | None = None
     changes: Sequence[str] = ()  # that the scenario made
-
-    @property
-    def has_trip_ends(self) -> bool:
-        """Whether they were given, rather than left to be taken from the demand."""
-        return self.trip_ends is not None and bool(self.trip_ends.ends)
 
 
 @contextmanager
 def open_case(inputs: Inputs, progress: Progress) -> Iterator[Case]:
-    """Place the demand on the network. Without it or trip ends, make a synthetic one."""
-    network, table, zones, study, ends = inputs
+    """Place the demand on the network. Without it or places for one, make a synthetic one."""
+    network, table, zones, study, classes, places = inputs
     trips = {} if table is None else class_trips(table, study.demand)
     ids = [] if table is None else [table["origin"].unique(), table["destination"].unique()]
-    if ends is not None:
+    if places is not None:
         no_trips = np.zeros(0 if table is None else len(table))
-        trips |= {name: no_trips for name in ends.classes(study) if name not in trips}
-        ids.append(ends.places(study))
+        trips |= {name: no_trips for name in classes if name not in trips}
+        ids.append(places)
     vehicles = network._reading.vehicle_classes(list(trips) or ["car", "truck"], study)
     zoning = zone_network(network, zones, joined(*ids) if ids else None, vehicles, study)
     scenario = apply_scenario(zoning.network, study, vehicles)
@@ -85,4 +79,4 @@ def open_case(inputs: Inputs, progress: Progress) -> Iterator[Case]:
             is_base = scenario.network is zoning.network
             base = supply if is_base else build_supply(zoning, vehicles, study)
             demand = synthetic_demand(base, study, workers)
-        yield Case(supply, demand, not ids, study, workers, progress, ends, scenario.changes)
+        yield Case(supply, demand, not ids, study, workers, progress, scenario.changes)

@@ -1,7 +1,7 @@
 """The headlines of an assignment, which the other models add to."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from geotraffic.render.report.content import (
     Aside,
@@ -12,44 +12,22 @@ from geotraffic.render.report.content import (
     Table,
     shown,
 )
-
-if TYPE_CHECKING:
-    from geotraffic.run.result import Result
-
-
-def headlines(result: "Result") -> Headlines:
-    """The outcome, and each class's trips."""
-    summary = result.summary
-    trips = sum(own["assigned"] for own in summary["trips"].values())
-    numbers = [
-        KeyNumber(f"{trips:,.0f}", "trips assigned"),
-        KeyNumber(shown(_total(summary, "vehicle_km"), ",.0f"), "vehicle-km"),
-        KeyNumber(shown(_total(summary, "vehicle_hours"), ",.0f"), "vehicle-hours"),
-        KeyNumber(f"{_overloaded(result)[0]:,}", "directed links over capacity"),
-    ]
-    if found := summary.get("select_link"):
-        selected = KeyNumber(f"{sum(found['trips'].values()):,.0f}", "trips on the selected links")
-        return with_traffic(result, "Select link analysis", [selected, *numbers], [])
-    return with_traffic(result, "Traffic assignment", numbers, [])
+from geotraffic.run.result import Result
+from geotraffic.run.summary import gap_measure
 
 
 def with_traffic(
-    result: "Result", title: str, numbers: Sequence[KeyNumber], sections: Sequence[Section]
+    result: Result, title: str, numbers: Sequence[KeyNumber], sections: Sequence[Section]
 ) -> Headlines:
     """A model's own findings, then those of the assignment beneath it."""
     summary = result.summary
     outcome = (
-        f"{'Converged' if result.converged else 'Not converged'}: {measure(summary)} "
+        f"{'Converged' if result.converged else 'Not converged'}: {gap_measure(summary)} "
         f"{result.relative_gap:.1e} at iteration {summary['iterations']}, "
         f"solved in {summary['solve_seconds']:.2f} s."
     )
     sections = [*sections, Section("Traffic", list(_traffic(result)))]
     return Headlines(title, outcome, result.converged, numbers, sections, scenario_text(summary))
-
-
-def measure(summary: Mapping[str, Any]) -> str:
-    """What `relative_gap` is in this run."""
-    return "relative gap" if summary.get("theta") is None else "fixed-point residual"
 
 
 def scenario_text(summary: Mapping[str, Any]) -> str:
@@ -60,18 +38,13 @@ def scenario_text(summary: Mapping[str, Any]) -> str:
     return f"Scenario {summary['scenario']}: {changes}."
 
 
-def _total(summary: Mapping[str, Any], key: str) -> float | None:
-    values = [own[key] for own in summary["totals"].values()]
-    return None if None in values else sum(values)
-
-
-def _overloaded(result: "Result") -> tuple[int, int]:
+def overloaded(result: Result) -> tuple[int, int]:
     """How many roads are over capacity, and how many there are."""
     ratios = result.links["vc_ratio"][~result.links["is_connector"]]
     return int((ratios > 1).sum()), len(ratios)
 
 
-def _traffic(result: "Result") -> Iterator[Block]:
+def _traffic(result: Result) -> Iterator[Block]:
     summary = result.summary
     rows = [["Synthetic trips" if summary["synthetic_demand"] else "Trips"]]
     rows[0] += ["total", "assigned", "intrazonal", "unreachable", "vehicle-km", "vehicle-hours"]
@@ -80,7 +53,7 @@ def _traffic(result: "Result") -> Iterator[Block]:
         numbers = [*trips.values(), totals["vehicle_km"], totals["vehicle_hours"]]
         rows.append([name, *(shown(number, ",.0f") for number in numbers)])
     yield Table(rows)
-    yield "Over capacity: {:,} of {:,} directed links.".format(*_overloaded(result))
+    yield "Over capacity: {:,} of {:,} directed links.".format(*overloaded(result))
     if found := summary.get("select_link"):
         by_class = ", ".join(f"{trips:,.0f} {name}" for name, trips in found["trips"].items())
         yield f"Trips on the selected links: {by_class}."

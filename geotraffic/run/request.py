@@ -1,75 +1,117 @@
-"""What the calls share: read the inputs, run a model, pass on the warnings."""
+"""A call of a model: its arguments settled into a study, and the inputs that they name read."""
 
 import os
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from geotraffic.core.notices import Notice, Progress, Step, notices_from, warn_of
+from geotraffic.core.errors import InputError
+from geotraffic.core.notices import READING, Notice, Progress, Step, notices_from, warn_of
 from geotraffic.core.settings import Settings
-from geotraffic.demand.trip_ends import TripEnds
-from geotraffic.io.demand.reading import Demand, read_demand_table
+from geotraffic.io.demand.reading import read_demand_table
 from geotraffic.io.demand.zones import read_zones
 from geotraffic.io.study.polygons import with_polygons_read
 from geotraffic.network.network import Network
+from geotraffic.readers.layers import GIS_SUFFIXES
 from geotraffic.readers.network import load_network, network_for
 from geotraffic.render.basemaps import check_basemap
 from geotraffic.run.case import COMPILING, Case, Inputs, open_case
-from geotraffic.run.result import Result
+from geotraffic.run.registry import ModelSpec
 from geotraffic.run.scenarios import scenario_names, with_scaled_demand
-
-File = str | os.PathLike[str]
-Config = File | Mapping[str, Any] | Settings | None
+from geotraffic.run.study import as_overrides, read_study
 
 
-def run_model(
-    model: Callable[[Case], Result],
-    network: Any,
-    demand: Demand | None,
-    zones: File | pd.DataFrame | None,
-    study: Settings,
-    progress: Progress | None,
-    other_notes: Iterable[Notice] = (),
-) -> Result:
-    """Read what every model takes, run one, and pass on the warnings."""
-    progress = telling(progress)
-    inputs = read_inputs(network, demand, zones, study, progress)
-    with open_case(inputs.with_notes(other_notes), progress) as case:
-        result = model(case)
-    return finish(result, inputs, network, demand, zones)
+class Request:
+    """What a model is asked for. `request["name"]` is an argument of its call."""
+
+    def __init__(self, spec: ModelSpec, arguments: Mapping[str, Any]) -> None:
+        self._spec, self._arguments = spec, dict(arguments)
+        self.progress = telling(arguments.get("progress"))
+        options = self._arguments | {"scenario": None}
+        overrides = as_overrides(options, spec)
+        if arguments.get("scenario") is not None:
+            names, overrides["scenarios"] = _scenarios(arguments["scenario"])
+            overrides["assignment"]["scenario"] = names
+        # What the call itself sets, before it is laid over the network's own study.
+        self.given = read_study(arguments.get("config"), overrides)
+
+    def __getitem__(self, name: str) -> Any:
+        return self._arguments[name]
+
+    @cached_property
+    def _network_and_study(self) -> tuple[Network, Settings]:
+        self.progress(READING)
+        roads, study = network_and_study(self["network"], self.given)
+        return roads, with_scaled_demand(with_polygons_read(study, scenario_names(study)))
+
+    @property
+    def study(self) -> Settings:
+        """Every setting of the run. The network is read for it, since it may bring its own."""
+        return self._network_and_study[1]
+
+    def read(self, *, classes: Sequence[str] = (), expected: Collection[str] = ()) -> Inputs:
+        """The network, the demand and the zones.
+
+        Args:
+            classes: Those that will have trips, beside the demand's.
+            expected: Columns of the demand that the model reads for itself.
+        """
+        (roads, study), demand = self._network_and_study, self["demand"]
+        table, shapes, notices = None, None, notices_of(demand)
+        if demand is not None:
+            table, more = read_demand_table(
+                demand, study.demand, classes=study.classes, expected=expected
+            )
+            classes, notices = [*table.columns[2:], *classes], notices + more
+        roads = network_for(roads, study, list(classes))
+        if (zones := self._arguments.get("zones")) is not None:
+            shapes, more = read_zones(zones, study.zones, roads.links.crs)
+            notices = notices + more
+        return Inputs(roads, table, shapes, study).with_notices(notices)
+
+    def open(self, notices: Iterable[Notice] = ()) -> AbstractContextManager[Case]:
+        """The inputs as they were given, ready to solve."""
+        return open_case(self.read().with_notices(notices), self.progress)
+
+    def files(self) -> list[Path]:
+        """Those that were read, which saving must not replace."""
+        if self["network"] is None:
+            return []
+        source = self._network_and_study[0]._reading.source
+        return files_in([source, file_arguments(self._spec, self._arguments)])
 
 
-def read_inputs(
-    network: Any,
-    demand: Demand | None,
-    zones: File | pd.DataFrame | None,
-    study: Settings,
-    progress: Progress,
-    ends_for: Callable[[Settings], TripEnds] | None = None,
-) -> Inputs:
-    """Read the network, the demand, the zones and any trip ends."""
-    progress(Step("reading", "Reading the network"))
-    roads, study = network_and_study(network, study)
-    study = with_scaled_demand(with_polygons_read(study, scenario_names(study)))
-    table, notes = (None, []) if demand is None else _demand(demand, study)
-    ends = None if ends_for is None else ends_for(study)
-    classes = [] if table is None else list(table.columns[2:])
-    roads = network_for(roads, study, classes + ([] if ends is None else ends.classes(study)))
-    shapes, zone_notes = (
-        (None, []) if zones is None else read_zones(zones, study.zones, roads.links.crs)
-    )
-    return Inputs(roads, table, shapes, study, ends).with_notes([*notes, *zone_notes])
+def file_arguments(spec: ModelSpec, arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments that may name files. One that takes a name too needs a file's suffix."""
+
+    def is_file(name: str, value: Any) -> bool:
+        takes_text = (flag := spec.flags.get(name)) is not None and flag.kind is str
+        return not (takes_text and isinstance(value, str)) or value.lower().endswith(GIS_SUFFIXES)
+
+    names = (name for name in ("demand", "zones", *spec.files) if name in arguments)
+    return {name: arguments[name] for name in names if is_file(name, arguments[name])}
 
 
-def finish(result: Result, inputs: Inputs, network: Any, demand: Any, zones: Any) -> Result:
-    """Note the files that saving must not replace, and pass on the warnings."""
-    result._inputs[:0] = files_in([inputs.network._reading.source, demand, zones])
-    result.summary["files_read"] = list(dict.fromkeys(path.name for path in result._inputs))
-    pass_on(result.notices, network, demand)
-    return result
+def files_in(given: Any) -> list[Path]:
+    """The paths in an argument, however it nests them."""
+    if isinstance(given, str | os.PathLike):
+        return [Path(given).expanduser().absolute()]
+    if isinstance(given, Mapping | list | tuple):
+        items = given.values() if isinstance(given, Mapping) else given
+        return [file for item in items for file in files_in(item)]
+    return []
+
+
+def network_and_study(network: Any, study: Settings) -> tuple[Network, Settings]:
+    """The network, and the study laid over the one that it was read with."""
+    check_basemap(study.map.basemap)
+    roads = network if isinstance(network, Network) else load_network(network, study)
+    return roads, roads._reading.study.overlaid(study)
 
 
 def telling(progress: Progress | None) -> Progress:
@@ -77,39 +119,32 @@ def telling(progress: Progress | None) -> Progress:
     return progress or _tell_of_compiling
 
 
-def network_and_study(network: Any, study: Settings) -> tuple[Network, Settings]:
-    check_basemap(study.map.basemap)
-    roads = network if isinstance(network, Network) else load_network(network, study)
-    return roads, roads._reading.study.overlaid(study)
-
-
-def _demand(source: Demand, study: Settings) -> tuple[pd.DataFrame, list[Notice]]:
-    table, notes = read_demand_table(source, study.demand, classes=study.classes)
-    return table, [*_warnings_of(source), *notes]
-
-
-def files_in(given: Any) -> list[Path]:
-    if isinstance(given, str | os.PathLike):
-        return [Path(given).absolute()]
-    if isinstance(given, Mapping | list | tuple):
-        items = given.values() if isinstance(given, Mapping) else given
-        return [file for item in items for file in files_in(item)]
-    return []
-
-
-def _warnings_of(given: Any) -> list[Notice]:
+def notices_of(given: Any) -> list[Notice]:
     """What was said when a network or a demand table was read."""
     if isinstance(given, Network):
         return given.warnings
     return notices_from(given.attrs.get("warnings", [])) if isinstance(given, pd.DataFrame) else []
 
 
-def _tell_of_compiling(step: str) -> None:
-    if step == COMPILING:
+def pass_on(notices: Iterable[Notice], *inputs: Any) -> None:
+    """Warn of what reading these inputs has not told already."""
+    told = {notice for given in inputs for notice in notices_of(given)}
+    warn_of(notice for notice in notices if notice not in told)
+
+
+def _tell_of_compiling(step: Step) -> None:
+    if step.code == COMPILING.code:
         print(f"geotraffic: {step}", file=sys.stderr)
 
 
-def pass_on(messages: Iterable[Notice], *inputs: Any) -> None:
-    """Pass on the warnings that reading these inputs has not given already."""
-    told = {message for given in inputs for message in _warnings_of(given)}
-    warn_of(message for message in messages if message not in told)
+def _scenarios(scenario: Any) -> tuple[list[str], dict[str, Any]]:
+    """The names in a name, an edit or a list of those, and the edits by the names that they got."""
+    names, unnamed = [], dict[str, Any]()
+    for part in scenario if isinstance(scenario, list | tuple) else [scenario]:
+        if isinstance(part, Mapping):
+            unnamed[name := f"edit {len(unnamed) + 1}"] = part
+            part = name
+        if not isinstance(part, str):
+            raise InputError(f"A scenario is a name, an edit as a dict, or a list; not {part!r}.")
+        names.append(part)
+    return names, unnamed

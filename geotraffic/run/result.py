@@ -11,12 +11,16 @@ import geopandas as gpd
 import pandas as pd
 
 from geotraffic.core.notices import Notice, notice_fields, warn_of
+from geotraffic.core.settings import LOADING_METHODS
 from geotraffic.io.folder import staged, write_summary
-from geotraffic.models.headlines.describing import convergence_of, headlines_of
+from geotraffic.io.saved.results import load_result
+from geotraffic.render.convergence import Convergence
 from geotraffic.render.report.content import Headlines
 from geotraffic.render.report.pages import write_report
 from geotraffic.run.assumptions import assumptions_of
+from geotraffic.run.registry import model_of
 from geotraffic.run.showing import Mapped
+from geotraffic.run.summary import Record, as_json, gap_measure
 from geotraffic.writers.exports import check_formats
 from geotraffic.writers.result_tables import write_tables
 
@@ -62,10 +66,14 @@ class Result(Mapped):
         """The share of the total cost that cheapest routes would save; with θ, the residual."""
         return self.summary["relative_gap"]
 
+    def _record(self, findings: Record) -> None:
+        """Add a typed record to the summary."""
+        self.summary |= as_json(findings)
+
     def _notify(self, *notices: Notice, caveat: bool = False) -> None:
         """Add to the notices. A caveat is printed on the maps too."""
-        caveats = [*self.summary["caveats"], *(notices if caveat else ())]
-        self.summary |= notice_fields([*self.notices, *notices], caveats)
+        caveats = [*self._caveats, *(notices if caveat else ())]
+        self._record(notice_fields([*self.notices, *notices], caveats))
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "not converged"
@@ -100,34 +108,81 @@ class Result(Mapped):
         warn_of(notes)
         return Path(folder)
 
+    @classmethod
+    def _load(cls, folder: str | os.PathLike[str]) -> "Result":
+        return cls(**load_result(folder))
+
+    @property
+    def _is_done(self) -> bool:
+        """Whether it reached its gap, or used a method that seeks none."""
+        return self.converged or self.summary["settings"]["assignment"]["method"] in LOADING_METHODS
+
+    @property
+    def _classes(self) -> list[str]:
+        return list(self.summary["trips"])
+
+    @property
+    def _caveats(self) -> list[str]:
+        return self.summary["caveats"]
+
+    @property
+    def _period(self) -> str:
+        """The words that follow a flow, such as "an hour"."""
+        from geotraffic.render.traffic import period_named
+
+        return period_named(self._map_settings, self.summary["settings"]["demand"]["period_hours"])
+
     def _headlines(self) -> Headlines:
-        return headlines_of(self)
+        """The model's findings, under the study's title or with the name of its first file."""
+        found, read = model_of(self.summary).headlines(self), self.summary.get("files_read")
+        if title := self._map_settings.title:
+            return found._replace(title=f"{title}: {found.title.lower()}")
+        return found._replace(title=f"{found.title}: {read[0]}") if read else found
 
     def _write_report(self, folder: Path) -> None:
+        own = model_of(self.summary).assumptions(self.summary)
         write_report(
             folder,
             self._headlines(),
             self.summary,
             charts=list(self._charts()),
-            assumptions=assumptions_of(self.summary),
-            convergence=convergence_of(self),
+            assumptions=assumptions_of(self.summary, own),
+            convergence=self._convergence_plot(),
         )
 
+    def _convergence_plot(self) -> Convergence | None:
+        """The gaps of each run that the result holds. None if nothing was iterated."""
+        if (table := self.convergence).empty:
+            return None
+        runs = table.groupby("run", sort=False) if "run" in table else [("", table)]
+        gaps = {str(name): own["relative_gap"].tolist() for name, own in runs}
+        goal = self.summary["settings"]["assignment"]["gap"]
+        return Convergence(gap_measure(self.summary), gaps, goal)
+
     def _extra_charts(self) -> dict[str, Callable[[], "Figure"]]:
-        if (plot := convergence_of(self)) is None:
+        if (plot := self._convergence_plot()) is None:
             return {}
         from geotraffic.render.static.charts import convergence_chart
 
         return {"convergence": partial(convergence_chart, plot)}
 
-    def _sheet(self) -> "Sheet":
-        from geotraffic.models.drawings import sheet_of
-
-        return sheet_of(self)
-
     def _charts(self) -> dict[str, Callable[[], "Figure"]]:
-        if not self.tables:
-            return {}
-        from geotraffic.models.drawings import charts_of
+        return dict(model_of(self.summary).charts(self))
 
-        return charts_of(self)
+    def _sheet(self) -> "Sheet":
+        spec = model_of(self.summary)
+        return spec.maps(self) if spec.maps else self._traffic_sheet()
+
+    def _traffic_sheet(self) -> "Sheet":
+        """The map of flows, which most models draw their own layers over."""
+        from geotraffic.render.traffic import assignment_sheet
+
+        return assignment_sheet(
+            self.links,
+            self.zones,
+            classes=self._classes,
+            settings=self._map_settings,
+            notes=self._caveats,
+            credit=self.summary["credit"],
+            period_hours=self.summary["settings"]["demand"]["period_hours"],
+        )

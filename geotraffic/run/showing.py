@@ -11,6 +11,7 @@ import geopandas as gpd
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice, notices_from
+from geotraffic.core.settings import MapSettings
 from geotraffic.core.wording import suggestion
 from geotraffic.render.report.content import Headlines
 from geotraffic.render.report.pages import notebook_html
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from geotraffic.render.theme import Sheet
+
+Chart = tuple[str, Callable[[], "Figure"]]  # the name of its file, and a way to draw it
 
 
 class Reported(ABC):
@@ -85,6 +88,10 @@ class Mapped(Reported):
 
     @abstractmethod
     def _sheet(self) -> "Sheet": ...
+
+    @property
+    def _map_settings(self) -> MapSettings:
+        return MapSettings(**self.summary["settings"]["map"])
 
     @property
     def _has_geometry(self) -> bool:

@@ -1,6 +1,7 @@
 """Choosing and running the method that finds a case's flows."""
 
 from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -21,6 +22,8 @@ from geotraffic.engine.paths.router import RouteShares
 from geotraffic.run.case import Case
 from geotraffic.run.supply import Supply
 from geotraffic.run.trips import engine_trips
+
+AnyCase = TypeVar("AnyCase", bound=Case)
 
 MOST_ITERATIONS = {"routes": 300, "diagonalization": 50_000}
 # Route sets turn on which of two costs is greater, so their equilibrium is solved finely.
@@ -171,7 +174,7 @@ def usable_theta(theta: float | None) -> float | None:
     return None if theta is None or theta > GREATEST_THETA else theta
 
 
-def on_equilibrium(case: Case, model: str) -> tuple[Case, list[Notice]]:
+def on_equilibrium(case: AnyCase, model: str) -> tuple[AnyCase, list[Notice]]:
     """The case for a model that needs the default solver, and a warning of what that sets aside."""
     settings = case.study.assignment
     plain = {"theta": None, "method": "routes", "starts": 1}

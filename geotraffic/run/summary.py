@@ -1,41 +1,76 @@
-"""The parts of a summary that every model gives."""
+"""The summary of a run as typed records, and the one place where they become JSON."""
 
-from dataclasses import asdict
-from typing import Any
-
-import numpy as np
-
-from geotraffic.core.settings import Settings
 from geotraffic.engine.costs.link_costs import Traffic
-from geotraffic.run.supply import Supply
-from geotraffic.run.tables import link_values
+from typing import Any
+import numpy as np
+from collections.abc import Mapping
+from geotraffic.core.notices import NoticeFields
+from typing import TypedDict
+
+Record = Mapping[str, Any]
+Figure = tuple[str, str, float | None]  # for a sweep: class, measure and value
+
+ALL = "all"  # the class of a figure that is for all traffic
 
 
-def traffic_totals(supply: Supply, traffic: Traffic) -> dict[str, dict[str, float | None]]:
-    """Each class's distance, time and toll over the period, connectors included."""
-    totals = {}
-    for number, (name, flow) in enumerate(zip(supply.names, traffic.flow, strict=True)):
-        minutes, km, tolls = (
-            float(np.sum(flow * values, where=flow > 0))
-            for values in link_values(supply, traffic, number)
-        )
-        totals[name] = {
-            "vehicle_km": None if np.isnan(km) else km,
-            "vehicle_hours": minutes / 60,
-            "toll_revenue": tolls,
-        }
-    return totals
+class TripAccount(TypedDict):
+    """What became of one class's trips. The total is the sum of the others."""
+
+    total: float
+    assigned: float
+    intrazonal: float
+    unreachable: float
 
 
-def settings_used(study: Settings, supply: Supply) -> dict[str, Any]:
-    """The study with every default filled in. Distance costs are for each km."""
-    classes = {}
-    for copy, load in zip(supply.copies, supply.function.load, strict=True):
-        values = asdict(copy.vehicle)
-        values["load"] = dict(zip(supply.names, load.tolist(), strict=True))
-        values["like"] = next(iter(copy.vehicle.like), None)
-        if np.isinf(values["value_of_time"]):
-            values["value_of_time"] = None
-        values["given"] = sorted(values["given"])
-        classes[values.pop("name")] = values
-    return study.as_json() | {"classes": classes}
+class Totals(TypedDict):
+    """One class's travel over the period, connectors included."""
+
+    vehicle_km: float | None  # None where a link that it uses has no length
+    vehicle_hours: float
+    toll_revenue: float
+
+
+class Summary(NoticeFields):
+    """What every result has."""
+
+    model: str
+    converged: bool
+    relative_gap: float
+    trips: dict[str, TripAccount]
+    credit: str
+    settings: dict[str, Any]
+    files_read: list[str]
+
+
+class ScenarioSummary(Summary):
+    """What every result on a network has."""
+
+    theta: float | None
+    scenario: str | None
+    scenario_changes: list[str]
+    synthetic_demand: bool
+
+
+class TrafficSummary(ScenarioSummary):
+    """What every result of one solve has. A model adds a record of its own findings."""
+
+    iterations: int
+    solve_seconds: float
+    objective: float | None
+    totals: dict[str, Totals]
+    turns: dict[str, int]
+    uniqueness: dict[str, Any]
+
+
+def as_json(value: Any) -> Any:
+    """A record in JSON's own types, which is how `Result.summary` holds it."""
+    if isinstance(value, Mapping):
+        return {str(key): as_json(own) for key, own in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_json(own) for own in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def gap_measure(summary: Record) -> str:
+    """What `relative_gap` is in this run."""
+    return "relative gap" if summary.get("theta") is None else "fixed-point residual"

@@ -12,6 +12,7 @@ from geotraffic.engine.costs.link_costs import Traffic, traffic_at
 from geotraffic.network.class_links import class_links
 from geotraffic.network.classes import STANDARD_CLASSES
 from geotraffic.network.directions import connector_flags
+from geotraffic.run.summary import Totals
 from geotraffic.run.supply import Supply
 from geotraffic.run.trips import ClassDemand
 
@@ -102,3 +103,19 @@ def zone_table(supply: Supply, demand: list[ClassDemand]) -> gpd.GeoDataFrame | 
         )
     zone = zoning.find(zones["zone_id"])
     return zones.assign(trips_from=leaving[zone], trips_to=arriving[zone])  # type: ignore[index]
+
+
+def traffic_totals(supply: Supply, traffic: Traffic) -> dict[str, Totals]:
+    """Each class's distance, time and toll over the period, connectors included."""
+    totals: dict[str, Totals] = {}
+    for number, (name, flow) in enumerate(zip(supply.names, traffic.flow, strict=True)):
+        minutes, km, tolls = (
+            float(np.sum(flow * values, where=flow > 0))
+            for values in link_values(supply, traffic, number)
+        )
+        totals[name] = {
+            "vehicle_km": None if np.isnan(km) else km,
+            "vehicle_hours": minutes / 60,
+            "toll_revenue": tolls,
+        }
+    return totals

@@ -13,6 +13,7 @@ from geotraffic.engine.arrays import Floats, Ints
 from geotraffic.engine.paths.router import Trips
 from geotraffic.network.classes import PERSONS
 from geotraffic.network.zoning import Zoning
+from geotraffic.run.summary import TripAccount
 from geotraffic.run.supply import Supply
 
 ASSIGNED, INTRAZONAL, UNREACHABLE = STATUSES = ("assigned", "intrazonal", "unreachable")
@@ -114,23 +115,23 @@ def od_column(demand: list[ClassDemand], by_pair: list[Floats], within_zone: flo
 
 def account_for(
     supply: Supply, demand: list[ClassDemand], pair_costs: list[Floats]
-) -> tuple[dict[str, dict[str, float]], list[Notice]]:
+) -> tuple[dict[str, TripAccount], list[Notice]]:
     """Each class's total, assigned, intrazonal and unreachable trips, and warnings of the last."""
-    account, warnings = {}, []
+    account, warnings = dict[str, TripAccount](), []
     ids = supply.zoning.ids.array
     for name, own, cost in zip(supply.names, demand, pair_costs, strict=True):
         travelling = np.flatnonzero(own.travels)
         stranded = travelling[np.isinf(cost)]
         account[name] = {
             "total": float(own.amount.sum()),
-            ASSIGNED: float(own.amount[travelling[np.isfinite(cost)]].sum()),
-            INTRAZONAL: float(own.amount[~own.travels].sum()),
-            UNREACHABLE: float(own.amount[stranded].sum()),
+            "assigned": float(own.amount[travelling[np.isfinite(cost)]].sum()),
+            "intrazonal": float(own.amount[~own.travels].sum()),
+            "unreachable": float(own.amount[stranded].sum()),
         }
         if len(stranded):
             pairs = [f"{ids[own.origin[at]]} → {ids[own.destination[at]]}" for at in stranded[:5]]
-            lost = account[name][UNREACHABLE]
-            is_grave = lost > MOST_UNREACHABLE * (lost + account[name][ASSIGNED])
+            lost = account[name]["unreachable"]
+            is_grave = lost > MOST_UNREACHABLE * (lost + account[name]["assigned"])
             warnings.append(
                 Notice(
                     "unreachable_trips",

@@ -16,6 +16,7 @@ from geotraffic.core.wording import counted
 from geotraffic.render.static.charts import add_notes, tidy
 from geotraffic.render.static.picture import DOTS_PER_INCH
 from geotraffic.render.static.text import text_options, wrapped
+from geotraffic.run.registry import Measure
 
 AXES = {
     "demand_level": "Demand, times the given",
@@ -23,26 +24,13 @@ AXES = {
     "theta": "θ, per minute",
 }
 SHORT = {"demand_level": "Demand × ", "toll_factor": "Tolls × ", "theta": "θ = ", "scenario": ""}
-TITLES = {
-    "vehicle_km": "Vehicle-km",
-    "vehicle_hours": "Vehicle-hours",
-    "highest_vc_ratio": "Highest volume over capacity",
-    "reliability": "Trips with a working route",
-    "mean_cost": "Mean trip cost, minutes",
-    "count_rmse_percent": "Error against counts, %RMSE",
-    "count_geh_under_5": "Counts with GEH under 5",
-    "spacing_km": "Ramp spacing, km",
-    "toll_minutes": "Flat toll, minutes",
-    "mean_minutes": "Minutes a person",
-}
-SHARES = ("reliability", "bus_share", "count_geh_under_5")
 # Okabe and Ito's, which the colour-blind can tell apart.
 COLOURS = ("#444444", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 MARKERS = "osD^vP"
 MOST_ROWS, MOST_TICKS = 6, 7
 
 
-def sweep_chart(table: pd.DataFrame, measures: Sequence[str], notes: Sequence[str]) -> Figure:
+def sweep_chart(table: pd.DataFrame, measures: Sequence[Measure], notes: Sequence[str]) -> Figure:
     """`table` is the rows of a sweep's table for one class, with those of failed runs."""
     counts = table[list(AXES)].nunique()
     varying = sorted((key for key in AXES if counts[key] > 1), key=lambda key: -counts[key])
@@ -99,8 +87,8 @@ def _panels(count: int, groups: int, height: float) -> tuple[Figure, list[list[A
     return figure, grid.flat[: count * groups].reshape(groups, count).tolist()
 
 
-def _lines(axes: Axes, table: pd.DataFrame, measure: str, x: str, by: str) -> None:
-    values, own = np.sort(table[x].unique()), table[table["measure"] == measure]
+def _lines(axes: Axes, table: pd.DataFrame, measure: Measure, x: str, by: str) -> None:
+    values, own = np.sort(table[x].unique()), table[table["measure"] == measure.name]
     # θ runs over powers of ten to infinity, so its values are set evenly apart.
     places = np.arange(len(values)) if x == "theta" else values
     for name, style in _styles(table, by).items():
@@ -112,7 +100,7 @@ def _lines(axes: Axes, table: pd.DataFrame, measure: str, x: str, by: str) -> No
     if x == "theta" or len(values) <= MOST_TICKS:
         axes.set_xticks(places, [_number(value) for value in values])
     axes.set_xlabel(AXES[x])
-    if measure == "links_over_capacity":
+    if measure.name == "links_over_capacity":
         axes.yaxis.set_major_locator(
             MaxNLocator(6, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
         )
@@ -143,12 +131,12 @@ def _legend(figure: Figure, table: pd.DataFrame, by: str) -> None:
         text.set(text=label, **text_options(label, bold=False))
 
 
-def _bars(table: pd.DataFrame, measures: Sequence[str]) -> Figure:
+def _bars(table: pd.DataFrame, measures: Sequence[Measure]) -> Figure:
     names = table["scenario"].unique()
     figure, [panels] = _panels(len(measures), 1, 0.7 + 0.36 * len(names))
     colours = [style["color"] for style in _styles(table, "scenario").values()]
     for measure, axes in zip(measures, panels, strict=True):
-        own = table[table["measure"] == measure].set_index("scenario").reindex(names)
+        own = table[table["measure"] == measure.name].set_index("scenario").reindex(names)
         values = own["value"].to_numpy()
         fills = np.where(own["status"] == "not converged", "white", colours).tolist()
         bars = axes.barh(range(len(names)), np.nan_to_num(values), 0.65, color=fills, ec=colours)
@@ -168,22 +156,22 @@ def _bars(table: pd.DataFrame, measures: Sequence[str]) -> Figure:
     return figure
 
 
-def _bar_labels(values: np.ndarray[Any, Any], measure: str) -> list[str]:
+def _bar_labels(values: np.ndarray[Any, Any], measure: Measure) -> list[str]:
     """Each value, with its change from the first."""
     labels = ["no result" if np.isnan(value) else _shown(value, measure, 3) for value in values]
     for number, value in enumerate(values[1:], 1):
-        if values[0] > 0 and not np.isnan(value) and measure not in SHARES:
+        if values[0] > 0 and not np.isnan(value) and not measure.is_share:
             labels[number] += f" ({value / values[0] - 1:+z.1%})".replace("-", "−")
     return labels
 
 
-def _title(axes: Axes, measure: str) -> None:
+def _title(axes: Axes, measure: Measure) -> None:
     axes.yaxis.set_major_formatter(ScalarFormatter())  # Panels that share an axis come here again.
-    tidy(axes, TITLES.get(measure, measure.replace("_", " ").capitalize()))
+    tidy(axes, measure.title)
 
 
-def _shown(value: float, measure: str, digits: int) -> str:
-    if measure in SHARES:
+def _shown(value: float, measure: Measure, digits: int) -> str:
+    if measure.is_share:
         return f"{100 * value:.{digits}g}%"
     return f"{value:,.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:z,.{digits}g}"
 

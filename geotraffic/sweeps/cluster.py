@@ -1,18 +1,24 @@
 """Doing runs on the workers of a Dask scheduler."""
 
+from collections import deque
+from collections.abc import Generator
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextlib import suppress
+from geotraffic.core.errors import GeotrafficError
+from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Progress
+from geotraffic.core.notices import Step
+from geotraffic.sweeps.runs import Outcome
+from geotraffic.sweeps.runs import Run
+from geotraffic.sweeps.runs import failure
+from typing import Any
+from typing import TYPE_CHECKING
 import pickle
 import time
 import uuid
 import warnings
-from collections import deque
-from collections.abc import Generator, Iterator
-from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING, Any
-
-import geotraffic
-from geotraffic.core.errors import GeotrafficError, InputError
-from geotraffic.core.notices import Progress, Step
-from geotraffic.sweeps.runs import Outcome, Run, failure
+from geotraffic.core.version import __version__
 
 if TYPE_CHECKING:  # The scheduler imports this module, and should not wait for the models.
     from geotraffic.sweeps.job import Job
@@ -61,7 +67,7 @@ def run_on_cluster(
                 places = _places(client, progress)
                 # No queue on a worker: Dask blames its death on every run that it holds.
                 while waiting and len(started) < places:
-                    task = (_attempt, shared, geotraffic.__version__, [*waiting[0]], threads)
+                    task = (_attempt, shared, __version__, [*waiting[0]], threads)
                     future = client.submit(*task, key=f"run-{uuid.uuid4().hex}")
                     started[future] = waiting.popleft()
             except Exception as error:
@@ -103,8 +109,8 @@ def _outcome(future: Any) -> Outcome:
 
 
 def _attempt(payload: bytes, version: str, run: list[Any], threads: int) -> Outcome:
-    if geotraffic.__version__ != version:
-        return failure(f"A worker has geotraffic {geotraffic.__version__}, not {version}.")
+    if __version__ != version:
+        return failure(f"A worker has geotraffic {__version__}, not {version}.")
     from geotraffic.engine.compiling import compile_in_turn
 
     job = pickle.loads(payload)

@@ -2,32 +2,19 @@
 
 import tempfile
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from geotraffic.api.assigning import assign, reliability
-from geotraffic.api.distributing import distribute
-from geotraffic.api.ramps import place_ramps
-from geotraffic.api.splitting import split_modes
 from geotraffic.core.errors import GeotrafficError, GeotrafficWarning, InputError
 from geotraffic.core.notices import Progress
 from geotraffic.core.settings import BASE, Settings
 from geotraffic.network.network import Network
+from geotraffic.run.registry import ModelSpec, runnable_models
 from geotraffic.run.result import Result
 from geotraffic.sweeps.measures import outcome_of
 from geotraffic.sweeps.parcels import unpacked
 from geotraffic.sweeps.runs import Outcome, Run, failure
-
-MODELS: dict[str, Callable[..., Result]] = {
-    "assign": assign,
-    "reliability": reliability,
-    "distribute": distribute,
-    "ramps": place_ramps,
-    "bus-split": split_modes,
-}
-WITH_THETA = ("assign", "reliability")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,14 +26,14 @@ class Job:
     arguments: dict[str, Any]  # of the model's call, with parcels for files
 
     @property
-    def model(self) -> str:
-        return self.study.sweep.model
+    def model(self) -> ModelSpec:
+        return runnable_models()[self.study.sweep.model]
 
     @property
     def theta(self) -> float:
         """That of a run which does not vary it."""
         theta = self.study.assignment.theta
-        return theta if theta is not None and self.model in WITH_THETA else float("inf")
+        return theta if theta is not None and "theta" in self.model.parameters else float("inf")
 
     def solve(self, run: Run, threads: int | None, progress: Progress, folder: Path) -> Result:
         """Call the model. Its files are written under `folder`."""
@@ -56,7 +43,7 @@ class Job:
         given = unpacked(self.arguments, folder) | {"threads": threads, "progress": progress}
         given |= {} if run.theta == self.theta else {"theta": run.theta}
         with warnings.catch_warnings(action="ignore", category=GeotrafficWarning):
-            return MODELS[self.model](self.network, config=self.study, scenario=edits, **given)
+            return self.model.call(self.network, config=self.study, scenario=edits, **given)
 
     def attempt(
         self, run: Run, threads: int, progress: Progress, scratch: str | None = None
@@ -64,7 +51,7 @@ class Job:
         """Do a run. Whatever it raises becomes its outcome."""
         try:
             with tempfile.TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as folder:
-                return outcome_of(self.solve(run, threads, progress, Path(folder)))
+                return outcome_of(self.model, self.solve(run, threads, progress, Path(folder)))
         except GeotrafficError as error:
             return failure(str(error), is_bad_input=isinstance(error, InputError))
         except MemoryError:

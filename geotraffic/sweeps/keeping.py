@@ -15,8 +15,8 @@ import pandas as pd
 import shapely
 from pydantic import TypeAdapter
 
-import geotraffic
 from geotraffic.core.errors import GeotrafficError
+from geotraffic.core.version import __version__
 from geotraffic.sweeps.job import Job
 from geotraffic.sweeps.runs import FAILED, Outcome, Run
 
@@ -31,7 +31,7 @@ class KeptRuns:
         self._folder = output / RUNS_FOLDER
         settings = job.study.as_json(exclude_unset=True)
         self._scenarios = settings.get("scenarios", {})
-        self._shared = _digest([geotraffic.__version__, job.model, *_inputs(job, settings)])
+        self._shared = _digest([__version__, job.model.name, *_inputs(job, settings)])
 
     def find(self, run: Run) -> Outcome | None:
         """The run's outcome, unless it is missing or damaged."""

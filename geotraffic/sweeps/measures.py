@@ -1,32 +1,29 @@
 """The figures that a sweep takes from each result."""
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
-from geotraffic.core.settings import LOADING_METHODS
+from geotraffic.run.registry import ModelSpec
 from geotraffic.run.result import Result
-from geotraffic.sweeps.runs import ALL, DONE, NOT_CONVERGED, Outcome
+from geotraffic.run.summary import ALL
+from geotraffic.sweeps.runs import DONE, NOT_CONVERGED, Outcome
 
 Figures = dict[str, Any]
 
 
-def outcome_of(result: Result) -> Outcome:
+def outcome_of(spec: ModelSpec, result: Result) -> Outcome:
     """The figures for all traffic, then each class's."""
     summary = result.summary
     classes = {name: _of_class(summary, name) for name in summary["trips"]}
-    overall = _sums(classes) | _of_network(result)
-    if "reliability" in summary:
-        for name, own in classes.items():
-            own["reliability"] = summary["reliability"]["classes"][name]["reliability"]
-        overall["reliability"] = _mean_reliability(summary)
+    found = {ALL: _sums(classes) | _of_network(result), **classes}
+    for name, measure, value in spec.figures(summary):
+        found[name][measure] = value
     figures = [
         (name, measure, None if value is None or not math.isfinite(value) else float(value))
-        for name, own in [(ALL, overall | dict(_headlines(summary))), *classes.items()]
+        for name, own in found.items()
         for measure, value in own.items()
     ]
-    seeks_gap = summary["settings"]["assignment"]["method"] not in LOADING_METHODS
-    status = NOT_CONVERGED if seeks_gap and not result.converged else DONE
+    status = DONE if result._is_done else NOT_CONVERGED
     return Outcome(
         status, figures, [{**own.record()} for own in result.notices], list(summary["caveats"])
     )
@@ -51,36 +48,3 @@ def _of_network(result: Result) -> Figures:
         "highest_vc_ratio": ratios.max(),
         "relative_gap": result.relative_gap,
     }
-
-
-def _mean_reliability(summary: dict[str, Any]) -> float | None:
-    """Over the trips that leave their zone, as each class's is."""
-    trips = {name: own["total"] - own["intrazonal"] for name, own in summary["trips"].items()}
-    means = summary["reliability"]["classes"]
-    connected = sum(amount * (means[name]["reliability"] or 0) for name, amount in trips.items())
-    return connected / sum(trips.values()) if sum(trips.values()) > 0 else None
-
-
-def _headlines(summary: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    if "bus_split" in summary:
-        yield from ((key, summary[key]) for key in ("bus_share", "mean_minutes"))
-    if "ramps" in summary:
-        check = summary["ramps"]["check"]
-        yield from ((key, check[key]) for key in ("spacing_km", "toll_minutes"))
-        yield "design_works", check["works"]
-    if "distribution" in summary:
-        yield from _of_distribution(summary)
-
-
-def _of_distribution(summary: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    found = summary["distribution"]
-    segments = [own for own in found["segments"].values() if own["trips"] > 0]
-    cost = sum(own["trips"] * own["mean_cost"] for own in segments)
-    yield "mean_cost", cost / sum(own["trips"] for own in segments) if segments else None
-    if isinstance(gamma := summary["gamma"], dict):
-        yield from ((f"gamma_{name}", value) for name, value in gamma.items())
-    else:
-        yield "gamma", gamma
-    if found["counts"]:
-        fit = found["counts"]["model"]
-        yield from ((f"count_{key}", fit[key]) for key in ("rmse_percent", "geh_under_5"))

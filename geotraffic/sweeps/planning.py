@@ -1,6 +1,5 @@
 """Listing a sweep's runs, and refusing what would spoil them all before any begins."""
 
-import inspect
 import tempfile
 from collections.abc import Mapping
 from dataclasses import replace
@@ -17,45 +16,37 @@ from geotraffic.network.class_links import class_links
 from geotraffic.network.classes import STANDARD_CLASSES
 from geotraffic.network.directions import directed_links
 from geotraffic.network.network import Network
-from geotraffic.readers.layers import GIS_SUFFIXES
 from geotraffic.readers.network import network_for
-from geotraffic.sweeps.job import MODELS, WITH_THETA, Job
+from geotraffic.run.registry import runnable_models
+from geotraffic.run.request import file_arguments
+from geotraffic.sweeps.job import Job
 from geotraffic.sweeps.parcels import packed
 from geotraffic.sweeps.runs import Run
 
-FILE_ARGUMENTS = ("demand", "zones", "trip_ends", "counts", "daily_counts", "shares", "corridor")
 _NOT_PASSED_ON = ("network", "config", "scenario", "theta", "start", "threads", "progress")
-# The table has no place for these charts, which take many further solves.
-_WITHOUT_CURVES = {model: {"curves": False} for model in ("reliability", "bus-split")}
 _BEFORE_SOLVING = ("reading", "synthetic_demand", "compiling")  # the codes of those steps
 
 
 def make_job(roads: Network, study: Settings, arguments: Mapping[str, Any]) -> Job:
     """Gather all that the runs need from the disk."""
-    model = study.sweep.model
-    _check_arguments(model, arguments)
+    spec = runnable_models()[study.sweep.model]
+    _check_arguments(spec.name, arguments)
     as_studied = network_for(roads, study, [])
     roads = roads if as_studied._reading is roads._reading else as_studied
     study = with_polygons_read(study, [name for name in _scenarios(study) if name != BASE])
     reading = replace(roads._reading, source=None, study=study)
-    own = {name: packed(v) if _may_be_file(name, v) else v for name, v in arguments.items()}
-    return Job(replace(roads, _reading=reading), study, _WITHOUT_CURVES.get(model, {}) | own)
-
-
-def _may_be_file(name: str, value: Any) -> bool:
-    if name == "corridor" and isinstance(value, str):
-        return value.lower().endswith(GIS_SUFFIXES)
-    return name in FILE_ARGUMENTS
+    own = {**spec.in_a_sweep, **arguments, **packed(file_arguments(spec, arguments))}
+    return Job(replace(roads, _reading=reading), study, own)
 
 
 def _check_arguments(model: str, arguments: Mapping[str, Any]) -> None:
     takes = {
-        name: [key for key in inspect.signature(call).parameters if key not in _NOT_PASSED_ON]
-        for name, call in MODELS.items()
+        name: [key for key in spec.parameters if key not in _NOT_PASSED_ON]
+        for name, spec in runnable_models().items()
     }
     for key in arguments:
         if key not in takes[model]:
-            others = " or ".join(name for name in MODELS if key in takes[name])
+            others = " or ".join(name for name in takes if key in takes[name])
             cure = f"It is for the model {others}." if others else None
             cure = cure or suggestion(key, [*takes[model], *SweepSettings.model_fields])
             raise InputError(f"A sweep of {model} does not take '{key}'. {cure}")
@@ -67,9 +58,10 @@ def plan_runs(job: Job) -> list[Run]:
     for name, values in settings:
         if values == []:
             raise InputError(f"{name} is empty. Give at least one, or leave it out.")
-    if settings.thetas and job.model not in WITH_THETA:
+    if settings.thetas and "theta" not in job.model.parameters:
+        others = " or ".join(n for n, own in runnable_models().items() if "theta" in own.parameters)
         raise InputError(
-            f"The model {job.model} has no θ. Leave out thetas, or sweep {' or '.join(WITH_THETA)}."
+            f"The model {settings.model} has no θ. Leave out thetas, or sweep {others}."
         )
     if set(settings.toll_factors or ()) - {1} and not _has_tolls(job, scenarios):
         raise InputError(

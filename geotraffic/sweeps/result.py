@@ -17,23 +17,23 @@ from geotraffic.io.tables.own_csv import write_csv
 from geotraffic.render.report.content import REPORT, Headlines
 from geotraffic.render.report.pages import write_report
 from geotraffic.run.assumptions import common_settings, settings_table
+from geotraffic.run.registry import Measure, runnable_models
 from geotraffic.run.showing import Reported
+from geotraffic.run.summary import ALL
 from geotraffic.sweeps.headlines import sweep_headlines
 from geotraffic.sweeps.job import Job
-from geotraffic.sweeps.runs import ALL, DONE, FAILED, NOT_CONVERGED, Outcome, Run
+from geotraffic.sweeps.runs import DONE, FAILED, NOT_CONVERGED, Outcome, Run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FILES = ("sweep.csv", "sweep.png", REPORT, "summary.json")
 KEYS = list(Run._fields)
-_HEADLINES = {
-    "assign": [],
-    "reliability": ["reliability"],
-    "distribute": ["mean_cost", "count_rmse_percent"],
-    "ramps": ["spacing_km", "toll_minutes"],
-    "bus-split": ["bus_share", "mean_minutes"],
-}
+_DESCRIBED = (
+    Measure("vehicle_km", "Vehicle-km"),
+    Measure("vehicle_hours", "Vehicle-hours"),
+    Measure("highest_vc_ratio", "Highest volume over capacity"),
+)
 _TRAFFIC = ["vehicle_hours", "vehicle_km", "links_over_capacity"]
 _UNLESS_ZERO = ["toll_revenue", "unreachable_trips"]
 
@@ -82,7 +82,9 @@ class Sweep(Reported):
             if name not in (known := list(own["measure"].dropna())):
                 raise InputError(f"There is no measure '{name}'. {suggestion(name, known)}")
         notes = [] if of == ALL else [f"The class {of} only."]
-        return sweep_chart(own, chosen, [*notes, *self.summary["caveats"], self.summary["credit"]])
+        described = {measure.name: measure for measure in (*_DESCRIBED, *self._measures)}
+        shown = [described.get(n) or Measure(n, n.replace("_", " ").capitalize()) for n in chosen]
+        return sweep_chart(own, shown, [*notes, *self.summary["caveats"], self.summary["credit"]])
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the report, `sweep.csv`, `sweep.png` and `summary.json`. Return the folder."""
@@ -97,10 +99,14 @@ class Sweep(Reported):
             write_summary(self.summary, staging)
         return Path(folder)
 
+    @property
+    def _measures(self) -> tuple[Measure, ...]:
+        return runnable_models()[self.summary["swept_model"]].measures
+
     def _main_measures(self, of: str = ALL) -> list[str]:
         own = self.table[self.table["class"] == of]
         largest = own.groupby("measure")["value"].max().dropna()
-        always = [*_HEADLINES[self.summary["swept_model"]], *_TRAFFIC]
+        always = [*(own.name for own in self._measures if own.is_main), *_TRAFFIC]
         shown = [name for name in always if name in largest]
         return shown + [name for name in _UNLESS_ZERO if largest.get(name, 0) > 0]
 
@@ -125,7 +131,7 @@ def gather(job: Job, outcomes: dict[Run, Outcome], reused: int) -> Sweep:
     caveats = [text for own in finished[:1] for text in own.caveats]
     summary = {
         "model": "sweep",
-        "swept_model": job.model,
+        "swept_model": job.model.name,
         "converged": all(own.status == DONE for own in outcomes.values()),
         "runs_reused": reused,
         "runs": runs,

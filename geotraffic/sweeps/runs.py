@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-ALL = "all"  # the class of a figure that is for all traffic
 DONE, NOT_CONVERGED, FAILED = "done", "not converged", "failed"
 
 

@@ -6,12 +6,12 @@ import sys
 import pytest
 from typer.main import get_command
 
-from geotraffic.cli.main import app
+from geotraffic.cli.main import make_app
 from tests.support.checks import written
 from tests.support.command import ROOT, geotraffic
 from tests.support.networks import table, trips
 
-COMMANDS = get_command(app).commands
+COMMANDS = get_command(make_app()).commands
 READING = {"--config", "--output", "--quiet", "--turns", "--crs", "--layer", "--encoding"}
 SOLVING = {"--demand", "--zones", "--scenario", "--scale", "--period-hours"}
 SOLVING |= {"--gap", "--max-iterations", "--seed", "--threads"}

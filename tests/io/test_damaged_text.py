@@ -8,8 +8,8 @@ import pytest
 from geotraffic.core.errors import InputError
 from geotraffic.core.settings import DemandSettings
 from geotraffic.io.demand.reading import read_demand_table
-from geotraffic.io.study.reading import read_study
 from geotraffic.io.tntp import read_tntp_network
+from geotraffic.run.study import read_study
 
 read_demand = partial(read_demand_table, settings=DemandSettings())
 SAMPLES = {

@@ -10,7 +10,6 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import geotraffic as gt
-from geotraffic.io.saved.results import load_result
 from geotraffic.writers import result_tables
 from tests.support.networks import table, trips
 from tests.writers.cases import (
@@ -38,7 +37,7 @@ def small_result():
 
 
 def assert_round_trip(result, folder):
-    found = load_result(result.save(folder / "first"))
+    found = gt.read_result(result.save(folder / "first"))
     assert_same_result(found, result)
     assert contents(found.save(folder / "second")) == contents(folder / "first")
     return found
@@ -96,7 +95,7 @@ def test_a_large_od_table_is_saved_as_matrices(tmp_path, monkeypatch, ids):
     result = gt.assign(awkward_links(0, ids, "nowhere"), awkward_demand(ids)[:0:-1])
     result.save(tmp_path)
     monkeypatch.setattr(result_tables, "MOST_OD_ROWS", 15)
-    assert_same_result(load_result(result.save(tmp_path)), result)
+    assert_same_result(gt.read_result(result.save(tmp_path)), result)
     assert not (tmp_path / "od.csv").exists()
     with h5py.File(tmp_path / "od.omx") as file:
         assert file.attrs["OMX_VERSION"] == b"0.2"
@@ -137,11 +136,11 @@ def test_a_missing_damaged_or_newer_file_is_named(tmp_path, name, change, messag
     else:
         file.unlink()
     with pytest.raises(gt.InputError, match=message):
-        load_result(file.parent)
+        gt.read_result(file.parent)
 
 
 def test_a_result_of_format_1_opens_whole():
-    result = load_result(FROZEN / "result")
+    result = gt.read_result(FROZEN / "result")
     recorded = json.loads((FROZEN / "result" / "summary.json").read_bytes())["tables"]
     assert list(result.links) == [*recorded["links"]["columns"], "geometry"]
     assert result.links["name"][::2].tolist() == ["=1+1", "明治通り", "NA", "007"]
@@ -160,5 +159,5 @@ def test_a_network_of_format_1_gives_that_result(name):
     network = gt.read_network(FROZEN / "network" / name)
     assert network.nodes["is_centroid"].tolist() == [True, False, False, False]
     found = gt.assign(network, trips((1000, 1101, 100, 10), classes=("car", "truck"))).links
-    expected = load_result(FROZEN / "result").links
+    expected = gt.read_result(FROZEN / "result").links
     pd.testing.assert_frame_equal(found[expected.columns], expected, rtol=0.01)

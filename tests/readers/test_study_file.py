@@ -3,7 +3,7 @@ import pytest
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.settings import AssignmentSettings, Settings
-from geotraffic.io.study.reading import read_study
+from geotraffic.run.study import read_study
 
 
 @pytest.fixture

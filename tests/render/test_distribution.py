@@ -1,14 +1,16 @@
 """The maps and charts of trip distribution."""
 
+from types import SimpleNamespace
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
 import shapely
 
+from geotraffic.core.settings import MapSettings
 from geotraffic.models.distribution import maps as distribution
 from geotraffic.models.distribution.charts import counts_chart, trip_length_chart
-from geotraffic.models.distribution.maps import distribution_sheet
 from geotraffic.render.drawing import draw
 from geotraffic.render.plane import plane_for
 from geotraffic.render.static.picture import to_figure
@@ -50,7 +52,14 @@ COUNTS = gpd.GeoDataFrame(
 
 
 def sheet_of(od=OD, zones=ZONES, counts=None):
-    return distribution_sheet(ASSIGNED, od, zones, counts, title=None, period="an hour")
+    shown = {
+        "_traffic_sheet": lambda: ASSIGNED,
+        "_map_settings": MapSettings(),
+        "_period": "an hour",
+    }
+    return distribution.sheet(
+        SimpleNamespace(od=od, zones=zones, tables={"count_errors": counts}, **shown)
+    )
 
 
 def test_desire_lines_sum_directions_and_say_what_they_hold(monkeypatch):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import geotraffic as gt
-from geotraffic.cli.printing import print_headlines
+from geotraffic.cli.terminal import print_headlines
 from geotraffic.core.notices import CRITICAL, NOTE, Notice
 from geotraffic.render.convergence import Convergence
 from geotraffic.render.report.content import Card, Headlines, KeyNumber

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import geotraffic as gt
-from geotraffic.api import sweeping
+from geotraffic.sweeps import call as sweeping
 from geotraffic.sweeps import local
 from tests.support.command import geotraffic
 from tests.support.sweeps import start, town_flags, wait_for

@@ -14,7 +14,7 @@ from tests.writers.cases import contents
 # It saves a changed copy of the results over them, and dies once the named writer has written.
 KILLED_RUN = """
 import importlib, os, signal, sys
-from geotraffic.io.saved.results import load_result
+from geotraffic import read_result
 
 folder, module, name = sys.argv[1:]
 module = importlib.import_module(f"geotraffic.{module}")
@@ -25,7 +25,7 @@ def write_and_die(*arguments, **options):
     os.kill(os.getpid(), signal.SIGKILL)
 
 setattr(module, name, write_and_die)
-result = load_result(folder)
+result = read_result(folder)
 result.links["flow"] += 1
 result.save(folder, formats=["shapefile"])
 """

@@ -19,20 +19,15 @@ from geotraffic.formats.layout import RESULT_VERSION, SUMMARY, require_version
 from geotraffic.io.tables.column_types import restored
 from geotraffic.io.tables.own_csv import read_saved_csv
 from geotraffic.io.tables.text import checksum
-from geotraffic.run.result import Result
 
 Record = Mapping[str, Any]
 
 _DAMAGE = (ValueError, LookupError, TypeError, AttributeError, pa.ArrowException)
-_IN_EVERY_SUMMARY = ("converged", "relative_gap", "trips", "warnings", "settings")
+_IN_EVERY_SUMMARY = ("model", "converged", "relative_gap", "trips", "warnings", "settings")
 
 
-def load_result(folder: str | os.PathLike[str]) -> Result:
-    """Read the result that `Result.save` or a command wrote into a folder.
-
-    Example:
-        `gt.read_result("out").explore()`
-    """
+def load_result(folder: str | os.PathLike[str]) -> dict[str, Any]:
+    """The fields of the `Result` that was saved into a folder."""
     folder = Path(folder).expanduser()
     folder = folder.parent if folder.name == SUMMARY else folder
     path = folder / SUMMARY
@@ -46,18 +41,18 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         if lacking := [key for key in _IN_EVERY_SUMMARY if key not in summary]:
             raise KeyError(lacking[0])
         tables = {name: _table(folder, name, record) for name, record in summary["tables"].items()}
-        return Result(
-            links=tables.pop("links"),
-            od=tables.pop("od"),
-            zones=tables.pop("zones", None),
-            convergence=tables.pop("convergence"),
-            summary={
+        return {
+            "links": tables.pop("links"),
+            "od": tables.pop("od"),
+            "zones": tables.pop("zones", None),
+            "convergence": tables.pop("convergence"),
+            "summary": {
                 key: value
                 for key, value in summary.items()
                 if key not in ("format_version", "files", "checksums", "tables")
             },
-            tables=tables,
-        )
+            "tables": tables,
+        }
     except InputError:
         raise
     except OSError as error:

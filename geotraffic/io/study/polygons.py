@@ -1,7 +1,7 @@
-"""Scenarios and selections as callers give them, and the polygons that they name."""
+"""The polygons that scenarios and selections name, as shapes or as files."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -17,22 +17,6 @@ Selecting = TypeVar("Selecting", bound=Selection)
 _WKT = re.compile(
     r"(?is)(?:.*;)?\s*(?:multi)?(?:polygon|linestring|point)\s*[zm]*\s*(?:\(|empty).*"
 )
-
-
-def scenario_settings(scenario: Any, shared: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    """Overrides for a study: the `shared` ones of [assignment], and a name, an edit or a list."""
-    if scenario is None:
-        return {"assignment": dict(shared)}
-    names = []
-    unnamed: dict[str, Any] = {}
-    for part in scenario if isinstance(scenario, list | tuple) else [scenario]:
-        if isinstance(part, Mapping):
-            unnamed[name := f"edit {len(unnamed) + 1}"] = part
-            part = name
-        if not isinstance(part, str):
-            raise InputError(f"A scenario is a name, an edit as a dict, or a list; not {part!r}.")
-        names.append(part)
-    return {"assignment": {**shared, "scenario": names}, "scenarios": unnamed}
 
 
 def is_wkt(polygon: str) -> bool:

@@ -5,7 +5,7 @@ import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from types import MappingProxyType, NoneType, UnionType
+from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 import numpy as np
@@ -51,9 +51,10 @@ _SYNTAX_HINTS = {
 _ODD_SPACES = re.compile("(\"[^\"\n]*\"|'[^'\n]*')|[\u00a0\u3000]")
 
 
-def read_study(
+def read_settings(
     config: PathLike | Mapping[str, Any] | Settings | None,
-    overrides: Mapping[str, Mapping[str, object]] = MappingProxyType({}),
+    overrides: Mapping[str, Mapping[str, object]],
+    study: type[Settings],
 ) -> Settings:
     """The settings in `config`, with `overrides` laid over them. Overrides of None are skipped."""
     prefix, folder = "", Path()
@@ -61,7 +62,7 @@ def read_study(
         prefix = f"{existing_file(config).name}: "
         folder, config = existing_file(config).parent, _read_toml(config)
     try:
-        settings = _tidy({} if config is None else config, Settings, ())
+        settings = _tidy({} if config is None else config, study, (), study)
         given = {
             section: chosen
             for section, keys in overrides.items()
@@ -70,11 +71,11 @@ def read_study(
     except InputError as error:
         raise InputError(f"{prefix}{error}") from None
     _anchor_files(settings, folder)
-    changes = _tidy(given, Settings, ())
+    changes = _tidy(given, study, (), study)
     try:
-        return Settings.model_validate(merged(settings, changes))
+        return study.model_validate(merged(settings, changes))
     except ValidationError as error:
-        keys, message = _explained(error)
+        keys, message = _explained(error, study)
         raise InputError(message if _holds(changes, keys) else prefix + message) from None
 
 
@@ -89,10 +90,10 @@ def _anchor_files(settings: dict[str, Any], folder: Path) -> None:
             selection["polygon"] = os.path.abspath(folder / os.path.expanduser(str(polygon)))
 
 
-def _explained(error: ValidationError) -> tuple[Keys, str]:
+def _explained(error: ValidationError, study: type[Settings]) -> tuple[Keys, str]:
     # Where a number or a table will do, the complaint that fits the value is the one to tell.
     problem = min(error.errors(), key=lambda own: own["type"] in ("float_type", "dict_type"))
-    keys, kind = _located(problem["loc"])
+    keys, kind = _located(problem["loc"], study)
     limit = _LIMITS.get(problem["type"], "").format(**problem.get("ctx", {}))
     if problem["type"] == "missing":
         message = f"{_named(keys)} is missing. Give {_allowed(kind)}."
@@ -157,7 +158,7 @@ def _member(table: Any, key: str) -> Any:
     return table.model_fields[key].annotation if _is_section(table) else get_args(table)[1]
 
 
-def _tidy(value: Any, annotation: Any, keys: Keys) -> Any:
+def _tidy(value: Any, annotation: Any, keys: Keys, study: type[Settings]) -> Any:
     """The value with standard keys and spellings. Pydantic checks types and limits afterwards."""
     options = _options(annotation)
     if keys[-1:] == ("polygon",) and not isinstance(value, str | os.PathLike | None):
@@ -174,12 +175,12 @@ def _tidy(value: Any, annotation: Any, keys: Keys) -> Any:
         return value
     table = _table_kind(annotation)
     if table and isinstance(value, Mapping):
-        return _tidy_table(value, table, keys)
+        return _tidy_table(value, table, keys, study)
     if options == [table] or (isinstance(value, bool) and bool not in options):
         raise InputError(_refusal(keys, value, f"It must be {_allowed(annotation)}."))
     for option in options:
         if get_origin(option) is list and isinstance(value, list | tuple | set | range):
-            return [_tidy(item, get_args(option)[0], keys) for item in value]
+            return [_tidy(item, get_args(option)[0], keys, study) for item in value]
         if get_origin(option) is Literal and isinstance(value, str):
             return standard_spelling(value, map(str, get_args(option))) or value
     if isinstance(value, str) and (keys[0], *keys[2:]) in _CLASS_SETTINGS:
@@ -187,7 +188,9 @@ def _tidy(value: Any, annotation: Any, keys: Keys) -> Any:
     return value
 
 
-def _tidy_table(entries: Mapping[Any, Any], table: Any, keys: Keys) -> dict[str, Any]:
+def _tidy_table(
+    entries: Mapping[Any, Any], table: Any, keys: Keys, study: type[Settings]
+) -> dict[str, Any]:
     tidied: dict[str, Any] = {}
     written: dict[str, object] = {}
     for word, value in entries.items():
@@ -195,7 +198,7 @@ def _tidy_table(entries: Mapping[Any, Any], table: Any, keys: Keys) -> dict[str,
         if _is_section(table):
             key = re.sub(r"[\s-]+", "_", key.strip().lower())
             if key not in table.model_fields:
-                raise InputError(_unknown(str(word), key, value, table, keys))
+                raise InputError(_unknown(str(word), key, value, table, keys, study))
         elif _is_misplaced_key(key, value, _member(table, key)):
             raise InputError(
                 f"[{'.'.join(keys)}] '{word}' belongs under [{'.'.join(keys)}.<name>]."
@@ -207,7 +210,7 @@ def _tidy_table(entries: Mapping[Any, Any], table: Any, keys: Keys) -> dict[str,
                 f"{_named((*keys, key))} is given twice, as '{written[key]}' and '{word}'. "
                 "Keep one."
             )
-        tidied[key] = _tidy(value, _member(table, key), (*keys, key))
+        tidied[key] = _tidy(value, _member(table, key), (*keys, key), study)
     return tidied
 
 
@@ -217,10 +220,10 @@ def _is_misplaced_key(key: str, value: object, section: Any) -> bool:
     return _is_section(section) and key.lower() in section.model_fields and not is_table
 
 
-def _unknown(word: str, key: str, value: object, table: Any, keys: Keys) -> str:
-    homes = [
-        f"[{'.'.join(home)}]" for home, known in _sections(Settings, ()) if key in known and home
-    ]
+def _unknown(
+    word: str, key: str, value: object, table: Any, keys: Keys, study: type[Settings]
+) -> str:
+    homes = [f"[{'.'.join(home)}]" for home, known in _sections(study, ()) if key in known and home]
     if keys:
         problem = f"[{'.'.join(keys)}] has no key '{word}'."
     elif isinstance(value, Mapping):
@@ -233,7 +236,7 @@ def _unknown(word: str, key: str, value: object, table: Any, keys: Keys) -> str:
         return f"{problem} It belongs under {' or '.join(homes)}."
     known = list(table.model_fields)
     if not keys and not isinstance(value, Mapping):
-        known = [name for _, names in _sections(Settings, ()) for name in names]
+        known = [name for _, names in _sections(study, ()) for name in names]
     return f"{problem} {suggestion(key, known)}"
 
 
@@ -250,10 +253,9 @@ def _sections(annotation: Any, keys: Keys) -> Iterator[tuple[Keys, list[str]]]:
         yield from _sections(member, (*keys, "<name>"))
 
 
-def _located(location: tuple[int | str, ...]) -> tuple[Keys, Any]:
+def _located(location: tuple[int | str, ...], annotation: Any) -> tuple[Keys, Any]:
     """The setting that pydantic's error is about, and the type wanted there."""
     keys: Keys = ()
-    annotation: Any = Settings
     for step in location:
         table = _table_kind(annotation)
         lists = [kind for kind in _options(annotation) if get_origin(kind) is list]

@@ -11,6 +11,7 @@ from geotraffic.render.roads import (
     stacked,
 )
 from geotraffic.render.theme import Classes, Field, Sheet, Theme, View
+from geotraffic.run.result import Result
 
 PART_OF_ROAD = Classes(
     "selected_share",
@@ -21,8 +22,11 @@ PART_OF_ROAD = Classes(
 SELECTED_COLOUR = "#f28e1c"
 
 
-def select_link_sheet(assigned: Sheet, classes: list[str], period: str) -> Sheet:
+def sheet(result: Result) -> Sheet:
     """That traffic over pale roads. The assignment's own map becomes a second picture."""
+    assigned, classes, period = result._traffic_sheet(), result._classes, result._period
+    if not result.summary.get("select_link"):
+        return assigned
     flows = assigned.main
     links = stacked(flows.data, "selected_flow")
     used = links[links["selected_flow"] > 0]

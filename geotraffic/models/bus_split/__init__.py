@@ -1,1 +1,97 @@
-"""Model 5: the best split between car and bus (Matsui, Yamashita and Kuroda)."""
+"""The best split between car and bus (Matsui, Yamashita and Kuroda)."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from geotraffic.core.notices import Progress
+from geotraffic.core.settings import Flag
+from geotraffic.models.bus_split.settings import BusSettings
+from geotraffic.run.registry import Command, Measure, ModelSpec, lazily
+from geotraffic.run.runner import run_model
+from geotraffic.run.study import Config, File
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from geotraffic.io.demand.reading import Demand
+    from geotraffic.run.result import Result
+
+_part = lazily(__name__)
+
+
+def split_modes(
+    network: Any,
+    demand: "Demand",
+    *,
+    zones: "File | pd.DataFrame | None" = None,
+    config: Config = None,
+    scenario: Any = None,
+    shares: "File | pd.DataFrame | None" = None,
+    present_share: float | None = None,
+    min_share: float | None = None,
+    max_share: float | None = None,
+    wait_minutes: float | None = None,
+    access_minutes: float | None = None,
+    evaluate: bool | None = None,
+    starts: int | None = None,
+    curves: bool | None = None,
+    gap: float | None = None,
+    max_iterations: int | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> "Result":
+    """Find the bus share of each pair that makes the total time of all persons least.
+
+    The arguments that `assign` also has mean the same.
+
+    Args:
+        demand: Persons by pair. Further columns, such as `truck`, are other vehicles.
+        shares: By pair, any of `bus_share` (at present), `min_bus_share`, `max_bus_share`,
+            `wait_minutes` and `access_minutes`. By default, those columns of the demand.
+        present_share: Of every pair that `shares` does not give; the next four likewise.
+        min_share: The captive riders.
+        max_share: 1 less the captive drivers.
+        wait_minutes: The wait at the stop, added to each bus trip.
+        access_minutes: The walk to and from the stops, added to each bus trip.
+        evaluate: True reports the present split, without optimising.
+        starts: Of the search; by default from 16 on a small network to 3 on a large one.
+        curves: False skips the searches behind the plot against demand.
+
+    Example:
+        `gt.split_modes(network, "persons.csv", wait_minutes=5).summary["bus_share"]`
+    """
+    return run_model(SPEC, locals())
+
+
+SPEC = ModelSpec(
+    name="bus-split",
+    result_name="bus-split",
+    call=split_modes,
+    solve=_part("run:solve"),
+    command=Command(
+        "Find the best split between car and bus.",
+        "Find the split between car and bus that takes the least time in all.",
+        "roads.shp --demand persons.csv",
+    ),
+    section="bus",
+    settings=BusSettings,
+    flags={
+        "demand": Flag(
+            "Persons by pair. Further columns are other vehicles.", "FILE", list[str], default=...
+        ),
+        "shares": Flag("Present shares, bounds and waiting times by pair.", "FILE", Path),
+        "truck_share": None,
+    },
+    files=("shares",),
+    headlines=_part("headlines:headlines"),
+    assumptions=_part("headlines:assumptions"),
+    maps=_part("maps:sheet"),
+    charts=_part("maps:charts"),
+    figures=_part("headlines:figures"),
+    measures=(
+        Measure("bus_share", "Bus share", is_share=True),
+        Measure("mean_minutes", "Minutes a person"),
+    ),
+    in_a_sweep={"curves": False},
+)

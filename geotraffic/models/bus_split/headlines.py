@@ -1,18 +1,17 @@
 """The headlines of a split between car and bus."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from geotraffic.models.bus_split.summary import Findings
 from geotraffic.render.report.content import Block, Headlines, KeyNumber, Section, Table, shown
+from geotraffic.run.assumptions import Setting
 from geotraffic.run.headlines import with_traffic
-
-if TYPE_CHECKING:
-    from geotraffic.run.result import Result
-
-COMPARED = {"present": "At present", "all_car": "All by car", "all_bus": "All by bus"}
+from geotraffic.run.result import Result
+from geotraffic.run.summary import ALL, Figure, Record
 
 
-def headlines(result: "Result") -> Headlines:
+def headlines(result: Result) -> Headlines:
     """The split beside the plain ones, and what it asks of those who ride."""
     summary = result.summary
     numbers = [
@@ -26,9 +25,12 @@ def headlines(result: "Result") -> Headlines:
 
 
 def _splits(summary: dict[str, Any]) -> Iterator[Block]:
-    found = summary["bus_split"]
-    splits = {"Best found": summary} if found["optimised"] else {}
-    splits |= {title: found[name] for name, title in COMPARED.items() if found[name]}
+    found: Findings = summary["bus_split"]
+    others = {"At present": found["present"], "All by car": found["all_car"]}
+    splits: dict[str, Record] = {"Best found": summary} if found["optimised"] else {}
+    splits |= {title: own for title, own in others.items() if own} | {
+        "All by bus": found["all_bus"]
+    }
     rows = [[f"{found['persons']:,.0f} persons", "bus share", "minutes a person", ""]]
     for title, own in splits.items():
         note = "" if own.get("within_bounds", True) else "outside the bounds"
@@ -40,3 +42,15 @@ def _splits(summary: dict[str, Any]) -> Iterator[Block]:
             f"{found['riders_slower_than_car']:.0%} of riders would be quicker by car. On average "
             f"the bus takes them {abs(extra):.1f} minutes {'more' if extra >= 0 else 'less'}."
         )
+
+
+def assumptions(summary: Record) -> Iterator[Setting]:
+    """The bounds on the shares, and the time that a bus trip takes off the bus."""
+    bus = summary["settings"]["bus"]
+    yield "Bus share, unless given by pair", "{min_share:.0%} to {max_share:.0%}".format(**bus)
+    yield "Waiting and walking", "{wait_minutes:g} and {access_minutes:g} min".format(**bus)
+
+
+def figures(summary: Record) -> list[Figure]:
+    """The share and the time of the split."""
+    return [(ALL, key, summary[key]) for key in ("bus_share", "mean_minutes")]

@@ -1,7 +1,8 @@
 """The maps and chart of a split between car and bus."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -18,6 +19,8 @@ from geotraffic.render.roads import (
 from geotraffic.render.static.charts import add_notes, tidy
 from geotraffic.render.static.picture import DOTS_PER_INCH
 from geotraffic.render.theme import Classes, Field, Sheet, Swatch, View
+from geotraffic.run.result import Result
+from geotraffic.run.showing import Chart
 
 # It darkens steadily, so it keeps its order in grey and to colour-blind readers.
 RAMP = ("#e3c567", "#9fcf8f", "#41b6c4", "#2c7fb8", "#253494", "#0b1540")
@@ -26,8 +29,10 @@ BUS_SHARE = Classes("bus_share", (0.01, 0.1, 0.25, 0.5, 0.75), RAMP, ".0%")
 FREQUENCY = Classes("buses_an_hour", (2, 4, 12, 60), RAMP[1:])
 
 
-def bus_sheet(assigned: Sheet, title: str | None, period: str) -> Sheet:
+def sheet(result: Result) -> Sheet:
     """The share of persons by bus and the buses on each road, over the assignment's layers."""
+    assigned, title = result._traffic_sheet(), result._map_settings.title
+    period = result._period
     flows = assigned.main
     links = stacked(flows.data, "persons")
     told = (
@@ -93,3 +98,9 @@ def share_chart(curve: pd.DataFrame, notes: Sequence[str]) -> Figure:
         axes.locator_params(axis="x", nbins=5)
     minutes.legend(frameon=False)
     return add_notes(figure, notes)
+
+
+def charts(result: Result) -> Iterator[Chart]:
+    """The best share against demand, if that was searched."""
+    if "share_curve" in result.tables:
+        yield "share_curve", partial(share_chart, result.tables["share_curve"], result._caveats)

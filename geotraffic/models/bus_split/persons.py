@@ -1,19 +1,23 @@
 """Who travels: persons by pair, with the bounds on their bus share and their present one."""
 
-from typing import NamedTuple
-
-import numpy as np
-import pandas as pd
-
 from geotraffic.core.errors import InputError
-from geotraffic.core.notices import NOTE, Notice
-from geotraffic.core.wording import counted, listed
-from geotraffic.engine.arrays import Flags, Floats
+from geotraffic.core.notices import NOTE
+from geotraffic.core.notices import Notice
+from geotraffic.core.wording import counted
+from geotraffic.core.wording import listed
+from geotraffic.engine.arrays import Flags
+from geotraffic.engine.arrays import Floats
 from geotraffic.engine.equilibrium.problem import Problem
-from geotraffic.models.bus_split.bilevel import BUS, CAR, Travellers
+from geotraffic.models.bus_split.bilevel import BUS
+from geotraffic.models.bus_split.bilevel import CAR
+from geotraffic.models.bus_split.bilevel import Travellers
 from geotraffic.network.classes import PERSONS
 from geotraffic.run.case import Case
 from geotraffic.run.tables import free_times
+from typing import NamedTuple
+import numpy as np
+import pandas as pd
+from geotraffic.models.bus_split.settings import BusSettings
 
 MODES = ("car", "bus")
 
@@ -80,7 +84,7 @@ def as_persons(
 
 def choice_of(case: Case, problem: Problem, by_pair: list[pd.DataFrame]) -> Choice:
     """`by_pair` are tables of values that override the study's, the last first."""
-    supply, settings, demand = case.supply, case.study.bus, case.demand[CAR]
+    supply, settings, demand = case.supply, case.study.section(BusSettings), case.demand[CAR]
     occupancy = _occupancy(case)
     free_cost = supply.function.free_cost
     has_route = np.isfinite(
@@ -142,7 +146,7 @@ def _occupancy(case: Case) -> tuple[float, float]:
 
 
 def _pair_values(case: Case, tables: list[pd.DataFrame]) -> tuple[dict[str, Floats], list[Notice]]:
-    settings, zoning, demand = case.study.bus, case.supply.zoning, case.demand[CAR]
+    settings, zoning, demand = case.study.section(BusSettings), case.supply.zoning, case.demand[CAR]
     usual = {
         "bus_share": np.nan if settings.present_share is None else settings.present_share,
         "min_bus_share": settings.min_share,

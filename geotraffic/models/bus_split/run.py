@@ -1,25 +1,43 @@
 """Finding the best split, and reporting it by pair and by link."""
 
 from dataclasses import replace
-from typing import Any
-
-import numpy as np
-import pandas as pd
-
 from geotraffic.core.notices import Notice
-from geotraffic.engine.arrays import Flags, Floats
+from geotraffic.engine.arrays import Flags
+from geotraffic.engine.arrays import Floats
 from geotraffic.engine.compiling import stopwatch
 from geotraffic.engine.equilibrium.problem import prepare
 from geotraffic.engine.equilibrium.user_equilibrium import RouteState
-from geotraffic.models.bus_split.bilevel import BUS, CAR, Split
-from geotraffic.models.bus_split.persons import MODES, Choice, choice_of
-from geotraffic.models.bus_split.search import Found, outcome, search, share_curve
+from geotraffic.models.bus_split.bilevel import BUS
+from geotraffic.models.bus_split.bilevel import CAR
+from geotraffic.models.bus_split.bilevel import Split
+from geotraffic.models.bus_split.persons import Choice
+from geotraffic.models.bus_split.persons import choice_of
+from geotraffic.models.bus_split.search import Found
+from geotraffic.models.bus_split.search import outcome
+from geotraffic.models.bus_split.search import search
+from geotraffic.models.bus_split.search import share_curve
 from geotraffic.run.assignment import assignment_result
 from geotraffic.run.case import Case
 from geotraffic.run.result import Result
-from geotraffic.run.solving import Solved, as_experienced, on_equilibrium
+from geotraffic.run.solving import Solved
+from geotraffic.run.solving import as_experienced
+from geotraffic.run.solving import on_equilibrium
 from geotraffic.run.tables import link_values
-from geotraffic.run.trips import ClassDemand, engine_trips
+from geotraffic.run.trips import ClassDemand
+from geotraffic.run.trips import engine_trips
+import numpy as np
+import pandas as pd
+from geotraffic.core.errors import InputError
+from geotraffic.models.bus_split.inputs import read_bus_shares
+from geotraffic.models.bus_split.inputs import share_columns
+from geotraffic.models.bus_split.persons import as_persons
+from geotraffic.models.bus_split.settings import BusSettings
+from geotraffic.models.bus_split.summary import BusSplitSummary
+from geotraffic.models.bus_split.summary import Compared
+from geotraffic.models.bus_split.summary import Findings
+from geotraffic.run.case import open_case
+from geotraffic.run.request import Request
+from geotraffic.run.study import read_study
 
 NOT_A_FORECAST = Notice(
     "not_a_forecast",
@@ -28,10 +46,35 @@ NOT_A_FORECAST = Notice(
 )
 
 
+_BUS_ROUTING = {"classes": {"bus": {"routing": "marginal"}}}
+_SCALED_ALREADY = {"demand": {"class_scale": {"car": 1, "bus": 1}}}
+
+
+def solve(request: Request) -> Result:
+    """Read the demand as persons, with any values by pair, and run the model."""
+    demand, own_columns = request["demand"], share_columns(request["demand"])
+    inputs = request.read(expected=own_columns)
+    if inputs.table is None:
+        raise InputError("The bus split needs the persons who travel. Give them with --demand.")
+    if inputs.study.demand.truck_share is not None:
+        raise InputError("truck_share cannot split persons. Give trucks a column of the demand.")
+    table, present, notices = as_persons(inputs.table, inputs.study.demand.class_scale)
+    by_pair = [] if present is None else [present]
+    for source in (demand if own_columns else None, request["shares"]):
+        if source is not None:
+            values, more = read_bus_shares(source, inputs.study.demand)
+            by_pair.append(values)
+            notices += more
+    study = read_study(_BUS_ROUTING).overlaid(inputs.study).overlaid(read_study(_SCALED_ALREADY))
+    inputs = inputs._replace(table=table, study=study).with_notices(notices)
+    with open_case(inputs, request.progress) as case:
+        return run_bus_split(case, by_pair)
+
+
 def run_bus_split(case: Case, by_pair: list[pd.DataFrame]) -> Result:
     """The case's first two classes are car and bus, and each has all the persons."""
     case, warnings = on_equilibrium(case, "the bus split")
-    supply, settings = case.supply, case.study.bus
+    supply, settings = case.supply, case.study.section(BusSettings)
     with stopwatch() as seconds:
         problem = prepare(supply.routing_function, engine_trips(supply, case.demand), case.workers)
         choice = choice_of(case, problem, by_pair)
@@ -56,11 +99,12 @@ def run_bus_split(case: Case, by_pair: list[pd.DataFrame]) -> Result:
     )
     _add_od_columns(result.od, case, choice, best, times, listed)
     report = _report(case, choice, found, times)
-    result.summary |= {"model": "bus-split", **outcome(found.model, best), "bus_split": report}
+    result._record(BusSplitSummary(**outcome(found.model, best), bus_split=report))
     if not settings.evaluate:
         result._notify(NOT_A_FORECAST, caveat=True)
-    if rough := [name for name in found.others if not report[name]["converged"]]:
-        result.summary["converged"] = False
+    gap = case.study.assignment.gap
+    if rough := [name for name, own in found.others.items() if own.solution.gaps[-1] > gap]:
+        result._record({"converged": False})
         names = ", ".join(name.replace("_", "-") for name in rough)
         result._notify(
             Notice(
@@ -149,7 +193,7 @@ def _link_columns(case: Case, choice: Choice, found: Found) -> dict[str, Floats]
     }
 
 
-def _report(case: Case, choice: Choice, found: Found, times: Floats) -> dict[str, Any]:
+def _report(case: Case, choice: Choice, found: Found, times: Floats) -> Findings:
     travellers, gap = choice.travellers, case.study.assignment.gap
     riders = travellers.persons * found.best.share * choice.has_route.all(axis=0)
     extra = np.nan_to_num(times[BUS] - times[CAR])
@@ -157,24 +201,25 @@ def _report(case: Case, choice: Choice, found: Found, times: Floats) -> dict[str
     def among_riders(values: Floats) -> float | None:
         return float(np.average(values, weights=riders)) if riders.any() else None
 
-    def compared(split: Split) -> dict[str, Any]:
+    def compared(name: str) -> Compared:
+        split = found.others[name]
         is_allowed = (travellers.lowest <= split.share) & (split.share <= travellers.highest)
-        state = {
-            "within_bounds": bool(is_allowed.all()),
-            "converged": split.solution.gaps[-1] <= gap,
-        }
-        return outcome(found.model, split) | state
+        return Compared(
+            **outcome(found.model, split),
+            within_bounds=bool(is_allowed.all()),
+            converged=split.solution.gaps[-1] <= gap,
+        )
 
-    return {
-        "optimised": not case.study.bus.evaluate,
-        "persons": float(travellers.persons.sum()),
-        "present": None,
-        **{name: compared(split) for name, split in found.others.items()},
-        "start_minutes": found.start_minutes,
-        "bus_extra_minutes": among_riders(extra),
-        "riders_slower_than_car": among_riders(1.0 * (extra > 0)),
-        **{
-            f"pairs_without_{name}": int(np.sum(~choice.has_route[own] & choice.has_route[1 - own]))
-            for own, name in enumerate(MODES)
-        },
-    }
+    by_car, by_bus = choice.has_route
+    return Findings(
+        optimised=not case.study.section(BusSettings).evaluate,
+        persons=float(travellers.persons.sum()),
+        present=compared("present") if "present" in found.others else None,
+        all_car=compared("all_car"),
+        all_bus=compared("all_bus"),
+        start_minutes=found.start_minutes,
+        bus_extra_minutes=among_riders(extra),
+        riders_slower_than_car=among_riders(1.0 * (extra > 0)),
+        pairs_without_car=int(np.sum(by_bus & ~by_car)),
+        pairs_without_bus=int(np.sum(by_car & ~by_bus)),
+    )

@@ -10,6 +10,8 @@ from geotraffic.engine.arrays import Floats
 from geotraffic.engine.equilibrium.problem import Goal, Problem
 from geotraffic.models.bus_split.bilevel import ModeSplit, Split
 from geotraffic.models.bus_split.persons import Choice
+from geotraffic.models.bus_split.settings import BusSettings
+from geotraffic.models.bus_split.summary import Outcome
 from geotraffic.run.case import Case
 from geotraffic.run.solving import MOST_ITERATIONS
 
@@ -39,7 +41,7 @@ class Found(NamedTuple):
 
 def search(case: Case, problem: Problem, choice: Choice) -> Found:
     """Descend from the plain splits and from seeded random ones, and keep the best."""
-    effort, settings = _effort(choice), case.study.bus
+    effort, settings = _effort(choice), case.study.section(BusSettings)
     model = ModeSplit(problem, choice.travellers, _goal(case, effort))
     others = _plain_splits(model, choice)
     if settings.evaluate:
@@ -70,7 +72,7 @@ def share_curve(case: Case, problem: Problem, choice: Choice, found: Found) -> p
     """The best share found at each level of demand. Other traffic stays as it is."""
     effort, rows = _effort(choice), [_curve_row(1.0, found.model, found.best, found.others)]
     gain = COARSER_FOR_A_CURVE * effort.least_gain
-    levels = sorted(set(case.study.bus.demand_levels))
+    levels = sorted(set(case.study.section(BusSettings).demand_levels))
     for away in ([own for own in levels[::-1] if own < 1], [own for own in levels if own > 1]):
         best = found.best
         for level in away:
@@ -86,7 +88,7 @@ def share_curve(case: Case, problem: Problem, choice: Choice, found: Found) -> p
     return pd.DataFrame(rows).sort_values("demand_level", ignore_index=True)
 
 
-def outcome(model: ModeSplit, split: Split) -> dict[str, float]:
+def outcome(model: ModeSplit, split: Split) -> Outcome:
     """The mean minutes of a person, and the share of persons by bus."""
     persons = model.travellers.persons
     return {
@@ -97,7 +99,7 @@ def outcome(model: ModeSplit, split: Split) -> dict[str, float]:
 
 def _curve_row(
     level: float, model: ModeSplit, best: Split, others: dict[str, Split]
-) -> dict[str, float]:
+) -> dict[str, object]:
     persons = float(model.travellers.persons.sum())
     plain = {f"{name}_minutes": others[name].minutes / persons for name in ("all_car", "all_bus")}
     return {"demand_level": level, "persons": persons, **outcome(model, best), **plain}

@@ -12,7 +12,7 @@ import pandas as pd
 
 from geotraffic.core.columns import ASSUMABLE, LABELS, LINK_FLAGS, TEXTS, variants
 from geotraffic.core.notices import Notice, notice_fields, warn_of
-from geotraffic.core.settings import KILOMETRES_AN_HOUR, MapSettings, Settings
+from geotraffic.core.settings import KILOMETRES_AN_HOUR, Settings
 from geotraffic.core.wording import counted
 from geotraffic.io.folder import staged, write_summary
 from geotraffic.io.study.starter import starter_study
@@ -27,9 +27,12 @@ from geotraffic.network.problems import KINDS, MISSING_VALUE, find_problems
 from geotraffic.network.road_types import ANY_TYPE, usual_values
 from geotraffic.network.turn_paths import place_rules
 from geotraffic.network.turn_rules import class_rules, turn_report
+from geotraffic.readers.network import network_for
 from geotraffic.render.report.content import Headlines
 from geotraffic.render.report.pages import write_report
+from geotraffic.run.request import files_in, network_and_study
 from geotraffic.run.showing import Mapped
+from geotraffic.run.study import Config, read_study
 from geotraffic.writers.exports import check_formats
 
 if TYPE_CHECKING:
@@ -100,7 +103,7 @@ class Check(Mapped):
             self.links,
             self.problems,
             kinds=KINDS,
-            settings=MapSettings(**self.summary["settings"]["map"]),
+            settings=self._map_settings,
             notes=[] if len(self.problems) else ["No problems were found."],
             credit=self.summary["credit"],
         )
@@ -200,3 +203,15 @@ def _types_to_describe(
         }
         for (name, count), (_, values) in zip(counts.items(), usual.iterrows(), strict=True)
     }
+
+
+def check(network: Any, *, config: Config = None) -> Check:
+    """Say what was read from a network, what was assumed and what looks wrong.
+
+    Example:
+        `gt.check("roads.shp").problems`
+    """
+    roads, study = network_and_study(network, read_study(config))
+    found = check_network(network_for(roads, study, list(study.classes)), study)
+    found._inputs = files_in([roads._reading.source])
+    return found

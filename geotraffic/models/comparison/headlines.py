@@ -1,20 +1,28 @@
 """The headlines of a comparison."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from geotraffic.core.wording import counted
-from geotraffic.render.report.content import Block, Headlines, KeyNumber, Section, Table, shown
+from geotraffic.render.report.content import (
+    Block,
+    Headlines,
+    KeyNumber,
+    Placeholder,
+    Section,
+    Table,
+    shown,
+)
+from geotraffic.run.assumptions import Setting
 from geotraffic.run.headlines import scenario_text
-
-if TYPE_CHECKING:
-    from geotraffic.run.result import Result
+from geotraffic.run.result import Result
+from geotraffic.run.summary import Record
 
 TOTALS = {"vehicle_km": "vehicle-km", "vehicle_hours": "vehicle-hours", "toll_revenue": "tolls"}
 MOST_ROAD_TYPES = 4
 
 
-def headlines(result: "Result") -> Headlines:
+def headlines(result: Result) -> Headlines:
     """The changes in totals, who gains and loses, where trucks go, and noise."""
     found = result.summary["comparison"]
     moved = max(found["links_changed"].values())
@@ -36,7 +44,7 @@ def headlines(result: "Result") -> Headlines:
     return Headlines("Before and after", outcome, result.converged, numbers, sections, scenario)
 
 
-def _changes(result: "Result", moved: int) -> Iterator[Block]:
+def _changes(result: Result, moved: int) -> Iterator[Block]:
     found = result.summary["comparison"]
     rows = [["Change", *TOTALS.values(), "trips gaining", "losing", "minutes a trip"]]
     for name, own in found["classes"].items():
@@ -66,3 +74,14 @@ def _noise(noise: dict[str, Any]) -> str:
         for way in ("louder", "quieter")
     )
     return f"Roadside noise, by 1 dB or more: {louder}, {quieter}. Weights: {factors}."
+
+
+def assumptions(summary: Record) -> Iterator[Setting]:
+    """What counts as a gain, and as noise."""
+    noise, settings = summary["comparison"]["noise"], summary["settings"]["compare"]
+    yield "Classes and settings", "those of the run afterwards"
+    yield "Least gain or loss", f"{settings['least_minutes']:g} min"
+    for name, cars in noise["cars_for_one"].items():
+        if name != "car":
+            kind = str if name in settings["noise"]["cars_for_one"] else Placeholder
+            yield f"Noise of one {name}", kind(f"{cars:g} cars")

@@ -10,7 +10,6 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geotraffic.core.settings import MapSettings
 from geotraffic.render.roads import (
     DRAW_ORDER,
     WHICH_LINK,
@@ -32,6 +31,7 @@ from geotraffic.render.theme import (
     View,
 )
 from geotraffic.render.traffic import is_polygon
+from geotraffic.run.result import Result
 
 # Blue against orange stays apart for colour-blind readers, and darker is always more.
 LESS, MORE = ("#0b4a94", "#3f8fcb", "#9cc9e6"), ("#f8bd7f", "#e8782a", "#a63603")
@@ -58,14 +58,10 @@ NO_DIFFERENCE = "No difference: every flow is the same before and after."
 ONLY_NOISE = "No flow differs by more than the solver's precision."
 
 
-def comparison_sheet(
-    links: gpd.GeoDataFrame,
-    zones: gpd.GeoDataFrame | None,
-    summary: Mapping[str, Any],
-    settings: MapSettings,
-    period: str,
-) -> Sheet:
+def sheet(result: Result) -> Sheet:
     """A layer and a picture for each difference. The first is of the class that changed most."""
+    links, zones, summary = result.links, result.zones, result.summary
+    settings, period = result._map_settings, result._period
     roads, found = links[~links["is_connector"]], summary["comparison"]
     classes, tolerances = list(found["classes"]), found["flow_tolerance"]
     thin = by_room(len(roads), 0.35, 0.1)

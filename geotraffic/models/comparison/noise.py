@@ -8,11 +8,11 @@ import pandas as pd
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import joined
-from geotraffic.core.settings import NoiseSettings
 from geotraffic.core.wording import suggestion
 from geotraffic.engine.arrays import Floats
 from geotraffic.models.comparison.links import is_connector, lengths
 from geotraffic.models.comparison.matching import Both, Matched, Rows
+from geotraffic.models.comparison.settings import NoiseSettings
 
 # Placeholders: the true factors depend on speed, slope, surface and fleet.
 CARS_FOR_ONE = {"car": 1.0, "truck": 10.0, "bus": 5.0}

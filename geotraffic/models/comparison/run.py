@@ -17,14 +17,18 @@ from geotraffic.models.comparison.gains import gains_by, od_changes
 from geotraffic.models.comparison.links import flow_tolerances, in_crs, link_changes, match_links
 from geotraffic.models.comparison.matching import SIDES
 from geotraffic.models.comparison.noise import noise_change, noise_factors
+from geotraffic.models.comparison.settings import CompareSettings
 from geotraffic.models.comparison.summary import (
+    Findings,
     check_comparable,
     class_changes,
     joint_summary,
     own_caveats,
+    run_record,
 )
 from geotraffic.render.basemaps import check_basemap
 from geotraffic.run.result import Result
+from geotraffic.run.summary import as_json
 
 
 def compare_results(before: Result, after: Result, given: Settings) -> Result:
@@ -32,7 +36,7 @@ def compare_results(before: Result, after: Result, given: Settings) -> Result:
     check_comparable(before, after)
     study, summary = _settings(after, given), joint_summary(before, after)
     check_basemap(study.map.basemap)
-    classes, settings = list(summary["trips"]), study.compare
+    classes, settings = list(summary["trips"]), study.section(CompareSettings)
     matched, warnings = match_links(before, after)
     tolerances = flow_tolerances(matched, classes, _solver_gap(before, after))
     factors = noise_factors(matched, classes, _likenesses(before, after, given), settings.noise)
@@ -46,7 +50,9 @@ def compare_results(before: Result, after: Result, given: Settings) -> Result:
     tables = {"gains": gains_by(od, ["class"]), "gains_by_zone": gains_by(od, ["origin", "class"])}
     tables |= _truck_tables(links, zones, truck_km.truck_km(matched), warnings)
 
-    summary["comparison"] |= {
+    findings: Findings = {
+        "before": run_record(before),
+        "after": run_record(after),
         "classes": class_changes(before, after, od, tables["gains"]),
         "flow_tolerance": tolerances,
         "links_changed": {
@@ -59,16 +65,17 @@ def compare_results(before: Result, after: Result, given: Settings) -> Result:
     runs = zip(SIDES, (before, after), strict=True)
     gaps = pd.concat([run.convergence.assign(run=side) for side, run in runs], ignore_index=True)
     zones = None if zones is None else _zone_table(zones, tables, classes)
-    result = Result(links, od, zones, gaps, summary, tables, [*before._inputs, *after._inputs])
+    record = as_json({**summary, "comparison": findings})
+    result = Result(links, od, zones, gaps, record, tables, [*before._inputs, *after._inputs])
     result._notify(*warnings)
-    result._notify(*own_caveats(before, after, summary["comparison"]["classes"], od), caveat=True)
+    result._notify(*own_caveats(before, after, findings["classes"], od), caveat=True)
     return result
 
 
 def _settings(after: Result, given: Settings) -> Settings:
     used = after.summary["settings"]
     kept = {name: used[name] for name in ("compare", "map") if name in used}
-    return Settings.model_validate(kept).overlaid(given)
+    return type(given).model_validate(kept).overlaid(given)
 
 
 def _solver_gap(*runs: Result) -> float:

@@ -1,6 +1,6 @@
 """What a comparison says in words and totals."""
 
-from typing import Any
+from typing import Any, TypedDict
 
 import pandas as pd
 
@@ -12,11 +12,49 @@ from geotraffic.core.notices import (
 )
 from geotraffic.models.comparison.matching import SIDES
 from geotraffic.run.result import Result
+from geotraffic.run.summary import ScenarioSummary, TripAccount
 
 TOTALS = ("vehicle_km", "vehicle_hours", "toll_revenue")
-NO_TRIPS = {"total": 0.0, "assigned": 0.0, "intrazonal": 0.0, "unreachable": 0.0}
+NO_TRIPS = TripAccount(total=0.0, assigned=0.0, intrazonal=0.0, unreachable=0.0)
 OF_EACH_RUN = ("model", "scenario", "converged", "relative_gap", "iterations", "theta")
 MOST_UNMATCHED = 0.05  # of the trips
+
+
+class Change(TypedDict):
+    """A figure on each side, and after less before."""
+
+    before: float | None
+    after: float | None
+    change: float | None
+
+
+class ClassChanges(TypedDict):
+    """One class's totals on each side, and how its trips fare."""
+
+    trips: Change
+    unreachable: Change
+    vehicle_km: Change
+    vehicle_hours: Change
+    toll_revenue: Change
+    trips_losing_route: float
+    gains: dict[str, float | None] | None
+
+
+class Findings(TypedDict):
+    """The two runs, and what differs."""
+
+    before: dict[str, Any]
+    after: dict[str, Any]
+    classes: dict[str, ClassChanges]
+    flow_tolerance: dict[str, float]
+    links_changed: dict[str, int]
+    noise: dict[str, Any]
+
+
+def run_record(run: Result) -> dict[str, Any]:
+    """What one side was, and how far it converged."""
+    method = run.summary["settings"]["assignment"]["method"]
+    return {key: run.summary.get(key) for key in OF_EACH_RUN} | {"method": method}
 
 
 def check_comparable(before: Result, after: Result) -> None:
@@ -34,7 +72,7 @@ def check_comparable(before: Result, after: Result) -> None:
         )
 
 
-def joint_summary(before: Result, after: Result) -> dict[str, Any]:
+def joint_summary(before: Result, after: Result) -> ScenarioSummary:
     """The keys that every summary has. Trips and settings are those afterwards."""
     first, second = before.summary, after.summary
     side = f"After ({second['scenario']})" if second.get("scenario") else "After"
@@ -49,12 +87,7 @@ def joint_summary(before: Result, after: Result) -> dict[str, Any]:
         "converged": before.converged and after.converged,
         "relative_gap": max(before.relative_gap, after.relative_gap),
         "synthetic_demand": first["synthetic_demand"] or second["synthetic_demand"],
-        "trips": {name: dict(NO_TRIPS) for name in first["trips"]} | second["trips"],
-        "comparison": {
-            name: {key: own.get(key) for key in OF_EACH_RUN}
-            | {"method": own["settings"]["assignment"]["method"]}
-            for name, own in zip(SIDES, (first, second), strict=True)
-        },
+        "trips": dict.fromkeys(first["trips"], NO_TRIPS) | second["trips"],
         **notice_fields(
             _once(before.notices, after.notices, side),
             _once(notices_from(first["caveats"]), notices_from(second["caveats"]), side),
@@ -72,9 +105,9 @@ def _once(before: list[Notice], after: list[Notice], side: str) -> list[Notice]:
 
 def class_changes(
     before: Result, after: Result, od: pd.DataFrame, gains: pd.DataFrame
-) -> dict[str, dict[str, Any]]:
+) -> dict[str, ClassChanges]:
     """By class, its totals on each side and how its trips fare."""
-    runs, found = (before.summary, after.summary), {}
+    runs, found = (before.summary, after.summary), dict[str, ClassChanges]()
     fares = gains.set_index("class").astype(object)
     fares = fares.where(fares.notna(), None)
     lost = od[od["outcome"] == "route_lost"].groupby("class")["trips_after"].sum()
@@ -84,21 +117,23 @@ def class_changes(
         found[name] = {
             "trips": _change(trips, "total"),
             "unreachable": _change(trips, "unreachable"),
-            **{key: _change(totals, key) for key in TOTALS},
+            "vehicle_km": _change(totals, "vehicle_km"),
+            "vehicle_hours": _change(totals, "vehicle_hours"),
+            "toll_revenue": _change(totals, "toll_revenue"),
             "trips_losing_route": float(lost.get(name, 0.0)),
             "gains": fares.loc[name].to_dict() if name in fares.index else None,
         }
     return found
 
 
-def _change(sides: list[dict[str, Any]], key: str) -> dict[str, float | None]:
+def _change(sides: list[dict[str, Any]], key: str) -> Change:
     before, after = (side[key] for side in sides)
     change = None if before is None or after is None else after - before
     return {"before": before, "after": after, "change": change}
 
 
 def own_caveats(
-    before: Result, after: Result, classes: dict[str, dict[str, Any]], od: pd.DataFrame
+    before: Result, after: Result, classes: dict[str, ClassChanges], od: pd.DataFrame
 ) -> list[Notice]:
     """What a reader must know before trusting the differences."""
     caveats = []

@@ -1,1 +1,98 @@
-"""Model 3: distribution and assignment together (Miyagi, Nonoyama and Yoshida)."""
+"""Distribution and assignment together (Miyagi, Nonoyama and Yoshida)."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from geotraffic.core.notices import Progress
+from geotraffic.core.settings import Flag
+from geotraffic.models.distribution.settings import DistributionSettings
+from geotraffic.run.registry import Command, Measure, ModelSpec, lazily
+from geotraffic.run.runner import run_model
+from geotraffic.run.study import Config, File
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from geotraffic.io.demand.reading import Demand
+    from geotraffic.run.result import Result
+
+_part = lazily(__name__)
+
+
+def distribute(
+    network: Any,
+    demand: "Demand | None" = None,
+    *,
+    trip_ends: "File | pd.DataFrame | None" = None,
+    zones: "File | pd.DataFrame | None" = None,
+    config: Config = None,
+    scenario: Any = None,
+    gamma: float | Mapping[str, float] | None = None,
+    mean_cost: float | Mapping[str, float] | None = None,
+    calibration: str | None = None,
+    method: str | None = None,
+    counts: "File | pd.DataFrame | None" = None,
+    adjust: str | None = None,
+    table: str | None = None,
+    gap: float | None = None,
+    max_iterations: int | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> "Result":
+    """Find the OD table that follows the costs which its own traffic causes.
+
+    The arguments that `assign` also has mean the same.
+
+    Args:
+        demand: An observed table. It gives the trip ends and γ, unless those are given.
+        trip_ends: `zone_id`, `origins` and `destinations`, or these for each class. If the study
+            has rates, the zones' attributes instead; by default those of `zones`.
+        gamma: How fast trips fall off with cost, for each minute; one number, or one by class.
+        mean_cost: The mean trip cost in minutes to calibrate γ to.
+        calibration: To an observed table: "mean-cost" (the default) or "regression".
+        method: "routes" (the default) or "evans".
+        counts: Traffic counts by link or as points, to score the result against.
+        adjust: "screenlines" or "counts" also brings the table nearer to them.
+        table: "observed" keeps the observed table as the result, or as the one to adjust.
+
+    Example:
+        `gt.distribute(network, trip_ends="ends.csv", gamma=0.1, counts="counts.csv").od`
+    """
+    return run_model(SPEC, locals())
+
+
+SPEC = ModelSpec(
+    name="distribute",
+    result_name="distribution",
+    call=distribute,
+    solve=_part("run:solve"),
+    command=Command(
+        "Make an OD table, and check it by counts.",
+        "Make an OD table from trip ends, assign it, and check it against counts.",
+        "roads.shp --trip-ends ends.csv",
+    ),
+    section="distribution",
+    settings=DistributionSettings,
+    flags={
+        "demand": Flag("An observed table, to take trip ends and gamma from.", "FILE", list[str]),
+        "trip_ends": Flag(
+            "zone_id, origins and destinations; or zone attributes, for the study's rates.",
+            "FILE",
+            Path,
+        ),
+        "counts": Flag("Traffic counts by link or as points.", "FILE", Path),
+    },
+    files=("trip_ends", "counts"),
+    headlines=_part("headlines:headlines"),
+    assumptions=_part("headlines:assumptions"),
+    maps=_part("maps:sheet"),
+    charts=_part("charts:charts"),
+    figures=_part("headlines:figures"),
+    measures=(
+        Measure("mean_cost", "Mean trip cost, minutes"),
+        Measure("count_rmse_percent", "Error against counts, %RMSE"),
+        Measure("count_geh_under_5", "Counts with GEH under 5", is_share=True, is_main=False),
+    ),
+)

@@ -1,20 +1,24 @@
 """Choosing each segment's γ: as given, by regression, or to reproduce a mean trip cost."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
-
-import numpy as np
-
 from geotraffic.core.errors import InputError
-from geotraffic.core.notices import Notice, Step
-from geotraffic.core.wording import listed, suggestion
+from geotraffic.core.notices import Notice
+from geotraffic.core.notices import Step
+from geotraffic.core.wording import listed
+from geotraffic.core.wording import suggestion
 from geotraffic.demand.gravity import balance_table
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.equilibrium.problem import Goal
 from geotraffic.models.distribution.combined import Segment
-from geotraffic.models.distribution.plan import Plan, observed_segment, require_feasible
+from geotraffic.models.distribution.plan import Plan
+from geotraffic.models.distribution.plan import observed_segment
+from geotraffic.models.distribution.plan import require_feasible
 from geotraffic.network.classes import class_name
-from geotraffic.run.case import Case
+from typing import Any
+from typing import NamedTuple
+import numpy as np
+from geotraffic.demand.trip_ends import TripEndsCase
+from geotraffic.models.distribution.settings import DistributionSettings
 
 DEFAULT_GAMMA = 0.1
 GOAL = Goal(gap=1e-7, max_iterations=100)
@@ -57,9 +61,9 @@ def mean_cost(table: Floats, cost: Floats) -> float:
     return float(np.sum(table[cells] * cost[cells]) / table[cells].sum())
 
 
-def calibrate(case: Case, plan: Plan, surveys: list[Survey | None]) -> Calibrated:
+def calibrate(case: TripEndsCase, plan: Plan, surveys: list[Survey | None]) -> Calibrated:
     """A given γ comes first, then a given mean cost, then the observed table, then a default."""
-    settings, names = case.study.distribution, case.supply.names
+    settings, names = case.study.section(DistributionSettings), case.supply.names
     gammas, sources, targets = {}, {}, {}
     surveyed: dict[str, float] = {}
     for name, segment in plan.segments.items():
@@ -105,9 +109,9 @@ def calibrate(case: Case, plan: Plan, surveys: list[Survey | None]) -> Calibrate
     return Calibrated(segments({}), sources, warnings)
 
 
-def _stated(case: Case, plan: Plan, name: str) -> tuple[float | None, float | None]:
+def _stated(case: TripEndsCase, plan: Plan, name: str) -> tuple[float | None, float | None]:
     """The γ or the mean cost that the study gives. A purpose's own comes first."""
-    settings, names = case.study.distribution, case.supply.names
+    settings, names = case.study.section(DistributionSettings), case.supply.names
     purpose = settings.purposes.get(name) or settings.purposes.get(name.removesuffix("_truck"))
     if purpose is not None and (purpose.gamma or purpose.mean_cost):
         return purpose.gamma, purpose.mean_cost
@@ -145,7 +149,7 @@ def _regressed(seen: Survey, name: str) -> float:
 
 
 def _from_other_trip_ends(
-    case: Case,
+    case: TripEndsCase,
     plan: Plan,
     means: dict[str, float],
     gammas: dict[str, float],
@@ -172,7 +176,7 @@ def _from_other_trip_ends(
 
 
 def _reproduce(
-    case: Case,
+    case: TripEndsCase,
     plan: Plan,
     names: list[str],
     targets: dict[str, float],

@@ -1,6 +1,7 @@
 """Charts of trip distribution: the model against counts, and the lengths of trips."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from math import ceil
 from typing import Any
 
@@ -12,6 +13,8 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from geotraffic.render.static.charts import add_notes, tidy
 from geotraffic.render.static.picture import DOTS_PER_INCH, FAINT_INK, INK
+from geotraffic.run.result import Result
+from geotraffic.run.showing import Chart
 
 MODEL_COLOUR, BAR_COLOUR = "#2f62a5", "#8fb4d9"
 MEASURES = (
@@ -93,3 +96,12 @@ def _histogram(axes: Axes, bins: pd.DataFrame) -> None:
 
 def _shares(trips: pd.Series) -> np.ndarray:
     return np.asarray(100 * trips.fillna(0).to_numpy(float) / (trips.sum() or 1.0))
+
+
+def charts(result: Result) -> Iterator[Chart]:
+    """The lengths of trips, and the model against any counts."""
+    tables, notes = result.tables, result._caveats
+    yield "trip_lengths", partial(trip_length_chart, tables["trip_lengths"], notes)
+    if "count_errors" in tables:
+        fit = result.summary["distribution"]["counts"]
+        yield "counts", partial(counts_chart, tables["count_errors"], fit, notes)

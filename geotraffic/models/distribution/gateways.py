@@ -1,15 +1,16 @@
 """Traffic from outside: what passes through, and what ends or starts inside."""
 
-from typing import NamedTuple
-
-import numpy as np
-
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
 from geotraffic.core.settings import Settings
-from geotraffic.demand.trip_ends import gateway_volumes
-from geotraffic.engine.arrays import Floats, Ints, sums_by
+from geotraffic.engine.arrays import Floats
+from geotraffic.engine.arrays import Ints
+from geotraffic.engine.arrays import sums_by
 from geotraffic.models.distribution.combined import Segment
+from typing import NamedTuple
+import numpy as np
+from geotraffic.models.distribution.inputs import gateway_volumes
+from geotraffic.models.distribution.settings import DistributionSettings
 
 PASSES = 500
 
@@ -26,7 +27,10 @@ def outside_traffic(
     study: Settings, names: list[str], place: Ints, inside: list[Segment]
 ) -> OutsideTraffic:
     """`place` is that of each gateway. Its trips end in proportion to the trip ends `inside`."""
-    count, gateways = len(inside[0].origins), list(study.distribution.gateways.values())
+    count, gateways = (
+        len(inside[0].origins),
+        list(study.section(DistributionSettings).gateways.values()),
+    )
     found = OutsideTraffic([], [np.zeros((count, count)) for _ in names], [])
     through_share = np.bincount(place, [own.through for own in gateways], count)
     for number, name in enumerate(names):

@@ -1,9 +1,10 @@
 """The headlines of a combined distribution and assignment."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
 
 import pandas as pd
 
+from geotraffic.models.distribution.summary import Findings, ObservedReport, SegmentReport
 from geotraffic.render.report.content import (
     Headlines,
     KeyNumber,
@@ -12,18 +13,18 @@ from geotraffic.render.report.content import (
     Table,
     shown,
 )
+from geotraffic.run.assumptions import Setting
 from geotraffic.run.headlines import with_traffic
-
-if TYPE_CHECKING:
-    from geotraffic.run.result import Result
+from geotraffic.run.result import Result
+from geotraffic.run.summary import ALL, Figure, Record
 
 FIT_FORMS = {"theil_u": ".3f", "rmse_percent": ".1f", "correlation": ".3f", "geh_under_5": ".0%"}
 MOST_KEY_SEGMENTS = 3
 
 
-def headlines(result: "Result") -> Headlines:
+def headlines(result: Result) -> Headlines:
     """Each γ, and the fit to the observed table and to the counts."""
-    found = result.summary["distribution"]
+    found: Findings = result.summary["distribution"]
     numbers = [
         KeyNumber(shown(own["mean_cost"], ".1f"), f"minutes a {name} trip")
         for name, own in found["segments"].items()
@@ -36,12 +37,12 @@ def headlines(result: "Result") -> Headlines:
         numbers.insert(
             0, KeyNumber(shown(fit["geh_under_5"], ".0%"), "of counts matched (GEH < 5)")
         )
-        tables.append(_counts(fit["n"], result.tables["comparison"]))
+        tables.append(_counts(len(result.tables["count_errors"]), result.tables["comparison"]))
     sections = [Section("Distribution", tables)]
     return with_traffic(result, "Distribution and assignment", numbers, sections)
 
 
-def _segments(segments: dict[str, Any]) -> Table:
+def _segments(segments: dict[str, SegmentReport]) -> Table:
     rows = [["Combined model", "trips", "gamma", "from", "mean cost (min)"]]
     for name, own in segments.items():
         gamma, source = f"{own['gamma']:.5g}", own["gamma_from"]
@@ -50,7 +51,7 @@ def _segments(segments: dict[str, Any]) -> Table:
     return Table(rows)
 
 
-def _observed(observed: dict[str, Any]) -> Table:
+def _observed(observed: dict[str, ObservedReport]) -> Table:
     rows = [["Observed table", "mean cost (min)", "regression gamma", "Theil's U", "r"]]
     for name, own in observed.items():
         gamma = shown((own["regression"] or {}).get("gamma"), ".5g")
@@ -65,3 +66,24 @@ def _counts(count: int, methods: pd.DataFrame) -> Table:
         fit = [shown(own[key], form) for key, form in FIT_FORMS.items()]
         rows.append([own["method"], *fit, own["scored_on"]])
     return Table(rows)
+
+
+def assumptions(summary: Record) -> Iterator[Setting]:
+    """Which table the result is."""
+    yield "Table assigned", summary["settings"]["distribution"]["table"]
+    yield "Adjusted to", summary["settings"]["distribution"]["adjust"]
+
+
+def figures(summary: Record) -> Iterator[Figure]:
+    """The mean cost, each γ, and the fit to any counts."""
+    found: Findings = summary["distribution"]
+    segments = [own for own in found["segments"].values() if own["trips"] > 0]
+    cost = sum(own["trips"] * own["mean_cost"] for own in segments)
+    yield ALL, "mean_cost", cost / sum(own["trips"] for own in segments) if segments else None
+    if isinstance(gamma := summary["gamma"], dict):
+        yield from ((ALL, f"gamma_{name}", value) for name, value in gamma.items())
+    else:
+        yield ALL, "gamma", gamma
+    if found["counts"]:
+        fit = found["counts"]["model"]
+        yield from ((ALL, f"count_{key}", fit[key]) for key in ("rmse_percent", "geh_under_5"))

@@ -10,6 +10,7 @@ import shapely
 from geotraffic.core.ids import positions
 from geotraffic.render.roads import hidden_layers, link_layer, pale_roads
 from geotraffic.render.theme import Classes, Field, Layer, Proportional, Sheet, Swatch, Theme, View
+from geotraffic.run.result import Result
 
 # Blue against red keeps its two sides apart for colour-blind readers.
 COUNT_ERROR = Classes(
@@ -31,16 +32,11 @@ MOST_DESIRE_LINES = 300
 TITLES = {"desire_lines": "Desire lines", "count_errors": "The model against counts"}
 
 
-def distribution_sheet(
-    assigned: Sheet,
-    od: pd.DataFrame,
-    zones: gpd.GeoDataFrame | None,
-    counts: gpd.GeoDataFrame | None,
-    *,
-    title: str | None,
-    period: str,
-) -> Sheet:
+def sheet(result: Result) -> Sheet:
     """Desire lines and count errors, over the layers of the assignment."""
+    assigned, title = result._traffic_sheet(), result._map_settings.title
+    od, zones, period = result.od, result.zones, result._period
+    counts = result.tables.get("count_errors")
     flows = assigned.main
     lines = [] if zones is None else _desire_lines(od, zones, period)
     errors = [] if counts is None else _count_errors(counts, period)

@@ -1,24 +1,32 @@
 """Setting the combined model up: its zones, its pairs, and trip ends that can be met."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
-
-import numpy as np
-import pandas as pd
-
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
 from geotraffic.core.notices import Notice
-from geotraffic.core.wording import counted, listed
+from geotraffic.core.wording import counted
+from geotraffic.core.wording import listed
 from geotraffic.demand.gravity import unmet_ends
 from geotraffic.demand.trip_ends import TripEnds
-from geotraffic.engine.arrays import Flags, Floats, Ints, sums_by
-from geotraffic.engine.equilibrium.problem import Problem, prepare
+from geotraffic.engine.arrays import Flags
+from geotraffic.engine.arrays import Floats
+from geotraffic.engine.arrays import Ints
+from geotraffic.engine.arrays import sums_by
+from geotraffic.engine.equilibrium.problem import Problem
+from geotraffic.engine.equilibrium.problem import prepare
 from geotraffic.limits import check_pairs
-from geotraffic.models.distribution.combined import Combined, Pairs, Segment
-from geotraffic.models.distribution.gateways import OutsideTraffic, outside_traffic
-from geotraffic.run.case import Case
+from geotraffic.models.distribution.combined import Combined
+from geotraffic.models.distribution.combined import Pairs
+from geotraffic.models.distribution.combined import Segment
+from geotraffic.models.distribution.gateways import OutsideTraffic
+from geotraffic.models.distribution.gateways import outside_traffic
 from geotraffic.run.trips import ClassDemand
+from typing import NamedTuple
+import numpy as np
+import pandas as pd
+from geotraffic.demand.trip_ends import TripEndsCase
+from geotraffic.models.distribution.inputs import classes_of
+from geotraffic.models.distribution.settings import DistributionSettings
 
 NEAREST_SHARE = 0.5  # of the cost to the nearest zone
 UNSET = float("nan")
@@ -63,7 +71,7 @@ class Plan:
         return demand
 
 
-def make_plan(case: Case) -> Plan:
+def make_plan(case: TripEndsCase) -> Plan:
     """Take the trip ends as given, or else from the observed table."""
     names, given = case.supply.names, case.trip_ends
     places, given_zone, gateway_zone = _places(case)
@@ -77,7 +85,7 @@ def make_plan(case: Case) -> Plan:
         }
     else:
         segments = _given_segments(given, given_zone, places, names, warnings)
-        if lacking := [name for name in names if name not in given.classes(case.study)]:
+        if lacking := [name for name in names if name not in classes_of(given, case.study)]:
             raise InputError(f"The observed table has {listed(lacking)}, but the trip ends do not.")
     if not segments:
         raise InputError("The table has only intrazonal trips, so there is nothing to distribute.")
@@ -117,7 +125,7 @@ def require_feasible(model: Combined, places: Places, name: str, segment: Segmen
 
 
 def _settle_unroutable(
-    case: Case,
+    case: TripEndsCase,
     model: Combined,
     places: Places,
     observed: list[Floats],
@@ -130,7 +138,9 @@ def _settle_unroutable(
         if not no_route.any():
             continue
         # Where the table gives the trip ends of the result, those must be met in full.
-        gives_ends = not case.has_trip_ends and case.study.distribution.table == "modelled"
+        gives_ends = (
+            not case.has_trip_ends and case.study.section(DistributionSettings).table == "modelled"
+        )
         warnings.append(
             Notice(
                 "observed_trips_unreachable",
@@ -153,10 +163,10 @@ def _pairs_named(places: Places, cells: Flags) -> str:
     return f"{counted(int(cells.sum()), 'pair')}, such as {listed(some)}"
 
 
-def _places(case: Case) -> tuple[Places, Ints, Ints]:
+def _places(case: TripEndsCase) -> tuple[Places, Ints, Ints]:
     """The places, and the zone of each row of the trip ends and of each gateway."""
     zoning, given = case.supply.zoning, case.trip_ends
-    gateway_ids = as_labels(list(case.study.distribution.gateways))
+    gateway_ids = as_labels(list(case.study.section(DistributionSettings).gateways))
     given_zone, gateway_zone = np.zeros(0, np.int64), np.zeros(0, np.int64)
     used = [end for own in case.demand for end in own[:2]]
     if len(gateway_ids):
@@ -174,9 +184,11 @@ def _places(case: Case) -> tuple[Places, Ints, Ints]:
     return Places(zone, zoning.ids.iloc[zone].reset_index(drop=True)), given_zone, gateway_zone
 
 
-def _given_intrazonal_costs(case: Case, places: Places, given_zone: Ints, gateways: Ints) -> Floats:
+def _given_intrazonal_costs(
+    case: TripEndsCase, places: Places, given_zone: Ints, gateways: Ints
+) -> Floats:
     """By place: a cost, infinity for no intrazonal trips, or NaN to take it from the nearest."""
-    setting, zoning = case.study.distribution.intrazonal_cost, case.supply.zoning
+    setting, zoning = case.study.section(DistributionSettings).intrazonal_cost, case.supply.zoning
     usual = np.inf if setting is None else np.nan if setting == "nearest" else setting
     cost = np.full(len(zoning.ids), usual, float)
     cost[gateways] = cost[zoning.is_gateway] = np.inf
@@ -187,7 +199,7 @@ def _given_intrazonal_costs(case: Case, places: Places, given_zone: Ints, gatewa
 
 
 def _observed_tables(
-    case: Case, places: Places, inside: Floats
+    case: TripEndsCase, places: Places, inside: Floats
 ) -> tuple[list[Floats], list[Notice]]:
     tables, warnings = [], []
     for name, demand in zip(case.supply.names, case.demand, strict=False):
@@ -235,7 +247,7 @@ def _given_segments(
 
 
 def _model(
-    case: Case,
+    case: TripEndsCase,
     places: Places,
     segments: list[Segment],
     observed: list[Floats],
@@ -267,7 +279,7 @@ def _model(
     return Combined(problem, pairs)
 
 
-def _problem(case: Case, places: Places, travels: list[Flags]) -> Problem:
+def _problem(case: TripEndsCase, places: Places, travels: list[Flags]) -> Problem:
     trips = []
     for number, own in enumerate(travels):
         origin, destination = (places.zone[end] for end in np.nonzero(own))

@@ -1,45 +1,76 @@
 """Making a table from trip ends, adjusting it if asked, and reporting on it."""
 
 from dataclasses import replace
-from typing import Any
-
-import numpy as np
-import pandas as pd
-
 from geotraffic.core.errors import InputError
-from geotraffic.core.notices import Notice, Step
+from geotraffic.core.notices import Notice
+from geotraffic.core.notices import Step
 from geotraffic.demand.adjusting import Assigned
 from geotraffic.demand.fit import fit_of
-from geotraffic.engine.arrays import Floats, sums_by
+from geotraffic.engine.arrays import Floats
+from geotraffic.engine.arrays import sums_by
 from geotraffic.engine.compiling import stopwatch
-from geotraffic.engine.equilibrium.problem import Goal, prepare
+from geotraffic.engine.equilibrium.problem import Goal
+from geotraffic.engine.equilibrium.problem import prepare
 from geotraffic.engine.equilibrium.user_equilibrium import solve_by_routes
-from geotraffic.models.distribution.calibration import (
-    Calibrated,
-    Survey,
-    calibrate,
-    mean_cost,
-    survey,
-)
+from geotraffic.models.distribution.calibration import Calibrated
+from geotraffic.models.distribution.calibration import Survey
+from geotraffic.models.distribution.calibration import calibrate
+from geotraffic.models.distribution.calibration import mean_cost
+from geotraffic.models.distribution.calibration import survey
 from geotraffic.models.distribution.combined import Distributed
-from geotraffic.models.distribution.plan import Plan, make_plan
+from geotraffic.models.distribution.plan import Plan
+from geotraffic.models.distribution.plan import make_plan
 from geotraffic.models.distribution.validation import Validation
 from geotraffic.run.assignment import assignment_result
-from geotraffic.run.case import Case
 from geotraffic.run.result import Result
 from geotraffic.run.skims import skim_table
-from geotraffic.run.solving import Solved, goal_of, on_equilibrium, require_cheapest_routing
-from geotraffic.run.trips import ClassDemand, engine_trips, od_column
+from geotraffic.run.solving import Solved
+from geotraffic.run.solving import goal_of
+from geotraffic.run.solving import on_equilibrium
+from geotraffic.run.solving import require_cheapest_routing
+from geotraffic.run.trips import ClassDemand
+from geotraffic.run.trips import engine_trips
+from geotraffic.run.trips import od_column
+import numpy as np
+import pandas as pd
+from geotraffic.demand.trip_ends import TripEndsCase
+from geotraffic.io.counts import read_counts
+from geotraffic.models.distribution.inputs import as_asked
+from geotraffic.models.distribution.inputs import classes_of
+from geotraffic.models.distribution.inputs import places_of
+from geotraffic.models.distribution.inputs import trip_ends_for
+from geotraffic.models.distribution.settings import DistributionSettings
+from geotraffic.models.distribution.summary import DistributionSummary
+from geotraffic.models.distribution.summary import Findings
+from geotraffic.models.distribution.summary import ObservedReport
+from geotraffic.models.distribution.summary import SegmentReport
+from geotraffic.run.case import open_case
+from geotraffic.run.request import Request
 
 MOST_ITERATIONS = {"routes": 2000, "evans": 20_000}
 SURVEY_GOAL = Goal(gap=1e-10, max_iterations=60)
 LENGTH_BINS = 25
 
 
-def run_distribution(case: Case, counts: pd.DataFrame | None) -> Result:
+def solve(request: Request) -> Result:
+    """Read the trip ends and any counts, and run the model."""
+    study, has_table = request.study, request["demand"] is not None
+    ends, notices = trip_ends_for(request["trip_ends"], request["zones"], has_table, study)
+    classes = classes_of(ends, study)
+    inputs, counts = request.read(classes=classes), None
+    if request["counts"] is not None:
+        counts, more = read_counts(request["counts"], study.counts, inputs.network.links.crs)
+        notices += more
+    study = as_asked(study, request["gamma"], request["mean_cost"], request["calibration"])
+    inputs = inputs._replace(study=study, classes=classes, places=places_of(ends, study))
+    with open_case(inputs.with_notices(notices), request.progress) as case:
+        return run_distribution(TripEndsCase(**vars(case), trip_ends=ends), counts)
+
+
+def run_distribution(case: TripEndsCase, counts: pd.DataFrame | None) -> Result:
     """Solve the combined model. The case's demand, if it has any, is the observed table."""
     case, warnings = on_equilibrium(case, "distribution")
-    settings = case.study.distribution
+    settings = case.study.section(DistributionSettings)
     _check_request(case, counts)
     validation = None if counts is None else Validation(case, counts)
     with stopwatch() as seconds:
@@ -78,7 +109,7 @@ def run_distribution(case: Case, counts: pd.DataFrame | None) -> Result:
         )
     solved = Solved(*final, seconds=elapsed, warnings=warnings)
     result = assignment_result(replace(case, demand=demand), solved, {})
-    _add_model(result, case, plan, calibrated, found, tables, surveys)
+    summary = _summary(case, plan, calibrated, found, tables, surveys)
     _add_od_columns(result, case, plan, demand, start)
     result.tables["skims"] = skim_table(case, plan.places.zone, final.solution.traffic)
     result.tables["trip_lengths"] = _trip_lengths(result.od, case, observed)
@@ -86,13 +117,13 @@ def run_distribution(case: Case, counts: pd.DataFrame | None) -> Result:
         result.convergence["route_gap"] = found.route_gaps
         result.convergence["table_gap"] = found.table_gaps
     elif settings.table == "modelled" and found.solution.gaps[-1] > goal.gap:
-        result.summary |= {"converged": False, "relative_gap": found.solution.gaps[-1]}
+        result._record({"converged": False, "relative_gap": found.solution.gaps[-1]})
         result._notify(
             Notice("not_converged", "Not converged: the table that was adjusted had not settled."),
             caveat=True,
         )
     if validation is not None:
-        own_tables, result.summary["distribution"]["counts"] = validation.report(final)
+        own_tables, summary["distribution"]["counts"] = validation.report(final)
         result.tables |= own_tables
         result._notify(*dict.fromkeys(validation.warnings))
     if settings.adjust != "none":
@@ -107,12 +138,13 @@ def run_distribution(case: Case, counts: pd.DataFrame | None) -> Result:
             ),
             caveat=True,
         )
+    result._record(summary)
     _check_solution(result, calibrated, found)
     return result
 
 
-def _check_request(case: Case, counts: pd.DataFrame | None) -> None:
-    settings = case.study.distribution
+def _check_request(case: TripEndsCase, counts: pd.DataFrame | None) -> None:
+    settings = case.study.section(DistributionSettings)
     require_cheapest_routing(case.supply, "distribution")
     if settings.adjust != "none" and counts is None:
         raise InputError(f"adjust = '{settings.adjust}' needs counts. Give them with --counts.")
@@ -124,7 +156,7 @@ def _check_solution(result: Result, calibrated: Calibrated, found: Distributed) 
     both = zip(calibrated.segments, found.tables, strict=True)
     missed = max(np.abs(t.sum(axis=0) - s.destinations).max() / t.sum() for s, t in both)
     if missed > 1e-9:
-        result.summary["converged"] = False
+        result._record({"converged": False})
         result._notify(
             Notice(
                 "not_converged", "Not converged: the table does not meet its destinations exactly."
@@ -141,14 +173,14 @@ def _check_solution(result: Result, calibrated: Calibrated, found: Distributed) 
         )
 
 
-def _assign_observed(case: Case) -> Assigned:
+def _assign_observed(case: TripEndsCase) -> Assigned:
     case.progress(Step("observed_table", "Assigning the observed table"))
     problem = prepare(case.supply.function, engine_trips(case.supply, case.demand), case.workers)
     goal = replace(SURVEY_GOAL, gap=min(SURVEY_GOAL.gap, case.study.assignment.gap))
     return Assigned(problem, solve_by_routes(problem, goal))
 
 
-def _surveys(case: Case, plan: Plan, observed: Assigned) -> list[Survey | None]:
+def _surveys(case: TripEndsCase, plan: Plan, observed: Assigned) -> list[Survey | None]:
     surveys = []
     for number, (own, table) in enumerate(zip(case.demand, plan.observed, strict=True)):
         costs = od_column([own], [observed.solution.pair_costs[number]], 0.0)
@@ -164,18 +196,17 @@ def _with_travelling(demand: ClassDemand, amount: Floats) -> ClassDemand:
     return demand._replace(amount=changed)
 
 
-def _add_model(
-    result: Result,
-    case: Case,
+def _summary(
+    case: TripEndsCase,
     plan: Plan,
     calibrated: Calibrated,
     found: Distributed,
     tables: list[Floats],
     surveys: list[Survey | None],
-) -> None:
-    """Say what the combined model came to, and how it compares with the observed table."""
+) -> DistributionSummary:
+    """What the combined model came to, and how it compares with the observed table."""
     names, model = case.supply.names, plan.model
-    segments = {
+    segments: dict[str, SegmentReport] = {
         name: {
             "class": names[segment.vehicle_class],
             "trips": float(table.sum()),
@@ -187,29 +218,33 @@ def _add_model(
             plan.segments, calibrated.segments, found.tables, strict=False
         )
     }
-    observed: dict[str, Any] = {}
+    observed: dict[str, ObservedReport] = {}
     for number, seen in enumerate(surveys):
         if seen is not None:
             pairs = model.pairs[number]
             cells = pairs.travels | np.diag(np.isfinite(pairs.intrazonal_cost))
             fit = fit_of(tables[number][cells], plan.observed[number][cells])
-            observed[names[number]] = {**seen._asdict(), "fit": fit}
+            observed[names[number]] = ObservedReport(
+                mean_cost=seen.mean_cost, regression=seen.regression, fit=fit
+            )
     gammas = {name: own["gamma"] for name, own in segments.items()}
-    result.summary |= {
-        "model": "distribution",
-        "gamma": gammas if len(set(gammas.values())) > 1 else next(iter(gammas.values())),
-        "distribution": {
-            "route_gap": found.route_gaps[-1],
-            "table_gap": found.table_gaps[-1],
-            "segments": segments,
-            "observed": observed,
-            "counts": None,
-        },
-    }
+    findings = Findings(
+        route_gap=found.route_gaps[-1],
+        table_gap=found.table_gaps[-1],
+        segments=segments,
+        observed=observed,
+        counts=None,
+    )
+    gamma = gammas if len(set(gammas.values())) > 1 else next(iter(gammas.values()))
+    return DistributionSummary(gamma=gamma, distribution=findings)
 
 
 def _add_od_columns(
-    result: Result, case: Case, plan: Plan, demand: list[ClassDemand], start: list[ClassDemand]
+    result: Result,
+    case: TripEndsCase,
+    plan: Plan,
+    demand: list[ClassDemand],
+    start: list[ClassDemand],
 ) -> None:
     od, inside, observed = result.od, [], []
     for number, own in enumerate(demand):
@@ -224,7 +259,7 @@ def _add_od_columns(
         od["trips_before"] = np.concatenate([own.amount for own in start])
 
 
-def _trip_lengths(od: pd.DataFrame, case: Case, observed: Assigned | None) -> pd.DataFrame:
+def _trip_lengths(od: pd.DataFrame, case: TripEndsCase, observed: Assigned | None) -> pd.DataFrame:
     """Trips between zones by their cost. Observed ones have the costs of their own equilibrium."""
     travelling = od[od["status"] == "assigned"]
     longest = 1.0

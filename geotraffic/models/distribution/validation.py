@@ -1,25 +1,24 @@
 """Setting tables against counts: each count's error, and the comparison of methods."""
 
 from functools import partial
-from typing import Any
-
-import geopandas as gpd
-import numpy as np
-import pandas as pd
-
-from geotraffic.core.notices import Notice, Step
-from geotraffic.demand.adjusting import (
-    Adjustment,
-    Assigned,
-    adjust_to_counts,
-    observations,
-    scale_to_screenlines,
-)
-from geotraffic.demand.fit import count_fit, geh
+from geotraffic.core.notices import Notice
+from geotraffic.core.notices import Step
+from geotraffic.demand.adjusting import Adjustment
+from geotraffic.demand.adjusting import Assigned
+from geotraffic.demand.adjusting import adjust_to_counts
+from geotraffic.demand.adjusting import observations
+from geotraffic.demand.adjusting import scale_to_screenlines
+from geotraffic.demand.fit import count_fit
+from geotraffic.demand.fit import geh
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.equilibrium.frank_wolfe import load_incrementally
 from geotraffic.network.counts import place_counts
 from geotraffic.run.case import Case
+from typing import Any
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from geotraffic.models.distribution.settings import DistributionSettings
 
 STUDY_SLICES = 5
 TABLE_NAMES = {"observed": "Equilibrium on the observed table", "modelled": "Combined model"}
@@ -34,9 +33,10 @@ class Validation:
         counts = place_counts(
             table, supply.directed, supply.topology, supply.names, case.study.counts
         )
+        self._settings = case.study.section(DistributionSettings)
         self._sites, self.warnings = counts.sites, list(counts.warnings)
         self._seen = observations(counts, supply)
-        self._fold = _folds(counts.road, case.study.distribution.folds, case.study.assignment.seed)
+        self._fold = _folds(counts.road, self._settings.folds, case.study.assignment.seed)
         self._rows: dict[str, dict[str, Any]] = {}
         self._columns: dict[str, Floats] = {}
 
@@ -44,7 +44,7 @@ class Validation:
         """Score the study's four methods, as far as there are tables for them."""
         if observed is not None:
             self._score(TABLE_NAMES["observed"], self._modelled(observed))
-            settings = self._case.study.distribution
+            settings = self._settings
             if (settings.table, settings.adjust) != ("observed", "screenlines"):
                 self._try_adjustment("observed", "screenlines", observed)
         if modelled is not None:
@@ -55,7 +55,7 @@ class Validation:
 
     def adjusted(self, start: Assigned) -> Assigned:
         """The table as the study would have it adjusted."""
-        settings = self._case.study.distribution
+        settings = self._settings
         self._columns["before"] = self._modelled(start)
         found, held_out = self._try_adjustment(settings.table, settings.adjust, start)
         if held_out is not None:
@@ -84,7 +84,7 @@ class Validation:
         totals = sites.groupby(["screenline", "class"], as_index=False)[["count", *columns]].sum()
         totals["ratio"] = totals["model"] / totals["count"].where(totals["count"] > 0)
         missed = totals[(totals["ratio"] - 1).abs() > 0.01]
-        if self._case.study.distribution.adjust == "screenlines" and len(missed):
+        if self._settings.adjust == "screenlines" and len(missed):
             names = ", ".join(missed["screenline"].astype("str"))
             self.warnings.append(
                 Notice(
@@ -100,7 +100,8 @@ class Validation:
     ) -> tuple[Assigned, Floats | None]:
         """Adjust to all counts, and predict each fold's counts from the other folds."""
         name = f"{TABLE_NAMES[table]}, {ADJUSTED_NAMES[kind]}"
-        adjust: Adjustment = partial(adjust_to_counts, settings=self._case.study.distribution)
+        errors = self._settings.model_dump(include={"table_error", "count_error"})
+        adjust: Adjustment = partial(adjust_to_counts, **errors)
         if kind == "screenlines":
             adjust = scale_to_screenlines
             if self._sites["screenline"].isna().all():

@@ -1,1 +1,82 @@
-"""Model 4: the spacing of ramps and the flat toll of an urban expressway (Fukuyama)."""
+"""The spacing of ramps and the flat toll of an urban expressway (Fukuyama)."""
+
+from typing import TYPE_CHECKING, Any
+
+from geotraffic.core.notices import Progress
+from geotraffic.core.settings import Flag
+from geotraffic.models.ramps.settings import CorridorSettings
+from geotraffic.run.registry import Command, Measure, ModelSpec, lazily
+from geotraffic.run.runner import run_model
+from geotraffic.run.study import Config, File
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from geotraffic.io.demand.reading import Demand
+    from geotraffic.run.result import Result
+
+_part = lazily(__name__)
+
+
+def place_ramps(
+    network: Any = None,
+    demand: "Demand | None" = None,
+    *,
+    corridor: Any = None,
+    zones: "File | pd.DataFrame | None" = None,
+    config: Config = None,
+    scenario: Any = None,
+    spacing_km: float | None = None,
+    trip_lengths: Any = None,
+    gap: float | None = None,
+    max_iterations: int | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> "Result":
+    """Find the spacing of an expressway's ramps, and the flat toll that keeps it within capacity.
+
+    Without a network, it solves the corridor that `[corridor]` describes. The arguments that
+    `assign` also has mean the same.
+
+    Args:
+        corridor: The expressway's `ref` or name, or a line along it: a file, a GeoDataFrame, or
+            a shape in the network's coordinates.
+        spacing_km: The spacing to check on the network, instead of the recommended one.
+        trip_lengths: In km: the mean of an exponential law, observed lengths, or a frozen SciPy
+            distribution. It outranks the study and the assignment.
+
+    Example:
+        `gt.place_ramps(network, demand, corridor="I 95").tables["ramps"]`
+    """
+    return run_model(SPEC, locals())
+
+
+SPEC = ModelSpec(
+    name="ramps",
+    result_name="ramps",
+    call=place_ramps,
+    solve=_part("run:solve"),
+    command=Command(
+        "Space an expressway's ramps, and toll it.",
+        "Find the spacing of an expressway's ramps, and the flat toll that keeps it free of jams.",
+        'city.osm.pbf --corridor "I 95"',
+    ),
+    section="corridor",
+    settings=CorridorSettings,
+    flags={
+        "network": Flag(
+            "A road file. Left out, only the formula is used.", "NETWORK", str, is_positional=True
+        ),
+        "corridor": Flag("The expressway's ref or name, or a file with a line on it.", "REF", str),
+    },
+    files=("corridor",),
+    headlines=_part("headlines:headlines"),
+    maps=_part("maps:sheet"),
+    charts=_part("maps:charts"),
+    figures=_part("headlines:figures"),
+    measures=(
+        Measure("spacing_km", "Ramp spacing, km"),
+        Measure("toll_minutes", "Flat toll, minutes"),
+    ),
+)

@@ -1,10 +1,11 @@
 """The headlines of a design of ramps and toll."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
+from geotraffic.models.ramps.summary import Check, Findings, Input
 from geotraffic.render.report.content import (
     Block,
     Headlines,
@@ -14,21 +15,15 @@ from geotraffic.render.report.content import (
     Table,
 )
 from geotraffic.run.headlines import with_traffic
-
-if TYPE_CHECKING:
-    from geotraffic.run.result import Result
+from geotraffic.run.result import Result
+from geotraffic.run.summary import ALL, Figure, Record
 
 TITLE = "Ramps and toll"
-MEASURES = (
-    ("Corridor's fullest section", "corridor_vc_ratio", ".2f"),
-    ("Vehicle-km on other roads", "other_roads_vehicle_km", ",.0f"),
-    ("Other links over capacity", "other_roads_overloaded", ",.0f"),
-)
 
 
-def headlines(result: "Result") -> Headlines:
+def headlines(result: Result) -> Headlines:
     """What the formula recommends, and how that fares on the network if there is one."""
-    design = result.summary["ramps"]
+    design: Findings = result.summary["ramps"]
     tables = [_inputs(design["inputs"]), _frontier(result.tables["frontier"])]
     sections = [Section("The formula", [*tables, *_recommendation(design)])]
     numbers = _numbers(design)
@@ -39,7 +34,7 @@ def headlines(result: "Result") -> Headlines:
     return with_traffic(result, TITLE, numbers, sections)
 
 
-def _numbers(design: dict[str, Any]) -> list[KeyNumber]:
+def _numbers(design: Findings) -> list[KeyNumber]:
     check = design.get("check")
     if not (chosen := check or design["recommended"]):
         return []
@@ -48,12 +43,12 @@ def _numbers(design: dict[str, Any]) -> list[KeyNumber]:
         KeyNumber(f"{chosen['toll_minutes']:.2f}", "minutes of toll"),
     ]
     if check:
-        before, after = (check["corridor_vc_ratio"][side] for side in ("before", "after"))
+        before, after = check["corridor_vc_ratio"]["before"], check["corridor_vc_ratio"]["after"]
         numbers.append(KeyNumber(f"{after:.0%}", f"of capacity at most, from {before:.0%}"))
     return numbers
 
 
-def _inputs(inputs: dict[str, Any]) -> Table:
+def _inputs(inputs: dict[str, Input]) -> Table:
     rows = [["Input", "value", "source"]]
     for name, own in inputs.items():
         kind = Placeholder if own["source"] == "example" else str
@@ -72,7 +67,7 @@ def _frontier(frontier: pd.DataFrame) -> Table:
     return Table(rows)
 
 
-def _recommendation(design: dict[str, Any]) -> Iterator[str]:
+def _recommendation(design: Findings) -> Iterator[str]:
     if best := design["recommended"]:
         yield (
             f"The formula recommends ramps every {best['spacing_km']:g} km and a toll of "
@@ -86,7 +81,7 @@ def _recommendation(design: dict[str, Any]) -> Iterator[str]:
         yield f"The given toll needs {needed}."
 
 
-def _check(found: dict[str, Any], check: dict[str, Any]) -> Iterator[Block]:
+def _check(found: dict[str, Any], check: Check) -> Iterator[Block]:
     counts = ", ".join(f"{count} {status}" for status, count in check["ramps"].items())
     yield (
         f"The corridor is {found['length_km']:.1f} km long, with {found['on_ramps']} on-ramps and "
@@ -100,10 +95,19 @@ def _check(found: dict[str, Any], check: dict[str, Any]) -> Iterator[Block]:
             f"The least toll on the network is {check['toll_minutes']:.2f} minutes ({prices}); "
             f"the formula's is {check['formula_toll_minutes']:.2f}."
         )
-    rows = [
-        [label, *(format(value, form) for value in check[key].values())]
-        for label, key, form in MEASURES
-    ]
+    measures = (
+        ("Corridor's fullest section", check["corridor_vc_ratio"], ".2f"),
+        ("Vehicle-km on other roads", check["other_roads_vehicle_km"], ",.0f"),
+        ("Other links over capacity", check["other_roads_overloaded"], ",.0f"),
+    )
+    rows = [[label, *(format(n, form) for n in own.values())] for label, own, form in measures]
     yield Table([["", "before", "after"], *rows])
     verdict = "works" if check["works"] else "does not work"
     yield f"Ramps over capacity: {check['overloaded_ramps']}. The design {verdict}."
+
+
+def figures(summary: Record) -> Iterator[Figure]:
+    """The design that was checked, and whether it works."""
+    check = summary["ramps"]["check"]
+    yield from ((ALL, key, check[key]) for key in ("spacing_km", "toll_minutes"))
+    yield ALL, "design_works", check["works"]

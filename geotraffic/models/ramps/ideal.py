@@ -1,6 +1,7 @@
 """The corridor model's result: its inputs, its frontier and the design that it recommends."""
 
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import geopandas as gpd
@@ -12,11 +13,21 @@ from geotraffic.core.notices import (
     Notice,
     notice_fields,
 )
-from geotraffic.core.settings import CorridorSettings, Settings
+from geotraffic.core.settings import Settings
 from geotraffic.core.wording import listed
 from geotraffic.models.ramps.design import Corridor, recommended
-from geotraffic.models.ramps.trip_lengths import Exponential, Observed, TripLengths
+from geotraffic.models.ramps.formulas import Setting, exact_flows, smooth_flows
+from geotraffic.models.ramps.settings import CorridorSettings
+from geotraffic.models.ramps.summary import Design, Findings, Input
+from geotraffic.models.ramps.trip_lengths import (
+    Exponential,
+    Observed,
+    TripLengths,
+    trip_lengths_from,
+)
 from geotraffic.run.result import Result
+from geotraffic.run.study import read_study
+from geotraffic.run.summary import Summary, as_json
 
 # The corridor of the study's design chart.
 EXAMPLE: dict[str, Any] = {
@@ -36,7 +47,7 @@ RULE = "the widest feasible spacing, which needs the least toll"
 
 def corridor_from(
     settings: CorridorSettings, lengths: TripLengths | None, measured: dict[str, Any]
-) -> tuple[Corridor, dict[str, Any], list[Notice]]:
+) -> tuple[Corridor, dict[str, Input], list[Notice]]:
     """Each input as given, else as measured, else the example's; with their values and sources."""
     given = settings.model_dump(include=set(EXAMPLE), exclude_none=True)
     if lengths is None and settings.trip_lengths_km is not None:
@@ -55,7 +66,7 @@ def corridor_from(
     # A measured corridor may still pass on the network, which has streets further off.
     if excess and ("demand_level" in given or not measured):
         raise InputError(f"No design works. {excess}")
-    inputs = {
+    inputs: dict[str, Input] = {
         "mean_trip_km" if name == "lengths" else name: {
             "value": corridor.lengths.mean if name == "lengths" else getattr(corridor, name),
             "source": "given" if name in given else "measured" if name in measured else "example",
@@ -73,18 +84,16 @@ def corridor_from(
 
 
 def design_for(
-    corridor: Corridor, settings: CorridorSettings
-) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+    corridor: Corridor, inputs: dict[str, Input], settings: CorridorSettings
+) -> tuple[Findings, dict[str, pd.DataFrame]]:
     """The summary's part on the formula, and the tables `frontier` and `design_curves`."""
     spacings = sorted(set(settings.spacings_km or SPACINGS_KM))
     frontier = corridor.frontier(spacings)
     best = recommended(frontier)
-    report: dict[str, Any] = {
-        "rule": RULE,
-        "recommended": None
-        if best is None
-        else {key: float(best[key]) for key in ("spacing_km", "toll_minutes")},
-    }
+    report = Findings(inputs=inputs, rule=RULE, recommended=None)
+    if best is not None:
+        spacing, toll = float(best["spacing_km"]), float(best["toll_minutes"])
+        report["recommended"] = Design(spacing_km=spacing, toll_minutes=toll)
     if settings.toll_minutes is not None:
         report["spacing_km_for_toll"] = corridor.spacing_for(settings.toll_minutes)
     grid = np.unique([*np.linspace(min(spacings[0], 0.5), spacings[-1], CHART_POINTS), *spacings])
@@ -99,7 +108,7 @@ def design_for(
     return report, {"frontier": frontier, "design_curves": pd.concat(curves, ignore_index=True)}
 
 
-def no_design_caveats(report: dict[str, Any], frontier: pd.DataFrame) -> list[Notice]:
+def no_design_caveats(report: Findings, frontier: pd.DataFrame) -> list[Notice]:
     """A plain word if the formula finds no feasible spacing."""
     if report["recommended"] is not None:
         return []
@@ -116,21 +125,54 @@ def no_design_caveats(report: dict[str, Any], frontier: pd.DataFrame) -> list[No
 
 def run_ideal_corridor(study: Settings, lengths: TripLengths | None) -> Result:
     """The corridor model alone. Its result has no links."""
-    corridor, inputs, warnings = corridor_from(study.corridor, lengths, {})
-    report, tables = design_for(corridor, study.corridor)
+    settings = study.section(CorridorSettings)
+    corridor, inputs, warnings = corridor_from(settings, lengths, {})
+    report, tables = design_for(corridor, inputs, settings)
     caveats = no_design_caveats(report, tables["frontier"])
-    summary = {
-        "model": "ramps",
-        "converged": True,
-        "relative_gap": 0.0,
-        "iterations": 0,
-        "trips": {},
-        "ramps": {"inputs": inputs, **report},
+    summary = Summary(
+        model="ramps",
+        converged=True,
+        relative_gap=0.0,
+        files_read=[],
+        trips={},
         **notice_fields(warnings + caveats, caveats),
-        "credit": "",
-        "settings": study.as_json(),
-    }
+        credit="",
+        settings=study.as_json(),
+    )
     links = gpd.GeoDataFrame({"link_id": pd.Series(dtype="int64")}, geometry=[])
     od = pd.DataFrame(columns=["origin", "destination", "class", "trips", "cost"], dtype=float)
     convergence = pd.DataFrame(columns=["iteration", "relative_gap"], dtype=float)
-    return Result(links, od, None, convergence, summary, tables)
+    return Result(
+        links, od, None, convergence, as_json({**summary, "iterations": 0, "ramps": report}), tables
+    )
+
+
+def corridor_flows(
+    spacing_km: float,
+    toll_minutes: float,
+    *,
+    expressway_speed: float,
+    street_speed: float,
+    trips_per_km: float,
+    trip_lengths: Any,
+    exact: bool = True,
+) -> dict[str, float]:
+    """The hourly flows in one direction of an endless corridor, at fixed speeds in km/h.
+
+    `trip_lengths` is as in `place_ramps`. Without `exact`, it gives the smooth approximation.
+
+    Example:
+        `gt.corridor_flows(2, 3, expressway_speed=80, street_speed=30, trips_per_km=300,
+        trip_lengths=10)`
+    """
+    speeds = {"expressway_speed": expressway_speed, "street_speed": street_speed}
+    read_study({"corridor": {"spacing_km": spacing_km, "toll_minutes": toll_minutes, **speeds}})
+    numbers = {"spacing_km": spacing_km, "toll_minutes": toll_minutes, "trips_per_km": trips_per_km}
+    for name, value in (numbers | speeds).items():
+        if not (isinstance(value, Real) and 0 <= float(value) < float("inf")):
+            raise InputError(f"{name} is {value!r}. It must be a number, zero or more.")
+    lengths = trip_lengths_from(trip_lengths)
+    setting = Setting(
+        spacing_km, toll_minutes / 60, expressway_speed, street_speed, trips_per_km, lengths
+    )
+    return (exact_flows(setting)[0] if exact else smooth_flows(setting))._asdict()

@@ -1,9 +1,9 @@
 """The map and charts of a design for an expressway's ramps."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
@@ -14,14 +14,18 @@ from geotraffic.render.static.charts import add_notes, tidy
 from geotraffic.render.static.picture import DOTS_PER_INCH
 from geotraffic.render.theme import Categories, Field, Layer, Sheet, Theme, View
 from geotraffic.render.traffic import CONGESTION, NO_CAPACITY
+from geotraffic.run.result import Result
+from geotraffic.run.showing import Chart
 
 STATUS = Categories("status", {"kept": "#0072b2", "proposed": "#009e73", "closed": "#000000"})
 NEARBY = 0.12  # of the corridor's extent
 BEFORE, AFTER = "#999999", "#c1272d"
 
 
-def ramps_sheet(assigned: Sheet, ramps: gpd.GeoDataFrame, title: str | None) -> Sheet:
+def sheet(result: Result) -> Sheet:
     """The ramps, over the corridor before and after and the streets around it."""
+    assigned, title = result._traffic_sheet(), result._map_settings.title
+    ramps = result.tables["ramps"]
     flows = assigned.main
     links = flows.data
     corridor = links[links["is_corridor"]]
@@ -120,3 +124,12 @@ def corridor_chart(corridor: pd.DataFrame, ramps: pd.DataFrame, notes: Sequence[
     axes.set_xlabel("Along the road (km)")
     figure.legend(*axes.get_legend_handles_labels(), frameon=False, loc="outside right upper")
     return add_notes(figure, notes)
+
+
+def charts(result: Result) -> Iterator[Chart]:
+    """The formula's design chart, and the loads along a real corridor."""
+    design, tables, notes = result.summary["ramps"], result.tables, result._caveats
+    level, best = design["inputs"]["demand_level"]["value"], design["recommended"]
+    yield "design", partial(design_chart, tables["design_curves"], level, best, notes)
+    if "corridor" in tables:
+        yield "corridor", partial(corridor_chart, tables["corridor"], tables["ramps"], notes)

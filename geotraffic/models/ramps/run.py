@@ -9,24 +9,46 @@ import pandas as pd
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice, Step
 from geotraffic.core.wording import listed
-from geotraffic.models.ramps.ideal import corridor_from, design_for, no_design_caveats
+from geotraffic.models.ramps.ideal import (
+    corridor_from,
+    design_for,
+    no_design_caveats,
+    run_ideal_corridor,
+)
+from geotraffic.models.ramps.inputs import read_corridor
 from geotraffic.models.ramps.interchanges import choose_sites, find_ramps
 from geotraffic.models.ramps.measurement import measure_corridor
+from geotraffic.models.ramps.settings import CorridorSettings
 from geotraffic.models.ramps.survey import Survey, survey_corridor
 from geotraffic.models.ramps.tolling import entry_links
 from geotraffic.models.ramps.trial import Baseline, Trial, try_design
-from geotraffic.models.ramps.trip_lengths import TripLengths
+from geotraffic.models.ramps.trip_lengths import TripLengths, trip_lengths_from
 from geotraffic.network.layout import lay_out
 from geotraffic.run.case import Case
+from geotraffic.run.request import Request
 from geotraffic.run.result import Result
 from geotraffic.run.solving import require_cheapest_routing, solve_case
 
 MOST_TRIALS = 3
 
 
+def solve(request: Request) -> Result:
+    """Design the corridor on the network, or without one by the formula alone."""
+    lengths, corridor = request["trip_lengths"], request["corridor"]
+    lengths = None if lengths is None else trip_lengths_from(lengths)
+    if request["network"] is None:
+        names = ("corridor", "demand", "zones", "spacing_km", "scenario")
+        if any(request[name] is not None for name in names):
+            raise InputError("A corridor, demand, zones, spacing or scenario need a network too.")
+        return run_ideal_corridor(request.given, lengths)
+    with request.open() as case:
+        chosen = read_corridor("" if corridor is None else corridor, case.supply.directed.crs)
+        return run_ramps(case, chosen, lengths)
+
+
 def run_ramps(case: Case, chosen: Any, lengths: TripLengths | None) -> Result:
     """The result is the assignment on the redesigned network, with each link's earlier flow."""
-    supply, study = case.supply, case.study
+    supply, study, settings = case.supply, case.study, case.study.section(CorridorSettings)
     if study.assignment.method != "routes" or study.assignment.theta is not None:
         raise InputError("Ramps are checked at the equilibrium. Leave out method and theta.")
     require_cheapest_routing(supply, "ramps")
@@ -36,18 +58,19 @@ def run_ramps(case: Case, chosen: Any, lengths: TripLengths | None) -> Result:
 
     case.progress(Step("design", "Designing the corridor"))
     measured = measure_corridor(case, before, survey, ramps)
-    corridor, inputs, warnings = corridor_from(study.corridor, lengths, measured)
-    report, tables = design_for(corridor, study.corridor)
-    spacing = study.corridor.spacing_km or (report["recommended"] or {}).get("spacing_km")
+    corridor, inputs, warnings = corridor_from(settings, lengths, measured)
+    report, tables = design_for(corridor, inputs, settings)
+    best = report["recommended"]
+    spacing = settings.spacing_km or (best["spacing_km"] if best else None)
     spacing = spacing or _least_overloaded(
         tables["frontier"], corridor.ramp_capacity, corridor.street_capacity
     )
     narrower = tables["frontier"]["spacing_km"][lambda km: km < spacing].tolist()[::-1]
-    spacings = [spacing] if study.corridor.spacing_km else [spacing, *narrower]
+    spacings = [spacing] if settings.spacing_km else [spacing, *narrower]
     trials = _trials(Baseline(case, before, survey, ramps, corridor), spacings)
     result, check, failings = trials[-1] if trials[-1].check["works"] else trials[0]
     tried = [
-        {key: trial.check[key] for key in ("spacing_km", "least_toll_minutes", "works")}
+        {key: trial.check.get(key) for key in ("spacing_km", "least_toll_minutes", "works")}
         for trial in trials
     ]
     if len(trials) > 1:
@@ -68,16 +91,8 @@ def run_ramps(case: Case, chosen: Any, lengths: TripLengths | None) -> Result:
     caveats = survey.warnings + no_design_caveats(report, tables["frontier"]) + failings
     result._notify(*warnings, *_toll_warnings(case, survey, ramps))
     result._notify(*caveats, caveat=True)
-    result.summary |= {
-        "model": "ramps",
-        "ramps": {
-            "inputs": inputs,
-            **report,
-            "found": _as_found(survey, ramps),
-            "check": check,
-            "designs_tried": tried,
-        },
-    }
+    report |= {"found": _as_found(survey, ramps), "check": check, "designs_tried": tried}
+    result._record({"ramps": report})
     return replace(result, tables=tables | result.tables, _routes={})
 
 

@@ -14,6 +14,7 @@ from geotraffic.models.ramps.design import Corridor
 from geotraffic.models.ramps.interchanges import Site
 from geotraffic.models.ramps.rebuilding import SOURCE, rebuilt
 from geotraffic.models.ramps.sections import Sections
+from geotraffic.models.ramps.summary import Change, Check, Effects, Tolls
 from geotraffic.models.ramps.survey import Survey
 from geotraffic.models.ramps.tolling import (
     TRIED_MINUTES,
@@ -45,7 +46,7 @@ class Trial(NamedTuple):
     """The assignment on the designed network, and the verdict on it."""
 
     result: Result
-    check: dict[str, Any]
+    check: Check
     failings: list[Notice]
 
 
@@ -86,7 +87,7 @@ def try_design(baseline: Baseline, sites: list[Site], spacing: float) -> Trial:
     tables["tolls_tried"] = pd.DataFrame(
         search.fullest.items(), columns=["toll_minutes", "vc_ratio"]
     )
-    check = {
+    check: Check = {
         "spacing_km": spacing,
         **_tolls(search, corridor.least_toll(spacing)["toll_minutes"], vehicles),
         "corridor_vc_ratio": {
@@ -96,12 +97,14 @@ def try_design(baseline: Baseline, sites: list[Site], spacing: float) -> Trial:
         "fullest_km": sections.fullest_km(links["vc_ratio"].to_numpy()),
         **_effects(links, tables["ramps"], (earlier < 0) | np.isin(earlier, ramps["link"])),
         "trips_cut_off": max(_unreachable(after) - _unreachable(before), 0.0),
+        "works": True,
     }
     failings = _failings(check)
-    return Trial(result, check | {"works": not failings}, failings)
+    check["works"] = not failings
+    return Trial(result, check, failings)
 
 
-def _tolls(search: TollSearch, formula: float, vehicles: list[VehicleClass]) -> dict[str, Any]:
+def _tolls(search: TollSearch, formula: float, vehicles: list[VehicleClass]) -> Tolls:
     least = search.minutes if search.holds_all else None
     paying = (vehicle for vehicle in vehicles if np.isfinite(vehicle.value_of_time))
     return {
@@ -164,11 +167,11 @@ def _ramp_table(
     )
 
 
-def _effects(links: pd.DataFrame, ramps: pd.DataFrame, is_ramp: Flags) -> dict[str, Any]:
+def _effects(links: pd.DataFrame, ramps: pd.DataFrame, is_ramp: Flags) -> Effects:
     """What the design does to the ramps and the other roads."""
     streets = links[~links["is_corridor"] & ~links["is_connector"] & ~is_ramp]
 
-    def both(measure: Any, before: str, after: str) -> dict[str, float]:
+    def both(measure: Any, before: str, after: str) -> Change:
         return {"before": float(measure(before)), "after": float(measure(after))}
 
     return {
@@ -186,7 +189,7 @@ def _effects(links: pd.DataFrame, ramps: pd.DataFrame, is_ramp: Flags) -> dict[s
     }
 
 
-def _failings(check: dict[str, Any]) -> list[Notice]:
+def _failings(check: Check) -> list[Notice]:
     reasons = []
     if check["least_toll_minutes"] is None:
         reasons.append(

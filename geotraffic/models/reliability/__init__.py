@@ -1,1 +1,79 @@
-"""Model 2: route choice and network reliability (Nakagawa, Iida and Wakabayashi)."""
+"""Route choice and network reliability (Nakagawa, Iida and Wakabayashi)."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from geotraffic.core.notices import Progress
+from geotraffic.core.settings import Flag
+from geotraffic.models.reliability.settings import ReliabilitySettings
+from geotraffic.run.registry import Command, Measure, ModelSpec, lazily
+from geotraffic.run.runner import run_model
+from geotraffic.run.study import Config, File
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from geotraffic.io.demand.reading import Demand
+    from geotraffic.run.result import Result
+
+_part = lazily(__name__)
+
+
+def reliability(
+    network: Any,
+    demand: "Demand | None" = None,
+    *,
+    zones: "File | pd.DataFrame | None" = None,
+    config: Config = None,
+    scenario: Any = None,
+    theta: float | None = None,
+    detour_limit: float | None = None,
+    method: str | None = None,
+    samples: int | None = None,
+    daily_counts: "File | pd.DataFrame | None" = None,
+    curves: bool | None = None,
+    gap: float | None = None,
+    max_iterations: int | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> "Result":
+    """Find which links are likely to overload, which pairs and zones that cuts off, and how often.
+
+    The arguments that `assign` also has mean the same.
+
+    Args:
+        detour_limit: Only routes within this multiple of a pair's cheapest cost count.
+        method: "exact", "monte-carlo", or by default "auto": exact where that is quick.
+        samples: Of link failures; 10,000 by default, or 1,000 with a detour limit.
+        daily_counts: Counts on the same links over several days, to fit the variation to.
+        curves: False skips the solves behind the plot against demand and θ.
+
+    Example:
+        `gt.reliability(network, demand, theta=0.5, detour_limit=1.3).plot("curves")`
+    """
+    return run_model(SPEC, locals())
+
+
+SPEC = ModelSpec(
+    name="reliability",
+    result_name="reliability",
+    call=reliability,
+    solve=_part("run:solve"),
+    command=Command(
+        "Find what overloads, and whom it cuts off.",
+        "Find which links overload, which zones that cuts off, and whether information helps.",
+        "city.osm.pbf --detour-limit 1.3",
+    ),
+    section="reliability",
+    settings=ReliabilitySettings,
+    flags={"daily_counts": Flag("Counts over several days, to fit the variation.", "FILE", Path)},
+    files=("daily_counts",),
+    headlines=_part("headlines:headlines"),
+    assumptions=_part("headlines:assumptions"),
+    maps=_part("maps:sheet"),
+    charts=_part("charts:charts"),
+    figures=_part("headlines:figures"),
+    measures=(Measure("reliability", "Trips with a working route", is_share=True),),
+    in_a_sweep={"curves": False},
+)

@@ -1,6 +1,7 @@
 """The chart of reliability against demand and θ."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,8 @@ from matplotlib.figure import Figure
 
 from geotraffic.render.static.charts import add_notes, tidy
 from geotraffic.render.static.picture import DOTS_PER_INCH
+from geotraffic.run.result import Result
+from geotraffic.run.showing import Chart
 
 
 def reliability_chart(curves: pd.DataFrame, notes: Sequence[str]) -> Figure:
@@ -47,3 +50,9 @@ def reliability_chart(curves: pd.DataFrame, notes: Sequence[str]) -> Figure:
         ):
             tidy(axes, title)
     return add_notes(figure, notes)
+
+
+def charts(result: Result) -> Iterator[Chart]:
+    """The curves, if they were solved."""
+    if "curves" in result.tables:
+        yield "curves", partial(reliability_chart, result.tables["curves"], result._caveats)

@@ -6,7 +6,6 @@ import numpy as np
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Progress, Step
-from geotraffic.core.settings import ReliabilitySettings
 from geotraffic.engine.arrays import Floats
 from geotraffic.models.reliability.exact import (
     Budget,
@@ -23,6 +22,7 @@ from geotraffic.models.reliability.monte_carlo import (
     draw_working,
     trips_regained,
 )
+from geotraffic.models.reliability.settings import ReliabilitySettings
 from geotraffic.run.solving import Solved
 
 EXACT, MONTE_CARLO = "exact", "monte-carlo"

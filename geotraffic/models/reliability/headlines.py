@@ -1,17 +1,26 @@
 """The headlines of a reliability run."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from geotraffic.core.wording import listed
-from geotraffic.render.report.content import Block, Headlines, KeyNumber, Section, Table, shown
+from geotraffic.models.reliability.summary import Findings, Information
+from geotraffic.render.report.content import (
+    Block,
+    Headlines,
+    KeyNumber,
+    Placeholder,
+    Section,
+    Table,
+    shown,
+)
+from geotraffic.run.assumptions import Setting
 from geotraffic.run.headlines import with_traffic
+from geotraffic.run.result import Result
+from geotraffic.run.summary import ALL, Figure, Record
 
-if TYPE_CHECKING:
-    from geotraffic.run.result import Result
 
-
-def headlines(result: "Result") -> Headlines:
+def headlines(result: Result) -> Headlines:
     """Each class's reliability, the links that matter most, and what information does."""
     found, risky = result.summary["reliability"], (result.links["reliability"] < 0.9).sum()
     numbers = [
@@ -26,8 +35,9 @@ def headlines(result: "Result") -> Headlines:
     return with_traffic(result, "Route choice and reliability", numbers, sections)
 
 
-def _connectivity(result: "Result", risky: int) -> Iterator[Block]:
-    found, links = result.summary["reliability"], result.links
+def _connectivity(result: Result, risky: int) -> Iterator[Block]:
+    found: Findings = result.summary["reliability"]
+    links = result.links
     how = "exact" if found["samples"] is None else f"from {found['samples']:,} Monte Carlo samples"
     yield f"Connectivity is {how}. Links that fail on over 10% of days: {risky:,}."
     rows = [["Trips", "connected", "on time", "usual min", "95th percentile"]]
@@ -40,11 +50,13 @@ def _connectivity(result: "Result", risky: int) -> Iterator[Block]:
         yield f"Most critical, with the gain if each never failed: {listed(map(_named, critical))}."
 
 
-def _information(found: dict[str, Any]) -> list[Block]:
-    lower, higher = (shown(found[key], "g") or "infinity" for key in ("from_theta", "to_theta"))
+def _information(found: Information) -> list[Block]:
+    lower, higher = (
+        shown(own, "g") or "infinity" for own in (found["from_theta"], found["to_theta"])
+    )
     rows = [["Trips", "gain", "lose", "mean min saved"]]
     for name, own in found["classes"].items():
-        shares = [shown(own[key], ".0%") for key in ("gain", "lose")]
+        shares = [shown(own["gain"], ".0%"), shown(own["lose"], ".0%")]
         rows.append([name, *shares, shown(own["mean_minutes_saved"], ".2f")])
     return [f"As information improves from theta = {lower} to {higher}:", Table(rows)]
 
@@ -53,3 +65,22 @@ def _named(link: dict[str, Any]) -> str:
     name = f" {link['name']}" if isinstance(link.get("name"), str) else ""
     way = " in reverse" if link["direction"] < 0 else ""
     return f"{link['link_id']}{way}{name} ({100 * link['criticality']:.2g} points)"
+
+
+def assumptions(summary: Record) -> Iterator[Setting]:
+    """How days differ, and which routes count."""
+    found, settings = summary["reliability"], summary["settings"]["reliability"]
+    text = ", ".join(f"{name} {value:.3g}" for name, value in found["cv"].items())
+    yield "Day-to-day variation", Placeholder(text) if found["cv_is_placeholder"] else text
+    yield "Correlation between links", f"{settings['day_correlation']:g}"
+    limit = settings["detour_limit"]
+    yield "Routes that count", "all" if limit is None else f"up to {limit:g} times the cheapest"
+
+
+def figures(summary: Record) -> Iterator[Figure]:
+    """Each class's reliability, and the mean over all trips that leave their zone."""
+    trips = {name: own["total"] - own["intrazonal"] for name, own in summary["trips"].items()}
+    means = {name: own["reliability"] for name, own in summary["reliability"]["classes"].items()}
+    connected = sum(amount * (means[name] or 0) for name, amount in trips.items())
+    yield ALL, "reliability", connected / sum(trips.values()) if any(trips.values()) else None
+    yield from ((name, "reliability", mean) for name, mean in means.items())

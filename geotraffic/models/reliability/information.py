@@ -1,19 +1,19 @@
 """Whether better information helps: reliability and cost at other θ and other levels of demand."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from geotraffic.core.notices import Step
-from geotraffic.core.settings import ReliabilitySettings, Variation
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.equilibrium.logit import LogitChoice
 from geotraffic.engine.equilibrium.problem import Goal, Problem
 from geotraffic.engine.equilibrium.user_equilibrium import solve_by_routes
 from geotraffic.models.reliability.connectivity import EXACT, connectivity, sample_count
 from geotraffic.models.reliability.links import failing_parts, link_reliability
+from geotraffic.models.reliability.settings import ReliabilitySettings, Variation
+from geotraffic.models.reliability.summary import Gains, Information
 from geotraffic.run.case import Case
 from geotraffic.run.solving import FEW_LINKS, ROUTE_SET_GOAL, Solved, logit_solution, usable_theta
 
@@ -32,7 +32,7 @@ def reliability_curves(case: Case, problem: Problem, cv: Variation) -> pd.DataFr
 
     `margin` is the 95% sampling error of the difference from the highest θ at that level.
     """
-    supply, settings = case.supply, case.study.reliability
+    supply, settings = case.supply, case.study.section(ReliabilitySettings)
     is_small = len(supply.directed) < FEW_LINKS
     thetas, levels = FINE if is_small else COARSE
     thetas, levels = (
@@ -93,14 +93,14 @@ def _batch_means(
     return means, found.method
 
 
-def gains_from_information(case: Case, solved: Solved) -> tuple[list[Floats], dict[str, Any]]:
+def gains_from_information(case: Case, solved: Solved) -> tuple[list[Floats], Information]:
     """By class and pair, the minutes saved in going from the lower θ to the higher; and who gains.
 
     The two are the run's own and `compare_theta`.
     """
     own, other = (
         np.inf if solved.theta is None else solved.theta,
-        case.study.reliability.compare_theta,
+        case.study.section(ReliabilitySettings).compare_theta,
     )
     if other is None:
         other = POORLY_INFORMED if solved.theta is None else np.inf
@@ -110,7 +110,7 @@ def gains_from_information(case: Case, solved: Solved) -> tuple[list[Floats], di
     before, after = (
         run.mean_costs() for run in ((solved, compared) if own < other else (compared, solved))
     )
-    savings, shares = [], {}
+    savings, shares = [], dict[str, Gains]()
     for name, trips, old, new, least in zip(
         case.supply.names,
         solved.problem.trips,

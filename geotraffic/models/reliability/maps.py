@@ -8,6 +8,7 @@ import numpy as np
 from geotraffic.render.roads import WHICH_LINK, hidden_layers, link_layer, pale_roads, stacked
 from geotraffic.render.theme import Classes, Field, Layer, Proportional, Sheet, Swatch, Theme, View
 from geotraffic.render.traffic import BEST_TO_WORST, is_polygon
+from geotraffic.run.result import Result
 
 WORST_TO_BEST = BEST_TO_WORST[::-1]
 LINK_RELIABILITY = Classes(
@@ -20,10 +21,10 @@ CRITICAL_COLOURS = ("#b9a6d6", "#8c6bb1", "#6a2c91", "#2d004b")
 MOST_CRITICAL_LINKS = 300
 
 
-def reliability_sheet(
-    assigned: Sheet, zones: gpd.GeoDataFrame | None, classes: list[str], title: str | None
-) -> Sheet:
+def sheet(result: Result) -> Sheet:
     """The layers of reliability, over those of the assignment that it was found from."""
+    assigned, title = result._traffic_sheet(), result._map_settings.title
+    zones, classes = result.zones, result._classes
     flows = assigned.main
     # A sure motorway must not hide a street that often fails.
     sureness = np.digitize(flows.data["reliability"].fillna(1), LINK_RELIABILITY.breaks)

@@ -1,42 +1,42 @@
 """The reliability model, from a case to its result."""
 
 from dataclasses import replace
-from typing import Any
-
-import geopandas as gpd
-import numpy as np
-import pandas as pd
-
 from geotraffic.core.errors import InputError
-from geotraffic.core.notices import Notice, Step
-from geotraffic.core.settings import Variation
+from geotraffic.core.notices import Notice
+from geotraffic.core.notices import Step
 from geotraffic.engine.arrays import Floats
 from geotraffic.models.reliability import travel_time
-from geotraffic.models.reliability.connectivity import (
-    Connectivity,
-    connectivity,
-    sample_count,
-    trips_at_stake,
-)
-from geotraffic.models.reliability.information import (
-    gains_from_information,
-    reliability_curves,
-    weighted_mean,
-)
-from geotraffic.models.reliability.links import (
-    GIVEN,
-    failing_parts,
-    given_reliability,
-    is_connector,
-    link_reliability,
-)
+from geotraffic.models.reliability.connectivity import Connectivity
+from geotraffic.models.reliability.connectivity import connectivity
+from geotraffic.models.reliability.connectivity import sample_count
+from geotraffic.models.reliability.connectivity import trips_at_stake
+from geotraffic.models.reliability.information import gains_from_information
+from geotraffic.models.reliability.information import reliability_curves
+from geotraffic.models.reliability.information import weighted_mean
+from geotraffic.models.reliability.links import GIVEN
+from geotraffic.models.reliability.links import failing_parts
+from geotraffic.models.reliability.links import given_reliability
+from geotraffic.models.reliability.links import is_connector
+from geotraffic.models.reliability.links import link_reliability
 from geotraffic.models.reliability.monte_carlo import Parts
 from geotraffic.models.reliability.variation import fit_variation
 from geotraffic.run.assignment import assignment_result
 from geotraffic.run.case import Case
 from geotraffic.run.result import Result
-from geotraffic.run.solving import Solved, require_cheapest_routing, solve_case
+from geotraffic.run.solving import Solved
+from geotraffic.run.solving import require_cheapest_routing
+from geotraffic.run.solving import solve_case
 from geotraffic.run.trips import od_column
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from geotraffic.models.reliability.inputs import read_daily_counts
+from geotraffic.models.reliability.settings import ReliabilitySettings
+from geotraffic.models.reliability.settings import Variation
+from geotraffic.models.reliability.summary import Findings
+from geotraffic.models.reliability.summary import Information
+from geotraffic.models.reliability.summary import Means
+from geotraffic.run.request import Request
 
 PLACEHOLDERS = Notice(
     "default_variation",
@@ -45,9 +45,21 @@ PLACEHOLDERS = Notice(
 NEARLY_ALWAYS, MANY_LINKS = 0.999, 1000
 
 
+def solve(request: Request) -> Result:
+    """Read any daily counts, and run the model."""
+    given = request["daily_counts"]
+    counts, notices = (None, []) if given is None else read_daily_counts(given)
+    with request.open(notices) as case:
+        return run_reliability(case, counts)
+
+
 def run_reliability(case: Case, daily_counts: pd.DataFrame | None) -> Result:
     """Assign the trips, then find how reliable the links, the pairs and the zones are."""
-    supply, settings, seed = case.supply, case.study.reliability, case.study.assignment.seed
+    supply, settings, seed = (
+        case.supply,
+        case.study.section(ReliabilitySettings),
+        case.study.assignment.seed,
+    )
     _check(case)
     cv, fit, warnings = settings.cv, None, list[Notice]()
     if daily_counts is not None:
@@ -83,23 +95,19 @@ def run_reliability(case: Case, daily_counts: pd.DataFrame | None) -> Result:
     warnings += _warnings(case, result, by_class, information)
     result._notify(*warnings)
     result._notify(*caveats, caveat=True)
-    result.summary |= {
-        "model": "reliability",
-        "reliability": {
-            "method": found.method,
-            "samples": found.samples,
-            "criticality_samples": criticality_samples,
-            "travel_time_days": days,
-            "cv": cv.model_dump(),
-            "cv_is_placeholder": bool(caveats),
-            "cv_fit": fit,
-            "given_on_links": int(
-                np.sum(~np.isnan(given_reliability(supply)) & ~is_connector(supply))
-            ),
-            "classes": by_class,
-            "information": information,
-        },
-    }
+    findings = Findings(
+        method=found.method,
+        samples=found.samples,
+        criticality_samples=criticality_samples,
+        travel_time_days=days,
+        cv=cv.model_dump(),
+        cv_is_placeholder=bool(caveats),
+        cv_fit=fit,
+        given_on_links=int(np.sum(~np.isnan(given_reliability(supply)) & ~is_connector(supply))),
+        classes=by_class,
+        information=information,
+    )
+    result._record({"reliability": findings})
     return replace(result, zones=_zones(case, result.zones, found))
 
 
@@ -132,7 +140,7 @@ def _criticality(
 
 def _means(
     case: Case, solved: Solved, found: Connectivity, times: dict[str, list[Floats]]
-) -> dict[str, dict[str, float | None]]:
+) -> dict[str, Means]:
     """Each class's means over the trips that leave their zone."""
     means = {}
     for number, trips in enumerate(solved.problem.trips):
@@ -165,10 +173,10 @@ def _zones(
 def _warnings(
     case: Case,
     result: Result,
-    by_class: dict[str, dict[str, float | None]],
-    information: dict[str, Any],
+    by_class: dict[str, Means],
+    information: Information,
 ) -> list[Notice]:
-    settings = case.study.reliability
+    settings = case.study.section(ReliabilitySettings)
     warnings = [] if settings.day_correlation else [travel_time.INDEPENDENT]
     is_sure = all((means["reliability"] or 0) > NEARLY_ALWAYS for means in by_class.values())
     if is_sure and settings.detour_limit is None and len(result.links) > MANY_LINKS:

@@ -3,12 +3,12 @@
 import numpy as np
 
 from geotraffic.core.notices import Notice
-from geotraffic.core.settings import ReliabilitySettings, Variation
 from geotraffic.engine.arrays import Floats, Singles
 from geotraffic.engine.costs.link_costs import link_loads
 from geotraffic.engine.paths.route_analysis import BlockRoutes
 from geotraffic.models.reliability.daily_times import daily_times, extra_minutes
 from geotraffic.models.reliability.links import is_connector, variation_of
+from geotraffic.models.reliability.settings import ReliabilitySettings, Variation
 from geotraffic.run.solving import Solved
 from geotraffic.run.supply import Supply
 from geotraffic.run.tables import link_values

@@ -1,16 +1,15 @@
 """Fitting the day-to-day variation of demand to counts."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import positions
 from geotraffic.core.notices import Notice
-from geotraffic.core.settings import Variation
 from geotraffic.core.wording import counted, listed
 from geotraffic.models.reliability.links import variation_of
+from geotraffic.models.reliability.settings import Variation
+from geotraffic.models.reliability.summary import VariationFit
 from geotraffic.run.supply import Supply
 
 FEWEST_DAYS, FEWEST_LINKS = 3, 4
@@ -19,7 +18,7 @@ STEEPEST = 20.0
 
 def fit_variation(
     counts: pd.DataFrame, supply: Supply, start: Variation
-) -> tuple[Variation, dict[str, Any], list[Notice]]:
+) -> tuple[Variation, VariationFit, list[Notice]]:
     """Fit α, β and γ to each counted link's mean and spread. Also gives the fit, and warnings.
 
     `counts` has `link_id`, `direction` and `count`, a row for each day. δ only rescales α, so
@@ -66,7 +65,7 @@ def fit_variation(
         bounds=(0, [np.inf, STEEPEST, np.inf]),
     )
     cv = with_values(fit.x)
-    report = {
+    report: VariationFit = {
         "links": int(usable.sum()),
         "counts": int(days.sum()),
         "rms_error": float(np.sqrt(np.mean((variation_of(ratio, cv) - observed) ** 2))),

@@ -6,7 +6,7 @@ import pytest
 from geotraffic.core.errors import InputError
 from geotraffic.core.settings import DemandSettings
 from geotraffic.io.demand.reading import read_demand_table
-from geotraffic.io.study.reading import read_study
+from geotraffic.run.study import read_study
 
 FILES = {
     "wide.csv": "home,work,SOV,HOV,HGV_AM,HGV_PM\n1,2,6,4,0,x\n2,1,15,5,2,-1\n3,1,0,0,4,\n",

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import geotraffic as gt
-from geotraffic.io.study.reading import read_study
 from geotraffic.io.study.starter import starter_study
+from geotraffic.run.study import read_study
 from tests.support.networks import table
 
 TEXT = st.text(max_size=6) | st.text(

@@ -1,6 +1,6 @@
 """The call that runs a model many times."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.core.errors import InputError
-from geotraffic.core.notices import Progress, Step
+from geotraffic.core.notices import READING, WRITING, Progress, Step
 from geotraffic.core.settings import BASE, Settings
 from geotraffic.io.demand.reading import Demand
 from geotraffic.io.folder import check_folder
-from geotraffic.io.study.reading import read_study
-from geotraffic.run.request import Config, File, files_in, network_and_study, pass_on, telling
+from geotraffic.run.request import files_in, network_and_study, pass_on, telling
+from geotraffic.run.study import Config, File, read_study
 from geotraffic.sweeps.cluster import connected, run_on_cluster
 from geotraffic.sweeps.job import Job
 from geotraffic.sweeps.keeping import RUNS_FOLDER, KeptRuns
@@ -43,7 +43,7 @@ def sweep(
     seed: int | None = None,
     max_iterations: int | None = None,
     threads: int | None = None,
-    progress: Callable[[str], None] | None = None,
+    progress: Progress | None = None,
     **options: Any,
 ) -> Sweep:
     """Run a model for every combination of scenario, θ, toll factor and demand level.
@@ -52,7 +52,7 @@ def sweep(
     mean the same.
 
     Args:
-        model: "assign" (the default), "reliability", "distribute", "ramps" or "bus-split".
+        model: The name of its command; by default "assign".
         scenarios: Names from the study, where "base" has no edits; by default all of them. Or a
             dict of new names and their edits, which are run after the base.
         thetas: For each minute; `math.inf` is the equilibrium. Only for the first two models.
@@ -64,7 +64,7 @@ def sweep(
         scheduler: A Dask scheduler's address, or a `distributed.Client`.
         processes: Local runs at a time; by default, one for each core.
         threads: Of each run; by default, its share of the cores, or 1 on a cluster.
-        options: The model's own arguments, such as `corridor`, `trip_ends`, `counts` or `shares`.
+        options: The model's own arguments, such as its further files.
 
     Example:
         `gt.sweep(network, demand, toll_factors=[0, 1, 2], demand_levels=[1, 1.2]).plot()`
@@ -79,7 +79,7 @@ def sweep(
         raise InputError("A sweep needs a network.")
     if scheduler is not None and processes is not None:
         raise InputError("processes is for local runs. With a scheduler, start more workers.")
-    progress(Step("reading", "Reading the network"))
+    progress(READING)
     roads, study = network_and_study(network, study)
     arguments = {"demand": demand, "zones": zones}
     arguments |= {name: value for name, value in options.items() if value is not None}
@@ -91,7 +91,7 @@ def sweep(
     result = _run_all(make_job(roads, study, arguments), folder, scheduler, progress)
     result._inputs = inputs
     if folder is not None:
-        progress(Step("writing", "Writing the results"))
+        progress(WRITING)
         result.save(folder, overwrite=overwrite)
     pass_on(result.notices, network, demand)
     return result

@@ -7,13 +7,11 @@ import pandas as pd
 
 from geotraffic.core.errors import InputError
 from geotraffic.io.demand.reading import Demand, read_demand_table
-from geotraffic.io.saved.results import load_result
-from geotraffic.io.study.reading import read_study
-from geotraffic.models.check.run import Check, check_network
 from geotraffic.network.network import Network
-from geotraffic.readers.network import load_network, network_for
-from geotraffic.run.request import Config, File, files_in, network_and_study, pass_on
+from geotraffic.readers.network import load_network
+from geotraffic.run.request import pass_on
 from geotraffic.run.result import Result
+from geotraffic.run.study import Config, File, read_study
 
 
 def read_network(
@@ -66,25 +64,13 @@ def read_demand(
     return table
 
 
-def check(network: Any, *, config: Config = None) -> Check:
-    """Say what was read from a network, what was assumed and what looks wrong.
-
-    Example:
-        `gt.check("roads.shp").problems`
-    """
-    roads, study = network_and_study(network, read_study(config))
-    found = check_network(network_for(roads, study, list(study.classes)), study)
-    found._inputs = files_in([roads._reading.source])
-    return found
-
-
 def read_result(folder: File) -> Result:
     """Open the results that `Result.save` or a command wrote.
 
     Example:
         `gt.read_result("out").explore()`
     """
-    return load_result(folder)
+    return Result._load(folder)
 
 
 def _turn_setting(turns: object) -> str | bool | None:

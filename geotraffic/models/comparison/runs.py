@@ -1,25 +1,24 @@
-"""The call that compares two results, or a scenario with its base."""
+"""Finding the two runs to compare: results, their folders, or a scenario and its base."""
 
 import os
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from geotraffic.api.assigning import assign
 from geotraffic.core.errors import GeotrafficWarning, InputError
-from geotraffic.core.notices import Progress, Step
+from geotraffic.core.notices import READING, Progress, Step
 from geotraffic.core.settings import Settings
 from geotraffic.core.wording import listed
 from geotraffic.formats.layout import SUMMARY
-from geotraffic.io.saved.results import load_result
-from geotraffic.io.study.reading import read_study
+from geotraffic.models.assignment import assign
 from geotraffic.models.comparison.run import compare_results
 from geotraffic.network.network import Network
-from geotraffic.run.request import Config, File, network_and_study, pass_on, telling
+from geotraffic.run.request import network_and_study, pass_on, telling
 from geotraffic.run.result import Result
+from geotraffic.run.study import File, as_overrides, read_study
 
 
 class Trial(NamedTuple):
@@ -30,52 +29,30 @@ class Trial(NamedTuple):
     change: Result
 
 
-def compare(
-    network: Any,
-    demand: Any = None,
-    *,
-    scenario: str | Mapping[str, Any] | Sequence[Any] | None = None,
-    zones: File | pd.DataFrame | None = None,
-    config: Config = None,
-    theta: float | None = None,
-    method: str | None = None,
-    gap: float | None = None,
-    max_iterations: int | None = None,
-    preset: str | None = None,
-    routing: str | None = None,
-    seed: int | None = None,
-    threads: int | None = None,
-    progress: Callable[[str], None] | None = None,
-) -> Result:
-    """Find what changes: flows, km, hours, tolls, roadside noise, and who gains and who loses.
-
-    `compare(before, after)` takes two results or their folders, and of the rest only `config`.
-    `compare(network, demand)` assigns the base and a scenario first, and the arguments that
-    `assign` also has mean the same. Every change is after less before.
-
-    Args:
-        scenario: A name under `[scenarios]`, an edit, or a list of those, applied together.
-            By default, the study's only scenario.
-
-    Example:
-        `gt.compare(network, demand, scenario={"ban": "truck", "polygon": "centre.gpkg"}).plot()`
-    """
-    options = {"theta": theta, "method": method, "gap": gap, "max_iterations": max_iterations}
-    options |= {"preset": preset, "routing": routing, "seed": seed, "threads": threads}
-    if is_result(network) or is_result(demand):
-        given = options | {"scenario": scenario, "zones": zones}
+def compare_given(arguments: Mapping[str, Any]) -> Result:
+    """Compare the two results, or run the scenario, that the call names."""
+    given = dict(arguments)
+    config, progress = given.pop("config"), telling(given.pop("progress"))
+    placed, named = (
+        [given.pop(name) for name in pair] for pair in (("network", "demand"), ("before", "after"))
+    )
+    if any(a is not None and b is not None for a, b in zip(placed, named, strict=True)):
+        raise InputError("Give before and after, or a network and a demand, but not both.")
+    first, second = (a if b is None else b for a, b in zip(placed, named, strict=True))
+    if first is None or any(own is not None for own in named) or any(map(is_result, placed)):
         refuse_for_results([name for name, value in given.items() if value is not None])
-        result = compare_runs(network, demand, read_study(config))
+        result = compare_runs(first, second, read_study(config))
     else:
-        progress = telling(progress)
-        progress(Step("reading", "Reading the network"))
-        roads, study = network_and_study(network, read_study(config, {"assignment": options}))
+        scenario, zones = given.pop("scenario"), given.pop("zones")
+        progress(READING)
+        roads, study = network_and_study(first, read_study(config, as_overrides(given)))
         chosen = _only_scenario(study) if scenario is None else scenario
-        result = try_scenarios(roads, demand, zones, study, [chosen], progress)[0].change
-    # Whoever holds a result has had its warnings.
-    told = {text for run in (network, demand) if isinstance(run, Result) for text in run.warnings}
-    fresh = (own for own in result.notices if not own.endswith(tuple(told)))
-    pass_on(fresh, network, demand)
+        result = try_scenarios(roads, second, zones, study, [chosen], progress)[0].change
+    # Whoever holds a result has had its notices, which may now begin with their side.
+    told = tuple(
+        text for run in (first, second) if isinstance(run, Result) for text in run.warnings
+    )
+    pass_on((own for own in result.notices if not own.endswith(told)), first, second)
     return result
 
 
@@ -107,7 +84,7 @@ def _as_result(given: Any) -> Result:
     if not isinstance(given, str | os.PathLike):
         found = "only one was given" if given is None else f"one is a {type(given).__name__}"
         raise InputError(f"A comparison needs two results or their folders, but {found}.")
-    result, path = load_result(given), Path(given).expanduser().absolute()
+    result, path = Result._load(given), Path(given).expanduser().absolute()
     result._inputs.append(path if path.name == SUMMARY else path / SUMMARY)
     return result
 

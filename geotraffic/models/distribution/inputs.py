@@ -1,0 +1,125 @@
+"""What a distribution starts from: trip ends from a file or from rates, gateways, and counts."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geotraffic.core.errors import InputError
+from geotraffic.core.ids import joined
+from geotraffic.core.notices import Notice
+from geotraffic.core.settings import Settings
+from geotraffic.demand.trip_ends import Ends, TripEnds, from_table, scaled_and_split
+from geotraffic.engine.arrays import Floats
+from geotraffic.io.demand.trip_ends import read_trip_ends, read_zone_attributes
+from geotraffic.models.distribution.settings import DistributionSettings, Gateway
+from geotraffic.network.classes import STANDARD_CLASSES, class_name
+from geotraffic.run.study import File
+
+
+def trip_ends_for(
+    source: File | pd.DataFrame | None,
+    zones: File | pd.DataFrame | None,
+    has_table: bool,
+    study: Settings,
+) -> tuple[TripEnds, list[Notice]]:
+    """Those of the file or of the rates; none if they are to come from the observed table."""
+    attributes = zones if source is None else source
+    if study.section(DistributionSettings).purposes and attributes is not None:
+        table, notes = read_zone_attributes(attributes, _attribute_columns(study), study)
+        return _from_rates(table, study), notes
+    if source is not None:
+        table, notes = read_trip_ends(source, study)
+        return from_table(table, study), notes
+    if not has_table:
+        raise InputError(
+            "Distribution needs trip ends. Give an observed table (--demand), a table of each "
+            "zone's origins and destinations (--trip-ends), or zones with attributes and rates "
+            "under [distribution.purposes.<name>] in the study file."
+        )
+    unused = Notice(
+        "setting_unused",
+        "The study's rates were not used: no zones with attributes were given.",
+        setting="purposes",
+    )
+    nothing = TripEnds(pd.Series([], dtype="int64"), [], np.zeros(0))
+    return nothing, [unused] if study.section(DistributionSettings).purposes else []
+
+
+def classes_of(ends: TripEnds, study: Settings) -> list[str]:
+    """Those that have trips, inside or at the gateways."""
+    gateways = study.section(DistributionSettings).gateways.values()
+    outside = [name for own in gateways for name in gateway_volumes(own, study)]
+    return list(dict.fromkeys([*(own.vehicle for own in ends.ends), *outside]))
+
+
+def places_of(ends: TripEnds, study: Settings) -> pd.Series:
+    """The ids of the zones and gateways."""
+    gateways = list(study.section(DistributionSettings).gateways)
+    return joined(ends.zone_ids, gateways) if gateways else ends.zone_ids
+
+
+def as_asked(study: Settings, gamma: object, mean_cost: object, calibration: object) -> Settings:
+    """The study without those of its ways to set γ that would outrank the call's."""
+    if gamma is None and mean_cost is None and calibration is None:
+        return study
+    settings, unset = study.section(DistributionSettings), {"gamma": None, "mean_cost": None}
+    changes: dict[str, Any] = {} if gamma is not None else {"gamma": None}
+    changes = unset if gamma is None and mean_cost is None else changes
+    asked = mean_cost if gamma is None else gamma
+    purposes = {
+        name: own
+        if isinstance(asked, Mapping) and name not in asked
+        else own.model_copy(update=unset)
+        for name, own in settings.purposes.items()
+    }
+    settings = settings.model_copy(update=changes | {"purposes": purposes})
+    return study.model_copy(update={"distribution": settings})
+
+
+def gateway_volumes(gateway: Gateway, study: Settings) -> dict[str, tuple[float, float]]:
+    """By class, the vehicles that enter and that leave."""
+    leaving = gateway.entering if gateway.leaving is None else gateway.leaving
+    each_way = [_by_class(volume, study) for volume in (gateway.entering, leaving)]
+    return {
+        name: (each_way[0].get(name, 0.0), each_way[1].get(name, 0.0))
+        for own in each_way
+        for name, volume in own.items()
+        if volume
+    }
+
+
+def _attribute_columns(study: Settings) -> list[str]:
+    """The columns of the zones that the study's rates name."""
+    purposes = study.section(DistributionSettings).purposes.values()
+    return list(
+        dict.fromkeys(name for own in purposes for name in (*own.origins, *own.destinations))
+    )
+
+
+def _from_rates(attributes: pd.DataFrame, study: Settings) -> TripEnds:
+    """The ends that each purpose's rates make of the zones' attributes."""
+
+    def total(rates: dict[str, float]) -> Floats:
+        return attributes[list(rates)].to_numpy(float) @ np.array(list(rates.values()), float)
+
+    ends = []
+    for name, purpose in study.section(DistributionSettings).purposes.items():
+        is_class = class_name(name) in (*STANDARD_CLASSES, *study.classes)
+        vehicle = class_name(purpose.vehicle or (name if is_class else "car"))
+        origins, destinations = total(purpose.origins), total(purpose.destinations)
+        if not (origins.any() and destinations.any()):
+            lacking = "destinations" if origins.any() else "origins"
+            raise InputError(f"The rates of [distribution.purposes.{name}] give no {lacking}.")
+        # Rates for destinations are weights, so their total says nothing.
+        destinations *= origins.sum() / destinations.sum()
+        ends.append(Ends(name, vehicle, origins, destinations, purpose.both_ways))
+    return scaled_and_split(attributes, ends, study)
+
+
+def _by_class(volume: float | dict[str, float], study: Settings) -> dict[str, float]:
+    share = study.demand.truck_share or 0.0
+    if not isinstance(volume, dict):
+        volume = {"car": volume * (1 - share), "truck": volume * share}
+    return {class_name(n): own * study.demand.scale_of(class_name(n)) for n, own in volume.items()}

@@ -1,0 +1,117 @@
+"""What a model tells the rest of the package, and the list of models.
+
+It loads no heavy library, so that `geotraffic --help` is instant.
+"""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Any, NamedTuple
+
+from geotraffic.core.settings import Flag, Section
+
+Part = Callable[..., Any]
+
+MODULES: dict[str, None] = {}  # those that have a SPEC, in order
+
+
+class Command(NamedTuple):
+    """What the help says of a command."""
+
+    line: str  # for the list of commands
+    description: str
+    example: str  # its arguments
+
+
+class Measure(NamedTuple):
+    """A figure that a sweep shows."""
+
+    name: str
+    title: str
+    is_share: bool = False
+    is_main: bool = True  # drawn without being asked for
+
+
+def _nothing(*_: Any) -> dict[str, Any]:
+    return {}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelSpec:
+    """A model, from which its command, study section, report, saved result and sweep follow.
+
+    Attributes:
+        name: Of its command, and in a sweep.
+        result_name: What `summary["model"]` says.
+        call: The public function. Its keywords that are named as settings, the model's own first,
+            are laid over the study and become flags.
+        solve: From a `Request` to a `Result`.
+        command: None if it has no command of the usual shape, and cannot be swept.
+        section: Its table in the study file, and that table's `settings`.
+        flags: The flags of the call's other arguments, and shared ones that it explains in its own
+            way. None leaves a shared one out.
+        files: The arguments that may name a file, beside the network, demand and zones.
+        headlines: From a result to its `Headlines`.
+        assumptions: From a summary to the model's own rows of the report's assumptions.
+        maps: From a result to its `Sheet`; by default, the map of traffic.
+        charts: From a result to a way to draw each chart, by the name of its file.
+        columns: The aliases and shapefile names of the columns that it adds.
+        figures: From a summary to a sweep's own `(class, measure, value)`, and how it shows those
+            `measures`.
+        in_a_sweep: Arguments that skip work which a sweep has no place for.
+    """
+
+    name: str
+    result_name: str
+    call: Part
+    solve: Part
+    headlines: Part
+    command: Command | None = None
+    section: str | None = None
+    settings: type[Section] = Section
+    flags: Mapping[str, Flag | None] = field(default_factory=dict)
+    files: tuple[str, ...] = ()
+    assumptions: Part = _nothing
+    maps: Part | None = None
+    charts: Part = _nothing
+    columns: tuple[Any, ...] = ()
+    figures: Part = _nothing
+    measures: tuple[Measure, ...] = ()
+    in_a_sweep: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def parameters(self) -> Mapping[str, inspect.Parameter]:
+        """Those of the call."""
+        return inspect.signature(self.call).parameters
+
+
+def register(modules: Iterable[str]) -> None:
+    """Add the models whose `SPEC` these modules hold. None is imported until it is needed."""
+    MODULES.update(dict.fromkeys(modules))
+
+
+def all_models() -> list[ModelSpec]:
+    """Every model, in the order that they were registered."""
+    return [import_module(module).SPEC for module in MODULES]
+
+
+def runnable_models() -> dict[str, ModelSpec]:
+    """By name, those that have a command and can be swept."""
+    return {spec.name: spec for spec in all_models() if spec.command}
+
+
+def model_of(summary: Mapping[str, Any]) -> ModelSpec:
+    """The model that made a result. One that is not installed is shown as the first."""
+    specs = all_models()
+    return next((spec for spec in specs if spec.result_name == summary["model"]), specs[0])
+
+
+def lazily(package: str) -> Callable[[str], Part]:
+    """A way to name a function as "module:name", which is imported when it is first called."""
+
+    def part(path: str) -> Part:
+        module, _, name = path.partition(":")
+        return lambda *given: getattr(import_module(f"{package}.{module}"), name)(*given)
+
+    return part
