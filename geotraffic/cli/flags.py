@@ -6,14 +6,13 @@ A flag that sets a setting is declared with that setting. Those here are the com
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple
 
 from geotraffic.cli.terminal import Terminal
 from geotraffic.core.settings import Flag, Settings
 from geotraffic.run.registry import Command, ModelSpec
-from geotraffic.run.study import as_overrides, read_study, section_of, study_type
+from geotraffic.run.study import as_overrides, flag_of, read_study, section_of
 
 Given = dict[str, Any]  # by name, the value of each flag
 
@@ -108,17 +107,5 @@ def demand_sources(given: list[str] | None) -> Any:
 
 
 def _of_setting(name: str, spec: ModelSpec | None) -> Flag | None:
-    if (section := section_of(name, spec)) is None:
-        return None
-    setting = type(study_type().model_fields[section].default).model_fields[name]
-    flag = next((own for own in setting.metadata if isinstance(own, Flag)), None)
-    if flag and setting.default is True and setting.annotation is bool:
-        flag = replace(flag, names=(f"--{name}/--no-{name}".replace("_", "-"),))
-    return flag and replace(flag, kind=flag.kind or _kind(setting.annotation))
-
-
-def _kind(annotation: Any) -> type:
-    """The first plain type that an annotation allows. A choice of words is text."""
-    while get_args(annotation):
-        annotation = get_args(annotation)[0]
-    return annotation if isinstance(annotation, type) else str
+    section = section_of(name, spec)
+    return flag_of(section, name) if section else None

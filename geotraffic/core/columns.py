@@ -157,26 +157,6 @@ RESULT_COLUMNS = (
     Column("trips_to", "Trips to", "{period}", short="trips_to"),
 )
 
-# Those that belong to a single model.
-MODEL_COLUMNS = (
-    Column("reliability", "reliability", "fraction", is_measure=True, short="reliab"),
-    Column("criticality", "criticality", "fraction", is_measure=True),
-    Column("risk", "Days over capacity", "fraction"),
-    Column("gain_points", "Gain if it never failed", "points"),
-    Column("is_corridor", "On the corridor", type="flag"),
-    Column("side", "Side", type="text"),
-    Column("interchange", "Interchange", type="id"),
-    Column("leads_to", "Leads to", type="text"),
-    Column("persons", "Persons", "{period}"),
-    Column("bus_share", "By bus", "fraction"),
-    Column("buses_an_hour", "Buses", "an hour", short="buses_hr"),
-    Column("all_car_flow", "Car flow if all drove", FLOW_UNIT),
-    Column("noise_change", "Change in noise", "dB"),
-    Column("present", "Present in", type="text"),
-    Column("edit", "Edit", type="text"),
-    Column("change", "Change as drawn"),
-)
-
 _BY_NAME = {column.name: column for column in LINK_COLUMNS}
 _STORED = [column for column in LINK_COLUMNS if column.is_stored]
 LABELS = tuple(own.name for own in _STORED if own.type == "id")

@@ -4,15 +4,13 @@ import re
 import zlib
 from collections.abc import Iterable, Sequence
 
-from geotraffic.core.columns import LINK_COLUMNS, MODEL_COLUMNS, RESULT_COLUMNS, REVERSE, Column
+from geotraffic.core.columns import LINK_COLUMNS, RESULT_COLUMNS, REVERSE, Column
 
 SHAPEFILE_NAME_LENGTH = 10
 _CLASSES = {"car": "car", "truck": "trk", "bus": "bus"}
 
 
-def fixed_names(
-    classes: Iterable[str] = (), extra: Iterable[Column] = MODEL_COLUMNS
-) -> dict[str, str]:
+def fixed_names(classes: Iterable[str] = (), extra: Iterable[Column] = ()) -> dict[str, str]:
     """The short names of our columns and any `extra`, for cars, trucks, buses and `classes`."""
     columns = (*LINK_COLUMNS, *RESULT_COLUMNS, *extra)
     names = {own.name: own.short for own in columns if own.short}
@@ -37,7 +35,7 @@ def long_names(classes: Iterable[str] = ()) -> dict[str, str]:
 
 
 def short_names(
-    columns: Sequence[str], classes: Iterable[str] = (), extra: Iterable[Column] = MODEL_COLUMNS
+    columns: Sequence[str], classes: Iterable[str] = (), extra: Iterable[Column] = ()
 ) -> dict[str, str]:
     """Distinct names for a table: the fixed ones, and other columns' own, cut to fit."""
     in_results = [name.removesuffix("_flow") for name in columns if name.endswith("_flow")]

@@ -11,6 +11,8 @@ from typing import Literal, NamedTuple
 
 import geopandas as gpd
 
+from geotraffic.core.columns import Column
+
 Shape = Literal["line", "point", "polygon"]
 DrivingSide = Literal["right", "left"]
 
@@ -155,6 +157,7 @@ class Sheet:
     basemap: str = "none"
     main_layer: str | None = None  # comes first in legends and in a GeoPackage
     views: tuple[View, ...] = ()
+    columns: tuple[Column, ...] = ()  # those that only this model's layers have
 
     @property
     def main(self) -> Layer:

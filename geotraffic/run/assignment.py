@@ -1,44 +1,30 @@
 """From solved flows to the tables, summary and notices that every model's result starts from."""
 
 from collections.abc import Mapping
-from geotraffic.core.notices import Notice
-from geotraffic.core.notices import notice_fields
-from geotraffic.core.settings import AssignmentSettings
-from geotraffic.core.settings import LOADING_METHODS
+from dataclasses import asdict
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geotraffic.core.notices import Notice, notice_fields
+from geotraffic.core.settings import LOADING_METHODS, AssignmentSettings, Settings
 from geotraffic.core.wording import counted
 from geotraffic.engine.arrays import Floats
-from geotraffic.engine.costs.link_costs import Traffic
-from geotraffic.engine.costs.link_costs import beckmann_objective
-from geotraffic.engine.costs.link_costs import traffic_at
-from geotraffic.engine.equilibrium.problem import Solution
-from geotraffic.engine.equilibrium.problem import total_cost
-from geotraffic.engine.equilibrium.warm_start import Earlier
-from geotraffic.engine.equilibrium.warm_start import remember
-from geotraffic.run import synthetic
-from geotraffic.run import uniqueness
+from geotraffic.engine.costs.link_costs import Traffic, beckmann_objective, traffic_at
+from geotraffic.engine.equilibrium.problem import Solution, total_cost
+from geotraffic.engine.equilibrium.warm_start import Earlier, remember
+from geotraffic.run import synthetic, uniqueness
 from geotraffic.run.case import Case
 from geotraffic.run.result import Result
 from geotraffic.run.scenarios import scenario_names
-from geotraffic.run.skims import skim_table
-from geotraffic.run.skims import skimmed_zones
-from geotraffic.run.solving import Solved
-from geotraffic.run.solving import solve_by_method
+from geotraffic.run.skims import skim_table, skimmed_zones
+from geotraffic.run.solving import Solved, solve_by_method
+from geotraffic.run.summary import TrafficSummary, as_json
 from geotraffic.run.supply import Supply
-from geotraffic.run.tables import class_times
-from geotraffic.run.tables import link_table
-from geotraffic.run.tables import zone_table
-from geotraffic.run.trips import account_for
-from geotraffic.run.trips import od_column
-from geotraffic.run.trips import od_table
-from itertools import permutations
-from typing import Any
-import numpy as np
-import pandas as pd
-from dataclasses import asdict
-from geotraffic.core.settings import Settings
-from geotraffic.run.summary import TrafficSummary
-from geotraffic.run.summary import as_json
-from geotraffic.run.tables import traffic_totals
+from geotraffic.run.tables import class_times, link_table, traffic_totals, zone_table
+from geotraffic.run.trips import account_for, od_column, od_table
 
 
 def assignment_result(case: Case, solved: Solved, link_columns: Mapping[str, Any] = {}) -> Result:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any, NamedTuple
 
+from geotraffic.core.columns import Column
 from geotraffic.core.settings import Flag, Section
 
 Part = Callable[..., Any]
@@ -75,7 +76,7 @@ class ModelSpec:
     assumptions: Part = _nothing
     maps: Part | None = None
     charts: Part = _nothing
-    columns: tuple[Any, ...] = ()
+    columns: tuple[Column, ...] = ()
     figures: Part = _nothing
     measures: tuple[Measure, ...] = ()
     in_a_sweep: Mapping[str, Any] = field(default_factory=dict)

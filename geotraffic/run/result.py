@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -171,7 +171,9 @@ class Result(Mapped):
 
     def _sheet(self) -> "Sheet":
         spec = model_of(self.summary)
-        return spec.maps(self) if spec.maps else self._traffic_sheet()
+        return replace(
+            spec.maps(self) if spec.maps else self._traffic_sheet(), columns=spec.columns
+        )
 
     def _traffic_sheet(self) -> "Sheet":
         """The map of flows, which most models draw their own layers over."""

@@ -2,12 +2,13 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from pydantic import create_model
 
-from geotraffic.core.settings import Settings, SweepSettings
+from geotraffic.core.settings import Flag, Settings, SweepSettings
 from geotraffic.run.registry import MODULES, ModelSpec, all_models, register, runnable_models
 
 File = str | os.PathLike[str]
@@ -37,9 +38,21 @@ def read_study(config: Config, overrides: Mapping[str, Mapping[str, Any]] = {}) 
 
 def section_of(option: str, spec: ModelSpec | None = None) -> str | None:
     """The section that declares this option of a call or a command, if any does."""
-    sections = study_type().model_fields
     names = (*([spec.section] if spec and spec.section else []), *SHARED_SECTIONS)
-    return next((n for n in names if option in type(sections[n].default).model_fields), None)
+    return next((name for name in names if flag_of(name, option)), None)
+
+
+def flag_of(section: str, option: str) -> Flag | None:
+    """How the command line offers this setting, if it does."""
+    setting = type(study_type().model_fields[section].default).model_fields.get(option)
+    flags = [own for own in setting.metadata if isinstance(own, Flag)] if setting else []
+    if not (setting and flags):
+        return None
+    kind, name = setting.annotation, option.replace("_", "-")
+    names = (f"--{name}/--no-{name}",) if kind is bool and setting.default else ()
+    while get_args(kind):  # down to the first plain type that it allows, or a word to choose
+        kind = get_args(kind)[0]
+    return replace(flags[0], kind=flags[0].kind or (kind if callable(kind) else str), names=names)
 
 
 def as_overrides(options: Mapping[str, Any], spec: ModelSpec | None = None) -> dict[str, Any]:

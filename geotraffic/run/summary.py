@@ -1,11 +1,11 @@
 """The summary of a run as typed records, and the one place where they become JSON."""
 
-from geotraffic.engine.costs.link_costs import Traffic
-from typing import Any
-import numpy as np
 from collections.abc import Mapping
+from typing import Any, TypedDict
+
+import numpy as np
+
 from geotraffic.core.notices import NoticeFields
-from typing import TypedDict
 
 Record = Mapping[str, Any]
 Figure = tuple[str, str, float | None]  # for a sweep: class, measure and value

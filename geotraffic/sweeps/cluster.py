@@ -1,24 +1,18 @@
 """Doing runs on the workers of a Dask scheduler."""
 
-from collections import deque
-from collections.abc import Generator
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextlib import suppress
-from geotraffic.core.errors import GeotrafficError
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import Progress
-from geotraffic.core.notices import Step
-from geotraffic.sweeps.runs import Outcome
-from geotraffic.sweeps.runs import Run
-from geotraffic.sweeps.runs import failure
-from typing import Any
-from typing import TYPE_CHECKING
 import pickle
 import time
 import uuid
 import warnings
+from collections import deque
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING, Any
+
+from geotraffic.core.errors import GeotrafficError, InputError
+from geotraffic.core.notices import Progress, Step
 from geotraffic.core.version import __version__
+from geotraffic.sweeps.runs import Outcome, Run, failure
 
 if TYPE_CHECKING:  # The scheduler imports this module, and should not wait for the models.
     from geotraffic.sweeps.job import Job

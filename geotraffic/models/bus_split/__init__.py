@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from geotraffic.core.columns import FLOW_UNIT, Column
 from geotraffic.core.notices import Progress
 from geotraffic.core.settings import Flag
 from geotraffic.models.bus_split.settings import BusSettings
@@ -87,6 +88,12 @@ SPEC = ModelSpec(
     headlines=_part("headlines:headlines"),
     assumptions=_part("headlines:assumptions"),
     maps=_part("maps:sheet"),
+    columns=(
+        Column("persons", "Persons", "{period}"),
+        Column("bus_share", "By bus", "fraction"),
+        Column("buses_an_hour", "Buses", "an hour", short="buses_hr"),
+        Column("all_car_flow", "Car flow if all drove", FLOW_UNIT),
+    ),
     charts=_part("maps:charts"),
     figures=_part("headlines:figures"),
     measures=(

@@ -1,23 +1,20 @@
 """Who travels: persons by pair, with the bounds on their bus share and their present one."""
 
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
 from geotraffic.core.errors import InputError
-from geotraffic.core.notices import NOTE
-from geotraffic.core.notices import Notice
-from geotraffic.core.wording import counted
-from geotraffic.core.wording import listed
-from geotraffic.engine.arrays import Flags
-from geotraffic.engine.arrays import Floats
+from geotraffic.core.notices import NOTE, Notice
+from geotraffic.core.wording import counted, listed
+from geotraffic.engine.arrays import Flags, Floats
 from geotraffic.engine.equilibrium.problem import Problem
-from geotraffic.models.bus_split.bilevel import BUS
-from geotraffic.models.bus_split.bilevel import CAR
-from geotraffic.models.bus_split.bilevel import Travellers
+from geotraffic.models.bus_split.bilevel import BUS, CAR, Travellers
+from geotraffic.models.bus_split.settings import BusSettings
 from geotraffic.network.classes import PERSONS
 from geotraffic.run.case import Case
 from geotraffic.run.tables import free_times
-from typing import NamedTuple
-import numpy as np
-import pandas as pd
-from geotraffic.models.bus_split.settings import BusSettings
 
 MODES = ("car", "bus")
 

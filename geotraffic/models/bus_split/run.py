@@ -1,43 +1,30 @@
 """Finding the best split, and reporting it by pair and by link."""
 
 from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
-from geotraffic.engine.arrays import Flags
-from geotraffic.engine.arrays import Floats
+from geotraffic.engine.arrays import Flags, Floats
 from geotraffic.engine.compiling import stopwatch
 from geotraffic.engine.equilibrium.problem import prepare
 from geotraffic.engine.equilibrium.user_equilibrium import RouteState
-from geotraffic.models.bus_split.bilevel import BUS
-from geotraffic.models.bus_split.bilevel import CAR
-from geotraffic.models.bus_split.bilevel import Split
-from geotraffic.models.bus_split.persons import Choice
-from geotraffic.models.bus_split.persons import choice_of
-from geotraffic.models.bus_split.search import Found
-from geotraffic.models.bus_split.search import outcome
-from geotraffic.models.bus_split.search import search
-from geotraffic.models.bus_split.search import share_curve
-from geotraffic.run.assignment import assignment_result
-from geotraffic.run.case import Case
-from geotraffic.run.result import Result
-from geotraffic.run.solving import Solved
-from geotraffic.run.solving import as_experienced
-from geotraffic.run.solving import on_equilibrium
-from geotraffic.run.tables import link_values
-from geotraffic.run.trips import ClassDemand
-from geotraffic.run.trips import engine_trips
-import numpy as np
-import pandas as pd
-from geotraffic.core.errors import InputError
-from geotraffic.models.bus_split.inputs import read_bus_shares
-from geotraffic.models.bus_split.inputs import share_columns
-from geotraffic.models.bus_split.persons import as_persons
+from geotraffic.models.bus_split.bilevel import BUS, CAR, Split
+from geotraffic.models.bus_split.inputs import read_bus_shares, share_columns
+from geotraffic.models.bus_split.persons import Choice, as_persons, choice_of
+from geotraffic.models.bus_split.search import Found, outcome, search, share_curve
 from geotraffic.models.bus_split.settings import BusSettings
-from geotraffic.models.bus_split.summary import BusSplitSummary
-from geotraffic.models.bus_split.summary import Compared
-from geotraffic.models.bus_split.summary import Findings
-from geotraffic.run.case import open_case
+from geotraffic.models.bus_split.summary import BusSplitSummary, Compared, Findings
+from geotraffic.run.assignment import assignment_result
+from geotraffic.run.case import Case, open_case
 from geotraffic.run.request import Request
+from geotraffic.run.result import Result
+from geotraffic.run.solving import Solved, as_experienced, on_equilibrium
 from geotraffic.run.study import read_study
+from geotraffic.run.tables import link_values
+from geotraffic.run.trips import ClassDemand, engine_trips
 
 NOT_A_FORECAST = Notice(
     "not_a_forecast",

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from geotraffic.core.columns import Column
 from geotraffic.core.notices import Progress
 from geotraffic.models.comparison.settings import CompareSettings
 from geotraffic.run.registry import ModelSpec, lazily
@@ -62,4 +63,10 @@ SPEC = ModelSpec(
     headlines=_part("headlines:headlines"),
     assumptions=_part("headlines:assumptions"),
     maps=_part("maps:sheet"),
+    columns=(
+        Column("noise_change", "Change in noise", "dB"),
+        Column("present", "Present in", type="text"),
+        Column("edit", "Edit", type="text"),
+        Column("change", "Change as drawn"),
+    ),
 )

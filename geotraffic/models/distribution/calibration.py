@@ -1,24 +1,21 @@
 """Choosing each segment's γ: as given, by regression, or to reproduce a mean trip cost."""
 
 from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
 from geotraffic.core.errors import InputError
-from geotraffic.core.notices import Notice
-from geotraffic.core.notices import Step
-from geotraffic.core.wording import listed
-from geotraffic.core.wording import suggestion
+from geotraffic.core.notices import Notice, Step
+from geotraffic.core.wording import listed, suggestion
 from geotraffic.demand.gravity import balance_table
+from geotraffic.demand.trip_ends import TripEndsCase
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.equilibrium.problem import Goal
 from geotraffic.models.distribution.combined import Segment
-from geotraffic.models.distribution.plan import Plan
-from geotraffic.models.distribution.plan import observed_segment
-from geotraffic.models.distribution.plan import require_feasible
-from geotraffic.network.classes import class_name
-from typing import Any
-from typing import NamedTuple
-import numpy as np
-from geotraffic.demand.trip_ends import TripEndsCase
+from geotraffic.models.distribution.plan import Plan, observed_segment, require_feasible
 from geotraffic.models.distribution.settings import DistributionSettings
+from geotraffic.network.classes import class_name
 
 DEFAULT_GAMMA = 0.1
 GOAL = Goal(gap=1e-7, max_iterations=100)

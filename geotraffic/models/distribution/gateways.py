@@ -1,14 +1,14 @@
 """Traffic from outside: what passes through, and what ends or starts inside."""
 
+from typing import NamedTuple
+
+import numpy as np
+
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
 from geotraffic.core.settings import Settings
-from geotraffic.engine.arrays import Floats
-from geotraffic.engine.arrays import Ints
-from geotraffic.engine.arrays import sums_by
+from geotraffic.engine.arrays import Floats, Ints, sums_by
 from geotraffic.models.distribution.combined import Segment
-from typing import NamedTuple
-import numpy as np
 from geotraffic.models.distribution.inputs import gateway_volumes
 from geotraffic.models.distribution.settings import DistributionSettings
 

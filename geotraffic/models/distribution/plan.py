@@ -1,32 +1,25 @@
 """Setting the combined model up: its zones, its pairs, and trip ends that can be met."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
 from geotraffic.core.notices import Notice
-from geotraffic.core.wording import counted
-from geotraffic.core.wording import listed
+from geotraffic.core.wording import counted, listed
 from geotraffic.demand.gravity import unmet_ends
-from geotraffic.demand.trip_ends import TripEnds
-from geotraffic.engine.arrays import Flags
-from geotraffic.engine.arrays import Floats
-from geotraffic.engine.arrays import Ints
-from geotraffic.engine.arrays import sums_by
-from geotraffic.engine.equilibrium.problem import Problem
-from geotraffic.engine.equilibrium.problem import prepare
+from geotraffic.demand.trip_ends import TripEnds, TripEndsCase
+from geotraffic.engine.arrays import Flags, Floats, Ints, sums_by
+from geotraffic.engine.equilibrium.problem import Problem, prepare
 from geotraffic.limits import check_pairs
-from geotraffic.models.distribution.combined import Combined
-from geotraffic.models.distribution.combined import Pairs
-from geotraffic.models.distribution.combined import Segment
-from geotraffic.models.distribution.gateways import OutsideTraffic
-from geotraffic.models.distribution.gateways import outside_traffic
-from geotraffic.run.trips import ClassDemand
-from typing import NamedTuple
-import numpy as np
-import pandas as pd
-from geotraffic.demand.trip_ends import TripEndsCase
+from geotraffic.models.distribution.combined import Combined, Pairs, Segment
+from geotraffic.models.distribution.gateways import OutsideTraffic, outside_traffic
 from geotraffic.models.distribution.inputs import classes_of
 from geotraffic.models.distribution.settings import DistributionSettings
+from geotraffic.run.trips import ClassDemand
 
 NEAREST_SHARE = 0.5  # of the cost to the nearest zone
 UNSET = float("nan")

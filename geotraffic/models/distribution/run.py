@@ -1,51 +1,45 @@
 """Making a table from trip ends, adjusting it if asked, and reporting on it."""
 
 from dataclasses import replace
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import Notice
-from geotraffic.core.notices import Step
-from geotraffic.demand.adjusting import Assigned
-from geotraffic.demand.fit import fit_of
-from geotraffic.engine.arrays import Floats
-from geotraffic.engine.arrays import sums_by
-from geotraffic.engine.compiling import stopwatch
-from geotraffic.engine.equilibrium.problem import Goal
-from geotraffic.engine.equilibrium.problem import prepare
-from geotraffic.engine.equilibrium.user_equilibrium import solve_by_routes
-from geotraffic.models.distribution.calibration import Calibrated
-from geotraffic.models.distribution.calibration import Survey
-from geotraffic.models.distribution.calibration import calibrate
-from geotraffic.models.distribution.calibration import mean_cost
-from geotraffic.models.distribution.calibration import survey
-from geotraffic.models.distribution.combined import Distributed
-from geotraffic.models.distribution.plan import Plan
-from geotraffic.models.distribution.plan import make_plan
-from geotraffic.models.distribution.validation import Validation
-from geotraffic.run.assignment import assignment_result
-from geotraffic.run.result import Result
-from geotraffic.run.skims import skim_table
-from geotraffic.run.solving import Solved
-from geotraffic.run.solving import goal_of
-from geotraffic.run.solving import on_equilibrium
-from geotraffic.run.solving import require_cheapest_routing
-from geotraffic.run.trips import ClassDemand
-from geotraffic.run.trips import engine_trips
-from geotraffic.run.trips import od_column
+
 import numpy as np
 import pandas as pd
+
+from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice, Step
+from geotraffic.demand.adjusting import Assigned
+from geotraffic.demand.fit import fit_of
 from geotraffic.demand.trip_ends import TripEndsCase
+from geotraffic.engine.arrays import Floats, sums_by
+from geotraffic.engine.compiling import stopwatch
+from geotraffic.engine.equilibrium.problem import Goal, prepare
+from geotraffic.engine.equilibrium.user_equilibrium import solve_by_routes
 from geotraffic.io.counts import read_counts
-from geotraffic.models.distribution.inputs import as_asked
-from geotraffic.models.distribution.inputs import classes_of
-from geotraffic.models.distribution.inputs import places_of
-from geotraffic.models.distribution.inputs import trip_ends_for
+from geotraffic.models.distribution.calibration import (
+    Calibrated,
+    Survey,
+    calibrate,
+    mean_cost,
+    survey,
+)
+from geotraffic.models.distribution.combined import Distributed
+from geotraffic.models.distribution.inputs import as_asked, classes_of, places_of, trip_ends_for
+from geotraffic.models.distribution.plan import Plan, make_plan
 from geotraffic.models.distribution.settings import DistributionSettings
-from geotraffic.models.distribution.summary import DistributionSummary
-from geotraffic.models.distribution.summary import Findings
-from geotraffic.models.distribution.summary import ObservedReport
-from geotraffic.models.distribution.summary import SegmentReport
+from geotraffic.models.distribution.summary import (
+    DistributionSummary,
+    Findings,
+    ObservedReport,
+    SegmentReport,
+)
+from geotraffic.models.distribution.validation import Validation
+from geotraffic.run.assignment import assignment_result
 from geotraffic.run.case import open_case
 from geotraffic.run.request import Request
+from geotraffic.run.result import Result
+from geotraffic.run.skims import skim_table
+from geotraffic.run.solving import Solved, goal_of, on_equilibrium, require_cheapest_routing
+from geotraffic.run.trips import ClassDemand, engine_trips, od_column
 
 MOST_ITERATIONS = {"routes": 2000, "evans": 20_000}
 SURVEY_GOAL = Goal(gap=1e-10, max_iterations=60)

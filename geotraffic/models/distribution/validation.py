@@ -1,24 +1,26 @@
 """Setting tables against counts: each count's error, and the comparison of methods."""
 
 from functools import partial
-from geotraffic.core.notices import Notice
-from geotraffic.core.notices import Step
-from geotraffic.demand.adjusting import Adjustment
-from geotraffic.demand.adjusting import Assigned
-from geotraffic.demand.adjusting import adjust_to_counts
-from geotraffic.demand.adjusting import observations
-from geotraffic.demand.adjusting import scale_to_screenlines
-from geotraffic.demand.fit import count_fit
-from geotraffic.demand.fit import geh
-from geotraffic.engine.arrays import Floats
-from geotraffic.engine.equilibrium.frank_wolfe import load_incrementally
-from geotraffic.network.counts import place_counts
-from geotraffic.run.case import Case
 from typing import Any
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+
+from geotraffic.core.notices import Notice, Step
+from geotraffic.demand.adjusting import (
+    Adjustment,
+    Assigned,
+    adjust_to_counts,
+    observations,
+    scale_to_screenlines,
+)
+from geotraffic.demand.fit import count_fit, geh
+from geotraffic.engine.arrays import Floats
+from geotraffic.engine.equilibrium.frank_wolfe import load_incrementally
 from geotraffic.models.distribution.settings import DistributionSettings
+from geotraffic.network.counts import place_counts
+from geotraffic.run.case import Case
 
 STUDY_SLICES = 5
 TABLE_NAMES = {"observed": "Equilibrium on the observed table", "modelled": "Combined model"}

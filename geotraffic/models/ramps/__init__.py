@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from geotraffic.core.columns import Column
 from geotraffic.core.notices import Progress
 from geotraffic.core.settings import Flag
 from geotraffic.models.ramps.settings import CorridorSettings
@@ -73,6 +74,12 @@ SPEC = ModelSpec(
     files=("corridor",),
     headlines=_part("headlines:headlines"),
     maps=_part("maps:sheet"),
+    columns=(
+        Column("is_corridor", "On the corridor", type="flag"),
+        Column("side", "Side", type="text"),
+        Column("interchange", "Interchange", type="id"),
+        Column("leads_to", "Leads to", type="text"),
+    ),
     charts=_part("maps:charts"),
     figures=_part("headlines:figures"),
     measures=(

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from geotraffic.core.columns import Column
 from geotraffic.core.notices import Progress
 from geotraffic.core.settings import Flag
 from geotraffic.models.reliability.settings import ReliabilitySettings
@@ -72,6 +73,12 @@ SPEC = ModelSpec(
     headlines=_part("headlines:headlines"),
     assumptions=_part("headlines:assumptions"),
     maps=_part("maps:sheet"),
+    columns=(
+        Column("reliability", "reliability", "fraction", is_measure=True, short="reliab"),
+        Column("criticality", "criticality", "fraction", is_measure=True),
+        Column("risk", "Days over capacity", "fraction"),
+        Column("gain_points", "Gain if it never failed", "points"),
+    ),
     charts=_part("charts:charts"),
     figures=_part("headlines:figures"),
     measures=(Measure("reliability", "Trips with a working route", is_share=True),),

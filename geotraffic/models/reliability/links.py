@@ -1,16 +1,14 @@
 """Link reliability: the chance that a day's demand stays within capacity."""
 
-from geotraffic.engine.arrays import Flags
-from geotraffic.engine.arrays import Floats
-from geotraffic.engine.arrays import Ints
-from geotraffic.models.reliability.monte_carlo import NEVER_FAILS
-from geotraffic.models.reliability.monte_carlo import Parts
-from geotraffic.network.directions import connector_flags
-from geotraffic.run.supply import Supply
-from scipy.special import ndtr
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
+
+from geotraffic.engine.arrays import Flags, Floats, Ints
+from geotraffic.models.reliability.monte_carlo import NEVER_FAILS, Parts
 from geotraffic.models.reliability.settings import Variation
+from geotraffic.network.directions import connector_flags
+from geotraffic.run.supply import Supply
 
 GIVEN = "given_reliability"
 

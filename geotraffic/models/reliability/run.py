@@ -1,42 +1,44 @@
 """The reliability model, from a case to its result."""
 
 from dataclasses import replace
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import Notice
-from geotraffic.core.notices import Step
-from geotraffic.engine.arrays import Floats
-from geotraffic.models.reliability import travel_time
-from geotraffic.models.reliability.connectivity import Connectivity
-from geotraffic.models.reliability.connectivity import connectivity
-from geotraffic.models.reliability.connectivity import sample_count
-from geotraffic.models.reliability.connectivity import trips_at_stake
-from geotraffic.models.reliability.information import gains_from_information
-from geotraffic.models.reliability.information import reliability_curves
-from geotraffic.models.reliability.information import weighted_mean
-from geotraffic.models.reliability.links import GIVEN
-from geotraffic.models.reliability.links import failing_parts
-from geotraffic.models.reliability.links import given_reliability
-from geotraffic.models.reliability.links import is_connector
-from geotraffic.models.reliability.links import link_reliability
-from geotraffic.models.reliability.monte_carlo import Parts
-from geotraffic.models.reliability.variation import fit_variation
-from geotraffic.run.assignment import assignment_result
-from geotraffic.run.case import Case
-from geotraffic.run.result import Result
-from geotraffic.run.solving import Solved
-from geotraffic.run.solving import require_cheapest_routing
-from geotraffic.run.solving import solve_case
-from geotraffic.run.trips import od_column
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+
+from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice, Step
+from geotraffic.engine.arrays import Floats
+from geotraffic.models.reliability import travel_time
+from geotraffic.models.reliability.connectivity import (
+    Connectivity,
+    connectivity,
+    sample_count,
+    trips_at_stake,
+)
+from geotraffic.models.reliability.information import (
+    gains_from_information,
+    reliability_curves,
+    weighted_mean,
+)
 from geotraffic.models.reliability.inputs import read_daily_counts
-from geotraffic.models.reliability.settings import ReliabilitySettings
-from geotraffic.models.reliability.settings import Variation
-from geotraffic.models.reliability.summary import Findings
-from geotraffic.models.reliability.summary import Information
-from geotraffic.models.reliability.summary import Means
+from geotraffic.models.reliability.links import (
+    GIVEN,
+    failing_parts,
+    given_reliability,
+    is_connector,
+    link_reliability,
+)
+from geotraffic.models.reliability.monte_carlo import Parts
+from geotraffic.models.reliability.settings import ReliabilitySettings, Variation
+from geotraffic.models.reliability.summary import Findings, Information, Means
+from geotraffic.models.reliability.variation import fit_variation
+from geotraffic.run.assignment import assignment_result
+from geotraffic.run.case import Case
 from geotraffic.run.request import Request
+from geotraffic.run.result import Result
+from geotraffic.run.solving import Solved, require_cheapest_routing, solve_case
+from geotraffic.run.trips import od_column
 
 PLACEHOLDERS = Notice(
     "default_variation",

@@ -1,17 +1,15 @@
 """Readable names, with units, for the columns of a map's layers."""
 
-from collections.abc import Iterable
-
-from geotraffic.core.columns import LINK_COLUMNS, MODEL_COLUMNS, RESULT_COLUMNS, Column
+from geotraffic.core.columns import LINK_COLUMNS, RESULT_COLUMNS
 from geotraffic.render.theme import Field, Layer, Sheet
 
 STAGES = {"": "", "_before": " before", "_after": " after", "_change": " change"}
 
 
-def aliases(sheet: Sheet, layer: Layer, extra: Iterable[Column] = MODEL_COLUMNS) -> dict[str, str]:
-    """The alias of each of our columns and of any `extra`. The user's own columns have none."""
+def aliases(sheet: Sheet, layer: Layer) -> dict[str, str]:
+    """The alias of each of our columns. The user's own columns have none."""
     period, owners = _period(sheet), {"": ""} | {f"{name}_": f"{name} " for name in _classes(sheet)}
-    columns = [own for own in (*LINK_COLUMNS, *RESULT_COLUMNS, *extra) if own.alias]
+    columns = [own for own in (*LINK_COLUMNS, *RESULT_COLUMNS, *sheet.columns) if own.alias]
     known = {own.name: _alias(own.alias, own.unit, period) for own in columns}
     known |= {field.column: _from_tooltip(field) for field in layer.theme.tooltip}
     # A tooltip can say just "Time", as its layer's title names the class. A table cannot.
