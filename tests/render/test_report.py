@@ -109,7 +109,7 @@ def test_notices_are_listed_by_severity_with_the_critical_ones_marked(tmp_path):
     write_report(tmp_path, HEADLINES, summary)
     view = notebook_html(HEADLINES, [*notices, "Plain"])
     for text in (tmp_path / "report.html").read_text(encoding="utf-8"), view:
-        items = re.findall("<li class.*?>(.*)</li>", text)
+        items = re.findall("<li data-severity.*?>(.*)</li>", text)
         assert items == ["<mark>critical</mark> Grave", "Warning", "Plain", *notices[:8]]
     assert "<details open>" in view and "<details>" in notebook_html(HEADLINES, notices[:9])
 

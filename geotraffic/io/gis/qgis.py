@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from pathlib import Path
 from types import MappingProxyType
-from xml.etree.ElementTree import Element
 from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
+
+from markupsafe import Markup
 
 from geotraffic.render.qgis.project import to_project
 from geotraffic.render.qgis.style import to_style
@@ -16,7 +17,7 @@ GEOPACKAGE = "results.gpkg"
 
 def layer_style(
     sheet: Sheet, layer: Layer, short: Mapping[str, str] = MappingProxyType({})
-) -> Element:
+) -> Markup:
     """The symbols, aliases and map tip. `short` renames the fields, as for a shapefile."""
     stored = (short.get(name, name) for name in field_names(layer.data, layer.theme.columns))
     return to_style(sheet, layer, dict(zip(attributes(layer.data), stored, strict=True)))

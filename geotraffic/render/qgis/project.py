@@ -1,20 +1,17 @@
 """A QGIS project that opens a sheet's layers from the GeoPackage beside it. It needs no QGIS."""
 
 from collections.abc import Iterator, Sequence
-from importlib.resources import files
 from itertools import groupby
 from typing import NamedTuple
 from urllib.parse import quote
-from xml.etree.ElementTree import Element, tostring
 
 import numpy as np
-from jinja2 import StrictUndefined, Template
 from markupsafe import Markup
 from pyproj import CRS, Transformer
 
 from geotraffic.render.basemaps import find_tiles
 from geotraffic.render.plane import Floats, corners_of, plane_for
-from geotraffic.render.qgis.style import VERSION, to_xml
+from geotraffic.render.qgis.style import DOCTYPE, filled
 from geotraffic.render.theme import Layer, Sheet
 
 GROUPS = {
@@ -33,19 +30,17 @@ class _InitialView(NamedTuple):
     on_earth: bool
 
 
-def to_project(sheet: Sheet, styles: Sequence[Element], geopackage: str) -> str:
+def to_project(sheet: Sheet, styles: Sequence[Markup], geopackage: str) -> str:
     """The text of a `.qgs` file, given a style for each layer and the name of their file."""
     view = _initial_view(sheet)
     tiles = find_tiles(sheet.basemap) if view.on_earth else None
     credits = [sheet.credit, tiles and Markup(tiles.attribution).striptags()]
-    contents = ("".join(tostring(part, encoding="unicode") for part in own) for own in styles)
-    source = files("geotraffic.render.qgis").joinpath("project.qgs").read_text(encoding="utf-8")
-    text = Template(source, autoescape=True, trim_blocks=True, undefined=StrictUndefined).render(
-        version=VERSION,
+    text = filled(
+        "project.qgs",
         sheet=sheet,
         view=view,
         groups=_groups(sheet),
-        styled=zip(sheet.layers, contents, strict=True),
+        styled=zip(sheet.layers, styles, strict=True),
         geopackage=geopackage,
         tiles=tiles,
         # QGIS lacks Leaflet's placeholders for a subdomain and for sharp screens.
@@ -53,7 +48,7 @@ def to_project(sheet: Sheet, styles: Sequence[Element], geopackage: str) -> str:
         web_mercator=CRS.from_epsg(WEB_MERCATOR),
         credit="; ".join(filter(None, credits)),
     )
-    return to_xml(text)
+    return DOCTYPE + str(text)
 
 
 def _groups(sheet: Sheet) -> Iterator[tuple[str | None, list[Layer]]]:

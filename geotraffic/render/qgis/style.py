@@ -1,14 +1,17 @@
-"""A theme as a QGIS layer style (QML)."""
+"""A theme as a QGIS layer style (QML), with its rules and sizes in QGIS's expression language."""
 
 import re
 from collections.abc import Mapping
 from dataclasses import replace
 from html import escape
 from itertools import pairwise
-from typing import NamedTuple
-from xml.etree.ElementTree import Element, SubElement, tostring
+from typing import Any
+from xml.sax.saxutils import escape as escape_xml
 
-from geotraffic.render.drawing import Key, colour_keys, size_keys
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from geotraffic.render.drawing import colour_keys, size_keys
 from geotraffic.render.qgis.aliases import aliases
 from geotraffic.render.theme import (
     CENTRE_GAP,
@@ -25,48 +28,43 @@ from geotraffic.render.theme import (
     Theme,
 )
 
-
-class SymbolKind(NamedTuple):
-    """What QGIS calls the parts of a symbol for one shape."""
-
-    symbol: str
-    painter: str
-    size_option: str
-    size_property: str
-    geometry_code: str
-
-
+DOCTYPE = "<!DOCTYPE qgis PUBLIC 'http://mrcc.com/qgis.dtd' 'SYSTEM'>\n"
 VERSION = "3.22.0"
-KINDS = {
-    "point": SymbolKind("marker", "SimpleMarker", "size", "size", "0"),
-    "line": SymbolKind("line", "SimpleLine", "line_width", "outlineWidth", "1"),
-    "polygon": SymbolKind("fill", "SimpleFill", "outline_width", "outlineWidth", "2"),
-}
-NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
-
-Options = dict[str, "str | Options"]
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+# In an attribute, XML would read a tab or a line break as a space.
+_ENTITIES = {'"': "&quot;", "\t": "&#9;", "\n": "&#10;", "\r": "&#13;"}
 
 
-def to_style(sheet: Sheet, layer: Layer, fields: Mapping[str, str]) -> Element:
+def to_style(sheet: Sheet, layer: Layer, fields: Mapping[str, str]) -> Markup:
     """A layer's symbols, aliases and map tip. `fields` has each column's name in the file."""
     theme = _renamed(layer.theme, fields)
-    root = Element("qgis", version=VERSION, styleCategories="Symbology|Fields|MapTips")
-    root.append(_renderer(theme, sheet.driving_side))
-    listed = SubElement(root, "aliases")
-    for column, alias in aliases(sheet, layer).items():
-        SubElement(listed, "alias", field=fields[column], name=alias)
+    computed = _computed_properties(theme, sheet.driving_side)
+    rules = [(*own, computed) for own in zip(colour_keys(theme), _conditions(theme), strict=True)]
+    if isinstance(size := theme.size, Proportional):
+        # Rules that match nothing put the sizes in the legend.
+        keys = (key._replace(label=f"{key.label} {size.unit}") for key in size_keys(size))
+        rules += [(key, "FALSE", {}) for key in keys]
     rows = "\n".join(_tip_row(field) for field in theme.tooltip if "%]" not in field.column)
-    SubElement(root, "mapTip").text = rows and f"<table>\n{rows}\n</table>"
-    SubElement(root, "layerGeometryType").text = KINDS[theme.shape].geometry_code
-    return root
-
-
-def to_xml(root: Element | str) -> str:
-    """The text of a style's or a project's file, without the characters that XML forbids."""
-    text = root if isinstance(root, str) else tostring(root, encoding="unicode")
-    return "<!DOCTYPE qgis PUBLIC 'http://mrcc.com/qgis.dtd' 'SYSTEM'>\n" + NOT_IN_XML.sub(
-        " ", text
+    return filled(
+        "style.qml",
+        theme=theme,
+        rules=rules,
+        order_by=theme.order_by and _column(theme.order_by),
+        aliases=[(fields[column], alias) for column, alias in aliases(sheet, layer).items()],
+        map_tip=rows and f"<table>\n{rows}\n</table>",
     )
+
+
+def to_xml(style: str) -> str:
+    """The text of a `.qml` file that holds this style."""
+    root = f'<qgis version="{VERSION}" styleCategories="Symbology|Fields|MapTips">'
+    return f"{DOCTYPE}{root}{style}</qgis>"
+
+
+def filled(template: str, **values: Any) -> Markup:
+    """XML from one of `templates`, without the spaces between its tags."""
+    text = _TEMPLATES.get_template(template).render(values)
+    return Markup(re.sub(r">\s+<", "><", text.strip()))
 
 
 def _renamed(theme: Theme, names: Mapping[str, str]) -> Theme:
@@ -93,33 +91,6 @@ def _tip_row(field: Field) -> str:
     return f"[% coalesce({start} || {value} || {end}, '') %]"
 
 
-def _renderer(theme: Theme, driving_side: DrivingSide) -> Element:
-    """A rule-based renderer with a rule for each colour, as graduated ones skip blank values."""
-    renderer = Element("renderer-v2", type="RuleRenderer", symbollevels="0")
-    rules, symbols = SubElement(renderer, "rules", key="root"), SubElement(renderer, "symbols")
-
-    computed = _computed_properties(theme, driving_side)
-    entries = [
-        (key, condition, computed)
-        for key, condition in zip(colour_keys(theme), _conditions(theme), strict=True)
-    ]
-    if isinstance(size := theme.size, Proportional):
-        # Rules that match nothing put the sizes in the legend.
-        keys = [key._replace(label=f"{key.label} {size.unit}") for key in size_keys(size)]
-        entries += [(key, "FALSE", {}) for key in keys]
-    for number, (key, condition, properties) in enumerate(entries):
-        name = str(number)
-        SubElement(rules, "rule", key=f"rule{name}", symbol=name, label=key.label, filter=condition)
-        symbols.append(_symbol(name, theme, key, properties))
-
-    if theme.order_by:
-        renderer.set("enableorderby", "1")
-        order = SubElement(SubElement(renderer, "orderby"), "orderByClause")
-        order.attrib.update(asc="1", nullsFirst="1")
-        order.text = f"abs({_column(theme.order_by)})"
-    return renderer
-
-
 def _conditions(theme: Theme) -> list[str]:
     """For each swatch, the expression that selects its features."""
     colour = theme.colour
@@ -141,7 +112,7 @@ def _conditions(theme: Theme) -> list[str]:
 def _computed_properties(theme: Theme, driving_side: DrivingSide) -> dict[str, str]:
     properties = {}
     if isinstance(theme.size, Proportional):
-        properties[KINDS[theme.shape].size_property] = _size(theme.size)
+        properties["size" if theme.shape == "point" else "outlineWidth"] = _size(theme.size)
     if theme.side_by_side:
         offset = f"{CENTRE_GAP} + ({_size(theme.size)}) / 2 + {_size(theme.outside or 0.0)}"
         properties["offset"] = offset if driving_side == "right" else f"-({offset})"
@@ -156,45 +127,6 @@ def _size(size: float | Proportional) -> str:
     return f"{size.smallest:g} + {size.largest - size.smallest:g} * {fraction}{power}"
 
 
-def _symbol(name: str, theme: Theme, key: Key, properties: dict[str, str]) -> Element:
-    kind = KINDS[theme.shape]
-    symbol = Element("symbol", name=name, type=kind.symbol, alpha="1", clip_to_extent="1")
-    painter = SubElement(symbol, "layer", {"class": kind.painter, "enabled": "1", "pass": "0"})
-    _add_options(painter, {kind.size_option: f"{key.size:g}", **_paint(theme, key.colour)})
-    expressions: Options = {
-        property_name: {"active": "true", "type": "3", "expression": expression}
-        for property_name, expression in properties.items()
-    }
-    _add_options(
-        SubElement(painter, "data_defined_properties"),
-        {"type": "collection", "properties": expressions},
-    )
-    return symbol
-
-
-def _paint(theme: Theme, colour: str) -> Options:
-    """A symbol's fixed options. Lengths are in millimetres, as QGIS assumes."""
-    if theme.shape == "point":
-        rim = {"outline_color": _rgba(POINT_RIM_COLOUR), "outline_width": str(POINT_RIM)}
-        return {"name": "circle", "color": _rgba(colour), "scale_method": "diameter", **rim}
-    if theme.shape == "polygon":
-        return {"color": _rgba(colour, POLYGON_OPACITY), "outline_color": _rgba(colour)}
-    line: Options = {"line_color": _rgba(colour), "joinstyle": "round", "capstyle": "round"}
-    if theme.dashes:
-        pattern = ";".join(map(str, theme.dashes))
-        line.update(capstyle="flat", use_custom_dash="1", customdash=pattern)
-    return line
-
-
-def _add_options(parent: Element, options: Options, **attributes: str) -> None:
-    group = SubElement(parent, "Option", attributes, type="Map")
-    for name, value in options.items():
-        if isinstance(value, str):
-            SubElement(group, "Option", name=name, type="QString", value=value)
-        else:
-            _add_options(group, value, name=name)
-
-
 def _rgba(colour: str, opacity: float = 1.0) -> str:
     return ",".join(map(str, [*bytes.fromhex(colour[1:]), round(255 * opacity)]))
 
@@ -205,3 +137,19 @@ def _column(name: str) -> str:
 
 def _text(text: str) -> str:
     return "'" + text.replace("\\", "\\\\").replace("'", "''") + "'"
+
+
+def _escaped(value: Any) -> Markup:
+    if isinstance(value, Markup):
+        return value
+    return Markup(escape_xml(_NOT_IN_XML.sub(" ", str(value)), _ENTITIES))
+
+
+_TEMPLATES = Environment(
+    loader=PackageLoader("geotraffic.render.qgis"),
+    autoescape=True,
+    finalize=_escaped,
+    undefined=StrictUndefined,
+)
+_TEMPLATES.globals.update(VERSION=VERSION, rgba=_rgba, POLYGON_OPACITY=POLYGON_OPACITY)
+_TEMPLATES.globals.update(POINT_RIM=POINT_RIM, POINT_RIM_COLOUR=POINT_RIM_COLOUR)

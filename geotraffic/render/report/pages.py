@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from geotraffic.core.notices import notices_from
+from geotraffic.core.notices import CRITICAL, NOTE, Notice, notices_from
 from geotraffic.core.wording import counted
 from geotraffic.render.convergence import COLOURS, MOST_DOTS, Convergence
 from geotraffic.render.report.content import REPORT, Block, Card, Headlines, Placeholder
@@ -42,7 +42,7 @@ def write_report(
         "report.html",
         title=headlines.title,
         headlines=headlines,
-        notices=notices_from(summary["warnings"], summary.get("notices", ())),
+        notices=_by_severity(notices_from(summary["warnings"], summary.get("notices", ()))),
         files=files,
         charts=[name for name in charts if name in pictures],
         maps=[name for name in maps if not _repeats_the_map(folder, name)],
@@ -57,7 +57,9 @@ def write_report(
 
 def notebook_html(headlines: Headlines, notices: Sequence[str]) -> str:
     """The findings and notices, with styles that touch nothing else in the notebook."""
-    return _filled("notebook.html", headlines=headlines, notices=notices_from(notices))
+    return _filled(
+        "notebook.html", headlines=headlines, notices=_by_severity(notices_from(notices))
+    )
 
 
 def index_html(
@@ -71,6 +73,10 @@ def index_html(
 def safe(text: str) -> str:
     """Text that no browser or template engine runs, and that names no folder of this machine."""
     return html.escape(_FOLDERS.sub("", text)).replace("{", "&#123;").replace("}", "&#125;")
+
+
+def _by_severity(notices: Sequence[Notice]) -> list[Notice]:
+    return sorted(notices, key=lambda own: (own.severity != CRITICAL, own.severity == NOTE))
 
 
 def _repeats_the_map(folder: Path, name: str) -> bool:
