@@ -12,6 +12,7 @@ import pandas as pd
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
 from geotraffic.core.settings import KILOMETRES, Settings, Units
+from geotraffic.io.gmns.movements import read_movements
 from geotraffic.io.turns import has_edited_turns, require_same_places, with_turns
 from geotraffic.network.building import build_tables, completed
 from geotraffic.network.classes import STANDARD_CLASSES
@@ -22,7 +23,6 @@ from geotraffic.network.shapes import tidy_lines
 from geotraffic.network.validation import validate_links
 from geotraffic.readers.connector_layers import with_connector_layer
 from geotraffic.readers.links import Understood, understand, with_class_columns
-from geotraffic.readers.movements import read_movements
 from geotraffic.readers.saved_network import load_saved_network
 from geotraffic.readers.sources import open_source
 
@@ -38,6 +38,7 @@ def load_network(given: Any, study: Settings, turns: pd.DataFrame | None = None)
 
 def _build(given: Any, study: Settings) -> Network:
     source = open_source(given, study)
+    study = source.study.overlaid(study) if source.study else study
     if source.links.empty:
         raise InputError(f"{source.name} has no links.")
     source.links, warnings = tidy_lines(source.links, source.name)
@@ -56,7 +57,7 @@ def _build(given: Any, study: Settings) -> Network:
     )
     turns, turning = source.turns, list[Notice]()
     if source.movements:  # before connectors are added, which no movement could have named
-        turns, turning = read_movements(source.movements, links)
+        turns, turning = read_movements(source.movements, links, turns)
     links, nodes, connecting = with_connector_layer(
         with_measured_lengths(links), nodes, study, table.units
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from geotraffic.core.notices import Notice
-from geotraffic.core.settings import Units
+from geotraffic.core.settings import Settings, Units
 from geotraffic.io.tables.table import Table
 from geotraffic.network.turns import no_turns
 
@@ -24,6 +24,7 @@ class Source:
     minutes_per_length: float | None = None
     is_text: bool = False  # its cells were read as text, whatever they hold
     decimal_comma: bool = False  # numbers held as text use a decimal comma
+    study: Settings | None = None  # settings that the file keeps, which the user's outrank
     credit: str = ""
     warnings: list[Notice] = field(default_factory=list)
     turns: pd.DataFrame = field(default_factory=no_turns)  # the file's own rules

@@ -11,12 +11,13 @@ import pandas as pd
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.settings import NetworkSettings, Settings
+from geotraffic.io.gmns import reading as gmns
 from geotraffic.io.tables.columns import first_column
 from geotraffic.io.tables.table import Table
 from geotraffic.io.tables.text import existing_file
 from geotraffic.io.tntp import is_tntp, read_tntp_network
 from geotraffic.limits import check_links
-from geotraffic.readers import gmns, osm
+from geotraffic.readers import osm
 from geotraffic.readers.crs import with_settled_crs
 from geotraffic.readers.datasets import PACKED_SUFFIXES
 from geotraffic.readers.layers import GIS_SUFFIXES, TABLE_SUFFIXES, as_table, read_layer, spatial
@@ -76,7 +77,7 @@ def _open_file(path: Path, study: Settings) -> Source:
             return _from_tntp(path, settings)
     layer = read_layer(path, "links", layer=settings.layer, encoding=settings.encoding)
     if layer.is_text and gmns.is_gmns(layer.rows):
-        return _from_gmns(layer, path.parent, settings)
+        return _from_gmns(layer, path.parent, study)
     source = _from_layer(layer, settings)
     if settings.nodes is None:
         source.nodes, warnings = companion_nodes(path, source.links.crs, settings)
@@ -93,16 +94,21 @@ def _from_tntp(path: Path, settings: NetworkSettings) -> Source:
     return _with_node_file(source, settings)
 
 
-def _from_gmns(layer: Table, folder: Path, settings: NetworkSettings) -> Source:
+def _from_gmns(layer: Table, folder: Path, study: Settings) -> Source:
+    settings = study.network
     units, crs, warnings = gmns.read_config(folder, settings.encoding)
     node_file = gmns.table_in(folder, "node")
     stated = {"crs": settings.crs or crs, "nodes": settings.nodes or (node_file and str(node_file))}
-    layer = gmns.with_shared_geometry(layer, folder, settings.encoding)
+    layer = gmns.completed_links(layer, folder, study)
     source = _from_layer(layer, settings.model_copy(update=stated))
+    source.nodes, notes = gmns.without_placeholders(source.nodes)
     if settings.turns is not False:
-        source.movements = gmns.movements_in(folder, settings)
+        source.movements = gmns.movements_in(folder, study)
+        source.turns = gmns.long_rules_in(folder, settings.encoding)
     has_tolls = (toll := first_column(["toll"], layer.rows)) and layer.rows[toll].notna().any()
-    return replace(source, units=units, warnings=source.warnings + (warnings if has_tolls else []))
+    notes += warnings if has_tolls else []
+    kept, more = gmns.exported_study(folder, study)
+    return replace(source, units=units, study=kept, warnings=source.warnings + notes + more)
 
 
 def _from_layer(layer: Table, settings: NetworkSettings) -> Source:

@@ -22,6 +22,8 @@ from geotraffic.formats.layout import (
     turns_file,
 )
 from geotraffic.io.folder import staged
+from geotraffic.io.gmns.standard import GMNS_FILES, MOVEMENT_FILE
+from geotraffic.io.gmns.writing import write_gmns
 from geotraffic.io.tables.column_types import type_of
 from geotraffic.io.tables.own_csv import as_wkt, write_csv
 from geotraffic.network.derived import rederived
@@ -33,7 +35,6 @@ from geotraffic.writers.derived import without_derived
 from geotraffic.writers.exports import format_name
 from geotraffic.writers.fields import attributes, field_names, storable_fields
 from geotraffic.writers.geopackage import write_table
-from geotraffic.writers.gmns import GMNS_FILES, MOVEMENT_FILE, write_gmns
 from geotraffic.writers.layers import LAYER_WRITERS
 
 

@@ -36,6 +36,7 @@ def read(tmp_path):
 def gmns(tmp_path):
     def gmns(text):
         gt.read_network(roads()).save(tmp_path, format="gmns")
+        (tmp_path / "use_group.csv").unlink()  # so that auto is the car alone
         (tmp_path / "movement.csv").write_text(MOVEMENTS + text)
         return gt.read_network(tmp_path)
 

@@ -78,7 +78,7 @@ def test_roads_zones_and_polygons_in_each_format(tmp_path, ending, packed):
 def test_counts_in_a_zip(tmp_path, ending):
     counts = zipped(write(points((250, 2), count=[70]), tmp_path, "sites", ending).parent)
     result = gt.distribute(grid(2), trips((1000, 1001, 60), (1001, 1100, 9)), counts=counts)
-    assert result.counts["count"].tolist() == [70]
+    assert result.tables["count_errors"]["count"].tolist() == [70]
 
 
 def test_other_ways_to_hold_a_layer(tmp_path):

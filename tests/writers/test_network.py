@@ -96,7 +96,7 @@ def test_gmns_has_a_row_for_each_direction_only_where_they_differ(tmp_path):
     assert link["link_id"].is_unique
     assert link["original_link_id"].tolist() == [1, 2, 3, 3, 4]
     assert (link["capacity"] == 400).all()
-    assert link["allowed_uses"][:2].tolist() == ["auto,truck,bus", "auto,bus"]
+    assert link["allowed_uses"][:2].tolist() == ["car,truck,bus", "car,bus"]
     assert node["node_id"][node["node_type"] == "centroid"].tolist() == [1000]
 
 
