@@ -1,4 +1,4 @@
-"""Reading traffic counts: how many vehicles of which class, and where."""
+"""Reading traffic counts: how many vehicles of which class, where, and in which direction."""
 
 import re
 from collections.abc import Iterable
@@ -15,9 +15,15 @@ from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
 from geotraffic.core.notices import NOTE, WARNING, Notice
 from geotraffic.core.settings import CountSettings
-from geotraffic.core.wording import counted, listed, suggestion
-from geotraffic.io.tables.cells import BLANKS, cells_named, flags, holds_numbers, rows_named
-from geotraffic.io.tables.columns import first_column, plain
+from geotraffic.core.wording import counted, listed
+from geotraffic.io.tables.cells import (
+    BLANKS,
+    flags,
+    holds_numbers,
+    refuse_cells,
+    rows_named,
+)
+from geotraffic.io.tables.columns import plain
 from geotraffic.io.tables.table import Table
 from geotraffic.io.tables.text import PathLike, existing_file
 from geotraffic.network.classes import STANDARD_CLASSES, class_name
@@ -31,6 +37,30 @@ _ID_NAMES = ("count_id", "station_id", "site_id", "station", "site", "count_poin
 _CLASS_NAMES = ("class", "vehicle_class", "vehicle_type", "veh_class")
 _SCREENLINE_NAMES = ("screenline", "screenln", "screenline_id", "scrnline")
 _ALL_VEHICLES = ("", ALL, "total", "all_vehicles", "vehicles")
+# By whether a zero is a missing count: the notice's code, what was done, and the other choice.
+_ZEROS = {
+    True: ("zero_counts_left_out", "left out {} as not counted", "false under [counts] keeps them"),
+    False: (
+        "zero_counts_kept",
+        "kept {} as roads with no traffic",
+        "true under [counts] omits them",
+    ),
+}
+_LINK_NAMES = ("link_id", "link", "link_no", "edge_id")
+_DIRECTION_NAMES = ("direction", "dir", "direction_of_travel", "travel_direction")
+_BOTH = ("both", "bothways", "twoway", "2way", "combined")
+_SIDES = {"1": 1, "+1": 1, "ab": 1, "forward": 1, "-1": -1, "ba": -1, "backward": -1, "0": 0}
+_WINDS = ("north", "northeast", "east", "southeast", "south", "southwest", "west", "northwest")
+_COMPASS = {
+    word: 45.0 * turn
+    for turn, wind in enumerate(_WINDS)
+    for short in [re.sub("orth|outh|ast|est", "", wind)]
+    for word in (wind, f"{wind}bound", short, f"{short}b")
+}
+_NO_DIRECTION = (
+    "not a direction. Write 1 or AB, -1 or BA, both, or a compass point such as NB. Degrees belong "
+    'in a column called bearing. direction_field = "" under [counts] ignores the column.'
+)
 
 
 def read_counts(
@@ -38,17 +68,18 @@ def read_counts(
 ) -> tuple[gpd.GeoDataFrame, list[Notice]]:
     """A row for each count, and warnings.
 
-    The columns are `count_id`, `class`, `screenline`, `count` and those of `read_places`. The
-    index holds the source's row numbers, and `attrs["source"]` its name.
+    It has `count_id`, `class`, `screenline` and `count`; and, where they are given, `link_id`,
+    `from_node`, `to_node`, `direction`, `bearing`, `two_way` and a point. The index holds the
+    source's row numbers, and `attrs["source"]` its name.
     """
     layer = as_table(source, "The table of counts", lambda path: _read_file(path, settings))
     if layer.rows.empty:
         raise InputError(f"{layer.name} has no rows. It needs a row for each count.")
-    columns = _value_columns(layer, settings.field)
-    parts = [_values(layer, name, settings).to_frame("count") for name in columns]
-    for part, vehicle in zip(parts, columns.values(), strict=True):
-        part["class"] = vehicle
-    counts = pd.concat(parts).sort_index(kind="stable")
+    columns = _value_columns(layer, settings)
+    counts = pd.concat(
+        pd.DataFrame({"count": _values(layer, name, settings), "class": vehicle})
+        for name, vehicle in columns.items()
+    ).sort_index(kind="stable")
     if counts.empty:
         raise InputError(
             f"{layer.name} has no counts: every cell of {listed(columns)} is blank or 0. "
@@ -56,7 +87,7 @@ def read_counts(
         )
     # Rows without a count need no place, so they may be as untidy as they like.
     layer.rows = layer.rows.loc[counts.index.unique()]
-    table = read_places(layer, settings, network_crs).assign(
+    table = _places(layer, settings, network_crs).assign(
         count_id=_count_ids(layer), screenline=_screenlines(layer, settings)
     )
     table = table.loc[counts.index]
@@ -81,11 +112,11 @@ def _read_file(path: Path, settings: CountSettings) -> Table:
     return read_layer(path, "nodes", layer=name, encoding=settings.encoding)
 
 
-def _value_columns(layer: Table, field: str | None) -> dict[str, str]:
+def _value_columns(layer: Table, settings: CountSettings) -> dict[str, str]:
     """The columns that hold counts, each with its class."""
-    rows = layer.rows
-    if field and (column := chosen_column(layer, field, "field", ())):
+    if column := _chosen_column(layer, settings, "field", ()):
         return {column: _class_of(column) or ALL}
+    rows = layer.rows
     totals = [name for name in rows if re.fullmatch(_VALUE, plain(name))]
     totals = [name for name in totals if plain(name) == "count"] or totals
     wide = {name: of for name in rows if (of := _class_of(name)) and holds_numbers(rows[name])}
@@ -96,22 +127,15 @@ def _value_columns(layer: Table, field: str | None) -> dict[str, str]:
         )
     columns = dict.fromkeys(totals, ALL) | wide
     if not columns:
-        raise InputError(
-            f"{layer.name} has no count column. Name it with field under [counts]. "
-            f"It has: {listed(rows.columns, 30)}."
-        )
+        raise layer.lacks("count column. Name it with field under [counts].")
     if [plain(name) for name in columns] != ["count"]:
         read = (f"'{name}' ({'all vehicles' if of == ALL else of})" for name, of in columns.items())
-        layer.warn(
-            "count_columns", f"counts were read from {listed(read)}.", NOTE, columns=list(columns)
-        )
+        text = f"counts were read from {listed(read)}."
+        layer.warn("count_columns", text, NOTE, columns=list(columns))
     if unused := [n for n in rows if n not in columns and re.search("(?i)[ _]counts?$", n)]:
-        layer.warn(
-            "columns_ignored",
-            f"not read as counts: {listed(unused)}. Classes other than "
-            f"{listed(STANDARD_CLASSES)} need a row for each count, with a class column.",
-            columns=unused,
-        )
+        cure = f"other than {listed(STANDARD_CLASSES)} need a row for each count"
+        text = f"not read as counts: {listed(unused)}. Classes {cure}, with a class column."
+        layer.warn("columns_ignored", text, columns=unused)
     return columns
 
 
@@ -123,146 +147,105 @@ def _class_of(column: str) -> str | None:
 
 def _values(layer: Table, column: str, settings: CountSettings) -> pd.Series:
     """One column's counts, without the cells that mean "not counted"."""
-    values = layer.amounts(
-        layer.rows[column],
-        "a count must be zero or more, and finite. Leave the cell blank if nothing was counted.",
-    )
+    fault = "a count must be zero or more, and finite. Leave the cell blank if nothing was counted."
+    values = layer.amounts(layer.rows[column], fault)
     where = f"{layer.name}, column '{column}'"
     if len(blank := values.index[values.isna()]):
-        layer.warnings.append(
-            Notice(
-                "blank_counts",
-                f"{where}: left out {counted(len(blank), 'blank count')} ({rows_named(blank)}).",
-                counts=len(blank),
-                column=column,
-            )
-        )
+        text = f"{where}: left out {counted(len(blank), 'blank count')} ({rows_named(blank)})."
+        layer.warnings.append(Notice("blank_counts", text, counts=len(blank), column=column))
     values = values.dropna()
     if not (zeros := int((values == 0).sum())):
         return values
-    missing = settings.zero_is_missing
-    missing = zeros > len(values) / 2 if missing is None else missing
-    done = "left out {} as not counted" if missing else "kept {} as roads with no traffic"
-    note = f"{where}: {done.format(counted(zeros, 'zero'))}."
-    if settings.zero_is_missing is None:
-        other = "false under [counts] keeps them" if missing else "true under [counts] omits them"
-        note += f" zero_is_missing = {other}."
-    code = "zero_counts_left_out" if missing else "zero_counts_kept"
-    severity = WARNING if settings.zero_is_missing is None else NOTE
-    layer.warnings.append(Notice(code, note, severity, counts=zeros, column=column))
+    is_guess = settings.zero_is_missing is None
+    missing = zeros > len(values) / 2 if is_guess else bool(settings.zero_is_missing)
+    code, done, other = _ZEROS[missing]
+    text = f"{where}: {done.format(counted(zeros, 'zero'))}."
+    text, severity = (f"{text} zero_is_missing = {other}.", WARNING) if is_guess else (text, NOTE)
+    layer.warnings.append(Notice(code, text, severity, counts=zeros, column=column))
     return values[values > 0] if missing else values
 
 
 def _count_ids(layer: Table) -> pd.Series:
     """The user's ids, or else the row numbers."""
-    ids = labels_in(layer, first_column(_ID_NAMES, layer.rows))
-    rows = layer.rows.index.to_series()
+    ids, rows = _labels(layer, layer.column(*_ID_NAMES)), layer.rows.index.to_series()
     if ids.isna().all():
         return rows
     return ids.astype("str").fillna("row " + rows.astype("str")) if ids.hasnans else ids
 
 
 def _classes(layer: Table, settings: CountSettings) -> pd.Series:
-    column = chosen_column(layer, settings.class_field, "class_field", _CLASS_NAMES)
-    names = labels_in(layer, column).astype("str").fillna("").str.normalize("NFKC")
-    names = names.map(class_name)
+    column = _chosen_column(layer, settings, "class_field", _CLASS_NAMES)
+    names = _labels(layer, column).astype("str").fillna("").str.normalize("NFKC").map(class_name)
     return names.mask(names.isin(_ALL_VEHICLES), ALL)
 
 
 def _screenlines(layer: Table, settings: CountSettings) -> pd.Series:
-    column = chosen_column(layer, settings.screenline_field, "screenline_field", _SCREENLINE_NAMES)
-    names = labels_in(layer, column).astype("str")
+    column = _chosen_column(layer, settings, "screenline_field", _SCREENLINE_NAMES)
+    names = _labels(layer, column).astype("str")
     return as_labels(names.mask(names.str.fullmatch(r"0+([.,]0*)?"))).astype("str")
 
 
-_LINK_NAMES = ("link_id", "link", "link_no", "edge_id")
-_DIRECTION_NAMES = ("direction", "dir", "direction_of_travel", "travel_direction")
-_BOTH = ("both", "bothways", "twoway", "2way", "combined")
-_SIDES = {"1": 1, "+1": 1, "ab": 1, "forward": 1, "-1": -1, "ba": -1, "backward": -1, "0": 0}
-_WINDS = ("north", "northeast", "east", "southeast", "south", "southwest", "west", "northwest")
-_COMPASS = {
-    word: 45.0 * turn
-    for turn, wind in enumerate(_WINDS)
-    for short in [re.sub("orth|outh|ast|est", "", wind)]
-    for word in (wind, f"{wind}bound", short, f"{short}b")
-}
-
-
-def read_places(layer: Table, settings: CountSettings, network_crs: CRS | None) -> gpd.GeoDataFrame:
-    """`link_id`, `from_node`, `to_node`, `direction`, `bearing`, `two_way` and a point.
-
-    Each is missing where the row does not give it. Warnings are added to the layer's.
-    """
+def _places(layer: Table, settings: CountSettings, network_crs: CRS | None) -> gpd.GeoDataFrame:
+    """Where each count was taken: by link, nodes or point, and in which direction."""
     shapes = _shapes(layer)
-    ends = (None, None) if settings.id_field else _node_columns(layer.rows)
-    link = chosen_column(layer, settings.id_field, "id_field", _LINK_NAMES)
+    ends = (None, None) if settings.id_field else _node_columns(layer)
+    link = _chosen_column(layer, settings, "id_field", _LINK_NAMES)
     is_point = shapely.get_dimensions(shapes.to_numpy()) == 0
     # Beside points, a bare id is more likely the counter's than a link's.
     may_guess = link is None and settings.id_field is None and not is_point.any()
-    if may_guess and (link := first_column(("id", "no"), layer.rows)) and ends[0] is None:
-        layer.warn(
-            "column_assumed",
-            f"the column '{link}' was taken as the link_id.",
-            column=link,
-            taken_as="link_id",
-        )
+    if may_guess and (link := layer.column("id", "no")) and ends[0] is None:
+        layer.warn_taken_as(link, "the link_id")
     columns = {"link_id": link, "from_node": ends[0], "to_node": ends[1]}
-    places = pd.DataFrame({ours: labels_in(layer, theirs) for ours, theirs in columns.items()})
+    places = pd.DataFrame({ours: _labels(layer, theirs) for ours, theirs in columns.items()})
     named = places["link_id"].notna() | (places["from_node"].notna() & places["to_node"].notna())
-    if (lost := ~named & shapes.isna()).any():
-        raise InputError(
-            f"{layer.name}, {rows_named(places.index[lost])}: no place is given. A count needs "
-            "a link_id (id_field under [counts] names its column), or from_node and to_node, or "
-            f"x and y. The columns are: {listed(layer.rows.columns, 30)}."
-        )
+    layer.refuse_rows(
+        ~named & shapes.isna(),
+        "no place is given. A count needs a link_id (id_field under [counts] names its column), "
+        f"or from_node and to_node, or x and y. The columns are: {listed(layer.rows.columns, 30)}.",
+    )
     try:
         points = _points(layer, shapes.where(is_point | ~named), settings, network_crs)
     except InputError as error:
         if not named.all():
             raise
-        layer.warnings.append(
-            Notice(
-                "count_points_unused",
-                f"{error} The counts name their links, so the points were not used.",
-            )
-        )
+        text = f"{error} The counts name their links, so the points were not used."
+        layer.warnings.append(Notice("count_points_unused", text))
         points = gpd.GeoSeries([None] * len(places), places.index, network_crs)
     return gpd.GeoDataFrame(places.join(_directions(layer, settings)), geometry=points)
 
 
-def chosen_column(layer: Table, chosen: str | None, key: str, usual: Iterable[str]) -> str | None:
-    """The column that a setting names, or else the first with a usual name. "" means none."""
-    if chosen is None:
-        return first_column(usual, layer.rows)
-    column = first_column([chosen], layer.rows) if chosen else None
-    if chosen and column is None:
-        raise InputError(
-            f"{layer.name} has no column '{chosen}', which {key} under [counts] names. "
-            f"{suggestion(chosen, layer.rows.columns)}"
-        )
-    return column
+def _chosen_column(
+    layer: Table, settings: CountSettings, key: str, usual: Iterable[str]
+) -> str | None:
+    """The column that the setting `key` names, else the first of a usual name. "" means none."""
+    if not (chosen := getattr(settings, key)):
+        return layer.column(*usual) if chosen is None else None
+    if column := layer.column(chosen):
+        return column
+    raise layer.lacks(f"column '{chosen}', which {key} under [counts] names.", like=chosen)
 
 
-def labels_in(layer: Table, column: str | None) -> pd.Series:
+def _labels(layer: Table, column: str | None) -> pd.Series:
     """A column as labels, with every kind of blank missing; all missing without a column."""
     if column is None:
-        return pd.Series(np.nan, layer.rows.index, dtype="str")
+        return layer.cells(None)
     text = as_labels(layer.rows[column]).astype("str")
     if layer.decimal_comma:
         text = text.str.replace(r"^(-?\d+),0+$", r"\1", regex=True)
     return as_labels(text.mask(text.str.lower().isin(BLANKS)))
 
 
-def _node_columns(rows: pd.DataFrame) -> tuple[str | None, str | None]:
+def _node_columns(layer: Table) -> tuple[str | None, str | None]:
     ends = ("from_node", "to_node")
     tail, head = ((end, *column_of(end).other_names.split()) for end in ends)
     pairs = [((a,), (b,)) for a, b in END_PAIRS]
     for tail_names, head_names in [(tail, head), *pairs]:
-        found = first_column(tail_names, rows), first_column(head_names, rows)
+        found = layer.column(*tail_names), layer.column(*head_names)
         if found[0] is None or found[1] is None:
             continue
         # Count files often describe a section as From and To, with the names of cross streets.
-        if plain(found[0]) != "from" or not rows[found[0]].astype("str").str.contains(" ").any():
+        has_spaces = layer.rows[found[0]].astype("str").str.contains(" ").any()
+        if plain(found[0]) != "from" or not has_spaces:
             return found
     return None, None
 
@@ -281,11 +264,8 @@ def _points(
     cells = shapes.to_numpy().copy()
     if (is_line := shapely.get_dimensions(cells) == 1).any():
         cells[is_line] = shapely.line_interpolate_point(cells[is_line], 0.5, normalized=True)
-        layer.warn(
-            "count_lines_placed",
-            "lines that name no link were placed by their middle.",
-            counts=is_line.sum(),
-        )
+        text = "lines that name no link were placed by their middle."
+        layer.warn("count_lines_placed", text, counts=is_line.sum())
     points = gpd.GeoDataFrame(geometry=shapely.centroid(cells), index=shapes.index, crs=shapes.crs)
     stated = settings.crs or (SCHEMATIC if network_crs is None and points.crs is None else None)
     points, notes = with_settled_crs(points, stated, layer.name, "crs under [counts]", network_crs)
@@ -301,21 +281,15 @@ def _points(
 
 
 def _directions(layer: Table, settings: CountSettings) -> pd.DataFrame:
-    column = chosen_column(layer, settings.direction_field, "direction_field", _DIRECTION_NAMES)
+    column = _chosen_column(layer, settings, "direction_field", _DIRECTION_NAMES)
     words = _words(layer, column)
     side = words.map(_SIDES).astype(float)
-    unknown = (words.notna() & ~words.isin([*_SIDES, *_COMPASS, *_BOTH])).to_numpy()
-    if column and unknown.any():
-        raise InputError(
-            f"{cells_named(layer.rows[column], unknown, layer.name)}: not a direction. Write 1 or "
-            "AB, -1 or BA, both, or a compass point such as NB. Degrees belong in a column "
-            'called bearing. direction_field = "" under [counts] ignores the column.'
-        )
+    unknown = words.notna() & ~words.isin([*_SIDES, *_COMPASS, *_BOTH])
+    refuse_cells(layer.cells(column), unknown, layer.name, _NO_DIRECTION)
     bearing, both = _bearings(layer)
     bearing = bearing.fillna(words.map(_COMPASS).astype(float))
-    two_way = pd.Series(pd.NA, layer.rows.index, "boolean")
-    if flag := first_column(("two_way", "bidirectional", "both_ways"), layer.rows):
-        two_way = flags(layer.rows[flag], source=layer.name)
+    flag = layer.column("two_way", "bidirectional", "both_ways")
+    two_way = flags(layer.cells(flag), source=layer.name)
     two_way = two_way.mask(two_way.isna() & (both | words.isin(_BOTH)), True)
     if settings.two_way is not None:
         silent = two_way.isna() & bearing.isna() & (side.abs() != 1)
@@ -325,22 +299,18 @@ def _directions(layer: Table, settings: CountSettings) -> pd.DataFrame:
 
 def _bearings(layer: Table) -> tuple[pd.Series, pd.Series]:
     """Degrees clockwise from north, and the rows that say "both" instead."""
-    column = first_column(("bearing", "heading", "azimuth"), layer.rows)
+    column = layer.column("bearing", "heading", "azimuth")
     words = _words(layer, column)
     compass, both = words.map(_COMPASS).astype(float), words.isin(_BOTH)
-    if column is None:
-        return compass, both
-    cells = layer.rows[column].astype("str").str.rstrip("° ").mask(compass.notna() | both)
+    cells = layer.cells(column).astype("str").str.rstrip("° ").mask(compass.notna() | both)
     degrees = layer.numbers(cells)
-    if (wrong := (degrees.abs() > 360).to_numpy()).any():
-        raise InputError(
-            f"{cells_named(cells, wrong, layer.name)}: a bearing is from 0 to 360 degrees, "
-            "clockwise from north. Leave it blank for a count of both directions."
-        )
+    fault = "a bearing is from 0 to 360 degrees, clockwise from north."
+    cure = "Leave it blank for a count of both directions."
+    refuse_cells(cells, degrees.abs() > 360, layer.name, f"{fault} {cure}")
     return compass.fillna(degrees % 360), both
 
 
 def _words(layer: Table, column: str | None) -> pd.Series:
-    text = labels_in(layer, column).astype("str").str.normalize("NFKC")
+    text = _labels(layer, column).astype("str").str.normalize("NFKC")
     text = text.str.lower().str.replace("\u2212", "-")
     return text.str.replace(r"[\s_/]|(?<=\w)-|[.,]0*$", "", regex=True)

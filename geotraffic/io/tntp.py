@@ -1,4 +1,7 @@
-"""What all TNTP files share: metadata in angle brackets, comments after `~`, then rows."""
+"""The TNTP format of the Transportation Networks collection: links, nodes and trips.
+
+Each file has metadata in angle brackets, comments after `~`, and then rows.
+"""
 
 import math
 import re
@@ -17,7 +20,8 @@ from geotraffic.core.notices import Notice
 from geotraffic.core.settings import LengthUnit, SpeedUnit, TimeUnit, Units
 from geotraffic.core.wording import counted, listed
 from geotraffic.io.study.spellings import standard_spelling
-from geotraffic.io.tables.cells import numbers, refuse_cells, rows_named, typed
+from geotraffic.io.tables.cells import numbers, refuse_cells, typed
+from geotraffic.io.tables.table import Table
 from geotraffic.io.tables.text import (
     UNPACKING_ERRORS,
     PathLike,
@@ -28,81 +32,12 @@ from geotraffic.io.tables.text import (
 )
 from geotraffic.readers.source import Source
 
-Line = tuple[int, str]  # its number and its text
-
 _CONTENTS = {
     "network": "links (*_net.tntp)",
     "trips": "trips (*_trips.tntp)",
     "flow": "link flows (*_flow.tntp)",
     "node": "node coordinates (*_node.tntp)",
 }
-
-
-@dataclass
-class TntpFile:
-    name: str
-    metadata: dict[str, str]
-    headings: list[str]  # the lines above the first row that may name columns
-    rows: list[Line]
-    warnings: list[Notice]
-
-    def stated(self, tag: str) -> float | None:
-        """A number from the metadata. Some files write -1 for one that they do not know."""
-        text = self.metadata.get(tag, "").partition("~")[0].strip(" \t;")
-        if not text:
-            return None
-        try:
-            value = float(text)
-        except ValueError:
-            value = math.nan
-        if not math.isfinite(value):
-            raise InputError(f"{self.name}: <{tag}> is '{text}'. Write a plain number there.")
-        return value if value >= 0 else None
-
-    def expect(self, wanted: str) -> None:
-        """Refuse a file that is plainly another of a network's TNTP files."""
-        heading = self.headings[-1].lower() if self.headings else ""
-        if any(text[:6].lower() == "origin" for _, text in self.rows[:50]):
-            found = "trips"
-        elif re.search(r"\bvolume\b", heading) and "capacity" not in heading:
-            found = "flow"
-        elif re.match(r"node\w*\s+(x|y|lon|lat)", heading):
-            found = "node"
-        else:
-            found = "network" if "NUMBER OF LINKS" in self.metadata else wanted
-        if found != wanted:
-            raise InputError(
-                f"{self.name} holds {_CONTENTS[found]}. Give the file of {_CONTENTS[wanted]} here."
-            )
-        if not self.rows:
-            raise InputError(f"{self.name} has no rows. It should hold {_CONTENTS[wanted]}.")
-
-
-def read_tntp_file(path: PathLike, encoding: str | None) -> TntpFile:
-    """Sort a file's lines into metadata, headings and rows."""
-    text, warnings = read_text(path, encoding=encoding)
-    file = TntpFile(existing_file(path).name, {}, [], [], warnings)
-    for number, raw in enumerate(text.split("\n"), start=1):
-        line = raw.strip()
-        if not line.strip("; \t"):
-            continue
-        if tag := re.match(r"<([^>]*)>(.*)", line):
-            file.metadata[" ".join(tag[1].upper().split())] = tag[2].strip()
-        elif line[0] in "~#" or (not file.rows and _is_heading(line)):
-            if not file.rows:
-                file.headings.append(line.lstrip("~# \t"))
-        else:
-            file.rows.append((number, line.partition("~")[0].rstrip()))
-    return file
-
-
-def _is_heading(line: str) -> bool:
-    """Words, and not a row with a damaged first cell."""
-    words = line.replace(";", " ").split()
-    lettered = sum(word[0].isalpha() for word in words)
-    return lettered > len(words) / 2 and not re.match(r"(?i)origin\s*\d", line)
-
-
 # Our columns in the format's standard order, and what headers call them.
 _COLUMNS = {
     "from_node": r"(?:init|tail|from)(?:[ _]?node)?|a[ _]?node",
@@ -124,12 +59,38 @@ _HEADING = re.compile(
     re.IGNORECASE,
 )
 _UNITS = {
-    "length": ("length", LengthUnit),
-    "speed_limit": ("speed", SpeedUnit),
-    "free_flow_time": ("time", TimeUnit),
+    "length": ("length", get_args(LengthUnit)),
+    "speed_limit": ("speed", get_args(SpeedUnit)),
+    "free_flow_time": ("time", get_args(TimeUnit)),
 }
 _FEWEST_LOST_IN_A_CUT = 5  # fewer were more likely removed as an experiment
-_WIDEST_CITY_DEGREES = 10
+_CITY_DEGREES = 10  # coordinates that span more are a diagram's
+_ORIGIN = re.compile(r"origin\s*(\w+)\s*[:;]?", re.IGNORECASE)
+_ENTRY = re.compile(r"(\w++)\s*+:\s*+([^\s:;]++)[\s;]*+")
+_ENTRIES = re.compile(f"(?:{_ENTRY.pattern})*+")
+_ROUNDING = 1e-4  # the header's total was often taken before the entries were rounded
+
+
+@dataclass
+class _File:
+    name: str
+    metadata: dict[str, str]
+    headings: list[str]  # the lines above the first row that may name columns
+    rows: list[tuple[int, str]]  # each with its line number
+    warnings: list[Notice]
+
+    def stated(self, tag: str) -> float | None:
+        """A number from the metadata. Some files write -1 for one that they do not know."""
+        text = self.metadata.get(tag, "").partition("~")[0].strip(" \t;")
+        if not text:
+            return None
+        try:
+            value = float(text)
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value):
+            raise InputError(f"{self.name}: <{tag}> is '{text}'. Write a plain number there.")
+        return value if value >= 0 else None
 
 
 def is_tntp(path: PathLike) -> bool:
@@ -150,20 +111,19 @@ def is_tntp(path: PathLike) -> bool:
 
 def read_tntp_network(path: PathLike, *, encoding: str | None = None) -> Source:
     """The links in the file's own units, with the nodes of a `*_node.tntp` beside it."""
-    file = read_tntp_file(path, encoding)
-    file.expect("network")
+    file = _read_file(path, encoding, "network")
     limits.check_links(len(file.rows), file.name)
-    cells = _cells(file)
+    cells = _cells(file).rows
     cells.columns = _column_names(file, cells.shape[1])
     links = pd.DataFrame({name: _values(column, file.name) for name, column in cells.items()})
-    warnings = file.warnings + _check_count(file, links)
+    _check_count(file, links)
     nodes = None
     if node_path := _node_file_beside(existing_file(path)):
         try:
             nodes, node_warnings = _read_nodes(node_path, encoding)
         except InputError as error:
             raise InputError(f"{error} Or move it away, to go on without geometry.") from None
-        warnings += node_warnings
+        file.warnings += node_warnings
     first_thru_node = file.stated("FIRST THRU NODE")
     return Source(
         name=file.name,
@@ -173,24 +133,91 @@ def read_tntp_network(path: PathLike, *, encoding: str | None = None) -> Source:
         first_thru_node=None if first_thru_node is None else int(first_thru_node),
         minutes_per_toll=file.stated("TOLL FACTOR"),
         minutes_per_length=file.stated("DISTANCE FACTOR"),
-        warnings=warnings,
+        warnings=file.warnings,
     )
 
 
-def _cells(file: TntpFile) -> pd.DataFrame:
-    rows = [text.replace(";", " ").split() for _, text in file.rows]
-    lines = pd.Index([number for number, _ in file.rows])
-    counts = np.array([len(row) for row in rows])
-    usual = counts[0] if len(rows) == 2 else np.bincount(counts).argmax()
-    if (counts != usual).any():
+def read_tntp_trips(path: PathLike, *, encoding: str | None = None) -> Table:
+    """The non-zero `origin, destination, trips`, indexed by line number."""
+    file = _read_file(path, encoding, "trips")
+    origin = None
+    origins: list[str | None] = []
+    entries: list[tuple[str, str]] = []
+    lines: list[int] = []
+    for number, text in file.rows:
+        if heading := _ORIGIN.match(text):
+            origin, text = heading[1], text[heading.end() :].lstrip()
+        if origin is None or not _ENTRIES.fullmatch(text):
+            raise InputError(
+                f"{file.name}, line {number} ({listed([text])}) is damaged or cut short. "
+                "Trips are written as 'Origin 1', then entries like '2 : 100.0;'."
+            )
+        found = _ENTRY.findall(text)
+        entries += found
+        origins += [origin] * len(found)
+        lines += [number] * len(found)
+    table = pd.DataFrame(entries, index=lines, columns=["destination", "trips"], dtype="str")
+    table.insert(0, "origin", pd.array(origins, dtype="str"))
+    table["trips"] = numbers(table["trips"], source=file.name)
+    _check_total(file, table["trips"].sum(), str(origin))
+    return Table(file.name, table[table["trips"] != 0], file.warnings)
+
+
+def _read_file(path: PathLike, encoding: str | None, content: str) -> _File:
+    """Sort a file's lines into metadata, headings and rows. It must hold that content."""
+    text, warnings = read_text(path, encoding=encoding)
+    file = _File(existing_file(path).name, {}, [], [], warnings)
+    for number, raw in enumerate(text.split("\n"), start=1):
+        line = raw.strip()
+        if not line.strip("; \t"):
+            continue
+        if tag := re.match(r"<([^>]*)>(.*)", line):
+            file.metadata[" ".join(tag[1].upper().split())] = tag[2].strip()
+        elif line[0] in "~#" or (not file.rows and _is_heading(line)):
+            if not file.rows:
+                file.headings.append(line.lstrip("~# \t"))
+        else:
+            file.rows.append((number, line.partition("~")[0].rstrip()))
+    if (found := _content_of(file) or content) != content:
         raise InputError(
-            f"{file.name}, {rows_named(lines[counts != usual])}: not the {usual} values that the "
-            "other rows have. The file is cut short or a value is missing: complete the row."
+            f"{file.name} holds {_CONTENTS[found]}. Give the file of {_CONTENTS[content]} here."
         )
-    return pd.DataFrame(rows, index=lines, dtype="str")
+    if not file.rows:
+        raise InputError(f"{file.name} has no rows. It should hold {_CONTENTS[content]}.")
+    return file
 
 
-def _column_names(file: TntpFile, width: int) -> list[str]:
+def _content_of(file: _File) -> str | None:
+    """Which of a network's several TNTP files it is, if that is plain."""
+    heading = file.headings[-1].lower() if file.headings else ""
+    if any(text[:6].lower() == "origin" for _, text in file.rows[:50]):
+        return "trips"
+    if re.search(r"\bvolume\b", heading) and "capacity" not in heading:
+        return "flow"
+    if re.match(r"node\w*\s+(x|y|lon|lat)", heading):
+        return "node"
+    return "network" if "NUMBER OF LINKS" in file.metadata else None
+
+
+def _is_heading(line: str) -> bool:
+    """Words, and not a row with a damaged first cell."""
+    words = line.replace(";", " ").split()
+    lettered = sum(word[0].isalpha() for word in words)
+    return lettered > len(words) / 2 and not re.match(r"(?i)origin\s*\d", line)
+
+
+def _cells(file: _File) -> Table:
+    rows = [text.replace(";", " ").split() for _, text in file.rows]
+    counts = pd.Series([len(row) for row in rows], [number for number, _ in file.rows])
+    usual = counts.iloc[0] if len(rows) == 2 else np.bincount(counts).argmax()
+    table = Table(file.name, pd.DataFrame())
+    cure = "The file is cut short or a value is missing: complete the row."
+    table.refuse_rows(counts != usual, f"not the {usual} values that the other rows have. {cure}")
+    table.rows = pd.DataFrame(rows, index=counts.index, dtype="str")
+    return table
+
+
+def _column_names(file: _File, width: int) -> list[str]:
     standard = list(_COLUMNS)
     headings = (_named_columns(heading) for heading in reversed(file.headings))
     named = next((names for names in headings if len(_COLUMNS.keys() & names) >= 4), [])
@@ -231,35 +258,24 @@ def _values(column: pd.Series, source: str) -> pd.Series:
     return numbers(column, source=source)
 
 
-def _units(file: TntpFile) -> Units:
+def _units(file: _File) -> Units:
     stated = {}
     for heading in (file.metadata.get("ORIGINAL HEADER", ""), *file.headings[-1:]):
         for word in _HEADING.finditer(heading):
             for column, (quantity, choices) in _UNITS.items():
-                if word[column] and (
-                    unit := standard_spelling(word["unit"] or "", get_args(choices))
-                ):
+                if word[column] and (unit := standard_spelling(word["unit"] or "", choices)):
                     stated[quantity] = unit
     return Units.model_validate(stated)
 
 
-def _check_count(file: TntpFile, links: pd.DataFrame) -> list[Notice]:
+def _check_count(file: _File, links: pd.DataFrame) -> None:
     stated = file.stated("NUMBER OF LINKS")
-    if stated is None or stated == len(links):
-        return []
-    problem = (
-        f"{file.name} holds {counted(len(links), 'link')}, "
-        f"but its <NUMBER OF LINKS> is {stated:,.0f}."
-    )
-    lost = stated - len(links)
-    stops_in_row = file.rows[0][1].endswith(";") and not file.rows[-1][1].endswith(";")
-    stops_early = links["from_node"].max() < (file.stated("NUMBER OF NODES") or 0)
-    if (lost > 0 and stops_in_row) or (lost >= _FEWEST_LOST_IN_A_CUT and stops_early):
-        raise InputError(
-            f"{problem} It looks cut short. "
-            "Copy it again, or correct the header if links were removed on purpose."
-        )
-    return [Notice("tntp_header_differs", problem, difference=abs(lost), stated=stated)]
+    if stated is not None and (lost := stated - len(links)):
+        stops_in_row = file.rows[0][1].endswith(";") and not file.rows[-1][1].endswith(";")
+        stops_early = links["from_node"].max() < (file.stated("NUMBER OF NODES") or 0)
+        is_cut = (lost > 0 and stops_in_row) or (lost >= _FEWEST_LOST_IN_A_CUT and stops_early)
+        held = f"{counted(len(links), 'link')}, but its <NUMBER OF LINKS> is {stated:,.0f}"
+        _header_differs(file, held, lost, "cut short" if is_cut else None)
 
 
 def _node_file_beside(path: Path) -> Path | None:
@@ -271,86 +287,38 @@ def _node_file_beside(path: Path) -> Path | None:
 
 
 def _read_nodes(path: Path, encoding: str | None) -> tuple[gpd.GeoDataFrame, list[Notice]]:
-    file = read_tntp_file(path, encoding)
-    file.expect("node")
-    cells = _cells(file)
-    if cells.shape[1] < 3:
+    file = _read_file(path, encoding, "node")
+    table = _cells(file)
+    if table.rows.shape[1] < 3:
         raise InputError(f"{file.name} needs a node, X and Y in each row.")
     y_first = file.headings and re.match(r"(?i)\w+\s+(?:y|lat)", file.headings[-1])
-    cells = cells.iloc[:, :3].set_axis(["node_id", *("YX" if y_first else "XY")], axis="columns")
-    x, y = (numbers(cells[axis], source=file.name) for axis in "XY")
-    unplaced = ~(np.isfinite(x) & np.isfinite(y))
-    if unplaced.any():
-        raise InputError(f"{file.name}, {rows_named(cells.index[unplaced])}: fill in X and Y.")
-    in_degrees = (
-        x.abs().max() <= 180
-        and y.abs().max() <= 90
-        and max(np.ptp(x), np.ptp(y)) < _WIDEST_CITY_DEGREES
-    )
-    if in_degrees:
-        file.warnings.append(
-            Notice(
-                "crs_assumed",
-                f"{file.name} states no coordinate system. Its values fit degrees, "
-                "so EPSG:4326 was assumed.",
-                crs="EPSG:4326",
-            )
-        )
-    nodes = gpd.GeoDataFrame(
-        {"node_id": _values(cells["node_id"], file.name)},
-        geometry=gpd.points_from_xy(x, y),
-        crs="EPSG:4326" if in_degrees else None,
-    )
-    return nodes, file.warnings
+    cells = table.rows.iloc[:, :3].set_axis(["node_id", *("YX" if y_first else "XY")], axis=1)
+    x, y = table.numbers(cells["X"]), table.numbers(cells["Y"])
+    table.refuse_rows(~(np.isfinite(x) & np.isfinite(y)), "fill in X and Y.")
+    crs = None
+    if x.abs().max() <= 180 and y.abs().max() <= 90 and max(np.ptp(x), np.ptp(y)) < _CITY_DEGREES:
+        crs = "EPSG:4326"
+        text = f"{file.name} states no coordinate system. Its values fit degrees, so {crs}"
+        file.warnings.append(Notice("crs_assumed", f"{text} was assumed.", crs=crs))
+    ids = {"node_id": _values(cells["node_id"], file.name)}
+    return gpd.GeoDataFrame(ids, geometry=gpd.points_from_xy(x, y), crs=crs), file.warnings
 
 
-_ORIGIN = re.compile(r"origin\s*(\w+)\s*[:;]?", re.IGNORECASE)
-_ENTRY = re.compile(r"(\w++)\s*+:\s*+([^\s:;]++)[\s;]*+")
-_ENTRIES = re.compile(f"(?:{_ENTRY.pattern})*+")
-_ROUNDING = 1e-4  # the header's total was often taken before the entries were rounded
-
-
-def read_tntp_trips(
-    path: PathLike, *, encoding: str | None = None
-) -> tuple[pd.DataFrame, list[Notice]]:
-    """The non-zero `origin, destination, trips`, indexed by line number, and warnings."""
-    file = read_tntp_file(path, encoding)
-    file.expect("trips")
-    origin = None
-    origins: list[str | None] = []
-    entries: list[tuple[str, str]] = []
-    lines: list[int] = []
-    for number, text in file.rows:
-        if heading := _ORIGIN.match(text):
-            origin, text = heading[1], text[heading.end() :].lstrip()
-        if origin is None or not _ENTRIES.fullmatch(text):
-            raise InputError(
-                f"{file.name}, line {number} ({listed([text])}) is damaged or cut short. "
-                "Trips are written as 'Origin 1', then entries like '2 : 100.0;'."
-            )
-        found = _ENTRY.findall(text)
-        entries += found
-        origins += [origin] * len(found)
-        lines += [number] * len(found)
-    table = pd.DataFrame(entries, index=lines, columns=["destination", "trips"], dtype="str")
-    table.insert(0, "origin", pd.array(origins, dtype="str"))
-    table["trips"] = numbers(table["trips"], source=file.name)
-    warnings = file.warnings + _check_total(file, table["trips"].sum(), str(origin))
-    return table[table["trips"] != 0], warnings
-
-
-def _check_total(file: TntpFile, total: float, last_origin: str) -> list[Notice]:
+def _check_total(file: _File, total: float, last_origin: str) -> None:
     stated = file.stated("TOTAL OD FLOW")
-    if stated is None or math.isclose(total, stated, rel_tol=_ROUNDING):
-        return []
-    problem = f"{file.name} holds {total:,.10g} trips, but its <TOTAL OD FLOW> is {stated:,.10g}."
-    zones = file.stated("NUMBER OF ZONES") or 0
-    stops_early = last_origin.isdecimal() and float(last_origin) < zones
-    last_row = file.rows[-1][1]
-    stops_in_entry = ";" in last_row and not last_row.endswith(";")
-    if total < stated and (stops_early or stops_in_entry):
-        raise InputError(
-            f"{problem} It looks cut short, at origin {last_origin}. "
-            "Copy it again, or correct the header if trips were removed on purpose."
-        )
-    return [Notice("tntp_header_differs", problem, difference=abs(stated - total), stated=stated)]
+    if stated is not None and not math.isclose(total, stated, rel_tol=_ROUNDING):
+        zones, last_row = file.stated("NUMBER OF ZONES") or 0, file.rows[-1][1]
+        stops_early = last_origin.isdecimal() and float(last_origin) < zones
+        is_cut = total < stated and (stops_early or (";" in last_row and last_row[-1] != ";"))
+        held = f"{total:,.10g} trips, but its <TOTAL OD FLOW> is {stated:,.10g}"
+        damage = f"cut short, at origin {last_origin}" if is_cut else None
+        _header_differs(file, held, stated - total, damage)
+
+
+def _header_differs(file: _File, held: str, lost: float, damage: str | None) -> None:
+    """Warn that the file holds more or less than it states, or refuse it if it looks damaged."""
+    problem = f"{file.name} holds {held}."
+    if damage:
+        cure = "Copy it again, or correct the header if rows were removed on purpose."
+        raise InputError(f"{problem} It looks {damage}. {cure}")
+    file.warnings.append(Notice("tntp_header_differs", problem, difference=abs(lost)))

@@ -1,8 +1,8 @@
-"""Finding the directed links that a table of turns names."""
+"""A user's table of turn bans and penalties, by link ids or by nodes, matched to the network."""
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import geopandas as gpd
@@ -22,6 +22,33 @@ from geotraffic.network.turns import TURN_COLUMNS, no_turns
 
 UNKNOWN = object()  # in place of a label that the network lacks
 _LABELS = ("turn_id", "from_link", "from_node", "via_node", "to_link", "to_node")
+_INCOMPLETE = "no turn is named. Give from_link and to_link, or from_node, via_node and to_node"
+_APART = (
+    "no road leads that way. Check the ids, their order, and that each link can be driven in "
+    "that direction"
+)
+_SEVERAL_NODES = "the links meet at more than one node. Add via_node"
+_SEVERAL_SIDES = "links of that id meet the node from several sides. Add from_node and to_node"
+_NAMES = {
+    "turn_id": "turnid id",
+    "from_link": "fromlink fromlinkid fromlinkno inlink inlinkid fromid",
+    "to_link": "tolink tolinkid tolinkno outlink outlinkid toid",
+    "via_links": "vialinks vialink",
+    "from_node": "fromnode fromnodeid fromnodeno a anode nodea",
+    "via_node": "vianode vianodeid vianodeno via atnode thrunode node nodeid b bnode nodeb",
+    "to_node": "tonode tonodeid tonodeno c cnode nodec",
+    "rule": "rule type restriction",
+    "minutes": "minutes min mins penalty pen penaltymin penaltyminutes delaymin",
+    "seconds": "seconds sec secs penaltys penaltysec penaltyseconds delays delaysec",
+    "classes": "classes class vehicleclass vehicles mode modes",
+}
+_RULES = {
+    "ban": "ban|banned|prohibit|prohibited|forbidden|no(left|right|u|straight)(turn|on)?|noentry",
+    "only": "only((left|right|u|straight)(turn|on)?)?",
+    "penalty": "penalty|delay",
+}
+_CUBE_BAN = -1  # the penalty that Cube writes for a ban
+_NOTES = {"name", "note", "notes", "comment", "comments", "description", "geometry"}
 
 
 class Arm(NamedTuple):
@@ -54,6 +81,32 @@ class Arms:
     def nodes(self, cells: pd.Series) -> list[Any]:
         """The node id that each cell names, None for a blank, or UNKNOWN."""
         return _found(cells, self._node_ids)
+
+
+class _Place(NamedTuple):
+    """Where a turn is. Blanks are None."""
+
+    from_link: Hashable
+    from_node: Hashable
+    via_node: Hashable
+    via_links: Any
+    to_link: Hashable
+    to_node: Hashable
+
+
+def read_turn_table(
+    table: Table, links: gpd.GeoDataFrame, classes: Collection[str]
+) -> tuple[pd.DataFrame, list[Notice]]:
+    """The rules, and warnings. Without a `turn_id`, a rule is called by its row."""
+    columns = _turn_columns(table)
+    rules, minutes = _rules_and_minutes(columns, table)
+    users = _class_lists(columns["classes"], classes, table.name)
+    places = _places(columns, Arms(links), table.name)
+    ids = zip(cells_of(as_labels(columns["turn_id"])), table.rows.index, strict=True)
+    labels = [f"{table.name} row {row}" if label is None else label for label, row in ids]
+    cells = zip(labels, places, rules, minutes, cells_of(users), strict=True)
+    turns = rule_table([(label, *place, *rest) for label, place, *rest in cells])
+    return _without_repeats(turns.set_axis(table.rows.index), table), table.warnings
 
 
 def matching(arms: Iterable[Arm], link: Hashable, far_node: Hashable) -> list[Arm]:
@@ -91,48 +144,99 @@ def _found(cells: pd.Series, known: pd.Series) -> list[Any]:
     return [None if is_blank else labels[place] for place, is_blank in places]
 
 
-_INCOMPLETE = "no turn is named. Give from_link and to_link, or from_node, via_node and to_node"
-_APART = (
-    "no road leads that way. Check the ids, their order, and that each link can be driven in "
-    "that direction"
-)
-_SEVERAL_NODES = "the links meet at more than one node. Add via_node"
-_SEVERAL_SIDES = "links of that id meet the node from several sides. Add from_node and to_node"
+def _turn_columns(table: Table) -> dict[str, pd.Series]:
+    """A column for each of our names, blank if the table has none."""
+    found: dict[str, str] = {}
+    for name, words in _NAMES.items():
+        fitting = [column for column in table.rows if plain(column) in words.split()]
+        exact = [column for column in fitting if plain(column) == plain(name)]
+        if len(fitting) > 1 and not (len(exact) == 1 and name in ("turn_id", "rule")):
+            raise InputError(
+                f"{table.name} has several columns for {name}: {listed(fitting)}. Keep one."
+            )
+        if fitting:
+            found[name] = (exact or fitting)[0]
+    has_ends = all(found.keys() & {f"{end}_link", f"{end}_node"} for end in ("from", "to"))
+    if not ({"from_link", "to_link"} <= found.keys() or (has_ends and "via_node" in found)):
+        raise InputError(
+            f"{table.name} does not say where its turns are. Its columns are: "
+            f"{listed(table.rows.columns, 30)}. Name them from_link and to_link, or from_node, "
+            "via_node and to_node."
+        )
+    others = [c for c in table.rows if c not in found.values() and plain(c) not in _NOTES]
+    if unused := [column for column in others if table.rows[column].notna().any()]:
+        text = f"did not use {listed(map(repr, unused))}."
+        if not found.keys() & {"rule", "minutes", "seconds"}:
+            text += " Every row is a ban, as no column is named rule, minutes or seconds."
+        table.warn("columns_ignored", text, columns=unused)
+    return {name: table.cells(found.get(name)) for name in _NAMES}
 
 
-class _Place(NamedTuple):
-    """Where a turn is. Blanks are None."""
+def _rules_and_minutes(
+    columns: Mapping[str, pd.Series], table: Table
+) -> tuple[pd.Series, pd.Series]:
+    """Each row's rule, and the minutes of those that are penalties."""
+    minutes, seconds = (_penalties(columns[name], table) for name in ("minutes", "seconds"))
+    table.refuse_rows(minutes.notna() & seconds.notna(), "both minutes and seconds. Give one.")
+    minutes = minutes.fillna(seconds.where(seconds == _CUBE_BAN, seconds / 60))
+    implied = pd.Series(np.where(minutes >= 0, "penalty", "ban"), minutes.index)
+    stated = _stated_rules(columns["rule"], table.name)
+    rules = stated.fillna(implied).mask((stated == "penalty") & (minutes == _CUBE_BAN), "ban")
+    is_penalty = rules == "penalty"
+    table.refuse_rows(is_penalty & minutes.isna(), "a penalty with no time. Give minutes.")
+    table.refuse_rows(
+        (~is_penalty & (minutes > 0)) | ((rules == "only") & (minutes < 0)),
+        "a time on a rule that is no penalty. Blank it, or give the penalty a row of its own.",
+    )
+    # Among penalties, a blank row may be a gap in the data and not a ban.
+    if is_penalty.any() and len(blank := rules.index[stated.isna() & minutes.isna()]):
+        text = f"{table.name}, {rows_named(blank)}: no time, so read as banned."
+        table.warnings.append(Notice("blank_turns_banned", text, rows=len(blank)))
+    return rules, minutes.where(is_penalty)
 
-    from_link: Hashable
-    from_node: Hashable
-    via_node: Hashable
-    via_links: Any
-    to_link: Hashable
-    to_node: Hashable
+
+def _penalties(cells: pd.Series, table: Table) -> pd.Series:
+    values = table.numbers(cells)
+    wrong = ((values < 0) & (values != _CUBE_BAN)) | np.isinf(values)
+    fault = "a penalty is 0 or more. Write -1 or leave it blank for a ban."
+    refuse_cells(cells, wrong, table.name, fault)
+    return values
 
 
-def read_turn_table(
-    table: Table, links: gpd.GeoDataFrame, classes: Collection[str]
-) -> tuple[pd.DataFrame, list[Notice]]:
-    """The rules, and warnings. Without a `turn_id`, a rule is called by its row."""
-    columns, notes = turn_columns(table)
-    rules, minutes = rules_and_minutes(columns, table)
-    notes += unstated_bans(columns, rules, table)
-    users = class_cells(columns["classes"], classes, table.name)
-    places = _places(columns, Arms(links), table.name)
-    ids = zip(cells_of(as_labels(columns["turn_id"])), table.rows.index, strict=True)
-    labels = [f"{table.name} row {row}" if label is None else label for label, row in ids]
-    cells = zip(labels, places, rules, minutes, cells_of(users), strict=True)
-    turns = rule_table([(label, *place, *rest) for label, place, *rest in cells])
-    turns, repeats = _without_repeats(turns.set_axis(table.rows.index), table.name)
-    return turns.reset_index(drop=True), [*table.warnings, *notes, *repeats]
+def _stated_rules(cells: pd.Series, source: str) -> pd.Series:
+    texts = cells.astype("str").str.strip().str.lower()
+    words = texts.mask(texts.isin(BLANKS - {"none"})).str.replace(r"[\W_]+", "", regex=True)
+    rules = pd.Series(None, cells.index, "str")
+    for rule, pattern in _RULES.items():
+        rules = rules.mask(words.str.fullmatch(f"(?:{pattern})"), rule)
+    cure = "Write ban, only or penalty, or rename the column if it holds something else."
+    refuse_cells(cells, words.notna() & rules.isna(), source, f"not a rule. {cure}")
+    return rules
+
+
+def _class_lists(cells: pd.Series, known: Collection[str], source: str) -> pd.Series:
+    """Lists of classes, in our spelling."""
+    texts, spelt = cells.astype("str").str.strip(), {}
+    for text in texts.dropna().unique():
+        body = re.sub(r"(?i)^(all\s+)?(except|but|not)\b:?", "", text)
+        names = [class_name(word) for word in re.split("[;,|+/]", body) if word.strip()]
+        if body == text and names in ([], ["all"]):
+            continue
+        for name in (name for name in names or [""] if name not in known):
+            raise InputError(
+                f"{cells_named(cells, (texts == text).to_numpy(), source)}: '{name}' is not a "
+                f"vehicle class. {suggestion(name, known)} Join several with ';', and describe "
+                "new ones under [classes]."
+            )
+        spelt[text] = ("" if body == text else "except ") + ";".join(names)
+    return texts.map(spelt)
 
 
 def _places(columns: Mapping[str, pd.Series], arms: Arms, source: str) -> list[_Place]:
     cells = [
         _link_lists(columns[name], arms, source)
         if name == "via_links"
-        else _known(columns[name], arms.links if "link" in name else arms.nodes, name, source)
+        else _known(columns[name], "link_id" if "link" in name else "node", arms, source)
         for name in _Place._fields
     ]
     places, faults = [], defaultdict(list)
@@ -143,28 +247,24 @@ def _places(columns: Mapping[str, pd.Series], arms: Arms, source: str) -> list[_
         else:
             places.append(found)
     if faults:
-        sentences = (f"{rows_named(pd.Index(rows))}: {fault}." for fault, rows in faults.items())
-        raise InputError(" ".join(f"{source}, {sentence}" for sentence in sentences))
+        sentences = (f"{source}, {rows_named(rows)}: {fault}." for fault, rows in faults.items())
+        raise InputError(" ".join(sentences))
     return places
 
 
-def _known(
-    cells: pd.Series, find: Callable[[pd.Series], list[Any]], name: str, source: str
-) -> list[Any]:
-    labels = find(cells)
-    if (unknown := np.array([label is UNKNOWN for label in labels], bool)).any():
-        kind = "link_id" if "link" in name else "node"
-        raise InputError(
-            f"{cells_named(cells, unknown, source)}: the network has no such {kind}. Use the ids "
-            "that `geotraffic check --export` writes, or remove the rows."
-        )
+def _known(cells: pd.Series, kind: str, arms: Arms, source: str) -> list[Any]:
+    """The network's own label for each cell, which holds a "link_id" or a "node"."""
+    labels = arms.nodes(cells) if kind == "node" else arms.links(cells)
+    cure = "Use the ids that `geotraffic check --export` writes, or remove the rows."
+    unknown = [label is UNKNOWN for label in labels]
+    refuse_cells(cells, unknown, source, f"the network has no such {kind}. {cure}")
     return labels
 
 
 def _link_lists(cells: pd.Series, arms: Arms, source: str) -> list[list[Hashable]]:
     ids = as_labels(cells).dropna().astype("str").str.split(";").explode()
     lists: dict[Hashable, list[Hashable]] = defaultdict(list)
-    for row, link in zip(ids.index, _known(ids, arms.links, "link", source), strict=True):
+    for row, link in zip(ids.index, _known(ids, "link_id", arms, source), strict=True):
         lists[row] += [] if link is None else [link]
     return [lists[row] for row in cells.index]
 
@@ -200,158 +300,14 @@ def _nodes_after(start: Hashable, links: list[Hashable], arms: Arms) -> set[Hash
     return nodes
 
 
-def _without_repeats(turns: pd.DataFrame, source: str) -> tuple[pd.DataFrame, list[Notice]]:
+def _without_repeats(turns: pd.DataFrame, table: Table) -> pd.DataFrame:
     is_repeat = turns.drop(columns="turn_id").duplicated()
-    kept = turns[~is_repeat]
-    if (clash := kept.drop(columns=["turn_id", "minutes"]).duplicated(keep=False)).any():
-        raise InputError(
-            f"{source}, {rows_named(kept.index[clash])}: different penalties for the same turn "
-            "and classes. Keep one row for each, such as those of one period."
-        )
-    if not is_repeat.any():
-        return kept, []
-    return kept, [
-        Notice(
-            "duplicates_dropped",
-            f"{source}, {rows_named(turns.index[is_repeat])}: repeats, counted once.",
-            NOTE,
-            rows=is_repeat.sum(),
-        )
-    ]
-
-
-_NAMES = {
-    "turn_id": "turnid id",
-    "from_link": "fromlink fromlinkid fromlinkno inlink inlinkid fromid",
-    "to_link": "tolink tolinkid tolinkno outlink outlinkid toid",
-    "via_links": "vialinks vialink",
-    "from_node": "fromnode fromnodeid fromnodeno a anode nodea",
-    "via_node": "vianode vianodeid vianodeno via atnode thrunode node nodeid b bnode nodeb",
-    "to_node": "tonode tonodeid tonodeno c cnode nodec",
-    "rule": "rule type restriction",
-    "minutes": "minutes min mins penalty pen penaltymin penaltyminutes delaymin",
-    "seconds": "seconds sec secs penaltys penaltysec penaltyseconds delays delaysec",
-    "classes": "classes class vehicleclass vehicles mode modes",
-}
-_RULES = {
-    "ban": "ban|banned|prohibit|prohibited|forbidden|no(left|right|u|straight)(turn|on)?|noentry",
-    "only": "only((left|right|u|straight)(turn|on)?)?",
-    "penalty": "penalty|delay",
-}
-_CUBE_BAN = -1
-_NOTES = {"name", "note", "notes", "comment", "comments", "description", "geometry"}
-
-
-def turn_columns(table: Table) -> tuple[dict[str, pd.Series], list[Notice]]:
-    """A column for each of our names, blank if the table has none, and a note on the others."""
-    found: dict[str, str] = {}
-    for name, words in _NAMES.items():
-        fitting = [column for column in table.rows if plain(column) in words.split()]
-        exact = [column for column in fitting if plain(column) == plain(name)]
-        if len(fitting) > 1 and not (len(exact) == 1 and name in ("turn_id", "rule")):
-            raise InputError(
-                f"{table.name} has several columns for {name}: {listed(fitting)}. Keep one."
-            )
-        if fitting:
-            found[name] = (exact or fitting)[0]
-    _require_places(found, table)
-    blank = pd.Series(None, table.rows.index, "str")
-    columns = {n: table.rows[found[n]] if n in found else blank.rename(n) for n in _NAMES}
-    unused = [c for c in table.rows if c not in found.values() and plain(c) not in _NOTES]
-    unused = [column for column in unused if table.rows[column].notna().any()]
-    if not unused:
-        return columns, []
-    note = f"{table.name}: did not use {listed(repr(column) for column in unused)}."
-    if not found.keys() & {"rule", "minutes", "seconds"}:
-        note += " Every row is a ban, as no column is named rule, minutes or seconds."
-    return columns, [Notice("columns_ignored", note, columns=unused)]
-
-
-def rules_and_minutes(
-    columns: Mapping[str, pd.Series], table: Table
-) -> tuple[pd.Series, pd.Series]:
-    """Each row's rule, and the minutes of those that are penalties."""
-    minutes, seconds = (_amounts(columns[name], table) for name in ("minutes", "seconds"))
-    _refuse(minutes.notna() & seconds.notna(), table, "both minutes and seconds. Give one")
-    minutes = minutes.fillna(seconds.where(seconds == _CUBE_BAN, seconds / 60))
-    implied = pd.Series(np.where(minutes >= 0, "penalty", "ban"), minutes.index)
-    rules = _stated_rules(columns["rule"], table.name).fillna(implied)
-    rules = rules.mask((rules == "penalty") & (minutes == _CUBE_BAN), "ban")
-    _refuse((rules == "penalty") & minutes.isna(), table, "a penalty with no time. Give minutes")
-    _refuse(
-        ((rules != "penalty") & (minutes > 0)) | ((rules == "only") & (minutes < 0)),
-        table,
-        "a time on a rule that is no penalty. Blank it, or give the penalty a row of its own",
+    table.refuse_rows(
+        turns[~is_repeat].drop(columns=["turn_id", "minutes"]).duplicated(keep=False),
+        "different penalties for the same turn and classes. Keep one row for each, such as those "
+        "of one period.",
     )
-    return rules, minutes.where(rules == "penalty")
-
-
-def unstated_bans(columns: Mapping[str, pd.Series], rules: pd.Series, table: Table) -> list[Notice]:
-    """Name the blank rows among penalties, which may be gaps in the data and not bans."""
-    cells = pd.DataFrame({name: columns[name] for name in ("rule", "minutes", "seconds")})
-    texts = cells.astype("str").fillna("").apply(lambda column: column.str.strip().str.lower())
-    is_blank = texts.isin(BLANKS).all(axis="columns")
-    if not (is_blank.any() and (rules == "penalty").any()):
-        return []
-    return [
-        Notice(
-            "blank_turns_banned",
-            f"{table.name}, {rows_named(rules.index[is_blank])}: no time, so read as banned.",
-            rows=is_blank.sum(),
-        )
-    ]
-
-
-def class_cells(cells: pd.Series, known: Collection[str], source: str) -> pd.Series:
-    """Lists of classes, in our spelling."""
-    texts, spelt = cells.astype("str").str.strip(), {}
-    for text in texts.dropna().unique():
-        body = re.sub(r"(?i)^(all\s+)?(except|but|not)\b:?", "", text)
-        names = [class_name(word) for word in re.split("[;,|+/]", body) if word.strip()]
-        if body == text and names in ([], ["all"]):
-            continue
-        for name in (name for name in names or [""] if name not in known):
-            raise InputError(
-                f"{cells_named(cells, (texts == text).to_numpy(), source)}: '{name}' is not a "
-                f"vehicle class. {suggestion(name, known)} Join several with ';', and describe "
-                "new ones under [classes]."
-            )
-        spelt[text] = ("" if body == text else "except ") + ";".join(names)
-    return texts.map(spelt)
-
-
-def _require_places(found: Mapping[str, str], table: Table) -> None:
-    by_links = {"from_link", "to_link"} <= found.keys()
-    has_ends = all(found.keys() & {f"{end}_link", f"{end}_node"} for end in ("from", "to"))
-    if not (by_links or (has_ends and "via_node" in found)):
-        raise InputError(
-            f"{table.name} does not say where its turns are. Its columns are: "
-            f"{listed(table.rows.columns, 30)}. Name them from_link and to_link, or from_node, "
-            "via_node and to_node."
-        )
-
-
-def _amounts(cells: pd.Series, table: Table) -> pd.Series:
-    values = table.numbers(cells)
-    wrong = ((values < 0) & (values != _CUBE_BAN)) | np.isinf(values)
-    fault = "a penalty is 0 or more. Write -1 or leave it blank for a ban."
-    refuse_cells(cells, wrong, table.name, fault)
-    return values
-
-
-def _stated_rules(cells: pd.Series, source: str) -> pd.Series:
-    texts = cells.astype("str").str.strip().str.lower()
-    words = texts.mask(texts.isin(BLANKS - {"none"})).str.replace(r"[\W_]+", "", regex=True)
-    rules = pd.Series(None, cells.index, "str")
-    for rule, pattern in _RULES.items():
-        rules = rules.mask(words.str.fullmatch(f"(?:{pattern})"), rule)
-    fault = (
-        "not a rule. Write ban, only or penalty, or rename the column if it holds something else."
-    )
-    refuse_cells(cells, words.notna() & rules.isna(), source, fault)
-    return rules
-
-
-def _refuse(rows: pd.Series, table: Table, fault: str) -> None:
-    if rows.any():
-        raise InputError(f"{table.name}, {rows_named(rows.index[rows])}: {fault}.")
+    if is_repeat.any():
+        text = f"{table.name}, {rows_named(turns.index[is_repeat])}: repeats, counted once."
+        table.warnings.append(Notice("duplicates_dropped", text, NOTE, rows=is_repeat.sum()))
+    return turns[~is_repeat].reset_index(drop=True)

@@ -1,4 +1,4 @@
-"""What the user has said about one source of demand: its class, and which columns to use."""
+"""Which vehicle class each column, matrix or sheet of trips is, by the study or by its name."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -12,14 +12,17 @@ from geotraffic.core.ids import joined
 from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.settings import DemandSettings
 from geotraffic.core.wording import listed, suggestion
-from geotraffic.io.demand import columns
+from geotraffic.io.demand.columns import class_of, classes_hinted, is_any_trips, known_class
 from geotraffic.io.tables.columns import ENDS, title_among
+from geotraffic.io.tables.table import Table
 from geotraffic.network.classes import PERSONS, class_name
+
+_PERSONS = re.compile(r"(?i)\s*(?:persons?|people)(?:[ _]trips)?\s*")
 
 
 @dataclass(frozen=True)
 class Request:
-    """How to read one source."""
+    """What the user has said about one source of demand: its class, and which columns to use."""
 
     settings: DemandSettings
     known: Collection[str]  # classes
@@ -74,16 +77,10 @@ def checked_class(word: object, source: str) -> str:
     return name
 
 
-_PERSONS = re.compile(r"(?i)\s*(?:persons?|people)(?:[ _]trips)?\s*")
-
-
 @dataclass
-class Trips:
+class Trips(Table):
     """One row for each pair: `origin, destination`, then each column, matrix or sheet of trips."""
 
-    name: str
-    rows: pd.DataFrame
-    warnings: list[Notice]
     titles_are_classes: bool = False
     sheet_class: str | None = None  # what the only sheet is named for
 
@@ -103,20 +100,15 @@ def by_class(trips: Trips, request: Request, file_name: str = "") -> pd.DataFram
     rows = trips.rows if trips.titles_are_classes else _several_classes(trips, request)
     if request.named is None:
         return rows
+    given = f"{trips.name} was given for '{request.named}'"
     if request.named not in rows:
         raise InputError(
-            f"{trips.name} was given for '{request.named}', but holds {listed(trips.titles)}. "
+            f"{given}, but holds {listed(trips.titles)}. "
             "Choose among them with columns under [demand], or give the file without a class."
         )
     if unused := [name for name in rows.columns[2:] if name != request.named]:
-        trips.warnings.append(
-            Notice(
-                "classes_ignored",
-                f"{trips.name} was given for '{request.named}', so these were ignored: "
-                f"{listed(unused)}.",
-                classes=unused,
-            )
-        )
+        text = f"{given}, so these were ignored: {listed(unused)}."
+        trips.warnings.append(Notice("classes_ignored", text, classes=unused))
     return rows[[*ENDS, request.named]]
 
 
@@ -131,72 +123,50 @@ def side_by_side(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
 
 def _lone_class(trips: Trips, request: Request, file_name: str) -> str:
     (title,) = trips.titles
-    stated = title if trips.titles_are_classes else columns.known_class(title, request.known)
+    stated = title if trips.titles_are_classes else known_class(title, request.known)
     if request.named and stated not in (None, request.named):
-        trips.warnings.append(
-            Notice(
-                "class_as_given",
-                f"{trips.name}: '{title}' was taken as '{request.named}', as asked.",
-                NOTE,
-                name=request.named,
-            )
-        )
+        text = f"'{title}' was taken as '{request.named}', as asked."
+        trips.warn("class_as_given", text, NOTE, name=request.named)
     if name := request.named or stated or trips.sheet_class:
         return name
-    is_general = columns.is_any_trips(title)
+    is_general = is_any_trips(title)
     for words in ("" if is_general else title, file_name):
-        hints = columns.classes_hinted(words, request.known)
+        hints = classes_hinted(words, request.known)
         if len(hints) > 1:
             raise InputError(
                 f"{trips.name}: '{words}' could mean any of {listed(hints)}. "
                 f"Name its class, as in --demand {hints[-1]}=FILE."
             )
         if hints:
-            trips.warnings.append(
-                Notice(
-                    "class_assumed",
-                    f"{trips.name}: the trips were taken as '{hints[0]}', from the name '{words}'.",
-                    name=hints[0],
-                )
-            )
+            text = f"the trips were taken as '{hints[0]}', from the name '{words}'."
+            trips.warn("class_assumed", text, name=hints[0])
             return hints[0]
     if not is_general:
-        trips.warnings.append(
-            Notice(
-                "class_assumed",
-                f"{trips.name}: '{title}' is not a known class, so it was taken as 'car'.",
-                name="car",
-            )
-        )
+        text = f"'{title}' is not a known class, so it was taken as 'car'."
+        trips.warn("class_assumed", text, name="car")
     return "car"
 
 
 def _several_classes(trips: Trips, request: Request) -> pd.DataFrame:
     """The rows under their classes' names, without a column that is their total."""
-    stated = {title: columns.known_class(title, request.known) for title in trips.titles}
-    general = [title for title, name in stated.items() if columns.is_any_trips(title) and not name]
+    stated = {title: known_class(title, request.known) for title in trips.titles}
+    general = [title for title, name in stated.items() if is_any_trips(title) and not name]
     parts = trips.rows.drop(columns=[*ENDS, *general])
     for title in general:
-        if _PERSONS.fullmatch(title) and not _is_total(trips.rows[title], parts):
+        if _is_total(trips.rows[title], parts):
+            text = f"'{title}' is the sum of the classes and was left out."
+            trips.warn("totals_left_out", text, NOTE, columns=1)
+        elif _PERSONS.fullmatch(title):
             parts, stated[title] = trips.rows[[title, *parts]], PERSONS
-            continue
-        if not _is_total(trips.rows[title], parts):
+        else:
             raise InputError(
                 f"{trips.name}: '{title}' is not a class, nor the sum of the others "
                 f"({listed(other for other in stated if other != title)}). Name each for its "
                 "class, such as 'car' and 'truck', or choose with columns under [demand]."
             )
-        trips.warnings.append(
-            Notice(
-                "totals_left_out",
-                f"{trips.name}: '{title}' is the sum of the classes and was left out.",
-                NOTE,
-                columns=1,
-            )
-        )
     titles: dict[str, str] = {}
     for title in parts.columns:
-        name = stated[title] or columns.class_of(title)
+        name = stated[title] or class_of(title)
         if titles.setdefault(name, title) != title:
             raise InputError(
                 f"{trips.name}: '{titles[name]}' and '{title}' both name the class '{name}'. "

@@ -1,7 +1,7 @@
 """What each column of a long demand table holds: an end of the trip, a class, or neither."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
@@ -109,21 +109,16 @@ def ignored_columns_notice(source: str, columns: list[str]) -> Notice:
     return Notice("demand_columns_ignored", text, columns=columns, source=source)
 
 
-def unlike_their_names(names: Iterable[str], known: Collection[str]) -> list[Notice]:
+def undescribed_classes(names: Iterable[str], known: Collection[str]) -> Iterator[Notice]:
     """Warnings for classes such as `light_truck` that nothing describes, and so drive as cars."""
-    return [
-        Notice(
-            "class_not_described",
-            f"The class '{name}' is not described in the study, so it behaves as a car. "
-            f'To change that, add like = "{hint}" under [classes.{name}].',
-            name=name,
-            like=hint,
-        )
-        for name in names
-        if name not in known
-        for hint in classes_hinted(name, STANDARD_CLASSES)[:1]
-        if hint != "car"
-    ]
+    for name in names:
+        hints = classes_hinted(name, STANDARD_CLASSES)
+        if name not in known and hints and hints[0] != "car":
+            text = (
+                f"The class '{name}' is not described in the study, so it behaves as a car. "
+                f'To change that, add like = "{hints[0]}" under [classes.{name}].'
+            )
+            yield Notice("class_not_described", text, name=name, like=hints[0])
 
 
 def classes_hinted(title: str, known: Collection[str]) -> list[str]:

@@ -1,4 +1,4 @@
-"""The trips in a table, which is long or else a matrix that is made long."""
+"""The trips in an OD table: a long one with a row for each pair, or a matrix."""
 
 import re
 from collections.abc import Collection
@@ -12,10 +12,10 @@ from geotraffic import limits
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels, positions
 from geotraffic.core.notices import NOTE, Notice
-from geotraffic.core.wording import counted, listed, suggestion
+from geotraffic.core.wording import counted, listed
 from geotraffic.io.demand import columns
 from geotraffic.io.demand.classes import Request, Trips, checked_class
-from geotraffic.io.tables.cells import cells_named, rows_named
+from geotraffic.io.tables.cells import refuse_cells, rows_named
 from geotraffic.io.tables.columns import ENDS, end_named, title_among
 from geotraffic.io.tables.table import TOTAL, UNNAMED, Table
 
@@ -25,23 +25,16 @@ def table_trips(table: Table, request: Request, *, index_is_lines: bool = True) 
     if table.rows.empty:
         raise InputError(f"{table.name} holds no trips. Add a row for each origin and destination.")
     limits.check_pairs(len(table.rows), table.name)
-    wanted = {"origin": request.settings.origin, "destination": request.settings.destination}
-    stated = {
-        end: title_among(title, table.rows.columns)
-        for end, title in wanted.items()
-        if title is not None
-    }
+    wanted = request.settings.model_dump(include=set(ENDS), exclude_none=True)
+    stated = {end: title_among(title, table.rows.columns) for end, title in wanted.items()}
     ends = columns.end_columns(table, stated)
     # Zones may be lettered, and then D and I or O are not the names of a long table's columns.
     in_doubt = ends is None or (len(ends[1]) == 1 and len(table.rows) < table.rows.shape[1] + 2)
-    if in_doubt and is_matrix(table):
-        return _long_trips(matrix_as_long(table, index_is_lines=index_is_lines), ENDS, request)
-    for end, title in stated.items():
-        if title is None and (request.is_alone or ends is None):
-            raise InputError(
-                f"{table.name} has no column '{wanted[end]}', which [demand] {end} asks for. "
-                f"{suggestion(str(wanted[end]), table.rows.columns)}"
-            )
+    if in_doubt and _is_matrix(table):
+        return _long_trips(_matrix_as_long(table, index_is_lines), ENDS, request)
+    for end, name in wanted.items():
+        if stated[end] is None and (request.is_alone or ends is None):
+            raise table.lacks(f"column '{name}', which [demand] {end} asks for.", like=name)
     if ends is None:
         raise InputError(
             f"{table.name} needs columns named 'origin' and 'destination', but has "
@@ -52,9 +45,7 @@ def table_trips(table: Table, request: Request, *, index_is_lines: bool = True) 
 
 
 def _long_trips(table: Table, ends: list[str], request: Request) -> Trips:
-    others = [
-        title for title in table.rows.columns if title not in (*ends, *ENDS, *request.expected)
-    ]
+    others = [title for title in table.rows if title not in (*ends, *ENDS, *request.expected)]
     class_title = columns.class_column(table, others)
     key_titles = [*ends, class_title] if class_title else ends
     others = [title for title in others if title != class_title]
@@ -67,29 +58,19 @@ def _long_trips(table: Table, ends: list[str], request: Request) -> Trips:
         if ignored := [title for title in others if title not in trip_titles]:
             table.warnings.append(columns.ignored_columns_notice(table.name, ignored))
     rows = _without_totals(table, key_titles)
-    keys = pd.DataFrame(
-        {
-            key: zone_labels(rows[title], table.name).array
-            for key, title in zip([*ENDS, "class"], key_titles, strict=False)
-        }
-    )
-    zones = {zone for end in ENDS for zone in keys[end].unique()}
-    limits.check_zones(len(set(map(str, zones))), table.name)
-    trips = trip_counts(rows[trip_titles], table).reset_index(drop=True)
+    titles = zip([*ENDS, "class"], key_titles, strict=False)
+    keys = pd.DataFrame({key: table.ids(rows[title]).array for key, title in titles})
+    limits.check_zones(len({str(zone) for end in ENDS for zone in keys[end].unique()}), table.name)
+    trips = _trip_counts(rows[trip_titles], table).reset_index(drop=True)
     if class_title:
-        keys["class"] = _class_codes(keys["class"], table.name, request.known)
-        trips = _spread(trips.iloc[:, 0], keys["class"])
-    repeats = _repeats(keys)
-    if repeats.any():
-        table.warnings.append(
-            Notice(
-                "duplicates_summed",
-                f"{table.name} lists {counted(len(keys[repeats].drop_duplicates()), 'pair')} more "
-                f"than once ({rows_named(rows.index[repeats].unique())}). The trips were summed.",
-                NOTE,
-                rows=repeats.sum(),
-            )
-        )
+        keys["class"] = classes = _class_codes(keys["class"], table.name, request.known)
+        amounts = trips.iloc[:, 0]
+        trips = pd.DataFrame({own: amounts.where(classes == own, 0) for own in classes.categories})
+    if (repeats := _repeats(keys)).any():
+        pairs = counted(len(keys[repeats].drop_duplicates()), "pair")
+        where = rows_named(rows.index[repeats].unique())
+        text = f"{table.name} lists {pairs} more than once ({where}). The trips were summed."
+        table.warnings.append(Notice("duplicates_summed", text, NOTE, rows=repeats.sum()))
     demand = pd.concat([keys[ENDS], trips], axis="columns")
     if class_title or repeats.any():
         demand = demand.groupby(ENDS, sort=False, as_index=False).sum()
@@ -108,22 +89,17 @@ def _only_trip_column(table: Table, class_title: str, titles: list[str]) -> str:
 
 
 def _without_totals(table: Table, key_titles: list[str]) -> pd.DataFrame:
-    rows = table.rows
-    totals = np.logical_or.reduce([are_totals(rows[title]) for title in key_titles])
+    totals = np.logical_or.reduce([_are_totals(table.rows[title]) for title in key_titles])
     if not totals.any():
-        return rows
+        return table.rows
     if totals.all():
         raise InputError(
             f"{table.name} holds only totals. Give each row an origin, a destination and, "
             "if there is such a column, a class such as 'car'."
         )
-    table.warn(
-        "totals_left_out",
-        f"totals were left out ({rows_named(rows.index[totals])}).",
-        NOTE,
-        rows=totals.sum(),
-    )
-    return rows[~totals]
+    rows = rows_named(table.rows.index[totals])
+    table.warn("totals_left_out", f"totals were left out ({rows}).", NOTE, rows=totals.sum())
+    return table.rows[~totals]
 
 
 def _class_codes(labels: pd.Series, source: str, known: Collection[str]) -> pd.Categorical:
@@ -134,10 +110,6 @@ def _class_codes(labels: pd.Series, source: str, known: Collection[str]) -> pd.C
     ]
     merged, classes = pd.factorize(pd.Series(names))
     return pd.Categorical.from_codes(merged[codes], classes)
-
-
-def _spread(trips: pd.Series, classes: pd.Series) -> pd.DataFrame:
-    return pd.DataFrame({name: trips.where(classes == name, 0) for name in classes.cat.categories})
 
 
 def _repeats(keys: pd.DataFrame) -> NDArray[np.bool_]:
@@ -152,19 +124,17 @@ def _repeats(keys: pd.DataFrame) -> NDArray[np.bool_]:
     return np.zeros(len(keys), dtype=bool)
 
 
-def is_matrix(table: Table) -> bool:
+def _is_matrix(table: Table) -> bool:
     """Whether the columns are named for zones, as the rows are."""
     origins, cells = _sides(table.rows)
-    rows, columns = (
-        labels[~are_totals(labels)] for labels in (as_labels(origins), as_labels(cells.columns))
-    )
-    if rows.empty or columns.empty:
+    side, top = (ids[~_are_totals(ids)] for ids in (as_labels(origins), as_labels(cells.columns)))
+    if side.empty or top.empty:
         return False
-    shared = (positions(columns, rows) >= 0).sum()
-    return shared > min(len(rows), len(columns)) / 2 or as_labels(columns).dtype == "int64"
+    shared = (positions(top, side) >= 0).sum()
+    return shared > min(len(side), len(top)) / 2 or as_labels(top).dtype == "int64"
 
 
-def matrix_as_long(table: Table, *, index_is_lines: bool) -> Table:
+def _matrix_as_long(table: Table, index_is_lines: bool) -> Table:
     """The matrix's non-zero cells as `origin, destination, trips`, matched to zones by label."""
     origins, cells = _sides(table.rows)
     corner = re.split(r"[\\/]", str(origins.name))[0]
@@ -175,47 +145,30 @@ def matrix_as_long(table: Table, *, index_is_lines: bool) -> Table:
             f"{table.name}: the corner says '{origins.name}', but a matrix has its origins down "
             "the side. Transpose it, or if the rows are origins, write 'origin' in the corner."
         )
-    if cells is table.rows and (index_is_lines or _is_default_index(cells)):
+    has_default_index = cells.index.equals(pd.RangeIndex(len(cells))) and "0" not in cells.columns
+    if cells is table.rows and (index_is_lines or has_default_index):
         raise InputError(
             f"{table.name} looks like a matrix whose rows have no zone ids. "
             "Give the origins as its first column, or as a DataFrame's index."
         )
-    total_rows, total_columns = are_totals(origins), are_totals(cells.columns.to_series())
+    total_rows, total_columns = _are_totals(origins), _are_totals(cells.columns.to_series())
     if total_rows.any() or total_columns.any():
-        table.warn(
-            "totals_left_out",
-            "the matrix's totals were left out.",
-            NOTE,
-            rows=total_rows.sum(),
-            columns=total_columns.sum(),
-        )
+        figures = {"rows": total_rows.sum(), "columns": total_columns.sum()}
+        table.warn("totals_left_out", "the matrix's totals were left out.", NOTE, **figures)
         origins, cells = origins[~total_rows], cells.loc[~total_rows, ~total_columns]
     limits.check_zones(max(cells.shape), table.name)
     if cells.columns.str.startswith(UNNAMED).any():
         raise InputError(f"{table.name}: a column of the matrix has no zone id. Add or remove it.")
-    origins = zone_labels(origins.rename("origin"), table.name)
-    destinations = as_labels(cells.columns)
-    one_sided = [
-        *origins[positions(origins, destinations) < 0],
-        *destinations[positions(destinations, origins) < 0],
-    ]
-    if one_sided:
-        table.warnings.append(
-            Notice(
-                "matrix_not_square",
-                f"{table.name} is not square: these zones have only a row or only a column: "
-                f"{listed(one_sided)}.",
-                zones=len(one_sided),
-            )
-        )
-    trips = trip_counts(cells, table).to_numpy()
+    side, top = table.ids(origins.rename("origin")), as_labels(cells.columns)
+    if lone := [*side[positions(side, top) < 0], *top[positions(top, side) < 0]]:
+        cause = f"these zones have only a row or only a column: {listed(lone)}"
+        text = f"{table.name} is not square: {cause}."
+        table.warnings.append(Notice("matrix_not_square", text, zones=len(lone)))
+    trips = _trip_counts(cells, table).to_numpy()
     row, column = np.nonzero(trips)
-    pairs = {
-        "origin": origins.array.take(row),
-        "destination": destinations.array.take(column),
-        "trips": trips[row, column],
-    }
-    return replace(table, rows=pd.DataFrame(pairs, index=cells.index[row]))
+    pairs = {"origin": side.array.take(row), "destination": top.array.take(column)}
+    rows = pd.DataFrame({**pairs, "trips": trips[row, column]}, index=cells.index[row])
+    return replace(table, rows=rows)
 
 
 def _sides(rows: pd.DataFrame) -> tuple[pd.Series, pd.DataFrame]:
@@ -230,12 +183,7 @@ def _sides(rows: pd.DataFrame) -> tuple[pd.Series, pd.DataFrame]:
     return rows[first], rows.iloc[:, 1:]
 
 
-def _is_default_index(cells: pd.DataFrame) -> bool:
-    """Whether the rows count from 0 although the zones do not."""
-    return cells.index.equals(pd.RangeIndex(len(cells))) and "0" not in cells.columns
-
-
-def are_totals(labels: pd.Series) -> NDArray[np.bool_]:
+def _are_totals(labels: pd.Series) -> NDArray[np.bool_]:
     """Which labels mark a total: also pandas' `All` and a spreadsheet's `12 Total`."""
     if labels.dtype.kind in "iuf":
         return np.zeros(len(labels), dtype=bool)
@@ -244,35 +192,19 @@ def are_totals(labels: pd.Series) -> NDArray[np.bool_]:
     return np.append(words.str.fullmatch(f"{TOTAL}|all|[0-9]+ total").to_numpy(bool), False)[codes]
 
 
-def zone_labels(column: pd.Series, source: str) -> pd.Series:
-    """The column as labels, none of them blank."""
-    labels = as_labels(column)
-    if labels.hasnans:
-        raise InputError(
-            f"{source}, column '{column.name}', {rows_named(labels.index[labels.isna()])}: blank. "
-            "Fill it in, or remove the row."
-        )
-    return labels
-
-
-def trip_counts(cells: pd.DataFrame, table: Table) -> pd.DataFrame:
+def _trip_counts(cells: pd.DataFrame, table: Table) -> pd.DataFrame:
     """The cells as finite numbers of trips. Blanks count as none, with a warning."""
     counts = {}
     blanks = 0
     for title, column in cells.items():
         trips = table.numbers(column).to_numpy()
         if not 0 <= trips.min(initial=0) <= trips.max(initial=0) < np.inf:  # NaN fails too
-            impossible = (trips < 0) | np.isinf(trips)
-            if impossible.any():
-                raise InputError(
-                    f"{cells_named(column, impossible, table.name)}: trips cannot be negative or "
-                    "infinite. Write 0 where there are none."
-                )
+            fault = "trips cannot be negative or infinite. Write 0 where there are none."
+            refuse_cells(column, (trips < 0) | np.isinf(trips), table.name, fault)
             blanks += int(np.isnan(trips).sum())
             trips = np.nan_to_num(trips)
         counts[title] = trips
     if blanks:
-        table.warn(
-            "blank_cells", f"{counted(blanks, 'blank cell')} counted as 0 trips.", cells=blanks
-        )
+        text = f"{counted(blanks, 'blank cell')} counted as 0 trips."
+        table.warn("blank_cells", text, cells=blanks)
     return pd.DataFrame(counts, index=cells.index)

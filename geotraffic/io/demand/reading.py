@@ -12,7 +12,6 @@ from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
 from geotraffic.core.settings import DemandSettings
 from geotraffic.core.wording import listed
-from geotraffic.io.demand import columns
 from geotraffic.io.demand.classes import (
     Request,
     Trips,
@@ -21,11 +20,16 @@ from geotraffic.io.demand.classes import (
     side_by_side,
     wanted_columns,
 )
-from geotraffic.io.demand.columns import unlike_their_names
+from geotraffic.io.demand.columns import (
+    is_any_trips,
+    known_class,
+    may_hold_trips,
+    undescribed_classes,
+)
 from geotraffic.io.demand.od_tables import table_trips
-from geotraffic.io.omx import OWN_SUFFIX, is_omx, read_omx
+from geotraffic.io.omx import is_omx, open_omx, read_matrices
 from geotraffic.io.tables.columns import ENDS, end_named, title_among
-from geotraffic.io.tables.reading import read_table, sheet_named, sheet_table
+from geotraffic.io.tables.reading import read_table, sheet_table
 from geotraffic.io.tables.table import Table
 from geotraffic.io.tables.text import PathLike, existing_file
 from geotraffic.io.tables.workbooks import is_workbook, read_sheets
@@ -36,10 +40,10 @@ OneDemand: TypeAlias = PathLike | pd.DataFrame
 Demand: TypeAlias = (
     OneDemand | Mapping[str, OneDemand] | Sequence[OneDemand | tuple[str, OneDemand]]
 )
-
 # In a result's attrs, so that reading it again changes nothing.
 _OWN_CLASSES = "geotraffic_classes"
 _NAMES_APPLIED = "geotraffic_names"
+_OWN_SUFFIX = "_trips"  # of each class's matrix in a saved result
 
 
 def read_demand_table(
@@ -56,7 +60,7 @@ def read_demand_table(
     or one of `classes`. The columns in `expected` are another reader's: they are neither read as
     trips nor mentioned.
     """
-    sources = demand_sources(source)
+    sources = _sources(source)
     described = {*STANDARD_CLASSES, *map(class_name, classes)}
     names = settings.model_dump(include={"columns", "origin", "destination"}, exclude_defaults=True)
     tables, warnings = [], []
@@ -70,29 +74,28 @@ def read_demand_table(
             own_settings = DemandSettings()
             found.update(wanted_columns(settings))
         request = Request(own_settings, known, named, len(sources) == 1, found, expected)
-        trips = read_trips(each, request)
+        trips = _read_trips(each, request)
         is_listed_file = each is not source and not isinstance(each, pd.DataFrame)
         table = by_class(trips, request, Path(each).name if is_listed_file else "")
         _claim(givers, table.columns[2:], trips.name)
         tables.append(table)
-        warnings += trips.warnings + unlike_their_names(table.columns[2:], known)
+        warnings += [*trips.warnings, *undescribed_classes(table.columns[2:], known)]
+    read_from = listed(dict.fromkeys(givers.values()))
     if lacking := [name for name in wanted_columns(settings) if name not in found]:
         raise InputError(
             f"What [demand] columns gives for {listed(lacking)} is in none of the demand read "
-            f"from {listed(dict.fromkeys(givers.values()))}. Correct it, or remove it."
+            f"from {read_from}. Correct it, or remove it."
         )
     demand = side_by_side(tables)
     if demand.empty:
-        raise InputError(
-            f"{listed(dict.fromkeys(givers.values()))} holds no trips. Every cell is 0 or blank."
-        )
+        raise InputError(f"{read_from} holds no trips. Every cell is 0 or blank.")
     own_classes = [name for name in givers if name not in STANDARD_CLASSES]
     marks = {_OWN_CLASSES: own_classes, _NAMES_APPLIED: names}
     demand.attrs = {key: value for key, value in marks.items() if value}
     return demand, warnings
 
 
-def demand_sources(source: Demand) -> list[tuple[str | None, OneDemand]]:
+def _sources(source: Demand) -> list[tuple[str | None, OneDemand]]:
     """Each file or DataFrame in a demand, with the class that it was given for, if any."""
     if isinstance(source, Mapping):
         source = list(source.items())
@@ -118,14 +121,13 @@ def _claim(givers: dict[str, str], classes: Collection[str], source: str) -> Non
         givers[name] = source
 
 
-def read_trips(source: object, request: Request) -> Trips:
+def _read_trips(source: object, request: Request) -> Trips:
     """Read a DataFrame or a file."""
     if isinstance(source, pd.DataFrame):
         return table_trips(_frame_as_table(source), request, index_is_lines=False)
     if not isinstance(source, str | os.PathLike):
-        raise InputError(
-            f"Demand must be a file's path or a DataFrame, not {type(source).__name__}."
-        )
+        kind = type(source).__name__
+        raise InputError(f"Demand must be a file's path or a DataFrame, not {kind}.")
     file = existing_file(source)
     encoding = request.settings.encoding
     if is_omx(file):
@@ -133,8 +135,7 @@ def read_trips(source: object, request: Request) -> Trips:
     if is_workbook(file):
         return _workbook_trips(file, request)
     if is_tntp(file):
-        rows, warnings = read_tntp_trips(file, encoding=encoding)
-        return table_trips(Table(file.name, rows, warnings), request)
+        return table_trips(read_tntp_trips(file, encoding=encoding), request)
     return table_trips(read_table(file, encoding=encoding), request)
 
 
@@ -155,38 +156,26 @@ def _frame_as_table(frame: pd.DataFrame) -> Table:
 
 
 def _omx_trips(file: Path, request: Request) -> Trips:
-    own_classes: dict[str, str] = {}
-    ignored: list[str] = []
-
-    def choose(names: list[str], is_own: bool) -> list[str]:
-        names = [name for name in names if name not in ENDS]
-        if chosen := request.chosen(names, file.name):
-            return chosen
+    with open_omx(file) as omx:
+        names = [name for name in omx.matrices if name not in ENDS]
+        asked = request.chosen(names, file.name)
+        is_own = omx.is_own and not asked
         if is_own:
-            chosen = [name for name in names if name.endswith(OWN_SUFFIX)]
-            own_classes.update({name: name.removesuffix(OWN_SUFFIX) for name in chosen})
+            chosen = [name for name in names if name.endswith(_OWN_SUFFIX)]
         else:
-            chosen = [name for name in names if columns.may_hold_trips(name, request.known)]
-            ignored.extend(name for name in names if name not in chosen)
+            chosen = asked or [name for name in names if may_hold_trips(name, request.known)]
         if not chosen:
             raise InputError(
                 f"{file.name}: none of its matrices ({listed(names)}) is named as trips. "
                 "Choose with columns under [demand]."
             )
-        return chosen
-
-    table = read_omx(file, request.settings, choose)
-    if ignored:
-        table.warnings.append(
-            Notice(
-                "matrices_ignored",
-                f"{file.name}: these matrices do not hold trips and were ignored: "
-                f"{listed(ignored)}.",
-                matrices=ignored,
-            )
-        )
-    rows = table.rows.rename(columns=own_classes)
-    return Trips(table.name, rows, table.warnings, titles_are_classes=bool(own_classes))
+        table = read_matrices(omx, chosen, request.settings)
+    if is_own:
+        table.rows = table.rows.rename(columns=lambda name: name.removesuffix(_OWN_SUFFIX))
+    elif not asked and (ignored := [name for name in names if name not in chosen]):
+        text = f"these matrices do not hold trips and were ignored: {listed(ignored)}."
+        table.warn("matrices_ignored", text, matrices=ignored)
+    return Trips(table.name, table.rows, table.warnings, titles_are_classes=is_own)
 
 
 def _workbook_trips(file: Path, request: Request) -> Trips:
@@ -195,21 +184,19 @@ def _workbook_trips(file: Path, request: Request) -> Trips:
     by_columns: list[str] = []
 
     def choose(names: list[str]) -> list[str]:
-        if settings.sheet is not None:
-            return [sheet_named(settings.sheet, names, file.name)]
         if any(title_among(title, names) for title in wanted):
             by_columns.extend(request.chosen(names, file.name))
         return by_columns
 
-    sheets, warnings = read_sheets(file, choose)
+    sheets, warnings = read_sheets(file, settings.sheet, choose)
     if len(sheets) == 1 and not by_columns:
         trips = table_trips(sheet_table(sheets[0]), request)
-        hint = columns.known_class(sheets[0].name, request.known)
+        hint = known_class(sheets[0].name, request.known)
         return replace(trips, warnings=warnings + trips.warnings, sheet_class=hint)
     names = [sheet.name for sheet in sheets]
-    classes = [columns.known_class(name, request.known) for name in names]
+    classes = [known_class(name, request.known) for name in names]
     others = [name for name, known in zip(names, classes, strict=True) if not known]
-    if not by_columns and not (any(classes) and all(map(columns.is_any_trips, others))):
+    if not by_columns and not (any(classes) and all(map(is_any_trips, others))):
         raise InputError(
             f"{file.name} has several sheets with data: {listed(names, 30)}. Choose one with sheet "
             'under [demand], or give each class its own, as in columns = { truck = "Sheet2" }.'

@@ -11,15 +11,11 @@ from geotraffic.core.ids import as_labels
 from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.settings import Settings, ZoneSettings
 from geotraffic.core.short_names import SHAPEFILE_NAME_LENGTH
-from geotraffic.core.wording import counted, listed, suggestion
-from geotraffic.io.demand.columns import (
-    class_column,
-    class_of,
-    is_any_trips,
-    unlike_their_names,
-)
+from geotraffic.core.wording import counted, listed
+from geotraffic.io.demand.columns import class_column, class_of, is_any_trips, undescribed_classes
+from geotraffic.io.demand.zones import zone_id_column
 from geotraffic.io.tables.cells import holds_numbers, rows_named
-from geotraffic.io.tables.columns import first_column, plain
+from geotraffic.io.tables.columns import plain
 from geotraffic.io.tables.table import TOTAL, UNNAMED, Table
 from geotraffic.io.tables.text import PathLike
 from geotraffic.limits import check_zones
@@ -29,6 +25,19 @@ from geotraffic.readers.layers import as_table, layer_names, read_layer
 INTRAZONAL = "intrazonal_cost"
 _ZONE_NAMES = ("zone_id", "zone", "taz", "taz_id", "zone_no", "zone_number", "zone_code", "z")
 _OTHER_ID_NAMES = ("no", "id", "node_id", "node", "centroid")
+_NEGATIVE = "negative or infinite. Write a number that is zero or more, or leave the cell blank."
+_END_WORDS = {
+    "origins": ("origins", "origin", "productions", "production", "trips_from", "leaving"),
+    "destinations": (
+        *("destinations", "destination", "attractions", "attraction", "trips_to", "arriving"),
+    ),
+}
+_SHORT_WORDS = {"origins": ("o", "p", "orig", "prod"), "destinations": ("d", "a", "dest", "attr")}
+_TRIP_ENDS = tuple(_END_WORDS)
+_UNIT = re.compile(r"\s*[(\[][^)\]]*(?:veh|trips|/|per )[^)\]]*[)\]]$", re.IGNORECASE)
+_WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])")
+# What GIS programs make of two names that are the same in their first 10 characters.
+_RENUMBERED = re.compile(r"(?i)(?:producti|attracti|destinat|trips_fr)_\d")
 
 
 def read_trip_ends(
@@ -37,28 +46,28 @@ def read_trip_ends(
     """`zone_id`, `<class>_origins`, `<class>_destinations` and any `intrazonal_cost`; and notes."""
     table = _table(source, study.zones, "The table of trip ends", "trip_ends")
     known = [*STANDARD_CLASSES, *study.classes]
-    columns = trip_end_columns(table, known)
-    id_column = _id_column(table, source, study.zones)
-    ids = _zone_ids(table, id_column, [title for pair in columns.values() for title in pair])
-    by_class = class_column(table, table.rows.columns) if list(columns) == [""] else None
-    if by_class:
-        classes = _row_classes(table, by_class)
-        ids = ids.loc[classes.index]
-        ends = _spread(table, columns[""], classes)
-    else:
-        ends = {
-            f"{name or 'car'}_{end}": _amounts(table, title)
-            for name, pair in columns.items()
-            for end, title in zip(TRIP_ENDS, pair, strict=True)
-        }
-    keys = pd.DataFrame({"zone_id": ids, "class": classes if by_class else ""})
-    used = [id_column, by_class, *(title for pair in columns.values() for title in pair)]
-    _mention_unused(table, used)
-    names = [title.removesuffix("_origins") for title in ends if title.endswith("_origins")]
+    columns = _trip_end_columns(table, known)
+    titles = [title for pair in columns.values() for title in pair]
+    id_column = _id_column(table, study.zones.id_field)
+    keys = _zone_ids(table, id_column, titles).to_frame("zone_id")
+    if by_class := class_column(table, table.rows.columns) if list(columns) == [""] else None:
+        keys = keys.join(_row_classes(table, by_class).rename("class"), how="inner")
+        columns = dict.fromkeys(keys["class"], columns[""])
+    columns = {name or "car": pair for name, pair in columns.items()}
+    amounts = {title: _amounts(table, title) for title in titles}
     # The order of the file's columns or rows must not change the result.
-    names.sort(key=lambda name: (known.index(name) if name in known else len(known), name))
-    ends = {f"{name}_{end}": ends[f"{name}_{end}"] for name in names for end in TRIP_ENDS}
-    table.warnings += unlike_their_names(names, known)
+    names = sorted(columns, key=lambda own: (known.index(own) if own in known else len(known), own))
+    ends = {
+        f"{name}_{end}": amounts[title] * (keys["class"] == name if by_class else 1)
+        for name in names
+        for end, title in zip(_TRIP_ENDS, columns[name], strict=True)
+    }
+    used = [id_column, by_class, *titles, table.column(INTRAZONAL)]
+    others = (title for title in table.rows if title not in used and not title.startswith(UNNAMED))
+    if unused := [title for title in others if holds_numbers(table.rows[title])]:
+        text = f"these columns are not trip ends and were not used: {listed(unused)}."
+        table.warn("columns_ignored", text, columns=unused)
+    table.warnings += undescribed_classes(names, known)
     return _by_zone(table, keys, ends), table.warnings
 
 
@@ -68,8 +77,12 @@ def read_zone_attributes(
     """`zone_id`, the named columns as floats and any `intrazonal_cost`; and notes."""
     table = _table(source, study.zones, "The zone table", None)
     has_ids = isinstance(source, pd.DataFrame) and "zone_id" in table.rows
-    id_column = "zone_id" if has_ids else _id_column(table, source, study.zones)
-    titles = {name: _attribute_column(table, name) for name in columns if name != "zone_id"}
+    id_column = "zone_id" if has_ids else _id_column(table, study.zones.id_field)
+    titles = {}
+    for name in (name for name in columns if name != "zone_id"):
+        if (title := table.column(name)) is None:
+            raise table.lacks(f"column '{name}' to make trip ends from.", like=name)
+        titles[name] = title
     ids = _zone_ids(table, id_column, list(titles.values()))
     amounts = {title: _amounts(table, title) for title in dict.fromkeys(titles.values())}
     values = {name: amounts[title] for name, title in titles.items()}
@@ -88,41 +101,16 @@ def _table(source: object, settings: ZoneSettings, name: str, own_layer: str | N
     return table
 
 
-def _id_column(table: Table, source: object, settings: ZoneSettings) -> str:
-    chosen = settings.id_field
-    if chosen and (column := first_column([chosen], table.rows)):
-        return column
+def _id_column(table: Table, chosen: str | None) -> str:
     # A bare "id" may be a row number, so it cannot stand in for a column that was asked for.
-    column = first_column(_ZONE_NAMES if chosen else _ZONE_NAMES + _OTHER_ID_NAMES, table.rows)
-    if column is None:
-        index = " or index" if isinstance(source, pd.DataFrame) else ""
-        raise InputError(
-            f"{table.name} has no column '{chosen or 'zone_id'}'. Call the column{index} of zone "
-            "ids zone_id, or name it with id_field under [zones]. "
-            f"It has: {listed(table.rows.columns, 30)}."
-        )
-    if plain(column) not in ("zoneid", "zone"):
-        table.warn(
-            "column_assumed",
-            f"the column '{column}' was taken as the zone_id.",
-            column=column,
-            taken_as="zone_id",
-        )
-    return column
-
-
-def _attribute_column(table: Table, name: str) -> str:
-    column = first_column([name], table.rows)
-    if column is None:
-        raise InputError(
-            f"{table.name} has no column '{name}' to make trip ends from. "
-            f"{suggestion(name, table.rows.columns)}"
-        )
+    column = zone_id_column(table, chosen, _ZONE_NAMES if chosen else _ZONE_NAMES + _OTHER_ID_NAMES)
+    if plain(column) not in ("zoneid", "zone") and not (chosen and table.column(chosen)):
+        table.warn_taken_as(column, "the zone_id")
     return column
 
 
 def _zone_ids(table: Table, column: str, used: list[str]) -> pd.Series:
-    """The ids of the zones, once empty rows and totals have been dropped from the table."""
+    """The ids of the zones, once units, empty rows and totals have been dropped from the table."""
     _drop_units(table, column, used)
     rows = table.rows
     text = rows[column].astype("str").str.strip(" \t\x1a")
@@ -133,11 +121,8 @@ def _zone_ids(table: Table, column: str, used: list[str]) -> pd.Series:
         is_total |= _says_total(cells).reindex(rows.index, fill_value=False)
     _drop_totals(table, is_total)
     table.rows = table.rows.drop(rows.index[is_empty & ~is_total])
-    if (nameless := is_blank & ~is_empty & ~is_total).any():
-        raise InputError(
-            f"{table.name}, {rows_named(rows.index[nameless])}: '{column}' is blank. "
-            "Fill in the zone's id, or remove the row if it is a total."
-        )
+    fault = f"'{column}' is blank. Fill in the zone's id, or remove the row if it is a total."
+    table.refuse_rows(is_blank & ~is_empty & ~is_total, fault)
     if table.rows.empty:
         raise InputError(f"{table.name} has no zones. It needs a row for each.")
     ids = as_labels(table.rows[column])
@@ -151,11 +136,8 @@ def _drop_units(table: Table, id_column: str, used: list[str]) -> None:
     cells = [first[title].astype("str") for title in used]
     words = pd.concat(cells).dropna() if cells else pd.Series(dtype="str")
     if first[id_column].isna().all() and len(words) and not words.str.contains(r"\d").any():
-        table.warn(
-            "note_rows_skipped",
-            f"{rows_named(first.index)} held units and not data: {listed(words)}.",
-            rows=1,
-        )
+        text = f"{rows_named(first.index)} held units and not data: {listed(words)}."
+        table.warn("note_rows_skipped", text, rows=1)
         table.rows = table.rows.iloc[1:]
 
 
@@ -165,24 +147,16 @@ def _says_total(cells: pd.Series) -> pd.Series:
 
 def _drop_totals(table: Table, is_total: pd.Series) -> None:
     if is_total.any():
-        rows = rows_named(table.rows.index[is_total])
-        table.warn(
-            "totals_left_out",
-            f"{rows} held totals, which were left out.",
-            NOTE,
-            rows=is_total.sum(),
-        )
+        text = f"{rows_named(table.rows.index[is_total])} held totals, which were left out."
+        table.warn("totals_left_out", text, NOTE, rows=is_total.sum())
         table.rows = table.rows[~is_total]
 
 
 def _row_classes(table: Table, column: str) -> pd.Series:
     """The class of each row, once rows for all classes together have been dropped."""
     names = as_labels(table.rows[column]).map(class_of, na_action="ignore")
-    if (is_blank := names.isna() | (names == "")).any():
-        raise InputError(
-            f"{table.name}, {rows_named(names.index[is_blank])}: '{column}' is blank. "
-            "Fill in the class, such as car or truck."
-        )
+    fault = f"'{column}' is blank. Fill in the class, such as car or truck."
+    table.refuse_rows(names.isna() | (names == ""), fault)
     is_total = names.map(is_any_trips).astype(bool)
     if is_total.all():
         return pd.Series("car", names.index)
@@ -190,97 +164,34 @@ def _row_classes(table: Table, column: str) -> pd.Series:
     return names[~is_total]
 
 
-def _spread(table: Table, titles: tuple[str, str], classes: pd.Series) -> dict[str, pd.Series]:
-    """The two columns of a long table as two for each class."""
-    ends = {end: _amounts(table, title) for end, title in zip(TRIP_ENDS, titles, strict=True)}
-    return {
-        f"{name}_{end}": values.where(classes == name, 0.0)
-        for name in classes.unique()
-        for end, values in ends.items()
-    }
-
-
-def _checked(table: Table, title: str) -> pd.Series:
-    fault = "negative or infinite. Write a number that is zero or more, or leave the cell blank."
-    return table.amounts(table.rows[title], fault)
-
-
 def _amounts(table: Table, title: str) -> pd.Series:
-    values = _checked(table, title)
+    values = table.amounts(table.rows[title], _NEGATIVE)
     if len(blank := values.index[values.isna()]):
-        table.warnings.append(
-            Notice(
-                "blank_cells",
-                f"{table.name}, column '{title}': {counted(len(blank), 'blank cell')} taken as 0 "
-                f"({rows_named(blank)}).",
-                cells=len(blank),
-                column=title,
-            )
-        )
+        cells = counted(len(blank), "blank cell")
+        text = f"{table.name}, column '{title}': {cells} taken as 0 ({rows_named(blank)})."
+        table.warnings.append(Notice("blank_cells", text, cells=len(blank), column=title))
     return values.fillna(0.0)
-
-
-def _mention_unused(table: Table, used: list[str | None]) -> None:
-    used = [*used, first_column([INTRAZONAL], table.rows)]
-    unused = [
-        title
-        for title, cells in table.rows.items()
-        if title not in used and not str(title).startswith(UNNAMED) and holds_numbers(cells)
-    ]
-    if unused:
-        table.warn(
-            "columns_ignored",
-            f"these columns are not trip ends and were not used: {listed(unused)}.",
-            columns=unused,
-        )
 
 
 def _by_zone(table: Table, keys: pd.DataFrame, values: dict[str, pd.Series]) -> pd.DataFrame:
     """A row for each zone, in the order of the file. `keys` should differ from row to row."""
-    ids = keys["zone_id"].rename("zone_id")
+    ids = keys["zone_id"]
     if len(repeated := ids[keys.duplicated()].unique()):
-        table.warn(
-            "duplicates_summed",
-            f"zones listed more than once were summed: {listed(repeated)}.",
-            NOTE,
-            zones=len(repeated),
-        )
+        text = f"zones listed more than once were summed: {listed(repeated)}."
+        table.warn("duplicates_summed", text, NOTE, zones=len(repeated))
     zones = pd.DataFrame(values, index=ids.index).groupby(ids, sort=False).sum()
-    if column := first_column([INTRAZONAL], table.rows):
-        costs = _checked(table, column).groupby(ids, sort=False)
+    if column := table.column(INTRAZONAL):
+        costs = table.amounts(table.rows[column], _NEGATIVE).groupby(ids, sort=False)
         zones[INTRAZONAL] = costs.mean()
         if plain(column) != plain(INTRAZONAL):
-            table.warn(
-                "column_assumed",
-                f"the column '{column}' was taken as {INTRAZONAL}.",
-                column=column,
-                taken_as=INTRAZONAL,
-            )
-        if len(differing := zones.index[costs.nunique() > 1]):
-            table.warn(
-                "intrazonal_costs_averaged",
-                f"zones with several values of '{column}' were given their mean: "
-                f"{listed(differing)}.",
-                zones=len(differing),
-            )
+            table.warn_taken_as(column, INTRAZONAL)
+        if len(mixed := zones.index[costs.nunique() > 1]):
+            text = f"zones with several values of '{column}' were given their mean"
+            table.warn("intrazonal_costs_averaged", f"{text}: {listed(mixed)}.", zones=len(mixed))
     return zones.reset_index()
 
 
-_END_WORDS = {
-    "origins": ("origins", "origin", "productions", "production", "trips_from", "leaving"),
-    "destinations": (
-        *("destinations", "destination", "attractions", "attraction", "trips_to", "arriving"),
-    ),
-}
-_SHORT_WORDS = {"origins": ("o", "p", "orig", "prod"), "destinations": ("d", "a", "dest", "attr")}
-TRIP_ENDS = tuple(_END_WORDS)
-_UNIT = re.compile(r"\s*[(\[][^)\]]*(?:veh|trips|/|per )[^)\]]*[)\]]$", re.IGNORECASE)
-_WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])")
-# What GIS programs make of two names that are the same in their first 10 characters.
-_RENUMBERED = re.compile(r"(?i)(?:producti|attracti|destinat|trips_fr)_\d")
-
-
-def trip_end_columns(table: Table, known: Collection[str]) -> dict[str, tuple[str, str]]:
+def _trip_end_columns(table: Table, known: Collection[str]) -> dict[str, tuple[str, str]]:
     """The titles of each class's origins and destinations. A class with no name is ""."""
     _refuse_lookalikes(table)
     found = _titles_by_class(table.rows.columns, _END_WORDS, known)
@@ -294,11 +205,10 @@ def trip_end_columns(table: Table, known: Collection[str]) -> dict[str, tuple[st
         found = {"": found[totals[0]]}
     found = {name: own for name, own in found.items() if name not in totals}
     if not found:
-        raise InputError(
-            f"{table.name} has no columns of trip ends. Name them origins and destinations, or for "
-            "each class such as truck_origins and truck_destinations. Or give rates under "
-            "[distribution.purposes.<name>] to make trip ends from zone attributes. "
-            f"It has: {listed(table.rows.columns, 30)}."
+        raise table.lacks(
+            "columns of trip ends. Name them origins and destinations, or for each class such as "
+            "truck_origins and truck_destinations. Or give rates under "
+            "[distribution.purposes.<name>] to make trip ends from zone attributes."
         )
     if "" in found and "car" in found:
         for end, titles in found.pop("").items():
@@ -327,7 +237,7 @@ def _titles_by_class(
 ) -> dict[str, dict[str, list[str]]]:
     found: dict[str, dict[str, list[str]]] = {}
     for title in titles:
-        for end in TRIP_ENDS:
+        for end in _TRIP_ENDS:
             name = _class_beside(title, words[end], known)
             if name is not None:
                 found.setdefault(name, {}).setdefault(end, []).append(title)
@@ -365,7 +275,7 @@ def _completed(stub: str, known: Collection[str]) -> str:
 
 
 def _pair(table: Table, name: str, titles: dict[str, list[str]]) -> tuple[str, str]:
-    for end, other in (TRIP_ENDS, TRIP_ENDS[::-1]):
+    for end, other in (_TRIP_ENDS, _TRIP_ENDS[::-1]):
         if end not in titles:
             raise InputError(
                 f"{table.name}: '{titles[other][0]}' gives the {other} of the class {name}, but no "

@@ -1,5 +1,6 @@
 """Reading zones: polygons or points with ids."""
 
+from collections.abc import Iterable
 from functools import partial
 
 import geopandas as gpd
@@ -9,12 +10,10 @@ import shapely
 from pyproj import CRS
 
 from geotraffic.core.errors import InputError
-from geotraffic.core.ids import as_labels
 from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.settings import ZoneSettings
-from geotraffic.core.wording import listed, suggestion
-from geotraffic.io.tables.cells import rows_named
-from geotraffic.io.tables.columns import first_column
+from geotraffic.core.wording import listed
+from geotraffic.io.tables.table import Table
 from geotraffic.io.tables.text import PathLike
 from geotraffic.limits import check_zones
 from geotraffic.readers.crs import SCHEMATIC, with_settled_crs
@@ -29,71 +28,39 @@ def read_zones(
     """A row for each zone, with `zone_id`, its shape and its other columns."""
     read = partial(read_layer, role="zones", layer=settings.layer, encoding=settings.encoding)
     layer = as_table(source, "The zone table", read)
-    zones, warnings = with_points(layer), layer.warnings
-    if zones.empty or not isinstance(zones, gpd.GeoDataFrame):
+    layer.rows = with_points(layer)
+    if layer.rows.empty or not isinstance(layer.rows, gpd.GeoDataFrame):
         raise InputError(f"{layer.name} has no zones: it needs polygons, points, or x and y.")
-    zones, more = _with_ids(zones, settings.id_field, layer.name)
-    check_zones(zones["zone_id"].nunique(), layer.name)
-    warnings += more
+    column = zone_id_column(layer, settings.id_field, () if settings.id_field else _ID_NAMES)
+    if not settings.id_field and column.lower() != "zone_id":
+        layer.warn_taken_as(column, "the zone_id")
+    ids = layer.ids(layer.rows[column])
+    check_zones(ids.nunique(), layer.name)
+    zones = layer.rows.drop(columns=column).assign(zone_id=ids)
 
     shapes = shapely.force_2d(zones.geometry.to_numpy())
     unusable = ~np.isin(shapely.get_dimensions(shapes), (0, 2)) | shapely.is_empty(shapes)
-    if unusable.any():
-        raise InputError(
-            f"{layer.name}, {rows_named(zones.index[unusable])}: zones "
-            f"{listed(zones['zone_id'][unusable])} are neither polygons nor points."
-        )
-    invalid = ~shapely.is_valid(shapes)
-    if invalid.any():
+    fault = f"zones {listed(ids[unusable])} are neither polygons nor points."
+    layer.refuse_rows(pd.Series(unusable, zones.index), fault)
+    if (invalid := ~shapely.is_valid(shapes)).any():
         shapes[invalid] = shapely.make_valid(shapes[invalid], method="structure")
-        warnings.append(
-            Notice(
-                "zone_outlines_mended",
-                f"Invalid outlines were mended: zones {listed(zones['zone_id'][invalid])}.",
-                zones=invalid.sum(),
-            )
-        )
+        text = f"Invalid outlines were mended: zones {listed(ids[invalid])}."
+        layer.warnings.append(Notice("zone_outlines_mended", text, zones=invalid.sum()))
     zones = zones.set_geometry(gpd.array.from_shapely(shapes, crs=zones.crs))
-    repeated = zones["zone_id"][zones["zone_id"].duplicated()].unique()
-    if len(repeated):
+    if len(repeated := ids[ids.duplicated()].unique()):
         zones = zones.dissolve("zone_id", as_index=False, sort=False)
-        warnings.append(
-            Notice(
-                "zone_shapes_merged",
-                f"Shapes that share a zone_id were made one zone: {listed(repeated)}.",
-                NOTE,
-                zones=len(repeated),
-            )
-        )
+        text = f"Shapes that share a zone_id were made one zone: {listed(repeated)}."
+        layer.warnings.append(Notice("zone_shapes_merged", text, NOTE, zones=len(repeated)))
 
     stated = settings.crs or (SCHEMATIC if network_crs is None and zones.crs is None else None)
     zones, more = with_settled_crs(zones, stated, layer.name, "crs under [zones]", network_crs)
-    return zones.reset_index(drop=True), warnings + more
+    return zones.reset_index(drop=True), layer.warnings + more
 
 
-def _with_ids(
-    zones: gpd.GeoDataFrame, chosen: str | None, source: str
-) -> tuple[gpd.GeoDataFrame, list[Notice]]:
-    column = first_column([chosen] if chosen else _ID_NAMES, zones)
-    if column is None:
-        raise InputError(
-            f"{source} has no column '{chosen or 'zone_id'}'. Name the column of zone ids with "
-            f"id_field under [zones]. {suggestion(chosen or 'zone_id', zones.columns)}"
-        )
-    ids = as_labels(zones[column])
-    if ids.hasnans:
-        raise InputError(f"{source}, {rows_named(ids.index[ids.isna()])}: '{column}' is blank.")
-    is_plain = chosen or column.lower() == "zone_id"
-    warnings = (
-        []
-        if is_plain
-        else [
-            Notice(
-                "column_assumed",
-                f"{source}: the column '{column}' was taken as the zone_id.",
-                column=column,
-                taken_as="zone_id",
-            )
-        ]
-    )
-    return zones.drop(columns=column).assign(zone_id=ids), warnings
+def zone_id_column(table: Table, chosen: str | None, usual: Iterable[str]) -> str:
+    """The column that `[zones] id_field` names, or else the first with a usual name."""
+    if column := table.column(*([chosen] if chosen else []), *usual):
+        return column
+    wanted = chosen or "zone_id"
+    cure = "Call the column or index of zone ids zone_id, or name it with id_field under [zones]."
+    raise table.lacks(f"column '{wanted}'. {cure}", like=wanted)

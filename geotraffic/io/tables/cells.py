@@ -1,6 +1,7 @@
 """Numbers and flags out of cells, however people and spreadsheets spell them."""
 
 import re
+from collections.abc import Collection
 from numbers import Real
 from typing import NamedTuple
 
@@ -12,24 +13,15 @@ from numpy.typing import ArrayLike, NDArray
 from geotraffic.core.errors import InputError
 from geotraffic.core.wording import listed
 
-BLANKS = frozenset(
-    {
-        "",
-        "na",
-        "n/a",
-        "#n/a",
-        "n.a.",
-        "<na>",
-        "nan",
-        "null",
-        "<null>",
-        "none",
-        "\\n",
-        "-",
-        "--",
-        ".",
-    }
+_BLANK_WORDS = {"na", "n/a", "#n/a", "n.a.", "<na>", "nan", "null", "<null>", "none", "\\n"}
+BLANKS = frozenset({"", "-", "--", ".", *_BLANK_WORDS})
+_NUMBER_FORM = (
+    r"[+-]?(?:(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{thousands} '][0-9]{{3}})+)(?:[{decimal}][0-9]*)?"
+    r"|[{decimal}][0-9]+)(?:[eE][+-]?[0-9]+)?|inf|infinity)"
 )
+_POINT_NUMBER = _NUMBER_FORM.format(decimal=".", thousands=",")
+_COMMA_NUMBER = _NUMBER_FORM.format(decimal=",", thousands=".")
+NUMBER = re.compile(f"{_POINT_NUMBER}|{_COMMA_NUMBER}")
 _FLAGS = {
     **dict.fromkeys(("y", "yes", "t", "true", "1"), True),
     **dict.fromkeys(("n", "no", "f", "false", "0"), False),
@@ -40,19 +32,10 @@ _PLAIN_SIGNS = {
     **dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2014\u2212"), ord("-")),
     ord("\u2019"): ord("'"),
 }
+_CELLS_TO_JUDGE = 20_000  # in each column
 
 
-def _number_pattern(decimal: str, thousands: str) -> str:
-    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{thousands} '][0-9]{{3}})+)"
-    digits = rf"(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)"
-    return rf"[+-]?(?:{digits}(?:[eE][+-]?[0-9]+)?|inf|infinity)"
-
-
-POINT_NUMBER = _number_pattern(".", ",")
-COMMA_NUMBER = _number_pattern(",", ".")
-
-
-class Spellings(NamedTuple):
+class _Spellings(NamedTuple):
     """Which cells are numbers under a decimal point, and which under a decimal comma."""
 
     point: NDArray[np.bool_]
@@ -60,9 +43,9 @@ class Spellings(NamedTuple):
     two_ways: NDArray[np.bool_]  # under both, with different values, as 1,234 is
 
     @classmethod
-    def of(cls, text: pd.Series) -> "Spellings":
-        point = text.str.fullmatch(POINT_NUMBER).to_numpy(bool)
-        comma = text.str.fullmatch(COMMA_NUMBER).to_numpy(bool)
+    def of(cls, text: pd.Series) -> "_Spellings":
+        point = text.str.fullmatch(_POINT_NUMBER).to_numpy(bool)
+        comma = text.str.fullmatch(_COMMA_NUMBER).to_numpy(bool)
         return cls(point, comma, point & comma & text.str.contains("[.,]").to_numpy(bool))
 
     @property
@@ -97,13 +80,9 @@ def flags(column: pd.Series, *, source: str) -> pd.Series:
     """The cells as nullable booleans: Y/N, yes/no, T/F, TRUE/FALSE or 1/0."""
     codes, distinct = pd.factorize(column.astype("str"))
     words = _plain(pd.Series(distinct)).str.replace(r"^([01])[.,]0*$", r"\1", regex=True)
-    unknown = (words.notna() & ~words.isin(_FLAGS)).to_numpy()
-    if unknown.any():
-        raise InputError(
-            f"{cells_named(column, np.append(unknown, False)[codes], source)}: neither yes nor no. "
-            f"Write Y or N, or say what each value means under [values.{column.name}] "
-            "in the study file."
-        )
+    unknown = np.append(words.notna() & ~words.isin(_FLAGS), False)[codes]
+    cure = f"Write Y or N, or say what each value means under [values.{column.name}]"
+    refuse_cells(column, unknown, source, f"neither yes nor no. {cure} in the study file.")
     meanings = words.map(_FLAGS).astype("boolean").array
     return pd.Series(meanings.take(codes, allow_fill=True), column.index, name=column.name)
 
@@ -128,10 +107,43 @@ def holds_numbers(column: pd.Series) -> bool:
     if column.dtype.kind != "O":
         return column.dtype.kind in "iuf" and bool(column.notna().any())
     text = _plain(column.dropna().head(1000).astype("str")).dropna()
-    return len(text) > 0 and text.str.fullmatch(f"{POINT_NUMBER}|{COMMA_NUMBER}").mean() >= 0.5
+    return len(text) > 0 and text.str.fullmatch(NUMBER.pattern).mean() >= 0.5
 
 
-def rows_named(rows: pd.Index) -> str:
+def uses_decimal_comma(rows: pd.DataFrame, separator: str, name: str) -> bool:
+    """Judge by the numbers that can be read only one way. If none settles `1,234`, refuse."""
+    points = commas = 0
+    unsettled = []
+    for _, column in rows.items():
+        is_marked = column.str.contains(".", regex=False) | column.str.contains(",", regex=False)
+        marked = column[is_marked].head(_CELLS_TO_JUDGE)
+        if marked.empty:
+            continue
+        spelt = _Spellings.of(marked.str.replace("[\u00a0\u2009\u202f]", " ", regex=True))
+        if (spelt.point | spelt.comma).mean() < 0.5:
+            continue  # text
+        points += spelt.only_point.sum()
+        commas += spelt.only_comma.sum()
+        if spelt.two_ways.any():
+            unsettled.append((marked[spelt.two_ways], (spelt.point ^ spelt.comma).any()))
+    if separator == ",":
+        # Quoted, 1,800 is the usual way to write thousands, and 1,2 may be a list.
+        dotted = points or any(cells.str.contains(".", regex=False).any() for cells, _ in unsettled)
+        return bool(not dotted and commas > sum(len(cells) for cells, _ in unsettled))
+    if bool(points) == bool(commas):
+        for cells, has_own_evidence in unsettled:
+            # A point is in doubt only where there are signs of a decimal-comma locale.
+            doubtful = cells.str.contains("[.,]" if separator == ";" or commas else ",").to_numpy()
+            if doubtful.any() and not has_own_evidence:
+                raise InputError(
+                    f"{cells_named(cells, doubtful, name)}: nothing in the file shows whether the "
+                    "mark separates thousands or decimals. Remove it if thousands are meant, "
+                    "or add a fourth decimal to one of these numbers."
+                )
+    return bool(commas > points)
+
+
+def rows_named(rows: Collection[object]) -> str:
     """Such as "row 4" or "rows 4, 9"."""
     return f"{'row' if len(rows) == 1 else 'rows'} {listed(rows)}"
 
@@ -159,13 +171,10 @@ def _parse(column: pd.Series, source: str, decimal_comma: bool) -> NDArray[np.fl
         pass  # some cell needs a closer look
     text = _plain(column).str.replace(r"^(-?)[$€£¥] ?([0-9])", r"\1\2", regex=True)
     text = text.str.replace(r"([0-9]) ?[$€£¥]$", r"\1", regex=True)
-    spelt = Spellings.of(text)
+    spelt = _Spellings.of(text)
     unreadable = text.notna().to_numpy() & ~spelt.point & ~spelt.comma
-    if unreadable.any():
-        raise InputError(
-            f"{cells_named(column, unreadable, source)}: not a number. "
-            "Write a plain number with no unit, or leave the cell blank."
-        )
+    fault = "not a number. Write a plain number with no unit, or leave the cell blank."
+    refuse_cells(column, unreadable, source, fault)
     usual, unusual = spelt.only_point, spelt.only_comma
     if decimal_comma:
         usual, unusual = unusual, usual
@@ -194,44 +203,3 @@ def _plain(text: pd.Series) -> pd.Series:
     # A leading apostrophe is how a spreadsheet marks a number as text.
     text = text.str.strip().str.removeprefix("'").str.lower()
     return text.mask(text.isin(BLANKS))
-
-
-NUMBER = re.compile(f"{POINT_NUMBER}|{COMMA_NUMBER}")
-
-
-_CELLS_TO_JUDGE = 20_000  # in each column
-
-
-def uses_decimal_comma(rows: pd.DataFrame, separator: str, name: str) -> bool:
-    """Judge by the numbers that can be read only one way. If none settles `1,234`, refuse."""
-    points = commas = 0
-    unsettled = []
-    for _, column in rows.items():
-        marked = column[
-            column.str.contains(".", regex=False) | column.str.contains(",", regex=False)
-        ]
-        marked = marked.head(_CELLS_TO_JUDGE)
-        if marked.empty:
-            continue
-        spelt = Spellings.of(marked.str.replace("[\u00a0\u2009\u202f]", " ", regex=True))
-        if (spelt.point | spelt.comma).mean() < 0.5:
-            continue  # text
-        points += spelt.only_point.sum()
-        commas += spelt.only_comma.sum()
-        if spelt.two_ways.any():
-            unsettled.append((marked[spelt.two_ways], (spelt.point ^ spelt.comma).any()))
-    if separator == ",":
-        # Quoted, 1,800 is the usual way to write thousands, and 1,2 may be a list.
-        dotted = points or any(cells.str.contains(".", regex=False).any() for cells, _ in unsettled)
-        return bool(not dotted and commas > sum(len(cells) for cells, _ in unsettled))
-    if bool(points) == bool(commas):
-        for cells, has_own_evidence in unsettled:
-            # A point is in doubt only where there are signs of a decimal-comma locale.
-            doubtful = cells.str.contains("[.,]" if separator == ";" or commas else ",").to_numpy()
-            if doubtful.any() and not has_own_evidence:
-                raise InputError(
-                    f"{cells_named(cells, doubtful, name)}: nothing in the file shows whether the "
-                    "mark separates thousands or decimals. Remove it if thousands are meant, "
-                    "or add a fourth decimal to one of these numbers."
-                )
-    return bool(commas > points)

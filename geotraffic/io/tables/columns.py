@@ -8,6 +8,13 @@ import pandas as pd
 from geotraffic.core.short_names import SHAPEFILE_NAME_LENGTH
 from geotraffic.network.classes import class_name
 
+ENDS = ["origin", "destination"]
+_ZONE = r"(?:zone|taz|node|centroid)?(?:id|no|nr|num|number|code)?"
+_END_WORDS = {
+    "origin": r"o|i|org|ori|orig(?:in[se]?|e[nm])?|from|source|src|start|von|起点|出発地",
+    "destination": r"d|j|end|dst|des(?:t|tinations?|tino)?|to|target|nach|終点|目的地",
+}
+
 
 def plain(name: str) -> str:
     """A name without its letter case, spaces and punctuation."""
@@ -32,17 +39,9 @@ def first_column(names: Iterable[str], rows: pd.DataFrame) -> str | None:
     return next((found for name in names if (found := find_column(name, columns))), None)
 
 
-ENDS = ["origin", "destination"]
-_ZONE = r"(?:zone|taz|node|centroid)?(?:id|no|nr|num|number|code)?"
-_END_WORDS = {
-    "origin": r"o|i|org|ori|orig(?:in[se]?|e[nm])?|from|source|src|start|von|起点|出発地",
-    "destination": r"d|j|end|dst|des(?:t|tinations?|tino)?|to|target|nach|終点|目的地",
-}
-
-
 def end_named(title: object) -> str | None:
     """Whether a column's name means "origin" or "destination"."""
-    letters = re.sub(r"[\W_]+", "", str(title).lower())
+    letters = plain(str(title))
     for end, words in _END_WORDS.items():
         if re.fullmatch(f"(?:{words}){_ZONE}|{_ZONE}(?:{words})", letters):
             return end

@@ -15,7 +15,9 @@ _SAMPLE_LINES = 200
 _SAMPLE_LETTERS = 300_000
 
 
-class Layout(NamedTuple):
+class Dialect(NamedTuple):
+    """How a delimited file is laid out."""
+
     separator: str
     header_line: int  # from 0
     titles: list[str]  # the lines above the header, other than comments
@@ -40,7 +42,7 @@ class _Row(NamedTuple):
         return not self.has_number and not any(name.lower() in BLANKS for name in names)
 
 
-def find_layout(text: str, known_separator: str | None = None) -> Layout:
+def sniff_dialect(text: str, known_separator: str | None = None) -> Dialect:
     """The separator and header under which the most lines make sense."""
     separators: tuple[str, ...] = _SEPARATORS
     lines = _first_lines(text)
@@ -59,10 +61,10 @@ def find_layout(text: str, known_separator: str | None = None) -> Layout:
             readings.append((rank, separator, header, rows))
     if not readings:  # a single column
         separator = known_separator or ","
-        return Layout(separator, next((row.line for row in _rows(sample, separator)), 0), [])
+        return Dialect(separator, next((row.line for row in _rows(sample, separator)), 0), [])
     _, separator, header, rows = max(readings, key=lambda reading: reading[0])
     titles = [lines[row.line] for row in rows if row.line < header.line and not row.is_comment]
-    return Layout(separator, header.line, [title.strip(f' "{separator}') for title in titles])
+    return Dialect(separator, header.line, [title.strip(f' "{separator}') for title in titles])
 
 
 def _first_lines(text: str) -> list[str]:

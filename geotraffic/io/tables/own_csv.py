@@ -1,4 +1,7 @@
-"""Tables as CSV that a spreadsheet can open safely."""
+"""CSV files of our own: written so that a spreadsheet can open them safely, and read back exactly.
+
+Text that a spreadsheet would run as a formula is guarded by an apostrophe before it.
+"""
 
 import csv
 import io
@@ -15,13 +18,16 @@ import shapely
 from geotraffic.io.tables.reading import read_table
 from geotraffic.io.tables.table import Table
 
+_FORMULA = r"'*[=+\-@\t\r]"
+_NUMBER = r"-?[0-9]+(?:\.[0-9]+)?"
+
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Write UTF-8 with every digit of each number, and blanks for missing values."""
     header = io.StringIO()
-    csv.writer(header, lineterminator="\n").writerow(guarded(pd.Series(table.columns)))
+    csv.writer(header, lineterminator="\n").writerow(_guarded(pd.Series(table.columns)))
     columns = [
-        pa.array(column if column.dtype.kind in "biuf" else guarded(column), from_pandas=True)
+        pa.array(column if column.dtype.kind in "biuf" else _guarded(column), from_pandas=True)
         for _, column in table.items()
     ]
     with path.open("wb") as file:
@@ -39,7 +45,7 @@ def as_wkt(table: gpd.GeoDataFrame) -> pd.Series:
 
 
 def read_saved_csv(path: Path) -> pd.DataFrame:
-    """The cells as text. Raises ValueError if the file is not UTF-8 with even rows."""
+    """The cells as text, untrimmed. Raises ValueError if the file is not UTF-8 with even rows."""
     with path.open(encoding="utf-8-sig", newline="") as file:
         header = next(csv.reader(file), [])
     numbers = [str(number) for number in range(len(header))]
@@ -54,8 +60,8 @@ def read_saved_csv(path: Path) -> pd.DataFrame:
             quoted_strings_can_be_null=False,
         ),
     ).slice(1)
-    table = pd.DataFrame({n: unguarded(pd.Series(cells[n], dtype="str")) for n in numbers})
-    return table.set_axis(unguarded(pd.Series(header, dtype="str")).tolist(), axis="columns")
+    table = pd.DataFrame({n: _unguarded(pd.Series(cells[n], dtype="str")) for n in numbers})
+    return table.set_axis(_unguarded(pd.Series(header, dtype="str")).tolist(), axis="columns")
 
 
 def read_editable_csv(path: Path, key: str, encoding: str | None) -> Table:
@@ -70,14 +76,10 @@ def read_editable_csv(path: Path, key: str, encoding: str | None) -> Table:
 def read_unguarded(file: Path, encoding: str | None, sheet: str | None = None) -> Table:
     """A table that we may have written, without the apostrophes that keep text from running."""
     table = read_table(file, encoding=encoding, sheet=sheet)
-    return replace(table, rows=table.rows.apply(unguarded))
+    return replace(table, rows=table.rows.apply(_unguarded))
 
 
-_FORMULA = r"'*[=+\-@\t\r]"
-_NUMBER = r"-?[0-9]+(?:\.[0-9]+)?"
-
-
-def guarded(column: pd.Series) -> pd.Series:
+def _guarded(column: pd.Series) -> pd.Series:
     """The cells as text. One that looks guarded already is guarded again, so it can be undone."""
     if isinstance(column.dtype, pd.CategoricalDtype):  # or blanks would make 3 into 3.0
         column = column.astype(object)
@@ -86,7 +88,7 @@ def guarded(column: pd.Series) -> pd.Series:
     return text.mask(risky, "'" + text) if risky.any() else text
 
 
-def unguarded(text: pd.Series) -> pd.Series:
-    """The text as it was before `guarded`."""
+def _unguarded(text: pd.Series) -> pd.Series:
+    """The text as it was before `_guarded`."""
     marked = text.str.match("'" + _FORMULA)
     return text.mask(marked, text.str.slice(1)) if marked.any() else text

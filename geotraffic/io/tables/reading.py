@@ -1,6 +1,7 @@
-"""The one reader of tables, in text or in a workbook: links, nodes, zones and demand."""
+"""The one reader of tables, in delimited text or in a workbook, whatever notes surround them."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,16 +12,16 @@ from numpy.typing import NDArray
 from geotraffic import limits
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import NOTE, Notice
-from geotraffic.core.wording import listed, suggestion
+from geotraffic.core.wording import listed
 from geotraffic.io.tables.cells import NUMBER, holds_numbers, rows_named, uses_decimal_comma
-from geotraffic.io.tables.header import COMMENT, find_layout
+from geotraffic.io.tables.header import COMMENT, sniff_dialect
 from geotraffic.io.tables.records import SPACES, WIDE_SPACES, Records, split_records
 from geotraffic.io.tables.table import SPREADSHEET_ERROR, TOTAL, UNNAMED, Table
 from geotraffic.io.tables.text import PathLike, existing_file, read_text
 from geotraffic.io.tables.workbooks import (
     Sheet,
     as_tabbed_text,
-    check_faults,
+    check_formulas,
     is_workbook,
     read_sheets,
 )
@@ -36,84 +37,60 @@ def read_table(path: PathLike, *, encoding: str | None = None, sheet: str | None
     if is_workbook(file):
         return _workbook_table(file, sheet)
     text, warnings = read_text(file, encoding=encoding)
-    rows, separator = _rows(text, None, file.name, warnings)
-    decimal_comma = (
+    table, separator = _parse(text, None, file.name)
+    table.warnings[:0] = warnings
+    table.decimal_comma = (
         (separator == ";" or "," in text)
         and (separator != "," or '"' in text)
-        and uses_decimal_comma(rows, separator, file.name)
+        and uses_decimal_comma(table.rows, separator, file.name)
     )
-    return Table(file.name, rows, warnings, is_text=True, decimal_comma=decimal_comma)
+    return table
 
 
 def sheet_table(sheet: Sheet) -> Table:
     """The table on a sheet. Formulas for its totals need no saved values."""
     text, decimal_comma = as_tabbed_text(sheet)
-    warnings: list[Notice] = []
-    rows, _ = _rows(text, "\t", sheet.source, warnings)
-    totals = [title for title in rows.columns if re.fullmatch(TOTAL, title)]
-    warnings += check_faults(rows.drop(columns=totals), sheet)
-    return Table(sheet.source, rows, warnings, is_text=True, decimal_comma=decimal_comma)
-
-
-def sheet_named(wanted: str, names: list[str], source: str) -> str:
-    """The name of the sheet that is asked for, in any letter case."""
-    for name in names:
-        if name.strip().casefold() == wanted.strip().casefold():
-            return name
-    raise InputError(f"{source} has no sheet '{wanted}'. {suggestion(wanted, names)}")
+    table, _ = _parse(text, "\t", sheet.source)
+    totals = [title for title in table.rows.columns if re.fullmatch(TOTAL, title)]
+    table.warnings += check_formulas(table.rows.drop(columns=totals), sheet)
+    return replace(table, decimal_comma=decimal_comma)
 
 
 def _workbook_table(file: Path, wanted: str | None) -> Table:
-    sheets, warnings = read_sheets(
-        file, lambda names: [] if wanted is None else [sheet_named(wanted, names, file.name)]
-    )
+    sheets, warnings = read_sheets(file, wanted)
     if len(sheets) > 1:
         raise InputError(
             f"{file.name} has several sheets with data: {listed(each.name for each in sheets)}. "
             "Choose one as the layer, or save it as a file of its own."
         )
     table = sheet_table(sheets[0])
-    table.warnings[:0] = warnings
-    return table
+    return replace(table, warnings=warnings + table.warnings)
 
 
-def _rows(
-    text: str, known_separator: str | None, name: str, warnings: list[Notice]
-) -> tuple[pd.DataFrame, str]:
+def _parse(text: str, known_separator: str | None, name: str) -> tuple[Table, str]:
     """The cells under their column names, and the separator. What is skipped is warned of."""
-    separator, header_line, titles = find_layout(text, known_separator)
+    table = Table(name, pd.DataFrame(), is_text=True)
+    separator, header_line, titles = sniff_dialect(text, known_separator)
     if titles:
-        warnings.append(
-            Notice(
-                "title_skipped",
-                f"{name}: the text above the header was skipped: {_quoted(titles)}.",
-                NOTE,
-                lines=len(titles),
-            )
-        )
+        skipped = f"the text above the header was skipped: {_quoted(titles)}."
+        table.warn("title_skipped", skipped, NOTE, lines=len(titles))
     text = text.split("\n", header_line)[-1]
-    width = 0 if separator in (SPACES, WIDE_SPACES) else text.count(separator, 0, text.find("\n"))
+    spaced = separator in (SPACES, WIDE_SPACES)
+    width = 0 if spaced else text.count(separator, 0, text.find("\n"))
     limits.check_table(text.count("\n") - 1, width + 1, name)
     records = split_records(text, separator, first_line=header_line + 1, name=name)
     if not len(records.lines):
         raise InputError(f"{name} is empty. It needs a row of column names, then the data.")
-    spaced = separator in (SPACES, WIDE_SPACES)
     header = _header(records, name, indented=spaced and text[0].isspace())
     records = records.without(_headers_and_rules(records))
-    notes = _notes(records, len(header))
-    if notes.any():
-        texts = (" ".join(records.row(record)) for record in np.flatnonzero(notes)[:3].tolist())
-        warnings.append(
-            Notice(
-                "note_rows_skipped",
-                f"{name}: {rows_named(pd.Index(records.lines[notes]))} held notes, units or totals "
-                f"and not data: {_quoted(list(texts))}.",
-                rows=notes.sum(),
-            )
-        )
+    if (notes := _notes(records, len(header))).any():
+        texts = [" ".join(records.row(record)) for record in np.flatnonzero(notes)[:3].tolist()]
+        rows = rows_named(records.lines[notes])
+        skipped = f"{rows} held notes, units or totals and not data: {_quoted(texts)}."
+        table.warn("note_rows_skipped", skipped, rows=notes.sum())
         records = records.without(notes)
-    warnings += _check_lengths(records, len(header), name, spaced, text.endswith("\n"))
-    return _frame(records, header, name), separator
+    _check_lengths(table, records, len(header), spaced, text.endswith("\n"))
+    return replace(table, rows=_frame(records, header, name)), separator
 
 
 def _quoted(texts: list[str]) -> str:
@@ -195,29 +172,23 @@ def _is_footer(cells: list[str], width: int, count: int, numbered: bool) -> bool
 
 
 def _check_lengths(
-    records: Records, width: int, name: str, spaced: bool, ends_cleanly: bool
-) -> list[Notice]:
-    long = records.spans > width
-    if long.any():
-        raise InputError(
-            f"{name}, {rows_named(pd.Index(records.lines[long]))}: more cells than the {width} "
-            "that the header names. Name every column, and put quotes round any cell that "
-            "holds the separator, such as a number with a comma."
-        )
-    short = records.counts < width
-    if not short.any():
-        return []
-    problem = (
-        f"{name}, {rows_named(pd.Index(records.lines[short]))}: fewer cells than the {width} "
-        "that the header names."
+    table: Table, records: Records, width: int, spaced: bool, ends_cleanly: bool
+) -> None:
+    table.refuse_rows(
+        pd.Series(records.spans > width, records.lines),
+        f"more cells than the {width} that the header names. Name every column, and put quotes "
+        "round any cell that holds the separator, such as a number with a comma.",
     )
+    if not (short := records.counts < width).any():
+        return
+    rows = rows_named(records.lines[short])
+    problem = f"{table.name}, {rows}: fewer cells than the {width} that the header names."
     if spaced:
         raise InputError(f"{problem} Spaces do not show which is missing: fill it, or save as CSV.")
     if short[-1] and short.sum() == 1 and not ends_cleanly:
         raise InputError(f"{problem} The file looks cut short: complete the row, or copy it again.")
-    return [
-        Notice("short_rows", f"{problem} The last columns were taken as blank.", rows=short.sum())
-    ]
+    text = f"{problem} The last columns were taken as blank."
+    table.warnings.append(Notice("short_rows", text, rows=short.sum()))
 
 
 def _frame(records: Records, header: list[str], name: str) -> pd.DataFrame:

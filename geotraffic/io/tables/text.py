@@ -1,4 +1,4 @@
-"""Finding a file and turning its bytes into text."""
+"""Finding a file, unpacking it within the limits on size, and turning its bytes into text."""
 
 import bz2
 import codecs
@@ -19,7 +19,8 @@ from geotraffic.core.errors import InputError
 from geotraffic.core.notices import NOTE, Notice
 
 PathLike = str | os.PathLike[str]
-
+UNPACKING_ERRORS = (OSError, EOFError, zlib.error)
+UNZIPPING_ERRORS = (*UNPACKING_ERRORS, zipfile.BadZipFile, lzma.LZMAError, RuntimeError)
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it starts with
     codecs.BOM_UTF32_BE: "utf-32",
@@ -37,6 +38,7 @@ _NOT_TEXT = {
 _PACKERS = {".gz": "gzip", ".bz2": "bzip2"}
 _CODE_PAGES = {"cp932": "Japanese", "cp1252": "Western European", "latin-1": "Western European"}
 _BYTES_TO_JUDGE = 200_000
+_CHUNK_BYTES = 1 << 20
 
 
 def existing_file(path: PathLike) -> Path:
@@ -63,6 +65,42 @@ def starts_with(file: Path, *signatures: bytes) -> bool:
         return stream.read(max(map(len, signatures))).startswith(signatures)
 
 
+def checksum(path: Path) -> str:
+    """The file's CRC-32, which tells whether it is still as it was written."""
+    value = 0
+    with path.open("rb") as file:
+        while block := file.read(_CHUNK_BYTES):
+            value = zlib.crc32(block, value)
+    return f"{value:08x}"
+
+
+def packing_of(start: bytes) -> str:
+    """The suffix, `.gz` or `.bz2`, that suits a file with these first bytes, or none."""
+    if start.startswith(b"\x1f\x8b"):
+        return ".gz"
+    return ".bz2" if start.startswith(b"BZh") and start[3:4].isdigit() else ""
+
+
+def unpacked_chunks(file: IO[bytes], source: str) -> Iterator[bytes]:
+    """The content of a plain, gzip or bzip2 file, piece by piece."""
+    packing = packing_of(file.read(4))
+    file.seek(0)
+    stream = {".gz": gzip.open, ".bz2": bz2.open}[packing](file) if packing else file  # type: ignore[operator]
+    size = 0
+    while chunk := stream.read(_CHUNK_BYTES):
+        size += len(chunk)
+        # Judging by what has been read so far stops a large bomb as soon as a small one.
+        limits.check_expansion(size, file.tell(), source)
+        yield chunk
+
+
+def check_members(members: Collection[zipfile.ZipInfo], packed: int, source: str) -> None:
+    """Refuse a zip of `packed` bytes by the sizes it declares, which `zipfile` never exceeds."""
+    limits.check_expansion(sum(member.file_size for member in members), packed, source)
+    for member in members:
+        limits.check_expansion(member.file_size, member.compress_size, source)
+
+
 def read_text(path: PathLike, *, encoding: str | None = None) -> tuple[str, list[Notice]]:
     """The text of a plain, gzip or bzip2 file, with `\\n` line ends, and warnings.
 
@@ -79,15 +117,9 @@ def read_text(path: PathLike, *, encoding: str | None = None) -> tuple[str, list
         )
     warnings = []
     if not encoding and chosen in _CODE_PAGES:
-        warnings.append(
-            Notice(
-                "encoding_guessed",
-                f"{file.name} is not UTF-8 and was read as {chosen} ({_CODE_PAGES[chosen]}). "
-                "If names look wrong, state its encoding.",
-                NOTE,
-                encoding=chosen,
-            )
-        )
+        guess = f"{file.name} is not UTF-8 and was read as {chosen} ({_CODE_PAGES[chosen]})."
+        cure = "If names look wrong, state its encoding."
+        warnings.append(Notice("encoding_guessed", f"{guess} {cure}", NOTE, encoding=chosen))
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     # Ctrl-Z ends DOS files, and files joined end to end keep their marks.
@@ -108,6 +140,25 @@ def guess_encoding(sample: bytes) -> str:
     if _reads_as_japanese(window):
         return "cp932"
     return "cp1252" if _decodes(sample, "cp1252") else "latin-1"
+
+
+def decoded(content: bytes, encoding: str, name: str) -> str:
+    """The bytes as text, or an error that names the line at fault."""
+    try:
+        # What Windows saves as Shift-JIS has characters that strict Shift-JIS lacks.
+        codec = "cp932" if codecs.lookup(encoding).name == "shift_jis" else encoding
+        return content.decode(codec)
+    except UnicodeDecodeError as error:
+        line = content[: error.start].count(b"\n") + 1
+        raise InputError(
+            f"{name}, line {line}, is not valid {encoding} text: the file is damaged or in another "
+            "encoding. Save it again as UTF-8, or state its encoding."
+        ) from None
+    except (LookupError, ValueError):
+        raise InputError(
+            f"'{encoding}' is not an encoding that {name} can be read in. "
+            "Common ones are utf-8, utf-16, cp1252 and cp932."
+        ) from None
 
 
 def _where_to_look(file: Path) -> str:
@@ -145,25 +196,6 @@ def _content(file: Path) -> bytes:
     return content
 
 
-def decoded(content: bytes, encoding: str, name: str) -> str:
-    """The bytes as text, or an error that names the line at fault."""
-    try:
-        # What Windows saves as Shift-JIS has characters that strict Shift-JIS lacks.
-        codec = "cp932" if codecs.lookup(encoding).name == "shift_jis" else encoding
-        return content.decode(codec)
-    except UnicodeDecodeError as error:
-        line = content[: error.start].count(b"\n") + 1
-        raise InputError(
-            f"{name}, line {line}, is not valid {encoding} text: the file is damaged or in another "
-            "encoding. Save it again as UTF-8, or state its encoding."
-        ) from None
-    except (LookupError, ValueError):
-        raise InputError(
-            f"'{encoding}' is not an encoding that {name} can be read in. "
-            "Common ones are utf-8, utf-16, cp1252 and cp932."
-        ) from None
-
-
 def _decodes(content: bytes, encoding: str) -> bool:
     try:
         content.decode(encoding)
@@ -173,9 +205,8 @@ def _decodes(content: bytes, encoding: str) -> bool:
 
 
 def _marked_encoding(content: bytes) -> str | None:
-    return next(
-        (name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None
-    )
+    marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark))
+    return next(marked, None)
 
 
 def _unmarked_utf16(sample: bytes) -> str | None:
@@ -207,44 +238,3 @@ def _reads_as_japanese(sample: bytes) -> bool:
         japanese = len(run[0]) > 2 or common > (1 if in_latin_word else 0)
         balance += len(run[0]) if japanese else -len(run[0])
     return balance > 0
-
-
-UNPACKING_ERRORS = (OSError, EOFError, zlib.error)
-UNZIPPING_ERRORS = (*UNPACKING_ERRORS, zipfile.BadZipFile, lzma.LZMAError, RuntimeError)
-_CHUNK_BYTES = 1 << 20
-
-
-def packing_of(start: bytes) -> str:
-    """The suffix, `.gz` or `.bz2`, that suits a file with these first bytes, or none."""
-    if start.startswith(b"\x1f\x8b"):
-        return ".gz"
-    return ".bz2" if start.startswith(b"BZh") and start[3:4].isdigit() else ""
-
-
-def unpacked_chunks(file: IO[bytes], source: str) -> Iterator[bytes]:
-    """The content of a plain, gzip or bzip2 file, piece by piece."""
-    packing = packing_of(file.read(4))
-    file.seek(0)
-    stream = {".gz": gzip.open, ".bz2": bz2.open}[packing](file) if packing else file  # type: ignore[operator]
-    size = 0
-    while chunk := stream.read(_CHUNK_BYTES):
-        size += len(chunk)
-        # Judging by what has been read so far stops a large bomb as soon as a small one.
-        limits.check_expansion(size, file.tell(), source)
-        yield chunk
-
-
-def check_members(members: Collection[zipfile.ZipInfo], packed: int, source: str) -> None:
-    """Refuse a zip of `packed` bytes by the sizes it declares, which `zipfile` never exceeds."""
-    limits.check_expansion(sum(member.file_size for member in members), packed, source)
-    for member in members:
-        limits.check_expansion(member.file_size, member.compress_size, source)
-
-
-def checksum(path: Path) -> str:
-    """The file's CRC-32."""
-    value = 0
-    with path.open("rb") as file:
-        while block := file.read(2**20):
-            value = zlib.crc32(block, value)
-    return f"{value:08x}"

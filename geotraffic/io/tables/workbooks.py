@@ -1,9 +1,9 @@
-"""Reading the cells of a workbook's sheets with calamine."""
+"""Excel and OpenDocument workbooks: their sheets are read with calamine, then parsed as text."""
 
 import io
 import re
 import struct
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,22 +17,23 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
-from geotraffic.core.wording import listed
+from geotraffic.core.wording import listed, suggestion
 from geotraffic.io.tables.cells import NUMBER, cells_named, uses_decimal_comma
-from geotraffic.io.tables.sheet_survey import (
-    UNCALCULATED,
-    Survey,
-    survey_ods,
-    survey_xls,
-    survey_xlsx,
-)
 from geotraffic.io.tables.text import UNZIPPING_ERRORS, check_members, starts_with
+from geotraffic.io.tables.workbook_scan import (
+    UNCALCULATED,
+    Scan,
+    scan_ods,
+    scan_xls,
+    scan_xlsx,
+)
 
 _ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _DAMAGE = (
     *UNZIPPING_ERRORS,
     *(CalamineError, ExpatError, struct.error, ValueError, LookupError, OverflowError),
 )
+_BREAKS = re.compile(r"[\t\r\n\0]+")
 
 
 @dataclass
@@ -58,29 +59,50 @@ def is_workbook(file: Path) -> bool:
 
 
 def read_sheets(
-    file: Path, choose: Callable[[list[str]], Collection[str]]
+    file: Path, wanted: str | None, choose: Callable[[list[str]], list[str]] = lambda _: []
 ) -> tuple[list[Sheet], list[Notice]]:
-    """The sheets that `choose` picks by name, or if none, all that hold data; and warnings."""
+    """The wanted sheet, else those that `choose` picks by name, else all that hold data."""
     with _reading(file.name):
-        book, survey_of = _open(file.read_bytes(), file.name)
+        book, scan_of = _open(file.read_bytes(), file.name)
         entries = [each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
-        chosen = choose([entry.name for entry in entries])
+        names = [entry.name for entry in entries]
+        chosen = choose(names) if wanted is None else [_sheet_named(wanted, names, file.name)]
         visible = [entry.name for entry in entries if entry.visible == SheetVisibleEnum.Visible]
-        sheets = [_sheet(book, name, survey_of(name), file.name) for name in chosen or visible]
+        sheets = [_sheet(book, name, scan_of(name), file.name) for name in chosen or visible]
     if chosen:
         return sheets, []
     filled = [sheet for sheet in sheets if sheet.cells]
     if not filled:
         raise InputError(f"{file.name} is empty. It needs a row of column names, then the data.")
     kept = [sheet for sheet in filled if sheet.is_tabular] or filled
-    skipped = [entry.name for entry in entries if entry.name not in visible]
+    skipped = [name for name in names if name not in visible]
     skipped += [sheet.name for sheet in filled if all(sheet is not each for each in kept)]
-    note = Notice(
-        "sheets_skipped",
-        f"{file.name}: hidden sheets and sheets of notes were skipped: {listed(skipped)}.",
-        sheets=skipped,
-    )
-    return kept, [note] if skipped else []
+    note = f"{file.name}: hidden sheets and sheets of notes were skipped: {listed(skipped)}."
+    return kept, [Notice("sheets_skipped", note, sheets=skipped)] if skipped else []
+
+
+def as_tabbed_text(sheet: Sheet) -> tuple[str, bool]:
+    """A line for each of the sheet's rows, and whether its numbers have decimal commas."""
+    decimal_comma = _text_uses_decimal_comma(sheet)
+    mark = "," if decimal_comma else "."
+    lines = ("\t".join([_text(cell, mark) for cell in row]) for row in _closed_up(sheet.cells))
+    return "\n" * sheet.top + "\n".join(lines) + "\n", decimal_comma
+
+
+def check_formulas(rows: pd.DataFrame, sheet: Sheet) -> list[Notice]:
+    """Refuse formulas with no value. Errors are only warned of: their columns may go unused."""
+    warnings = []
+    for title, column in rows.items() if sheet.faults else ():
+        uncalculated = (column == UNCALCULATED).to_numpy()
+        if uncalculated.any() or title == UNCALCULATED:
+            raise InputError(
+                f"{cells_named(column, uncalculated, sheet.source)}: a formula has no saved "
+                "value. Open the workbook in a spreadsheet program, recalculate it and save it."
+            )
+        if (errors := column.isin(sheet.faults).to_numpy()).any():
+            text = f"{cells_named(column, errors, sheet.source)}: a formula has failed."
+            warnings.append(Notice("formula_failed", text, cells=errors.sum(), column=title))
+    return warnings[:3]
 
 
 @contextmanager
@@ -99,78 +121,49 @@ def _reading(source: str) -> Iterator[None]:
         ) from None
 
 
-def _open(content: bytes, source: str) -> tuple[CalamineWorkbook, Callable[[str], Survey]]:
-    """Calamine loads all sheets of xls and ods at once, so those are surveyed first."""
+def _open(content: bytes, source: str) -> tuple[CalamineWorkbook, Callable[[str], Scan]]:
+    """Calamine loads all sheets of xls and ods at once, so those are scanned first."""
     if content.startswith(_COMPOUND):
-        in_order = survey_xls(content)
-        for number, survey in enumerate(in_order, start=1):
-            survey.check(f"{source}, sheet {number},")
+        in_order = scan_xls(content)
+        for number, scan in enumerate(in_order, start=1):
+            scan.check(f"{source}, sheet {number},")
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         return book, dict(zip(book.sheet_names, in_order, strict=True)).__getitem__
     archive = ZipFile(io.BytesIO(content))
     check_members(archive.infolist(), len(content), source)
     if damaged := archive.testzip():  # which also holds each part to its declared size
         raise ValueError(f"{damaged} is corrupt")
-    surveys = survey_ods(archive, source) if "content.xml" in archive.namelist() else {}
-    for name, survey in surveys.items():
-        survey.check(f"{source}, sheet '{name}'")
+    scans = scan_ods(archive, source) if "content.xml" in archive.namelist() else {}
+    for name, scan in scans.items():
+        scan.check(f"{source}, sheet '{name}'")
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    return book, lambda name: surveys.get(name) or survey_xlsx(archive, name)
+    return book, lambda name: scans.get(name) or scan_xlsx(archive, name)
 
 
-def _sheet(book: CalamineWorkbook, name: str, survey: Survey, file_name: str) -> Sheet:
+def _sheet(book: CalamineWorkbook, name: str, scan: Scan, file_name: str) -> Sheet:
     source = f"{file_name}, sheet '{name}'"
-    survey.check(source)
+    scan.check(source)
     read = book.get_sheet_by_name(name)
-    if not survey.filled:
+    if not scan.filled:
         return Sheet(name, source, [], 0, 0, set())
-    # Calamine's rectangle may lack faulty cells at its edges, so it is set in the survey's.
-    top, left = int(survey.top), int(survey.left)
-    cells: list[list[Any]] = [
-        [""] * (survey.right + 1 - left) for _ in range(top, survey.bottom + 1)
-    ]
+    # Calamine's rectangle may lack faulty cells at its edges, so it is set in the scan's.
+    top, left = int(scan.top), int(scan.left)
+    cells: list[list[Any]] = [[""] * (scan.right + 1 - left) for _ in range(top, scan.bottom + 1)]
     first_row, first_column = read.start or (top, left)
     for row, values in enumerate(read.to_python(), start=first_row - top):
         if min(row, first_column - left) < 0:
             raise ValueError("its cells are out of order")
         cells[row][first_column - left : first_column - left + len(values)] = values
-    for (row, column), fault in survey.faults.items():
+    for (row, column), fault in scan.faults.items():
         cells[row - top][column - left] = fault
-    return Sheet(name, source, cells, top, left, set(survey.faults.values()))
+    return Sheet(name, source, cells, top, left, set(scan.faults.values()))
 
 
-def check_faults(rows: pd.DataFrame, sheet: Sheet) -> list[Notice]:
-    """Refuse formulas with no value. Errors are only warned of: their columns may go unused."""
-    warnings = []
-    for title, column in rows.items() if sheet.faults else ():
-        uncalculated = (column == UNCALCULATED).to_numpy()
-        if uncalculated.any() or title == UNCALCULATED:
-            raise InputError(
-                f"{cells_named(column, uncalculated, sheet.source)}: a formula has no saved "
-                "value. Open the workbook in a spreadsheet program, recalculate it and save it."
-            )
-        errors = column.isin(sheet.faults).to_numpy()
-        if errors.any():
-            warnings.append(
-                Notice(
-                    "formula_failed",
-                    f"{cells_named(column, errors, sheet.source)}: a formula has failed.",
-                    cells=errors.sum(),
-                    column=title,
-                )
-            )
-    return warnings[:3]
-
-
-_BREAKS = re.compile(r"[\t\r\n\0]+")
-
-
-def as_tabbed_text(sheet: Sheet) -> tuple[str, bool]:
-    """A line for each of the sheet's rows, and whether its numbers have decimal commas."""
-    decimal_comma = _text_uses_decimal_comma(sheet)
-    mark = "," if decimal_comma else "."
-    lines = ("\t".join([_text(cell, mark) for cell in row]) for row in _closed_up(sheet.cells))
-    return "\n" * sheet.top + "\n".join(lines) + "\n", decimal_comma
+def _sheet_named(wanted: str, names: list[str], source: str) -> str:
+    for name in names:
+        if name.strip().casefold() == wanted.strip().casefold():
+            return name
+    raise InputError(f"{source} has no sheet '{wanted}'. {suggestion(wanted, names)}")
 
 
 def _text_uses_decimal_comma(sheet: Sheet) -> bool:

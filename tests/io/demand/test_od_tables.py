@@ -128,7 +128,7 @@ def test_reading_twice_changes_nothing(columns):
         ("o,d,car\n1,2,5\n2,1,-5\n", r"trips.csv, column 'car', row 3 \('-5'\).*negative"),
         ("o,d,car\n1,2,inf\n", "row 2.*infinite"),
         ("o,d,car\n1,2,many\n", "row 2.*not a number"),
-        ("o,d,car\n1,2,5\n2,,5\n", "column 'd', row 3: blank"),
+        ("o,d,car\n1,2,5\n2,,5\n", "row 3: 'd' is blank"),
         ("o,d,car,auto\n1,2,5,5\n", "'car' and 'auto' both name the class"),
         ("o,d,total,truck\n1,2,50,5\n", "'total' is not a class, nor the sum"),
         ("o,d,class,am,pm\n1,2,car,5,5\n", "just one column of trips"),

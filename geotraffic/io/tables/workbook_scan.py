@@ -1,7 +1,7 @@
-"""What must be known of a sheet before calamine reads it.
+"""Scanning xlsx, ods and xls sheets for their extent and failed formulas, before they are read.
 
 Calamine allocates the whole rectangle that a sheet spans, and gives error cells and formulas
-with no saved value as blanks. So each format is first surveyed for both.
+with no saved value as blanks. So each format is first scanned for both.
 """
 
 import math
@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import product
+from string import digits
 from typing import IO
 from xml.parsers import expat
 from zipfile import ZipFile
@@ -19,11 +20,21 @@ from zipfile import ZipFile
 from geotraffic import limits
 
 UNCALCULATED = "#UNCALCULATED!"
-Attributes = dict[str, str]
+_Attributes = dict[str, str]
+_CELL_TAGS = ("table:table-cell", "table:covered-table-cell")
+_VALUE_KEYS = {f"office:{kind}value" for kind in ("", "string-", "date-", "time-", "boolean-")}
+# An xls workbook is BIFF records inside a compound file, whose streams are chains of sectors.
+_LAST_SECTOR = 0xFFFFFFFA  # higher numbers are marks, such as the end of a chain
+_SMALL_STREAM, _SMALL_SECTOR, _ENTRY = 4096, 64, 128
+_END, _SHEET, _STRINGS, _DIMENSIONS = 0x000A, 0x0085, 0x00FC, 0x0200
+_FORMULA, _NUMBERS, _FLAG_OR_ERROR = 0x0006, 0x00BD, 0x0205
+_CELLS = {_FORMULA, _NUMBERS, _FLAG_OR_ERROR, 0x00D6, 0x00FD, 0x0203, 0x0204, 0x027E}
+_ERRORS = {0: "#NULL!", 7: "#DIV/0!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!", 42: "#N/A"}
+_MOST_ROWS, _MOST_COLUMNS = 65_536, 256
 
 
 @dataclass
-class Survey:
+class Scan:
     """A sheet's extent and faulty cells. Rows and columns count from 0."""
 
     faults: dict[tuple[int, int], str] = field(default_factory=dict)
@@ -47,9 +58,9 @@ class Survey:
             limits.check_sheet(int(rows), int(columns), self.filled, source)
 
 
-def parse_xml(
+def _parse_xml(
     stream: IO[bytes],
-    start: Callable[[str, Attributes], object],
+    start: Callable[[str, _Attributes], object],
     end: Callable[[str], object] | None = None,
     text: Callable[[str], object] | None = None,
 ) -> None:
@@ -67,42 +78,39 @@ def _refuse_doctype(*_: object) -> None:
     raise ValueError("it declares a document type, which no spreadsheet does")
 
 
-_DIGITS = "0123456789"
-
-
-def survey_xlsx(archive: ZipFile, sheet: str) -> Survey:
-    """The survey of the sheet of that name."""
+def scan_xlsx(archive: ZipFile, sheet: str) -> Scan:
+    """Scan one sheet of an xlsx or xlsm workbook."""
     book = _elements(archive, "xl/workbook.xml")
     entry = {entry["name"]: entry for entry in book["sheet"]}[sheet]
     relations = _elements(archive, "xl/_rels/workbook.xml.rels")["Relationship"]
     target = {relation["Id"]: relation["Target"] for relation in relations}[entry["id"]]
     cells = _XlsxCells()
     with archive.open(_member(archive, "xl/" + re.sub("^/?xl/", "", target))) as stream:
-        parse_xml(stream, cells.start, cells.end, cells.text)
+        _parse_xml(stream, cells.start, cells.end, cells.text)
     # Libraries that cannot calculate save 0 for every formula, and ask for it to be done on load.
     awaits = any(entry.get("fullCalcOnLoad") in ("1", "true") for entry in book["calcPr"])
     if awaits and not cells.has_results:
-        cells.survey.faults |= dict.fromkeys(cells.zero_formulas, UNCALCULATED)
-    return cells.survey
+        cells.scan.faults |= dict.fromkeys(cells.zero_formulas, UNCALCULATED)
+    return cells.scan
 
 
 class _XlsxCells:
     """XML handlers for a sheet. A row or cell with no address follows the one before."""
 
     def __init__(self) -> None:
-        self.survey = Survey()
+        self.scan = Scan()
         self.zero_formulas: list[tuple[int, int]] = []
         self.has_results = False
         self._row = self._column = -1
         self._kind = self._value = ""
         self._is_formula = self._has_value = self._in_value = False
 
-    def start(self, tag: str, attributes: Attributes) -> None:
+    def start(self, tag: str, attributes: _Attributes) -> None:
         tag = _local(tag)
         if tag == "c":
             self._column += 1
             if address := attributes.get("r"):
-                letters = address.rstrip(_DIGITS)
+                letters = address.rstrip(digits)
                 self._row, self._column = int(address[len(letters) :]) - 1, _position(letters)
             self._kind, self._value = attributes.get("t", "n"), ""
             self._is_formula = self._has_value = False
@@ -122,27 +130,27 @@ class _XlsxCells:
         if _local(tag) != "c" or not (self._has_value or self._is_formula):
             return
         place = self._row, self._column
-        self.survey.include(*place)
+        self.scan.include(*place)
         is_text = self._has_value and self._kind in ("str", "inlineStr")
         if self._kind == "e":
-            self.survey.faults[place] = self._value or "#VALUE!"
+            self.scan.faults[place] = self._value or "#VALUE!"
         elif self._is_formula and not (self._value or is_text):
-            self.survey.faults[place] = UNCALCULATED
+            self.scan.faults[place] = UNCALCULATED
         elif self._is_formula and self._value == "0":
             self.zero_formulas.append(place)
         elif self._is_formula:
             self.has_results = True
 
 
-def _elements(archive: ZipFile, part: str) -> dict[str, list[Attributes]]:
+def _elements(archive: ZipFile, part: str) -> dict[str, list[_Attributes]]:
     """The attributes of a small part's elements, by tag."""
-    found: dict[str, list[Attributes]] = defaultdict(list)
+    found: dict[str, list[_Attributes]] = defaultdict(list)
 
-    def note(tag: str, attributes: Attributes) -> None:
+    def note(tag: str, attributes: _Attributes) -> None:
         found[_local(tag)].append({_local(key): value for key, value in attributes.items()})
 
     with archive.open(_member(archive, part)) as stream:
-        parse_xml(stream, note)
+        _parse_xml(stream, note)
     return found
 
 
@@ -161,32 +169,26 @@ def _position(letters: str) -> int:
     return sum((ord(x) - ord("@")) * 26**i for i, x in enumerate(reversed(letters.upper()))) - 1
 
 
-_CELL_TAGS = ("table:table-cell", "table:covered-table-cell")
-_VALUE_KEYS = {f"office:{kind}value" for kind in ("", "string-", "date-", "time-", "boolean-")} | {
-    "office:value-type"
-}
-
-
-def survey_ods(archive: ZipFile, source: str) -> dict[str, Survey]:
-    """The survey of each sheet, by name."""
+def scan_ods(archive: ZipFile, source: str) -> dict[str, Scan]:
+    """Scan each sheet of an OpenDocument workbook."""
     cells = _OdsCells(source)
     with archive.open("content.xml") as stream:
-        parse_xml(stream, cells.start, cells.end, cells.text)
-    return cells.surveys
+        _parse_xml(stream, cells.start, cells.end, cells.text)
+    return cells.scans
 
 
 class _OdsCells:
     """XML handlers for the content, in which one element may stand for many rows or cells."""
 
     def __init__(self, source: str) -> None:
-        self.surveys: dict[str, Survey] = {}
+        self.scans: dict[str, Scan] = {}
         self._source = self._sheet_source = source
-        self._survey = Survey()
+        self._scan = Scan()
         self._rows = self._columns = range(0)
-        self._cell: Attributes = {}
+        self._cell: _Attributes = {}
         self._shown = ""
 
-    def start(self, tag: str, attributes: Attributes) -> None:
+    def start(self, tag: str, attributes: _Attributes) -> None:
         if tag in _CELL_TAGS:
             self._columns = _after(self._columns, attributes.get("table:number-columns-repeated"))
             self._cell, self._shown = attributes, ""
@@ -195,7 +197,7 @@ class _OdsCells:
             self._columns = range(0)
         elif tag == "table:table":
             name = attributes.get("table:name", "")
-            self._survey = self.surveys[name] = Survey()
+            self._scan = self.scans[name] = Scan()
             self._sheet_source, self._rows = f"{self._source}, sheet '{name}'", range(0)
 
     def text(self, text: str) -> None:
@@ -204,54 +206,42 @@ class _OdsCells:
     def end(self, tag: str) -> None:
         if tag not in _CELL_TAGS:
             return
-        has_value = not _VALUE_KEYS.isdisjoint(self._cell)
+        has_value = "office:value-type" in self._cell or not _VALUE_KEYS.isdisjoint(self._cell)
         is_formula = "table:formula" in self._cell
         if not (has_value or is_formula):
             return
-        self._survey.include(self._rows[0], self._columns[0])
+        self._scan.include(self._rows[0], self._columns[0])
         if len(self._rows) * len(self._columns) > 1:
-            self._survey.include(self._rows[-1], self._columns[-1])
-            self._survey.check(self._sheet_source)
+            self._scan.include(self._rows[-1], self._columns[-1])
+            self._scan.check(self._sheet_source)
         if is_formula and self._shown.startswith(("#", "Err:")):
             self._note(self._shown)
-        elif not has_value and not self._is_blank_result():
+        # LibreOffice saves a formula that gives "" with no value, just as if it had none.
+        elif not has_value and '""' not in self._cell["table:formula"]:
             self._note(UNCALCULATED)
 
-    def _is_blank_result(self) -> bool:
-        """LibreOffice saves a formula that gives "" with no value, just as if it had none."""
-        return '""' in self._cell["table:formula"]
-
     def _note(self, fault: str) -> None:
-        self._survey.faults |= dict.fromkeys(product(self._rows, self._columns), fault)
+        self._scan.faults |= dict.fromkeys(product(self._rows, self._columns), fault)
 
 
 def _after(previous: range, repeats: str | None) -> range:
     return range(previous.stop, previous.stop + int(repeats or 1))
 
 
-_LAST_SECTOR = 0xFFFFFFFA  # higher numbers are marks, such as the end of a chain
-_SMALL_STREAM, _SMALL_SECTOR, _ENTRY = 4096, 64, 128
-_END, _SHEET, _STRINGS, _DIMENSIONS = 0x000A, 0x0085, 0x00FC, 0x0200
-_FORMULA, _NUMBERS, _FLAG_OR_ERROR = 0x0006, 0x00BD, 0x0205
-_CELLS = {_FORMULA, _NUMBERS, _FLAG_OR_ERROR, 0x00D6, 0x00FD, 0x0203, 0x0204, 0x027E}
-_ERRORS = {0: "#NULL!", 7: "#DIV/0!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!", 42: "#N/A"}
-_MOST_ROWS, _MOST_COLUMNS = 65_536, 256
-
-
-def survey_xls(content: bytes) -> list[Survey]:
-    """The survey of each sheet, in the workbook's order."""
+def scan_xls(content: bytes) -> list[Scan]:
+    """Scan each sheet of an Excel 97 workbook, in order."""
     stream = _workbook_stream(content)
-    surveys = []
+    scans = []
     for kind, body in _records(stream, 0):
         if kind == _SHEET:
-            surveys.append(_survey(stream, *struct.unpack_from("<I", body)))
+            scans.append(_scan_xls_sheet(stream, *struct.unpack_from("<I", body)))
         elif kind == _STRINGS and struct.unpack_from("<I", body, 4)[0] > len(stream):
             raise ValueError("it declares more text than it holds")
-    return surveys
+    return scans
 
 
-def _survey(stream: bytes, start: int) -> Survey:
-    survey = Survey()
+def _scan_xls_sheet(stream: bytes, start: int) -> Scan:
+    scan = Scan()
     for kind, body in _records(stream, start):
         if kind == _DIMENSIONS:
             top, bottom, left, right = struct.unpack_from(
@@ -265,12 +255,12 @@ def _survey(stream: bytes, start: int) -> Survey:
             if not column <= last < _MOST_COLUMNS:
                 raise ValueError("a cell lies outside its sheet")
             for each in range(column, last + 1):
-                survey.include(row, each)
+                scan.include(row, each)
             if kind == _FLAG_OR_ERROR and body[7]:
-                survey.faults[row, column] = _ERRORS.get(body[6], "#VALUE!")
+                scan.faults[row, column] = _ERRORS.get(body[6], "#VALUE!")
             elif kind == _FORMULA and body[6] == 2 and body[12:14] == b"\xff\xff":
-                survey.faults[row, column] = _ERRORS.get(body[8], "#VALUE!")
-    return survey
+                scan.faults[row, column] = _ERRORS.get(body[8], "#VALUE!")
+    return scan
 
 
 def _records(stream: bytes, position: int) -> Iterator[tuple[int, bytes]]:
