@@ -75,7 +75,7 @@ def flags_named(
 
 def study_for(given: Given, spec: ModelSpec | None = None) -> Settings:
     """The study file, with those of the flags that are settings laid over it."""
-    from geotraffic.writers.exports import check_formats
+    from geotraffic.io.gis.exports import check_formats
 
     check_formats(given.get("formats") or ())
     if turns := given.get("turns"):

@@ -16,21 +16,15 @@ from geotraffic.core.ids import as_labels
 from geotraffic.core.notices import NOTE, WARNING, Notice
 from geotraffic.core.settings import CountSettings
 from geotraffic.core.wording import counted, listed
-from geotraffic.io.tables.cells import (
-    BLANKS,
-    flags,
-    holds_numbers,
-    refuse_cells,
-    rows_named,
-)
+from geotraffic.io.gis.crs import SCHEMATIC, with_settled_crs
+from geotraffic.io.gis.reading import as_table, layer_names, read_layer, with_points
+from geotraffic.io.tables.cells import BLANKS, flags, holds_numbers, refuse_cells, rows_named
 from geotraffic.io.tables.columns import plain
 from geotraffic.io.tables.table import Table
 from geotraffic.io.tables.text import PathLike, existing_file
 from geotraffic.network.classes import STANDARD_CLASSES, class_name
 from geotraffic.network.counts import ALL
-from geotraffic.readers.crs import SCHEMATIC, with_settled_crs
 from geotraffic.readers.fields import END_PAIRS
-from geotraffic.readers.layers import as_table, layer_names, read_layer, with_points
 
 _VALUE = "counts?|volume|vol|flow|aadt|aawdt|aawt|aadf|adt|awdt|dtv|observed|trafficcount"
 _ID_NAMES = ("count_id", "station_id", "site_id", "station", "site", "count_point_id")

@@ -6,6 +6,7 @@ import pandas as pd
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import NOTE, Notice
+from geotraffic.io.gis.reading import as_table
 from geotraffic.io.gmns.movements import read_movements
 from geotraffic.io.tables.columns import first_column
 from geotraffic.io.tables.reading import read_table
@@ -14,7 +15,6 @@ from geotraffic.io.turn_tables import cells_of, read_turn_table, rule_table
 from geotraffic.network.classes import STANDARD_CLASSES
 from geotraffic.network.network import Network
 from geotraffic.network.turns import TURN_COLUMNS, no_turns
-from geotraffic.readers.layers import as_table
 
 LEFT_OUT = Notice("turn_rules_off", "All turn rules were left out, since turns = false.", NOTE)
 

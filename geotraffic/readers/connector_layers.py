@@ -15,6 +15,8 @@ from geotraffic.core.ids import as_labels, positions
 from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.settings import Settings, Units
 from geotraffic.core.wording import counted
+from geotraffic.io.gis.crs import with_settled_crs
+from geotraffic.io.gis.reading import read_layer, spatial
 from geotraffic.io.tables.cells import rows_named
 from geotraffic.io.tables.columns import find_column, first_column
 from geotraffic.io.tables.table import Table
@@ -25,9 +27,7 @@ from geotraffic.network.measuring import flat_crs, flattened
 from geotraffic.network.shapes import line_ends, tidy_lines
 from geotraffic.network.validation import validate_links
 from geotraffic.readers.cells import converted
-from geotraffic.readers.crs import with_settled_crs
 from geotraffic.readers.fields import match_fields
-from geotraffic.readers.layers import read_layer, spatial
 
 _ZONE_NAMES = ("zone_id", "zoneno", "zone", "taz", "centroid", "centroid_id")
 _NODE_NAMES = ("node_id", "nodeno", "node")

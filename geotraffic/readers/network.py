@@ -13,6 +13,7 @@ from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
 from geotraffic.core.settings import KILOMETRES, Settings, Units
 from geotraffic.io.gmns.movements import read_movements
+from geotraffic.io.sources import open_source
 from geotraffic.io.turns import has_edited_turns, require_same_places, with_turns
 from geotraffic.network.building import build_tables, completed
 from geotraffic.network.classes import STANDARD_CLASSES
@@ -24,7 +25,6 @@ from geotraffic.network.validation import validate_links
 from geotraffic.readers.connector_layers import with_connector_layer
 from geotraffic.readers.links import Understood, understand, with_class_columns
 from geotraffic.readers.saved_network import load_saved_network
-from geotraffic.readers.sources import open_source
 
 
 def load_network(given: Any, study: Settings, turns: pd.DataFrame | None = None) -> Network:

@@ -11,11 +11,11 @@ from geotraffic.core.ids import as_labels
 from geotraffic.core.notices import Notice
 from geotraffic.core.settings import NetworkSettings
 from geotraffic.core.wording import listed
+from geotraffic.io.gis.crs import with_settled_crs
+from geotraffic.io.gis.reading import layer_names, read_layer, with_points
 from geotraffic.io.tables.cells import flags, typed
 from geotraffic.io.tables.columns import first_column
 from geotraffic.io.tables.table import Table
-from geotraffic.readers.crs import with_settled_crs
-from geotraffic.readers.layers import layer_names, read_layer, with_points
 
 _ID_NAMES = ("node_id", "node", "n", "no", "id", "osmid")
 _ZONE_NAMES = ("zone_id", "zone", "taz")

@@ -27,11 +27,8 @@ from geotraffic.formats.layout import (
     nodes_file,
     require_version,
 )
-from geotraffic.io.tables.column_types import ColumnType, restored
-from geotraffic.io.tables.own_csv import read_editable_csv
-from geotraffic.io.tables.table import Table
-from geotraffic.readers.crs import is_known
-from geotraffic.readers.layers import (
+from geotraffic.io.gis.crs import is_known
+from geotraffic.io.gis.reading import (
     Role,
     layer_names,
     numbered,
@@ -39,6 +36,9 @@ from geotraffic.readers.layers import (
     spatial,
     with_geometry,
 )
+from geotraffic.io.tables.column_types import ColumnType, restored
+from geotraffic.io.tables.own_csv import read_editable_csv
+from geotraffic.io.tables.table import Table
 
 
 class SavedColumn(BaseModel):

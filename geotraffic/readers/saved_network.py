@@ -13,6 +13,7 @@ from geotraffic.core.ids import as_labels
 from geotraffic.core.notices import Notice, notices_from
 from geotraffic.core.settings import NetworkSettings, Settings
 from geotraffic.core.wording import listed
+from geotraffic.io.gis.crs import with_settled_crs
 from geotraffic.io.tables.cells import flags
 from geotraffic.io.tables.table import Table
 from geotraffic.io.turns import with_turns
@@ -24,7 +25,6 @@ from geotraffic.network.network import Network, Reading
 from geotraffic.network.nodes import with_centroids, with_nodes
 from geotraffic.network.shapes import tidy_lines
 from geotraffic.network.validation import validate_links, where
-from geotraffic.readers.crs import with_settled_crs
 from geotraffic.readers.saved_columns import with_our_columns
 from geotraffic.readers.saved_layers import Metadata, read_metadata, read_part
 from geotraffic.readers.saved_turns import read_saved_turns

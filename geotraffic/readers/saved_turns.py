@@ -7,10 +7,10 @@ import pandas as pd
 from geotraffic.core.errors import InputError
 from geotraffic.core.wording import listed
 from geotraffic.formats.layout import TURNS_TABLE, turns_file
+from geotraffic.io.gis.reading import layer_names, read_layer
 from geotraffic.io.tables.own_csv import read_editable_csv
 from geotraffic.io.tables.table import Table
 from geotraffic.network.turns import TURN_COLUMNS, no_turns
-from geotraffic.readers.layers import layer_names, read_layer
 from geotraffic.readers.saved_layers import Metadata, restore_types
 
 

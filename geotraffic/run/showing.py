@@ -113,10 +113,9 @@ class Mapped(Reported):
         if sheet is None:
             lacking = f"The network has no geometry, so no {' or '.join(formats)} was written."
             return [Notice("no_geometry", lacking)] if formats else []
+        from geotraffic.io.gis.exports import export_layers, write_geopackage
         from geotraffic.io.gis.qgis import write_project
         from geotraffic.render.web.page import write_html
-        from geotraffic.writers.exports import export_layers
-        from geotraffic.writers.geopackage import write_geopackage
 
         write_geopackage(folder / "results.gpkg", sheet)
         write_project(folder / "project.qgz", sheet)

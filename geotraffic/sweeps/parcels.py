@@ -9,7 +9,7 @@ from typing import Any
 
 from geotraffic.core.errors import InputError
 from geotraffic.io.folder import files_in
-from geotraffic.readers.datasets import SHAPEFILE_PARTS
+from geotraffic.io.gis.datasets import SHAPEFILE_PARTS
 
 # Files that a reader looks for beside the one that it is given.
 _BESIDE = {

@@ -22,6 +22,14 @@ from geotraffic.formats.layout import (
     turns_file,
 )
 from geotraffic.io.folder import staged
+from geotraffic.io.gis.exports import format_name
+from geotraffic.io.gis.writing import (
+    LAYER_WRITERS,
+    attributes,
+    field_names,
+    storable_fields,
+    write_table,
+)
 from geotraffic.io.gmns.standard import GMNS_FILES, MOVEMENT_FILE
 from geotraffic.io.gmns.writing import write_gmns
 from geotraffic.io.tables.column_types import type_of
@@ -32,10 +40,6 @@ from geotraffic.network.network import Network
 from geotraffic.network.turns import complete_turns
 from geotraffic.render.theme import Shape
 from geotraffic.writers.derived import without_derived
-from geotraffic.writers.exports import format_name
-from geotraffic.writers.fields import attributes, field_names, storable_fields
-from geotraffic.writers.geopackage import write_table
-from geotraffic.writers.layers import LAYER_WRITERS
 
 
 def save_network(network: Network, path: Path, asked: str | None) -> list[Notice]:

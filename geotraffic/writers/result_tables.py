@@ -11,10 +11,10 @@ import pyarrow.parquet
 import shapely
 
 from geotraffic.formats.layout import OD_KEYS, SHAPES
+from geotraffic.io.gis.writing import attributes
 from geotraffic.io.tables.column_types import type_of
 from geotraffic.io.tables.own_csv import write_csv
 from geotraffic.io.tables.text import checksum
-from geotraffic.writers.fields import attributes
 
 MOST_OD_ROWS = 2_000_000
 _STEMS = {"zones": "zone_totals"}  # zones.csv is too likely to be the user's own

@@ -11,10 +11,10 @@ from geotraffic import limits
 from geotraffic.core.errors import InputError
 from geotraffic.core.settings import DemandSettings, Settings
 from geotraffic.io.demand.reading import read_demand_table
+from geotraffic.io.gis.datasets import gathered
+from geotraffic.io.osm.files import read_osm_file
 from geotraffic.io.tables.reading import read_table
 from geotraffic.io.tntp import read_tntp_network
-from geotraffic.readers.datasets import gathered
-from geotraffic.readers.osm import read_osm_file
 from tests.support.demand_files import rewrite_part, write_ods, write_omx, write_xlsx
 
 ROWS = [["o", "d", "trips"], [1, 2, 3], [3, 1, 4]]

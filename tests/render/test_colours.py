@@ -7,6 +7,7 @@ import pytest
 from matplotlib.colors import to_hex
 
 import geotraffic as gt
+from geotraffic.io.gis.exports import write_geopackage
 from geotraffic.models.check import maps as problems
 from geotraffic.models.comparison import maps as comparison
 from geotraffic.render.drawing import draw
@@ -15,7 +16,6 @@ from geotraffic.render.roads import PALE
 from geotraffic.render.static.picture import to_figure
 from geotraffic.render.theme import POLYGON_OPACITY, Categories, Layer, Sheet
 from geotraffic.render.web.page import write_html
-from geotraffic.writers.geopackage import write_geopackage
 from tests.render.eyes import EYES, closest_pair
 from tests.support.browser import open_map
 from tests.support.qgis import open_in_qgis

@@ -15,10 +15,10 @@ import pytest
 import shapely
 
 import geotraffic as gt
+from geotraffic.io.gis.exports import write_geopackage
 from geotraffic.io.gis.qgis import write_project
 from geotraffic.render.qgis.aliases import aliases
 from geotraffic.render.theme import Field, Layer, Theme
-from geotraffic.writers.geopackage import write_geopackage
 from tests.render.samples import HOSTILE, awkward_links, town_links, town_sheet, town_zones
 from tests.support.networks import CORNER, UTM, grid, line
 from tests.support.qgis import open_in_qgis, open_projects

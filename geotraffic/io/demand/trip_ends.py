@@ -14,13 +14,13 @@ from geotraffic.core.short_names import SHAPEFILE_NAME_LENGTH
 from geotraffic.core.wording import counted, listed
 from geotraffic.io.demand.columns import class_column, class_of, is_any_trips, undescribed_classes
 from geotraffic.io.demand.zones import zone_id_column
+from geotraffic.io.gis.reading import as_table, layer_names, read_layer
 from geotraffic.io.tables.cells import holds_numbers, rows_named
 from geotraffic.io.tables.columns import plain
 from geotraffic.io.tables.table import TOTAL, UNNAMED, Table
 from geotraffic.io.tables.text import PathLike
 from geotraffic.limits import check_zones
 from geotraffic.network.classes import CLASS_ALIASES, STANDARD_CLASSES, class_name
-from geotraffic.readers.layers import as_table, layer_names, read_layer
 
 INTRAZONAL = "intrazonal_cost"
 _ZONE_NAMES = ("zone_id", "zone", "taz", "taz_id", "zone_no", "zone_number", "zone_code", "z")

@@ -13,11 +13,11 @@ from geotraffic.core.errors import InputError
 from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.settings import ZoneSettings
 from geotraffic.core.wording import listed
+from geotraffic.io.gis.crs import SCHEMATIC, with_settled_crs
+from geotraffic.io.gis.reading import as_table, read_layer, with_points
 from geotraffic.io.tables.table import Table
 from geotraffic.io.tables.text import PathLike
 from geotraffic.limits import check_zones
-from geotraffic.readers.crs import SCHEMATIC, with_settled_crs
-from geotraffic.readers.layers import as_table, read_layer, with_points
 
 _ID_NAMES = ("zone_id", "zone", "taz", "taz_id", "zone_no", "z", "no", "id")
 

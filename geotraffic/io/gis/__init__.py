@@ -1,1 +1,1 @@
-"""GIS layers."""
+"""GIS layers: reading them in any of GDAL's formats, and writing them with their QGIS styles."""

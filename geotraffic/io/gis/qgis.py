@@ -7,10 +7,10 @@ from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 
 from markupsafe import Markup
 
+from geotraffic.io.gis.writing import attributes, field_names
 from geotraffic.render.qgis.project import to_project
 from geotraffic.render.qgis.style import to_style
 from geotraffic.render.theme import Layer, Sheet
-from geotraffic.writers.fields import attributes, field_names
 
 GEOPACKAGE = "results.gpkg"
 

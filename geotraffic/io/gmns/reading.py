@@ -20,6 +20,7 @@ from geotraffic.core.settings import (
     Units,
 )
 from geotraffic.core.wording import counted
+from geotraffic.io.gis.reading import read_layer
 from geotraffic.io.gmns.standard import EXACT, LONG_RULES_FILE, NEAREST_VALID, PLACEHOLDER
 from geotraffic.io.study.spellings import standard_spelling
 from geotraffic.io.tables.cells import flags
@@ -28,7 +29,6 @@ from geotraffic.io.tables.own_csv import read_unguarded
 from geotraffic.io.tables.table import Table
 from geotraffic.network.classes import STANDARD_CLASSES, class_name
 from geotraffic.network.turns import TURN_COLUMNS, complete_turns, no_turns
-from geotraffic.readers.layers import read_layer
 from geotraffic.readers.modes import EVERYONE, NOT_VEHICLES, PLAIN_CARS
 
 

@@ -18,6 +18,7 @@ from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.settings import KILOMETRES, Settings
 from geotraffic.core.wording import counted, listed
 from geotraffic.formats.layout import NETWORK_VERSION
+from geotraffic.io.gis.writing import attributes
 from geotraffic.io.gmns.movements import movement_tables
 from geotraffic.io.gmns.standard import (
     EXACT,
@@ -36,7 +37,6 @@ from geotraffic.network.classes import STANDARD_CLASSES, vehicle_classes
 from geotraffic.network.directions import directed_links, side_values
 from geotraffic.network.network import Network
 from geotraffic.writers.derived import without_derived
-from geotraffic.writers.fields import attributes
 
 # Exports that list no checksums are told by their first lines.
 _FIRST_HEADERS = {

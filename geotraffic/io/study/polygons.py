@@ -10,7 +10,7 @@ import shapely
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.settings import Selection, Settings
-from geotraffic.readers.layers import read_layer, spatial
+from geotraffic.io.gis.reading import read_layer, spatial
 
 Selecting = TypeVar("Selecting", bound=Selection)
 

@@ -13,11 +13,11 @@ from geotraffic.core.notices import Notice
 from geotraffic.core.settings import DemandSettings
 from geotraffic.core.wording import listed
 from geotraffic.io.demand.columns import end_columns
+from geotraffic.io.gis.reading import as_table
 from geotraffic.io.tables.cells import refuse_cells
 from geotraffic.io.tables.columns import ENDS, first_column
 from geotraffic.io.tables.table import Table
 from geotraffic.io.tables.text import PathLike
-from geotraffic.readers.layers import as_table
 
 _NAMES = {
     "bus_share": ("bus_share", "present_bus_share", "present_share"),

@@ -15,6 +15,7 @@ from geotraffic.core.notices import Notice, notice_fields, warn_of
 from geotraffic.core.settings import KILOMETRES_AN_HOUR, Settings
 from geotraffic.core.wording import counted
 from geotraffic.io.folder import staged, write_summary
+from geotraffic.io.gis.exports import check_formats
 from geotraffic.io.study.starter import starter_study
 from geotraffic.io.tables.own_csv import write_csv
 from geotraffic.models.check.headlines import check_headlines
@@ -33,7 +34,6 @@ from geotraffic.render.report.pages import write_report
 from geotraffic.run.request import files_in, network_and_study
 from geotraffic.run.showing import Mapped
 from geotraffic.run.study import Config, read_study
-from geotraffic.writers.exports import check_formats
 
 if TYPE_CHECKING:
     from geotraffic.render.theme import Sheet

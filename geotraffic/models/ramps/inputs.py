@@ -9,8 +9,8 @@ import shapely
 from pyproj import CRS
 
 from geotraffic.core.errors import InputError
-from geotraffic.readers.crs import with_settled_crs
-from geotraffic.readers.layers import GIS_SUFFIXES, read_layer, spatial
+from geotraffic.io.gis.crs import with_settled_crs
+from geotraffic.io.gis.reading import GIS_SUFFIXES, read_layer, spatial
 
 
 def read_corridor(given: Any, network_crs: CRS | None) -> str | gpd.GeoSeries:

@@ -6,10 +6,10 @@ from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
 from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.wording import counted, listed
+from geotraffic.io.gis.reading import as_table
 from geotraffic.io.tables.cells import holds_numbers, refuse_cells
 from geotraffic.io.tables.columns import first_column
 from geotraffic.io.tables.text import PathLike
-from geotraffic.readers.layers import as_table
 
 
 def read_daily_counts(source: PathLike | pd.DataFrame) -> tuple[pd.DataFrame, list[Notice]]:

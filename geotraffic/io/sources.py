@@ -11,16 +11,18 @@ import pandas as pd
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.settings import NetworkSettings, Settings
+from geotraffic.io.gis.crs import with_settled_crs
+from geotraffic.io.gis.datasets import PACKED_SUFFIXES
+from geotraffic.io.gis.reading import GIS_SUFFIXES, TABLE_SUFFIXES, as_table, read_layer, spatial
 from geotraffic.io.gmns import reading as gmns
+from geotraffic.io.osm.download import download_roads
+from geotraffic.io.osm.files import is_osm_file, read_osm_file
+from geotraffic.io.osm.graphs import from_osmnx_graph
 from geotraffic.io.tables.columns import first_column
 from geotraffic.io.tables.table import Table
 from geotraffic.io.tables.text import existing_file
 from geotraffic.io.tntp import is_tntp, read_tntp_network
 from geotraffic.limits import check_links
-from geotraffic.readers import osm
-from geotraffic.readers.crs import with_settled_crs
-from geotraffic.readers.datasets import PACKED_SUFFIXES
-from geotraffic.readers.layers import GIS_SUFFIXES, TABLE_SUFFIXES, as_table, read_layer, spatial
 from geotraffic.readers.node_tables import companion_nodes, node_table
 from geotraffic.readers.source import Source
 
@@ -40,12 +42,12 @@ def open_source(source: Any, study: Settings) -> Source:
     if isinstance(source, pd.DataFrame):
         return _from_layer(as_table(source, "The link table"), study.network)
     if hasattr(source, "is_multigraph"):
-        return osm.from_osmnx_graph(source, study)
+        return from_osmnx_graph(source, study)
     if isinstance(source, str) and not os.path.exists(os.path.expanduser(source)):
         if box := _BOX.fullmatch(source):
             source = box.groups()
         elif _is_place_name(source):
-            return osm.download_roads(source, study)
+            return download_roads(source, study)
     if isinstance(source, str | os.PathLike):
         return _open_file(Path(os.path.expanduser(source)), study)
     try:
@@ -55,7 +57,7 @@ def open_source(source: Any, study: Settings) -> Source:
             "A network is read from a file, a GeoDataFrame, an osmnx graph, a place name or a "
             f"box (west, south, east, north), not from {type(source).__name__}."
         ) from None
-    return osm.download_roads((west, south, east, north), study)
+    return download_roads((west, south, east, north), study)
 
 
 def _is_place_name(text: str) -> bool:
@@ -71,8 +73,8 @@ def _open_file(path: Path, study: Settings) -> Source:
         path = gmns.table_in(path, "link") or path
     if not os.path.isdir(path):
         path = existing_file(path)
-        if osm.is_osm_file(path):
-            return osm.read_osm_file(path, study)
+        if is_osm_file(path):
+            return read_osm_file(path, study)
         if is_tntp(path):
             return _from_tntp(path, settings)
     layer = read_layer(path, "links", layer=settings.layer, encoding=settings.encoding)

@@ -7,7 +7,7 @@ import pytest
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.settings import Settings
-from geotraffic.readers.osm import from_osmnx_graph
+from geotraffic.io.osm.graphs import from_osmnx_graph
 
 EXTRA_TAGS = ["hgv", "toll", "maxweight", "bus", "lanes:forward", "maxspeed:backward"]
 

@@ -21,14 +21,7 @@ from geotraffic import limits
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
 from geotraffic.core.wording import listed, suggestion
-from geotraffic.io.tables.cells import cells_named
-from geotraffic.io.tables.columns import first_column, plain
-from geotraffic.io.tables.own_csv import read_unguarded
-from geotraffic.io.tables.reading import read_table
-from geotraffic.io.tables.table import Table
-from geotraffic.io.tables.text import UNPACKING_ERRORS, existing_file, read_text
-from geotraffic.io.tables.workbooks import is_workbook
-from geotraffic.readers.datasets import (
+from geotraffic.io.gis.datasets import (
     ARCHIVE_SUFFIXES,
     DATASET_SUFFIXES,
     PACKED_SUFFIXES,
@@ -39,21 +32,28 @@ from geotraffic.readers.datasets import (
     gathered,
     offline,
 )
+from geotraffic.io.tables.cells import cells_named
+from geotraffic.io.tables.columns import first_column, plain
+from geotraffic.io.tables.own_csv import read_unguarded
+from geotraffic.io.tables.reading import read_table
+from geotraffic.io.tables.table import Table
+from geotraffic.io.tables.text import UNPACKING_ERRORS, existing_file, read_text
+from geotraffic.io.tables.workbooks import is_workbook
 
 Role = Literal["links", "connectors", "nodes", "zones", "areas"]
 
-JSON_SUFFIXES = (".geojson", ".json")
-PARQUET_SUFFIXES = (".parquet", ".geoparquet")
+_JSON_SUFFIXES = (".geojson", ".json")
+_PARQUET_SUFFIXES = (".parquet", ".geoparquet")
 GIS_SUFFIXES = (
     *SHAPEFILE_PARTS,
-    *JSON_SUFFIXES,
-    *PARQUET_SUFFIXES,
+    *_JSON_SUFFIXES,
+    *_PARQUET_SUFFIXES,
     *DATASET_SUFFIXES,
     *ARCHIVE_SUFFIXES,
     ".xml",
 )
 TABLE_SUFFIXES = (".csv", ".tsv", ".psv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
-GEOMETRY_COLUMNS = ("geometry", "wkt", "geom", "thegeom", "wktgeom", "wktpoly")
+_GEOMETRY_COLUMNS = ("geometry", "wkt", "geom", "thegeom", "wktgeom", "wktpoly")
 _POSITION_NAMES = (
     ("x_coord", "y_coord"),
     ("x", "y"),
@@ -102,9 +102,9 @@ def read_layer(
         table = read_unguarded(path, encoding, layer)
         return replace(table, rows=with_geometry(table.rows, table.name))
     with _reading(path) as notes:
-        if suffix in PARQUET_SUFFIXES:
+        if suffix in _PARQUET_SUFFIXES:
             rows = _read_parquet(path)
-        elif suffix in JSON_SUFFIXES:
+        elif suffix in _JSON_SUFFIXES:
             text, decoding = read_text(path, encoding=encoding)
             notes += decoding
             check_dataset(path, path.name)
@@ -122,7 +122,7 @@ def read_layer(
 
 def layer_names(path: Path) -> list[str]:
     """The layers of a file that can hold several."""
-    is_single = path.suffix.lower() in (*SHAPEFILE_PARTS, *JSON_SUFFIXES, *PARQUET_SUFFIXES)
+    is_single = path.suffix.lower() in (*SHAPEFILE_PARTS, *_JSON_SUFFIXES, *_PARQUET_SUFFIXES)
     if is_single or not _is_gis(path):
         return []
     with _reading(path), gathered(path) as files:
@@ -161,7 +161,7 @@ def spatial(table: pd.DataFrame) -> gpd.GeoDataFrame:
 
 def with_geometry(rows: pd.DataFrame, source: str) -> pd.DataFrame:
     """A GeoDataFrame if a column holds shapes or WKT; else the table as it is."""
-    column = next((name for name in rows if plain(name) in GEOMETRY_COLUMNS), None)
+    column = next((name for name in rows if plain(name) in _GEOMETRY_COLUMNS), None)
     if column is None:
         return rows
     cells = rows[column].to_numpy(object, na_value=None)

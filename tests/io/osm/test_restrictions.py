@@ -5,7 +5,7 @@ import pytest
 
 import geotraffic as gt
 from geotraffic.core.settings import Settings
-from geotraffic.readers.osm import read_osm_file
+from geotraffic.io.osm.files import read_osm_file
 
 ARMS = [([10, 11], ""), ([11, 12], ""), ([1, 11], ""), ([21, 11], "")]
 UNSPLIT = [([10, 11, 12], ""), ([1, 11, 21], "")]

@@ -1,7 +1,9 @@
-"""Reading a user's own osmnx graph."""
+"""Reading a user's own osmnx graph, whose edge attributes are turned back into OSM tags."""
 
+import ast
 from collections import defaultdict
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -13,11 +15,10 @@ from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
 from geotraffic.core.settings import Settings
 from geotraffic.core.wording import counted
-from geotraffic.readers.osm.attributes import Attributes, read_attributes
-from geotraffic.readers.osm.extract import OBSTACLE_KEYS, Extract, Segments, Way
-from geotraffic.readers.osm.interpreter import Interpreter
-from geotraffic.readers.osm.links import build_source
-from geotraffic.readers.osm.roads import ONLY_SIDE, looks_drivable
+from geotraffic.io.osm.extract import OBSTACLE_KEYS, Extract, Segments, Way
+from geotraffic.io.osm.links import build_source
+from geotraffic.io.osm.roads import ACCESS_VALUES, ONLY_SIDE, Access, Interpreter, looks_drivable
+from geotraffic.io.osm.tags import ACCESS_KEYS, SIDES, is_rule
 from geotraffic.readers.source import Source
 
 if TYPE_CHECKING:
@@ -26,6 +27,20 @@ if TYPE_CHECKING:
 _NAME = "The osmnx graph"
 _TAGS_THAT_OSMNX_DROPS = ("hgv", "toll", "maxweight")
 
+_LABELS = ("name", "ref")
+_FLAGS = ("toll", "bridge", "tunnel")
+_BOOLEANS = {"True": "yes", "False": "no"}
+
+
+class _Attributes(NamedTuple):
+    """What an edge says about its way."""
+
+    way_ids: tuple[int, ...]
+    tags: Mapping[str, str]  # without `oneway`, which osmnx has already applied
+    two_way: bool
+    against_drawing: bool
+    is_mixed: bool  # simplifying joined ways whose rules differ
+
 
 class _Edge(NamedTuple):
     """An edge, running as its way was drawn."""
@@ -33,7 +48,7 @@ class _Edge(NamedTuple):
     tail: int  # a place in the graph's list of nodes
     head: int
     points: NDArray[np.float64]
-    attributes: Attributes
+    attributes: _Attributes
 
 
 def from_osmnx_graph(graph: "nx.MultiDiGraph[Any]", study: Settings) -> Source:
@@ -58,7 +73,7 @@ def _drivable_edges(graph: "nx.MultiDiGraph[Any]") -> list[_Edge]:
     for origin, destination, data in graph.edges(data=True):
         tail, head = place[origin], place[destination]
         try:
-            attributes = read_attributes(data)
+            attributes = _read_attributes(data)
             points = _edge_points(data.get("geometry"), node_points[[tail, head]])
         except (ValueError, shapely.errors.ShapelyError) as error:
             raise InputError(
@@ -107,7 +122,7 @@ def _streets(edges: list[_Edge]) -> list[tuple[_Edge, Mapping[str, str]]]:
     return [(edge, _directed_tags(edge.attributes, has_twin)) for edge, has_twin in sides]
 
 
-def _directed_tags(attributes: Attributes, has_twin: bool) -> Mapping[str, str]:
+def _directed_tags(attributes: _Attributes, has_twin: bool) -> Mapping[str, str]:
     side = "backward" if attributes.against_drawing else "forward"
     if has_twin:
         return {**attributes.tags, "oneway": "no"}
@@ -125,7 +140,7 @@ def _extract(
     tails, heads = np.array([(edge.tail, edge.head) for edge in edges]).T
     node_ids = _node_ids(list(graph))
     node_tags = {
-        node_id: read_attributes(data).tags
+        node_id: _read_attributes(data).tags
         for node_id, data in zip(node_ids, graph.nodes.values(), strict=True)
         if any(key in data for key in OBSTACLE_KEYS)
     }
@@ -166,3 +181,53 @@ def _warnings(edges: list[_Edge]) -> list[Notice]:
         )
         notices.append(Notice("graph_tags_merged", text, edges=mixed))
     return notices
+
+
+def _read_attributes(data: Mapping[str, Any]) -> _Attributes:
+    """Read an edge's attributes, whether they are values, lists, or either of them as text."""
+    values = {
+        key: found
+        for key, value in data.items()
+        if (key in _LABELS or is_rule(str(key))) and (found := _values(value))
+    }
+    two_way = values.pop("oneway", None) == ["no"]
+    reversals = _values(data.get("reversed"))
+    is_mixed = any(len(found) > 1 for key, found in values.items() if key not in _LABELS)
+    if len(reversals) > 1:
+        # Its ways were drawn in opposite directions, so "forward" could be either.
+        sided = [key for key in values if any(side in key for side in SIDES)]
+        is_mixed = is_mixed or bool(sided)
+        values = _without_sides(values, sided)
+    way_ids = tuple(sorted(int(float(text)) for text in _values(data.get("osmid")))) or (0,)
+    tags = {key: _strictest(key, found) for key, found in values.items()}
+    return _Attributes(way_ids, tags, two_way, reversals == ["yes"], is_mixed)
+
+
+def _values(value: Any) -> list[str]:
+    """The distinct values of an attribute as sorted text, since osmnx lists them in any order."""
+    if isinstance(value, str) and value.startswith("["):
+        with suppress(SyntaxError, ValueError):
+            value = ast.literal_eval(value)
+    items = value if isinstance(value, list | tuple | set) else [value]
+    texts = {str(item) for item in items if not pd.isna(item)} - {"", "nan"}
+    return sorted(_BOOLEANS.get(text, text) for text in texts)
+
+
+def _without_sides(values: dict[str, list[str]], sided: list[str]) -> dict[str, list[str]]:
+    """Let a rule for one side hold on both. Lanes keep only their total."""
+    merged = {key: found for key, found in values.items() if key not in sided}
+    for key in sided:
+        if not key.startswith("lanes"):
+            plain = ":".join(part for part in key.split(":") if part not in SIDES)
+            merged[plain] = sorted({*merged.get(plain, []), *values[key]})
+    return merged
+
+
+def _strictest(key: str, values: list[str]) -> str:
+    subject = key.partition(":")[0]
+    if not key.endswith(":conditional"):
+        if subject in ACCESS_KEYS:
+            return max(values, key=lambda text: ACCESS_VALUES.get(text, Access.OPEN))
+        if subject in _FLAGS:
+            return max(values, key=lambda text: text != "no")
+    return ";".join(values)  # in a list of numbers or road types, the least counts

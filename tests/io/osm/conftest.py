@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from geotraffic.core.settings import Settings
-from geotraffic.readers.osm import read_osm_file
+from geotraffic.io.osm.files import read_osm_file
 
 
 def _tag_elements(tags):

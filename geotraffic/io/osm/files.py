@@ -1,12 +1,18 @@
-"""Reading PBF and XML files with osmium."""
+"""Reading PBF and XML files with osmium, after the checks that it does not make.
+
+A file is told by its content, held to the limits on size, and searched for deleted objects.
+"""
 
 import gc
 import math
+import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
+from xml.parsers import expat
 from xml.parsers.expat import ExpatError
 
 import numpy as np
@@ -15,27 +21,33 @@ from numpy.typing import NDArray
 from geotraffic import limits
 from geotraffic.core.errors import InputError
 from geotraffic.core.settings import Settings
-from geotraffic.io.tables.text import UNPACKING_ERRORS
-from geotraffic.readers.osm.blocks import check_blocks
-from geotraffic.readers.osm.extract import (
+from geotraffic.io.osm.extract import (
     OBSTACLE_KEYS,
     Extract,
     Restriction,
     Way,
     extract_from_ways,
 )
-from geotraffic.readers.osm.formats import (
-    deleted_objects,
-    osmium_format,
-    recoded_xml,
-)
-from geotraffic.readers.osm.interpreter import Interpreter
-from geotraffic.readers.osm.links import build_source
-from geotraffic.readers.osm.roads import looks_drivable
+from geotraffic.io.osm.links import build_source
+from geotraffic.io.osm.roads import Interpreter, looks_drivable
+from geotraffic.io.tables.text import UNPACKING_ERRORS, packing_of, unpacked_chunks
 from geotraffic.readers.source import Source
 
 _WKB_HEADER_DIGITS = 18  # byte order, geometry type and point count, in hexadecimal
 _ROLES = (("from", "w"), ("via", "n"), ("via", "w"), ("to", "w"))
+
+_OSM_ENDINGS = (".pbf", ".osm", ".osm.gz", ".osm.bz2")
+_HEAD_BYTES = 1 << 16
+_OSM_ROOT = re.compile(rb"[^<]{0,200}<(?:[?!][^<]*<)*osm[\s>]")
+_XML_COMMENT = re.compile(rb"<!--.*?-->", re.DOTALL)
+_DECLARED_ENCODING = re.compile(rb"<\?xml[^>]*encoding=.([\w-]+)[^>]*>")
+_OSMIUM_ENCODINGS = (b"utf-8", b"utf-16", b"iso-8859-1", b"us-ascii")
+_MARKS = (b'"delete"', b'visible="false"', b"<remark>")
+
+_BLOCK_SIZE_FIELD = 3  # of a BlobHeader
+_UNPACKED_SIZE_FIELD = 2  # of a Blob
+_LENGTH_DELIMITED = 2
+_LONGEST_VARINT_BITS = 70
 
 
 class _Drawn(NamedTuple):
@@ -86,13 +98,13 @@ def _read_extract(path: Path) -> Extract:
     import osmium
 
     limits.check_file_size(path.stat().st_size, path.name)
-    content = osmium_format(path)
+    content = _osmium_format(path)
     if content is None:
         cause = "is empty" if path.stat().st_size == 0 else "is neither OSM XML nor OSM PBF"
         raise InputError(f"{path.name} {cause}. Download or export it again.")
     if content == "pbf":
-        check_blocks(path)
-    deleted = set() if content == "pbf" else deleted_objects(path)
+        _check_blocks(path)
+    deleted = set() if content == "pbf" else _deleted_objects(path)
     file = _osmium_file(path, content)
     locator = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
     locator.ignore_errors()
@@ -118,7 +130,7 @@ def _read_extract(path: Path) -> Extract:
 def _osmium_file(path: Path, content: str) -> Any:
     import osmium
 
-    if recoded := recoded_xml(path):
+    if recoded := _recoded_xml(path):
         return osmium.io.FileBuffer(recoded, "osm")
     # Absolute, because osmium takes some relative names for addresses or standard input.
     return osmium.io.File(str(path.absolute()), content)
@@ -206,3 +218,117 @@ def _tags(item: Any) -> Mapping[str, str]:
 
 def _point(location: Any) -> tuple[float, float]:
     return (location.lon, location.lat) if location.valid() else (math.nan, math.nan)
+
+
+def is_osm_file(path: Path) -> bool:
+    """Whether a file holds OSM data, or else is named as if it did."""
+    try:
+        if _osmium_format(path):
+            return True
+    except UNPACKING_ERRORS:
+        pass  # the reader says what is wrong with it
+    return path.name.lower().endswith(_OSM_ENDINGS)
+
+
+def _osmium_format(path: Path) -> str | None:
+    """The name that osmium has for the file's content, or None if it is not OSM data."""
+    head = _head(path)
+    with path.open("rb") as file:
+        packing = packing_of(file.read(4))
+    if b"OSMHeader" in head[:32] and not packing:
+        return "pbf"
+    return f"osm{packing}" if _OSM_ROOT.match(_XML_COMMENT.sub(b"", _narrowed(head))) else None
+
+
+def _recoded_xml(path: Path) -> bytes | None:
+    """The file as UTF-8, if it declares an encoding that osmium lacks."""
+    declared = _DECLARED_ENCODING.match(_head(path))
+    if not declared or declared[1].lower() in _OSMIUM_ENCODINGS:
+        return None
+    return b"".join(_chunks(path))[declared.end() :].decode(declared[1].decode()).encode()
+
+
+def _deleted_objects(path: Path) -> set[tuple[str, int]]:
+    """The element names and ids that are marked as deleted in an XML file.
+
+    Raises ValueError if Overpass noted in the file that it gave up part of the way through.
+    It goes through the whole file, so it also holds a packed one to the limits on size.
+    """
+    deleted = set()
+
+    def note_element(element: str, attributes: dict[str, str]) -> None:
+        if attributes.get("action") == "delete" or attributes.get("visible") == "false":
+            deleted.add((element, int(attributes.get("id", 0))))
+
+    def check_text(text: str) -> None:
+        if "runtime error" in text:
+            raise ValueError(text.strip())
+
+    if _has_marks(path):
+        parser = expat.ParserCreate()
+        parser.buffer_text = True
+        parser.StartElementHandler = note_element
+        parser.CharacterDataHandler = check_text
+        for chunk in _chunks(path):
+            parser.Parse(chunk)
+        parser.Parse(b"", True)
+    return deleted
+
+
+def _has_marks(path: Path) -> bool:
+    """A search of the bytes, which spares most files a slow second parse."""
+    overlap = max(map(len, _MARKS))
+    text = b""
+    for chunk in _chunks(path):
+        text = text[-overlap:] + _narrowed(chunk).replace(b"'", b'"')
+        if any(mark in text for mark in _MARKS):
+            return True
+    return False
+
+
+def _narrowed(data: bytes) -> bytes:
+    """Bytes in which ASCII words can be found, even if they are UTF-16."""
+    return data.replace(b"\0", b"")
+
+
+def _head(path: Path) -> bytes:
+    return next(_chunks(path), b"")[:_HEAD_BYTES]
+
+
+def _chunks(path: Path) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        yield from unpacked_chunks(file, path.name)
+
+
+def _check_blocks(path: Path) -> None:
+    """Refuse a PBF file that would unpack past the limits."""
+    unpacked = 0
+    with path.open("rb") as file:
+        while header_size := int.from_bytes(file.read(4)):
+            block_size = _number_in_message(file, header_size, _BLOCK_SIZE_FIELD)
+            unpacked += _number_in_message(file, block_size, _UNPACKED_SIZE_FIELD) or block_size
+            limits.check_expansion(unpacked, file.tell(), path.name)
+
+
+def _number_in_message(file: BinaryIO, size: int, field: int) -> int:
+    """Pass over a protocol buffer message, and give one of its numbers, or 0."""
+    end, found = file.tell() + size, 0
+    while file.tell() < end:
+        key, value = _varint(file), _varint(file)
+        if key & 7 == _LENGTH_DELIMITED:
+            file.seek(min(value, size), os.SEEK_CUR)
+        elif key >> 3 == field:
+            found = value
+    return found
+
+
+def _varint(file: BinaryIO) -> int:
+    value = 0
+    for shift in range(0, _LONGEST_VARINT_BITS, 7):
+        byte = file.read(1)
+        if not byte:
+            break
+        value |= (byte[0] & 0x7F) << shift
+        if byte[0] < 0x80:
+            return value
+    raise ValueError("a block is incomplete")

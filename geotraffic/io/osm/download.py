@@ -13,10 +13,9 @@ import shapely
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
 from geotraffic.core.settings import Settings
-from geotraffic.readers.osm.extract import OBSTACLE_KEYS, Extract, Way, extract_from_ways
-from geotraffic.readers.osm.interpreter import Interpreter
-from geotraffic.readers.osm.links import build_source
-from geotraffic.readers.osm.roads import LEFT_OUT_TYPES, ROAD_TYPES, looks_drivable
+from geotraffic.io.osm.extract import OBSTACLE_KEYS, Extract, Way, extract_from_ways
+from geotraffic.io.osm.links import build_source
+from geotraffic.io.osm.roads import LEFT_OUT_TYPES, ROAD_TYPES, Interpreter, looks_drivable
 from geotraffic.readers.source import Source
 
 Box = tuple[float, float, float, float]

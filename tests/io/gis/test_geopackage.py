@@ -11,9 +11,9 @@ import pytest
 import shapely
 from PIL import Image
 
+from geotraffic.io.gis.exports import write_geopackage
 from geotraffic.render.theme import Categories, Layer, Proportional, Theme
 from geotraffic.render.traffic import CONGESTION, NO_TRAFFIC, TOLL_COLOUR, TRUCK_SHARE
-from geotraffic.writers.geopackage import write_geopackage
 from tests.render.samples import (
     EASTBOUND_COLOUR,
     HOSTILE,

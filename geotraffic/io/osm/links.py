@@ -1,6 +1,8 @@
-"""From an extract to the link and node tables."""
+"""From an extract to the link and node tables, with barriers as bans on the roads beside them."""
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+import math
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import partial
 from itertools import pairwise
 
@@ -11,25 +13,28 @@ import pandas as pd
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.wording import counted
-from geotraffic.readers.osm.access import Access
-from geotraffic.readers.osm.barriers import apply_barriers
-from geotraffic.readers.osm.chains import Chains, chain_lines, join_segments
-from geotraffic.readers.osm.columns import road_columns
-from geotraffic.readers.osm.extract import Extract, Integers, Segments
-from geotraffic.readers.osm.interpreter import Interpreter
-from geotraffic.readers.osm.roads import Road, Side
-from geotraffic.readers.osm.turn_paths import Step
-from geotraffic.readers.osm.turns import Turn, find_turns, turn_table
+from geotraffic.io.osm.extract import (
+    Chains,
+    Extract,
+    Integers,
+    Segments,
+    chain_lines,
+    join_segments,
+)
+from geotraffic.io.osm.restrictions import Step, Turn, find_turns, turn_table
+from geotraffic.io.osm.roads import ROAD_TYPES, Access, Interpreter, Road, Side
 from geotraffic.readers.source import Source
 
 CREDIT = "© OpenStreetMap contributors"
+
+_TRUCK_MAX_SPEED = 90.0  # km/h
 
 
 def build_source(extract: Extract, interpreter: Interpreter) -> Source:
     """Read an extract's tags and join its segments into links."""
     roads, way_road = interpreter.read_ways(extract.ways)
     clipped = sum(roads[place] is not None for place in way_road[extract.clipped_ways].tolist())
-    roads, segment_road, barriers = apply_barriers(
+    roads, segment_road, barriers = _apply_barriers(
         extract, interpreter.read_barriers(extract), roads, way_road[extract.segments.way]
     )
     warnings = interpreter.warnings()
@@ -53,7 +58,7 @@ def build_source(extract: Extract, interpreter: Interpreter) -> Source:
 
     join = partial(join_segments, segments, *_kinds(extract, segments, used_roads, segment_road))
     chains, segment_link = _join_around_turns(join, turns, np.flatnonzero(usable))
-    columns = road_columns(used_roads, interpreter.class_names).iloc[segment_road[chains.seed]]
+    columns = _road_columns(used_roads, interpreter.class_names).iloc[segment_road[chains.seed]]
     return Source(
         extract.name,
         _link_table(extract, chains, columns.reset_index(drop=True)),
@@ -153,3 +158,106 @@ def _node_table(extract: Extract, chains: Chains) -> gpd.GeoDataFrame:
     return gpd.GeoDataFrame(
         {"node_id": extract.node_ids[nodes]}, geometry=gpd.points_from_xy(x, y), crs=extract.crs
     )
+
+
+def _apply_barriers(
+    extract: Extract,
+    barriers: Mapping[int, tuple[Access, ...]],
+    roads: Sequence[Road | None],
+    segment_road: Integers,
+) -> tuple[list[Road | None], Integers, int]:
+    """The roads, each segment's place among them, and how many barriers changed anything.
+
+    `barriers` gives each class's access past a node, by its place in `extract.node_ids`.
+    """
+    barred_roads, barred_segment_road = list(roads), segment_road.copy()
+    effective = set()
+    for node, beside in _segments_beside(extract, list(barriers)).items():
+        ranks = {segment: _rank(roads[segment_road[segment]]) for segment in beside}
+        for segment in _segments_to_bar(extract, ranks):
+            road = barred_roads[barred_segment_road[segment]]
+            if road and (barred := _barred(road, barriers[node])) != road:
+                barred_segment_road[segment] = len(barred_roads)
+                barred_roads.append(barred)
+                effective.add(node)
+    return barred_roads, barred_segment_road, len(effective)
+
+
+def _segments_beside(extract: Extract, nodes: list[int]) -> dict[int, list[int]]:
+    beside = defaultdict(list)
+    for ends in (extract.segments.tail, extract.segments.head):
+        for segment in np.flatnonzero(np.isin(ends, nodes)).tolist():
+            beside[int(ends[segment])].append(segment)
+    return beside
+
+
+def _rank(road: Road | None) -> int:
+    return ROAD_TYPES.index(road.road_type) if road else len(ROAD_TYPES)
+
+
+def _segments_to_bar(extract: Extract, ranks: dict[int, int]) -> list[int]:
+    """Enough segments to stop traffic through the node, losing as little road as may be."""
+    # A gate drawn on a junction is meant for the side road.
+    best = min(ranks.values())
+    if lesser := [segment for segment, rank in ranks.items() if rank > best]:
+        return lesser
+    segments = extract.segments
+
+    def size(segment: int) -> tuple[float, int]:
+        start, end = extract.points[[segments.first_point[segment], segments.last_point[segment]]]
+        # The nodes settle ties, so that the direction of drawing does not.
+        return float(np.hypot(*(end - start))), segments.tail[segment] + segments.head[segment]
+
+    return sorted(ranks, key=size)[:-1]
+
+
+def _barred(road: Road, past_node: tuple[Access, ...]) -> Road | None:
+    def barred_side(side: Side | None) -> Side | None:
+        if side is None:
+            return None
+        access = tuple(max(pair) for pair in zip(side.access, past_node, strict=True))
+        return None if min(access) is Access.CLOSED else side._replace(access=access)
+
+    forward, backward = barred_side(road.forward), barred_side(road.backward)
+    return road._replace(forward=forward, backward=backward) if forward or backward else None
+
+
+def _road_columns(roads: Sequence[Road], class_names: Sequence[str]) -> pd.DataFrame:
+    """A row for each road, which must be open forwards. A blank `reverse_` cell is as forward."""
+    forward = _side_columns([road.forward for road in roads if road.forward], class_names)
+    backward = _side_columns(
+        [side for road in roads if (side := road.backward or road.forward)], class_names
+    )
+    differs = (backward != forward) & backward.notna()
+    nullable = backward.astype(dict.fromkeys(backward.select_dtypes(bool), "boolean"))
+    reverse = nullable.where(differs).loc[:, differs.any()].add_prefix("reverse_")
+    shared = pd.DataFrame(
+        {
+            "two_way": [road.backward is not None for road in roads],
+            "road_type": [road.road_type for road in roads],
+            "bridge": [road.bridge for road in roads],
+            "tunnel": [road.tunnel for road in roads],
+            "roundabout": [road.roundabout for road in roads],
+            "truck_max_speed": _TRUCK_MAX_SPEED,
+        }
+    )
+    return pd.concat([shared, forward, reverse], axis=1)
+
+
+def _side_columns(sides: Sequence[Side], class_names: Sequence[str]) -> pd.DataFrame:
+    return pd.DataFrame([_side_cells(side, class_names) for side in sides])
+
+
+def _side_cells(side: Side, class_names: Sequence[str]) -> dict[str, object]:
+    cells: dict[str, object] = {
+        "speed": side.speed.kilometres_an_hour if side.speed else math.nan,
+        "speed_source": "tagged" if side.speed and side.speed.tagged else "assumed",
+        "truck_speed": side.truck_speed.kilometres_an_hour if side.truck_speed else math.nan,
+        "lanes": side.lanes or math.nan,
+    }
+    for name, access, tolled in zip(class_names, side.access, side.tolled, strict=True):
+        prefix = "" if name == "car" else f"{name}_"
+        cells[f"{prefix}allowed"] = access is not Access.CLOSED
+        cells[f"{prefix}local_only"] = access is Access.LOCAL
+        cells[f"{prefix}tolled"] = tolled
+    return cells

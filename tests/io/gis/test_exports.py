@@ -8,8 +8,8 @@ import shapely
 
 import geotraffic as gt
 from geotraffic.core.short_names import fixed_names, long_names, short_names
-from geotraffic.writers.exports import check_formats
-from geotraffic.writers.layers import write_shapefile
+from geotraffic.io.gis.exports import check_formats
+from geotraffic.io.gis.writing import write_shapefile
 from tests.support.browser import open_map
 from tests.support.networks import grid, table, trips
 from tests.support.qgis import open_in_qgis

@@ -9,7 +9,7 @@ import pytest
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.settings import Settings
-from geotraffic.readers.osm import is_osm_file, read_osm_file
+from geotraffic.io.osm.files import is_osm_file, read_osm_file
 
 RESTRICTION = '<relation id="1"><tag k="type" v="restriction"/></relation>'
 

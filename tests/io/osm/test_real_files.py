@@ -5,7 +5,7 @@ import pytest
 import shapely
 
 from geotraffic.core.settings import Settings
-from geotraffic.readers.osm import read_osm_file
+from geotraffic.io.osm.files import read_osm_file
 
 
 def way_ids(links):

@@ -15,7 +15,7 @@ import shapely
 import geotraffic as gt
 from geotraffic.core.errors import InputError
 from geotraffic.core.settings import Settings
-from geotraffic.readers.osm import download_roads
+from geotraffic.io.osm.download import download_roads
 
 BOX = (9.9995, 49.9995, 10.0035, 50.0085)  # the town's motorway runs out of it
 PLACE = {

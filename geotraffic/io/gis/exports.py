@@ -1,8 +1,9 @@
-"""A map's layers as separate files, each with the style that QGIS opens it in."""
+"""A map's layers in one GeoPackage or in separate files, with the styles that QGIS opens."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from types import MappingProxyType
 
 import pandas as pd
 
@@ -11,11 +12,10 @@ from geotraffic.core.notices import Notice
 from geotraffic.core.short_names import short_names
 from geotraffic.core.wording import suggestion
 from geotraffic.io.gis.qgis import layer_style
+from geotraffic.io.gis.writing import LAYER_WRITERS, field_names, write_table
 from geotraffic.io.tables.own_csv import write_csv
 from geotraffic.render.qgis.style import to_xml
 from geotraffic.render.theme import Sheet
-from geotraffic.writers.fields import field_names
-from geotraffic.writers.layers import LAYER_WRITERS
 
 SUFFIXES = {"shapefile": ".shp", "geojson": ".geojson", "geoparquet": ".parquet"}
 _SPELLINGS = {
@@ -73,3 +73,38 @@ def _short_names(sheet: Sheet) -> dict[str, str]:
     return short_names(
         list(dict.fromkeys(name for names in by_layer for name in names)), extra=sheet.columns
     )
+
+
+def write_geopackage(
+    path: str | Path, sheet: Sheet, tables: Mapping[str, pd.DataFrame] = MappingProxyType({})
+) -> None:
+    """Write the sheet's layers, the main one first, and then `tables` without a style.
+
+    A file at `path` is replaced. A column whose name differs from another only in case gets a
+    suffix such as `_2`, and values that fit no field type are stored as text.
+    """
+    path = Path(path)
+    path.unlink(missing_ok=True)
+    styles = [
+        {
+            "f_table_catalog": "",
+            "f_table_schema": "",  # QGIS finds no style where this is null
+            "f_table_name": layer.name,
+            "f_geometry_column": write_table(
+                path, layer.name, layer.data, layer.theme.shape, layer.theme.columns
+            ),
+            "styleName": layer.name,
+            "styleQML": to_xml(layer_style(sheet, layer)),
+            "styleSLD": "",
+            "useAsDefault": True,
+            "description": layer.theme.title,
+            "owner": "",
+            "ui": "",
+            "update_time": pd.NaT,
+        }
+        for layer in sheet.listed_layers
+    ]
+    for name, table in tables.items():
+        write_table(path, name, table)
+    if styles:
+        write_table(path, "layer_styles", pd.DataFrame(styles))

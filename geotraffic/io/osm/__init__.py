@@ -1,0 +1,1 @@
+"""OpenStreetMap roads from a file, a download or an osmnx graph."""
