@@ -71,7 +71,7 @@ class SampleTown:
 
     @property
     def persons(self) -> pd.DataFrame:
-        """The demand with the persons in its cars, for `split_modes`."""
+        """The demand with the persons in its cars, in place of the cars."""
         in_a_car = STANDARD_CLASSES["car"].occupancy
         return self.demand.assign(car=self.demand["car"] * in_a_car).rename(
             columns={"car": "persons"}

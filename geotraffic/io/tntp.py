@@ -19,7 +19,7 @@ from geotraffic.core.ids import as_labels
 from geotraffic.core.notices import Notice
 from geotraffic.core.settings import LengthUnit, SpeedUnit, TimeUnit, Units
 from geotraffic.core.wording import counted, listed
-from geotraffic.io.study.spellings import standard_spelling
+from geotraffic.io.spellings import standard_spelling
 from geotraffic.io.tables.cells import numbers, refuse_cells, typed
 from geotraffic.io.tables.table import Table
 from geotraffic.io.tables.text import (

@@ -10,7 +10,7 @@ from geotraffic.core.columns import column_of
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels, positions
 from geotraffic.core.settings import Units
-from geotraffic.io.study.spellings import standard_spelling
+from geotraffic.io.spellings import standard_spelling
 from geotraffic.io.tables.cells import cells_named, flags, numbers
 
 _QUANTITY = re.compile(r"(-?[0-9]+(?:[.,][0-9]+)?)\s*([^\W\d]+(?:/[^\W\d]+)?)")

@@ -19,11 +19,17 @@ from geotraffic.run import synthetic, uniqueness
 from geotraffic.run.case import Case
 from geotraffic.run.result import Result
 from geotraffic.run.scenarios import scenario_names
-from geotraffic.run.skims import skim_table, skimmed_zones
 from geotraffic.run.solving import Solved, solve_by_method
 from geotraffic.run.summary import TrafficSummary, as_json
 from geotraffic.run.supply import Supply
-from geotraffic.run.tables import class_times, link_table, traffic_totals, zone_table
+from geotraffic.run.tables import (
+    class_times,
+    link_table,
+    skim_table,
+    skimmed_zones,
+    traffic_totals,
+    zone_table,
+)
 from geotraffic.run.trips import account_for, od_column, od_table
 
 

@@ -14,15 +14,14 @@ from geotraffic.core.notices import Notice, notice_fields, warn_of
 from geotraffic.core.settings import LOADING_METHODS
 from geotraffic.io.folder import staged, write_summary
 from geotraffic.io.gis.exports import check_formats
-from geotraffic.io.saved.results import load_result
+from geotraffic.io.saved.results import load_result, write_tables
 from geotraffic.render.convergence import Convergence
 from geotraffic.render.report.content import Headlines
 from geotraffic.render.report.pages import write_report
 from geotraffic.run.assumptions import assumptions_of
+from geotraffic.run.presentation import Mapped
 from geotraffic.run.registry import model_of
-from geotraffic.run.showing import Mapped
 from geotraffic.run.summary import Record, as_json, gap_measure
-from geotraffic.writers.result_tables import write_tables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -15,11 +15,11 @@ from geotraffic.io.demand.reading import Demand
 from geotraffic.io.folder import check_folder
 from geotraffic.run.request import files_in, network_and_study, pass_on, telling
 from geotraffic.run.study import Config, File, read_study
+from geotraffic.sweeps.checkpoints import RUNS_FOLDER, Checkpoints
 from geotraffic.sweeps.cluster import connected, run_on_cluster
 from geotraffic.sweeps.job import Job
-from geotraffic.sweeps.keeping import RUNS_FOLDER, KeptRuns
 from geotraffic.sweeps.local import run_locally
-from geotraffic.sweeps.planning import make_job, plan_runs, rehearse
+from geotraffic.sweeps.planning import dry_run, make_job, plan_runs
 from geotraffic.sweeps.result import FILES, Sweep, gather
 from geotraffic.sweeps.runs import Outcome, Run
 
@@ -118,11 +118,11 @@ def _with_scenarios(
 
 
 def _run_all(job: Job, folder: Path | None, scheduler: Any, progress: Progress) -> Sweep:
-    runs, kept = plan_runs(job), None if folder is None else KeptRuns(folder, job)
-    outcomes = {run: found for run in runs if kept and (found := kept.find(run))}
+    runs, checkpoints = plan_runs(job), None if folder is None else Checkpoints(folder, job)
+    outcomes = {run: found for run in runs if checkpoints and (found := checkpoints.find(run))}
     reused, missing = len(outcomes), [run for run in runs if run not in outcomes]
     if not reused:
-        rehearse(job, runs, progress)
+        dry_run(job, runs, progress)
     if missing:
         with ExitStack() as stack:
             if scheduler is None:
@@ -133,8 +133,8 @@ def _run_all(job: Job, folder: Path | None, scheduler: Any, progress: Progress) 
             progress(_finished(reused, len(runs)))
             for run, outcome in stack.enter_context(closing(finishing)):
                 outcomes[run] = outcome
-                if kept:
-                    kept.keep(run, outcome)
+                if checkpoints:
+                    checkpoints.keep(run, outcome)
                 progress(_finished(len(outcomes), len(runs)))
     _refuse_if_all_bad(outcomes)
     return gather(job, {run: outcomes[run] for run in runs}, reused)

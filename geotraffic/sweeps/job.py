@@ -1,5 +1,6 @@
-"""What all runs of a sweep share, and how one of them is done."""
+"""What all runs of a sweep share, how one of them is done, and the figures taken from it."""
 
+import math
 import tempfile
 import warnings
 from dataclasses import dataclass
@@ -12,9 +13,11 @@ from geotraffic.core.settings import BASE, Settings
 from geotraffic.network.network import Network
 from geotraffic.run.registry import ModelSpec, runnable_models
 from geotraffic.run.result import Result
-from geotraffic.sweeps.measures import outcome_of
-from geotraffic.sweeps.parcels import unpacked
-from geotraffic.sweeps.runs import Outcome, Run, failure
+from geotraffic.run.summary import ALL
+from geotraffic.sweeps.file_transfer import unpacked
+from geotraffic.sweeps.runs import DONE, NOT_CONVERGED, Outcome, Run, failure
+
+Figures = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +26,7 @@ class Job:
 
     network: Network
     study: Settings
-    arguments: dict[str, Any]  # of the model's call, with parcels for files
+    arguments: dict[str, Any]  # of the model's call, with copies in place of files
 
     @property
     def model(self) -> ModelSpec:
@@ -51,10 +54,49 @@ class Job:
         """Do a run. Whatever it raises becomes its outcome."""
         try:
             with tempfile.TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as folder:
-                return outcome_of(self.model, self.solve(run, threads, progress, Path(folder)))
+                return _outcome_of(self.model, self.solve(run, threads, progress, Path(folder)))
         except GeotrafficError as error:
             return failure(str(error), is_bad_input=isinstance(error, InputError))
         except MemoryError:
             return failure("Out of memory. Try fewer processes.")
         except Exception as error:
             return failure(f"{type(error).__name__}: {error}")
+
+
+def _outcome_of(spec: ModelSpec, result: Result) -> Outcome:
+    """The figures for all traffic, then each class's."""
+    summary = result.summary
+    classes = {name: _of_class(summary, name) for name in summary["trips"]}
+    found = {ALL: _sums(classes) | _of_network(result), **classes}
+    for name, measure, value in spec.figures(summary):
+        found[name][measure] = value
+    figures = [
+        (name, measure, None if value is None or not math.isfinite(value) else float(value))
+        for name, own in found.items()
+        for measure, value in own.items()
+    ]
+    status = DONE if result._is_done else NOT_CONVERGED
+    return Outcome(
+        status, figures, [{**own.record()} for own in result.notices], list(summary["caveats"])
+    )
+
+
+def _of_class(summary: dict[str, Any], name: str) -> Figures:
+    trips, totals = summary["trips"][name], summary["totals"][name]
+    travel = {key: totals[key] for key in ("vehicle_km", "vehicle_hours", "toll_revenue")}
+    return {"trips": trips["total"], "unreachable_trips": trips["unreachable"], **travel}
+
+
+def _sums(classes: dict[str, Figures]) -> Figures:
+    measures = next(iter(classes.values()))
+    by_measure = {key: [own[key] for own in classes.values()] for key in measures}
+    return {key: None if None in values else sum(values) for key, values in by_measure.items()}
+
+
+def _of_network(result: Result) -> Figures:
+    ratios = result.links.loc[~result.links["is_connector"], "vc_ratio"]
+    return {
+        "links_over_capacity": (ratios > 1).sum(),
+        "highest_vc_ratio": ratios.max(),
+        "relative_gap": result.relative_gap,
+    }

@@ -1,7 +1,7 @@
 """Doing runs in processes on this machine.
 
-A thread minds each process. `ProcessPoolExecutor` would run the user's script again in each, and
-lose every run when one of them dies.
+A thread supervises each process. `ProcessPoolExecutor` would run the user's script again in each,
+and lose every run when one of them dies.
 """
 
 import os
@@ -48,12 +48,12 @@ def run_locally(
             idle.put(process)
         stack.callback(pool.shutdown, wait=False, cancel_futures=True)
         for run in runs:
-            pool.submit(_mind, run, idle, news)
+            pool.submit(_supervise, run, idle, news)
         for _ in runs:
             yield _next_finished(news, progress)
 
 
-def _mind(run: Run, idle: "SimpleQueue[_Process]", news: News) -> None:
+def _supervise(run: Run, idle: "SimpleQueue[_Process]", news: News) -> None:
     process = idle.get()
     try:
         news.put((run, process.do(run)))

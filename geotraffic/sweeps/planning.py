@@ -19,8 +19,8 @@ from geotraffic.network.network import Network
 from geotraffic.readers.network import network_for
 from geotraffic.run.registry import runnable_models
 from geotraffic.run.request import file_arguments
+from geotraffic.sweeps.file_transfer import packed
 from geotraffic.sweeps.job import Job
-from geotraffic.sweeps.parcels import packed
 from geotraffic.sweeps.runs import Run
 
 _NOT_PASSED_ON = ("network", "config", "scenario", "theta", "start", "threads", "progress")
@@ -106,7 +106,7 @@ class _SolvingError(Exception):
     """The model has accepted its inputs and begun to solve."""
 
 
-def rehearse(job: Job, runs: list[Run], progress: Progress) -> None:
+def dry_run(job: Job, runs: list[Run], progress: Progress) -> None:
     """Take a run as far as its first step, so that the model itself judges the inputs.
 
     A scenario that cannot be applied spoils only its own runs, so the next one is tried.

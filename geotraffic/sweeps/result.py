@@ -14,13 +14,12 @@ from geotraffic.core.notices import Notice, notice_fields
 from geotraffic.core.wording import counted, listed, suggestion
 from geotraffic.io.folder import staged, write_summary
 from geotraffic.io.tables.own_csv import write_csv
-from geotraffic.render.report.content import REPORT, Headlines
+from geotraffic.render.report.content import REPORT, Block, Headlines, Section, Table
 from geotraffic.render.report.pages import write_report
 from geotraffic.run.assumptions import common_settings, settings_table
+from geotraffic.run.presentation import Reported
 from geotraffic.run.registry import Measure, runnable_models
-from geotraffic.run.showing import Reported
 from geotraffic.run.summary import ALL
-from geotraffic.sweeps.headlines import sweep_headlines
 from geotraffic.sweeps.job import Job
 from geotraffic.sweeps.runs import DONE, FAILED, NOT_CONVERGED, Outcome, Run
 
@@ -36,6 +35,7 @@ _DESCRIBED = (
 )
 _TRAFFIC = ["vehicle_hours", "vehicle_km", "links_over_capacity"]
 _UNLESS_ZERO = ["toll_revenue", "unreachable_trips"]
+MOST_ROWS = 40
 
 
 @dataclass(eq=False, repr=False)
@@ -116,7 +116,7 @@ class Sweep(Reported):
         return f"<Sweep of {self.summary['swept_model']}: {states}>"
 
     def _headlines(self) -> Headlines:
-        return sweep_headlines(self.runs, self.summary, self._main_measures())
+        return _headlines_of(self.runs, self.summary, self._main_measures())
 
 
 def gather(job: Job, outcomes: dict[Run, Outcome], reused: int) -> Sweep:
@@ -202,3 +202,28 @@ def _named(runs: list[Run]) -> str:
     return (
         f"Run {runs[0]}" if len(runs) == 1 else f"{counted(len(runs), 'run')} [{listed(runs, 3)}]"
     )
+
+
+def _headlines_of(
+    runs: pd.DataFrame, summary: dict[str, Any], measures: Sequence[str]
+) -> Headlines:
+    """How the runs ended, and their main measures."""
+    model, reused = summary["swept_model"], summary["runs_reused"]
+    states = ", ".join(f"{n:,} {status}" for status, n in runs["status"].value_counts().items())
+    earlier = f" {reused:,} came from an earlier sweep." if reused else ""
+    outcome = f"{counted(len(runs), 'run')} of {model}: {states}.{earlier}"
+    columns = ["scenario", *(key for key in Run._fields[1:] if runs[key].nunique() > 1)]
+    columns += [*measures, *([] if summary["converged"] else ["status"])]
+    rows = [list(map(_cell, row)) for row in runs[columns].head(MOST_ROWS).to_numpy().tolist()]
+    blocks: list[Block] = [Table([[name.replace("_", " ") for name in columns], *rows])]
+    if len(runs) > MOST_ROWS:
+        blocks.append(f"And {len(runs) - MOST_ROWS:,} more.")
+    sections = [Section("Runs", blocks)]
+    return Headlines(f"Sweep of {model}", outcome, summary["converged"], [], sections)
+
+
+def _cell(value: str | float) -> str:
+    """Of a number, four digits or all whole ones, or nothing if it is missing."""
+    if isinstance(value, str):
+        return value
+    return "" if value != value else format(value, ",.0f" if abs(value) >= 1000 else ".4g")

@@ -14,6 +14,7 @@ import shapely
 import geotraffic as gt
 from geotraffic.models.comparison.maps import NO_DIFFERENCE, ONLY_NOISE
 from geotraffic.models.comparison.truck_km import by_zone
+from tests.support.networks import table, trips
 
 pytestmark = pytest.mark.filterwarnings("ignore::geotraffic.GeotrafficWarning")
 
@@ -213,3 +214,13 @@ def test_it_saves_reads_back_and_spares_its_inputs(ban, tmp_path):
 def test_the_base_has_no_scenario_even_if_the_study_chooses_one():
     study = {"scenarios": {"ban": [BAN]}, "assignment": {"scenario": ["ban"]}}
     assert forward(gt.compare(roads(), TRIPS, config=study), "truck_flow_change") == [-10, 10, 10]
+
+
+def test_two_results_may_be_given_by_name():
+    before, after = (gt.assign(table((1, 2, 1.0)), trips((1, 2, cars))) for cars in (5, 8))
+    for found in (gt.compare(after=after, before=before), gt.compare(before, after=after)):
+        assert found.links["flow_change"].tolist() == [3]
+    with pytest.raises(gt.InputError, match="only one was given"):
+        gt.compare(before=before)
+    with pytest.raises(gt.InputError, match="not both"):
+        gt.compare(before, before=before, after=after)

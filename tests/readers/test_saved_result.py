@@ -10,7 +10,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import geotraffic as gt
-from geotraffic.writers import result_tables
+from geotraffic.io.saved import results as result_tables
 from tests.support.networks import table, trips
 from tests.writers.cases import (
     IDS,

@@ -14,6 +14,7 @@ import geotraffic as gt
 from geotraffic.sweeps import call as sweeping
 from geotraffic.sweeps import local
 from tests.support.command import geotraffic
+from tests.support.networks import table, trips
 from tests.support.sweeps import start, town_flags, wait_for
 
 NOWHERE = {"close": True, "where": {"name": "No Such Street"}}
@@ -116,16 +117,28 @@ def test_toll_factors_need_a_toll(cases, small, done):
     free = gt.read_network(links.assign(car_toll=0, truck_toll=0))
     with pytest.raises(gt.InputError, match="change nothing"):
         gt.sweep(free, small[1], toll_factors=[1, 2])
-    tolled = {"tolled": {"toll": 0.01, "links": free.links["link_id"].tolist()}}
-    revenue = gt.sweep(free, small[1], toll_factors=[1, 2], scenarios=tolled).runs["toll_revenue"]
-    assert revenue.tolist() == pytest.approx([0, 0, revenue[2], 2 * revenue[2]], rel=0.01)
+    # 100 cars must cross both links, and pay 0.3 on each.
+    roads, tolled = table((1, 2, 1), (2, 3, 1)), {"tolled": {"toll": 0.3, "links": [1, 2]}}
+    runs = gt.sweep(roads, trips((1, 3, 100)), toll_factors=[1, 2], scenarios=tolled).runs
+    assert runs["toll_revenue"].tolist() == pytest.approx([0, 0, 60, 120])
+
+
+def test_the_worst_of_like_notices_is_the_one_with_the_largest_figure(done):
+    roads = table((1, 2, 10), (1, 2, 10.5), alpha=0.15)
+    config, levels = {"assignment": {"method": "all-or-nothing"}}, [1, 1.2, 2]
+    sweep = gt.sweep(roads, trips((1, 2, 1000)), demand_levels=levels, config=config)
+    gaps = [1 - 10.5 / (10 + 1.5 * level**4) for level in levels]  # 0.087, 0.20 and 0.69
+    assert sweep.runs["relative_gap"].tolist() == pytest.approx(gaps)
+    [notice] = [own for own in sweep.notices if own.code == "not_an_equilibrium"]
+    assert notice.figures["gap"] == pytest.approx(gaps[2])
+    assert notice.startswith("Run base (demand × 2), the worst of 3")
 
 
 def test_runs_are_reused_only_while_nothing_they_depend_on_changes(
     cases, done, tmp_path, monkeypatch
 ):
     inputs = shutil.copytree(cases / "car_truck", tmp_path / "inputs")
-    monkeypatch.setattr("geotraffic.sweeps.result.Sweep.save", lambda *_: None)
+    monkeypatch.setattr("geotraffic.sweeps.result.Sweep.save", lambda *_, **__: None)
 
     def runs_done(**changes):
         done.clear()
@@ -144,7 +157,7 @@ def test_runs_are_reused_only_while_nothing_they_depend_on_changes(
         table = pd.read_csv(inputs / name)
         table.assign(**{column: table[column] + 1}).to_csv(inputs / name, index=False)
         assert runs_done() == 2
-    monkeypatch.setattr(gt, "__version__", "99")
+    monkeypatch.setattr("geotraffic.sweeps.checkpoints.__version__", "99")
     assert runs_done() == 2
 
 

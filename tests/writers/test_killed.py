@@ -30,7 +30,7 @@ result.links["flow"] += 1
 result.save(folder, formats=["shapefile"])
 """
 WRITERS = [
-    ("writers.result_tables", "write_csv"),
+    ("io.saved.results", "write_csv"),
     ("writers.geopackage", "write_table"),
     ("maps.web", "write_html"),
     ("writers.layers", "_write"),

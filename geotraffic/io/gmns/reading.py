@@ -22,7 +22,7 @@ from geotraffic.core.settings import (
 from geotraffic.core.wording import counted
 from geotraffic.io.gis.reading import read_layer
 from geotraffic.io.gmns.standard import EXACT, LONG_RULES_FILE, NEAREST_VALID, PLACEHOLDER
-from geotraffic.io.study.spellings import standard_spelling
+from geotraffic.io.spellings import standard_spelling
 from geotraffic.io.tables.cells import flags
 from geotraffic.io.tables.columns import first_column
 from geotraffic.io.tables.own_csv import read_unguarded

@@ -14,8 +14,8 @@ from pydantic import BaseModel, ValidationError
 from geotraffic.core.errors import InputError
 from geotraffic.core.settings import Edit, Settings, merged
 from geotraffic.core.wording import listed, suggestion
+from geotraffic.io.spellings import standard_spelling
 from geotraffic.io.study.polygons import is_wkt, polygon_text
-from geotraffic.io.study.spellings import standard_spelling
 from geotraffic.io.tables.text import PathLike, existing_file, read_text
 from geotraffic.network.classes import STANDARD_CLASSES, class_name
 

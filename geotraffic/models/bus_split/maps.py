@@ -19,8 +19,8 @@ from geotraffic.render.roads import (
 from geotraffic.render.static.charts import add_notes, tidy
 from geotraffic.render.static.picture import DOTS_PER_INCH
 from geotraffic.render.theme import Classes, Field, Sheet, Swatch, View
+from geotraffic.run.presentation import Chart
 from geotraffic.run.result import Result
-from geotraffic.run.showing import Chart
 
 # It darkens steadily, so it keeps its order in grey and to colour-blind readers.
 RAMP = ("#e3c567", "#9fcf8f", "#41b6c4", "#2c7fb8", "#253494", "#0b1540")

@@ -31,8 +31,8 @@ from geotraffic.network.turn_rules import class_rules, turn_report
 from geotraffic.readers.network import network_for
 from geotraffic.render.report.content import Headlines
 from geotraffic.render.report.pages import write_report
+from geotraffic.run.presentation import Mapped
 from geotraffic.run.request import files_in, network_and_study
-from geotraffic.run.showing import Mapped
 from geotraffic.run.study import Config, read_study
 
 if TYPE_CHECKING:

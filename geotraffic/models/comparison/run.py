@@ -12,9 +12,14 @@ from geotraffic.core.notices import Notice
 from geotraffic.core.settings import LOADING_METHODS, Settings
 from geotraffic.engine.arrays import Floats
 from geotraffic.models.comparison import truck_km
-from geotraffic.models.comparison.causes import link_edits
 from geotraffic.models.comparison.gains import gains_by, od_changes
-from geotraffic.models.comparison.links import flow_tolerances, in_crs, link_changes, match_links
+from geotraffic.models.comparison.links import (
+    flow_tolerances,
+    in_crs,
+    link_changes,
+    link_edits,
+    match_links,
+)
 from geotraffic.models.comparison.matching import SIDES
 from geotraffic.models.comparison.noise import noise_change, noise_factors
 from geotraffic.models.comparison.settings import CompareSettings

@@ -13,8 +13,8 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from geotraffic.render.static.charts import add_notes, tidy
 from geotraffic.render.static.picture import DOTS_PER_INCH, FAINT_INK, INK
+from geotraffic.run.presentation import Chart
 from geotraffic.run.result import Result
-from geotraffic.run.showing import Chart
 
 MODEL_COLOUR, BAR_COLOUR = "#2f62a5", "#8fb4d9"
 MEASURES = (

@@ -37,8 +37,8 @@ from geotraffic.run.assignment import assignment_result
 from geotraffic.run.case import open_case
 from geotraffic.run.request import Request
 from geotraffic.run.result import Result
-from geotraffic.run.skims import skim_table
 from geotraffic.run.solving import Solved, goal_of, on_equilibrium, require_cheapest_routing
+from geotraffic.run.tables import skim_table
 from geotraffic.run.trips import ClassDemand, engine_trips, od_column
 
 MOST_ITERATIONS = {"routes": 2000, "evans": 20_000}

@@ -14,8 +14,8 @@ from geotraffic.render.static.charts import add_notes, tidy
 from geotraffic.render.static.picture import DOTS_PER_INCH
 from geotraffic.render.theme import Categories, Field, Layer, Sheet, Theme, View
 from geotraffic.render.traffic import CONGESTION, NO_CAPACITY
+from geotraffic.run.presentation import Chart
 from geotraffic.run.result import Result
-from geotraffic.run.showing import Chart
 
 STATUS = Categories("status", {"kept": "#0072b2", "proposed": "#009e73", "closed": "#000000"})
 NEARBY = 0.12  # of the corridor's extent

@@ -15,11 +15,10 @@ from geotraffic.models.ramps.ideal import (
     no_design_caveats,
     run_ideal_corridor,
 )
-from geotraffic.models.ramps.inputs import read_corridor
 from geotraffic.models.ramps.interchanges import choose_sites, find_ramps
 from geotraffic.models.ramps.measurement import measure_corridor
 from geotraffic.models.ramps.settings import CorridorSettings
-from geotraffic.models.ramps.survey import Survey, survey_corridor
+from geotraffic.models.ramps.survey import Survey, read_corridor, survey_corridor
 from geotraffic.models.ramps.tolling import entry_links
 from geotraffic.models.ramps.trial import Baseline, Trial, try_design
 from geotraffic.models.ramps.trip_lengths import TripLengths, trip_lengths_from

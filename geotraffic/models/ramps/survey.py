@@ -1,13 +1,16 @@
-"""Finding an expressway in a network, and measuring along it."""
+"""Finding an expressway in a network, by its name or a line along it, and measuring along it."""
 
+import os
 import re
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from pyproj import CRS
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
@@ -16,6 +19,8 @@ from geotraffic.core.ids import as_labels
 from geotraffic.core.notices import Notice
 from geotraffic.core.wording import listed
 from geotraffic.engine.arrays import Flags, Floats, Ints
+from geotraffic.io.gis.crs import with_settled_crs
+from geotraffic.io.gis.reading import GIS_SUFFIXES, read_layer, spatial
 from geotraffic.network.layout import Layout
 from geotraffic.network.measuring import flattened
 
@@ -160,3 +165,20 @@ def _longest_chain(tail: Ints, head: Ints, metres: Floats, links: Ints) -> Ints:
         chain.append(link_between[previous[start, node], node])
         node = previous[start, node]
     return np.array(chain[::-1], np.int64)
+
+
+def read_corridor(given: Any, network_crs: CRS | None) -> str | gpd.GeoSeries:
+    """The text, or the lines of a file, a GeoDataFrame or a shape in the network's system."""
+    name = "The corridor"
+    if isinstance(given, str) and not given.lower().endswith(GIS_SUFFIXES):
+        return given
+    if isinstance(given, str | os.PathLike):
+        layer = read_layer(Path(given), "links")
+        name, given = layer.name, spatial(layer.rows)
+    elif isinstance(given, shapely.Geometry):
+        given = gpd.GeoSeries([given], crs=network_crs)
+    is_drawn = isinstance(given, gpd.GeoSeries | gpd.GeoDataFrame)
+    if not is_drawn or not (shapely.get_dimensions(given.geometry.to_numpy()) == 1).any():
+        raise InputError(f"{name} must be a ref, a name, or a line along the expressway.")
+    lines = gpd.GeoDataFrame(geometry=given.geometry)
+    return with_settled_crs(lines, None, name, "a .prj file", network_crs)[0].geometry

@@ -9,7 +9,7 @@ from geotraffic.core.notices import Step
 from geotraffic.engine.arrays import Flags, Floats
 from geotraffic.engine.equilibrium.problem import Goal, prepare
 from geotraffic.engine.equilibrium.user_equilibrium import solve_by_routes
-from geotraffic.models.ramps.sections import Sections
+from geotraffic.models.ramps.measurement import Sections
 from geotraffic.run.case import Case
 from geotraffic.run.supply import Supply
 from geotraffic.run.trips import engine_trips

@@ -12,8 +12,8 @@ from geotraffic.core.wording import counted
 from geotraffic.engine.arrays import Flags, Floats, Ints
 from geotraffic.models.ramps.design import Corridor
 from geotraffic.models.ramps.interchanges import Site
+from geotraffic.models.ramps.measurement import Sections
 from geotraffic.models.ramps.rebuilding import SOURCE, rebuilt
-from geotraffic.models.ramps.sections import Sections
 from geotraffic.models.ramps.summary import Change, Check, Effects, Tolls
 from geotraffic.models.ramps.survey import Survey
 from geotraffic.models.ramps.tolling import (

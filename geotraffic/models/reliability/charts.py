@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 
 from geotraffic.render.static.charts import add_notes, tidy
 from geotraffic.render.static.picture import DOTS_PER_INCH
+from geotraffic.run.presentation import Chart
 from geotraffic.run.result import Result
-from geotraffic.run.showing import Chart
 
 
 def reliability_chart(curves: pd.DataFrame, notes: Sequence[str]) -> Figure:

@@ -1,4 +1,4 @@
-"""Finished runs, kept as JSON so that an interrupted sweep can go on."""
+"""Checkpoints: finished runs, kept as JSON so that an interrupted sweep can go on."""
 
 import hashlib
 import json
@@ -24,7 +24,7 @@ RUNS_FOLDER = "runs"
 _OUTCOME = TypeAdapter(Outcome)
 
 
-class KeptRuns:
+class Checkpoints:
     """A file for each run, named by a digest of all that its figures depend on."""
 
     def __init__(self, output: Path, job: Job) -> None:

@@ -1,4 +1,4 @@
-"""Showing and saving a map, for anything that has one."""
+"""What results, checks and sweeps share: their notices, and showing and saving their maps."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence

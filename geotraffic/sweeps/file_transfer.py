@@ -23,7 +23,7 @@ _BESIDE = {
 
 
 @dataclass(frozen=True)
-class Parcel:
+class FileCopy:
     """A file with those that belong to it, or a folder."""
 
     name: str
@@ -31,13 +31,13 @@ class Parcel:
 
 
 def packed(given: Any) -> Any:
-    """The same input, with a parcel for each file. What names no file stays as it is."""
+    """The same input, with a copy of each file. What names no file stays as it is."""
     if isinstance(given, Mapping):
         return {key: packed(value) for key, value in given.items()}
     if isinstance(given, list | tuple):
         return [(own[0], packed(own[1])) if _is_pair(own) else packed(own) for own in given]
     if isinstance(given, str | os.PathLike) and os.path.exists(os.path.expanduser(given)):
-        return _parcel(Path(os.path.abspath(os.path.expanduser(given))))
+        return _copy_of(Path(os.path.abspath(os.path.expanduser(given))))
     return given
 
 
@@ -47,7 +47,7 @@ def unpacked(given: Any, folder: Path) -> Any:
         return {key: unpacked(value, folder) for key, value in given.items()}
     if type(given) in (list, tuple):
         return type(given)(unpacked(own, folder) for own in given)
-    if not isinstance(given, Parcel):
+    if not isinstance(given, FileCopy):
         return given
     own = Path(tempfile.mkdtemp(dir=folder))
     for name, content in given.contents.items():
@@ -61,13 +61,13 @@ def _is_pair(item: Any) -> bool:
     return isinstance(item, tuple) and len(item) == 2
 
 
-def _parcel(path: Path) -> Parcel:
+def _copy_of(path: Path) -> FileCopy:
     try:
         if path.is_dir():
             names = [f"{path.name}/{name}" for name in files_in(path)]
         else:
             names = [path.name, *_beside(path)]
-        return Parcel(path.name, {name: (path.parent / name).read_bytes() for name in names})
+        return FileCopy(path.name, {name: (path.parent / name).read_bytes() for name in names})
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror or error}.") from None
 
