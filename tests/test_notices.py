@@ -72,8 +72,8 @@ def test_an_error_is_a_line_of_json_too(tmp_path):
 
 
 def test_a_class_like_a_truck_that_outruns_the_cars_is_named_as_trucks_are():
-    roads, config = table((1, 2, 1.0), alpha=0.15), {"classes": {"lorry": {"like": "truck"}}}
-    for name in ("truck", "lorry"):
+    roads, config = table((1, 2, 1.0), alpha=0.15), {"classes": {"tanker": {"like": "truck"}}}
+    for name in ("truck", "tanker"):
         with pytest.warns(gt.GeotrafficWarning):
             demand = trips((1, 2, 2500, 10), classes=("car", name))
             result = gt.assign(roads, demand, config=config)

@@ -139,8 +139,8 @@ def test_a_scenario_without_edits_shows_no_difference():
     town = gt.sample_town()
     study = {"scenarios": {"nothing": []}}
     found = gt.compare(town.network, town.demand, zones=town.zones, config=study)
-    for table in (found.links, found.od, found.zones, *found.tables.values()):
-        assert not table.filter(like="_change").fillna(0).to_numpy().any()
+    for own in (found.links, found.od, found.zones, *found.tables.values()):
+        assert not own.filter(like="_change").fillna(0).to_numpy().any()
     assert NO_DIFFERENCE in found._sheet().notes
     assert len(found.warnings) == len(set(found.warnings))
     by_type, zoned = (found.tables[f"truck_km_by_{own}"] for own in ("road_type", "zone"))
