@@ -31,15 +31,6 @@ _ID_NAMES = ("count_id", "station_id", "site_id", "station", "site", "count_poin
 _CLASS_NAMES = ("class", "vehicle_class", "vehicle_type", "veh_class")
 _SCREENLINE_NAMES = ("screenline", "screenln", "screenline_id", "scrnline")
 _ALL_VEHICLES = ("", ALL, "total", "all_vehicles", "vehicles")
-# By whether a zero is a missing count: the notice's code, what was done, and the other choice.
-_ZEROS = {
-    True: ("zero_counts_left_out", "left out {} as not counted", "false under [counts] keeps them"),
-    False: (
-        "zero_counts_kept",
-        "kept {} as roads with no traffic",
-        "true under [counts] omits them",
-    ),
-}
 _LINK_NAMES = ("link_id", "link", "link_no", "edge_id")
 _DIRECTION_NAMES = ("direction", "dir", "direction_of_travel", "travel_direction")
 _BOTH = ("both", "bothways", "twoway", "2way", "combined")
@@ -152,7 +143,9 @@ def _values(layer: Table, column: str, settings: CountSettings) -> pd.Series:
         return values
     is_guess = settings.zero_is_missing is None
     missing = zeros > len(values) / 2 if is_guess else bool(settings.zero_is_missing)
-    code, done, other = _ZEROS[missing]
+    code = "zero_counts_left_out" if missing else "zero_counts_kept"
+    done = "left out {} as not counted" if missing else "kept {} as roads with no traffic"
+    other = "false under [counts] keeps them" if missing else "true under [counts] omits them"
     text = f"{where}: {done.format(counted(zeros, 'zero'))}."
     text, severity = (f"{text} zero_is_missing = {other}.", WARNING) if is_guess else (text, NOTE)
     layer.warnings.append(Notice(code, text, severity, counts=zeros, column=column))

@@ -150,12 +150,9 @@ def _turn_columns(table: Table) -> dict[str, pd.Series]:
     for name, words in _NAMES.items():
         fitting = [column for column in table.rows if plain(column) in words.split()]
         exact = [column for column in fitting if plain(column) == plain(name)]
-        if len(fitting) > 1 and not (len(exact) == 1 and name in ("turn_id", "rule")):
-            raise InputError(
-                f"{table.name} has several columns for {name}: {listed(fitting)}. Keep one."
-            )
-        if fitting:
-            found[name] = (exact or fitting)[0]
+        if fitting:  # a bare `id` or `type` yields to our own name
+            is_plain = len(exact) == 1 and name in ("turn_id", "rule")
+            found[name] = table.sole(exact if is_plain else fitting, f"the {name}")
     has_ends = all(found.keys() & {f"{end}_link", f"{end}_node"} for end in ("from", "to"))
     if not ({"from_link", "to_link"} <= found.keys() or (has_ends and "via_node" in found)):
         raise InputError(

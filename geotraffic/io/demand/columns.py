@@ -21,6 +21,7 @@ _UNIT = re.compile(
 )
 _WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=[0-9])")
 _CLASS_COLUMN = re.compile(r"(?:(?:vehicle|veh|user)_?)?class|(?:vehicle|veh)(?:_?type)?|mode")
+# Ids, costs, places and the other columns of a saved od.csv.
 _NOT_TRIPS = re.compile(
     r"unnamed_\d+|level_\d+|field_?1|index|row|no|(?:f|o|object)?id|"
     r"(?:.*_)?(?:id|name|cost|time|minutes|distance|dist|length|km|miles|share|status|year|hour|"
@@ -38,15 +39,13 @@ def end_columns(table: Table, stated: Mapping[str, str | None]) -> list[str] | N
         found.append([given] if (given := stated.get(end)) else recognised)
     if not all(found):
         return None
-    for end, titles in zip(ENDS, found, strict=True):
-        if len(titles) > 1:
-            raise InputError(
-                f"{table.name}: any of {listed(titles)} could be the {end}. "
-                f"Name the right one with {end} under [demand]."
-            )
-    if found[0] == found[1]:
+    origin, destination = (
+        table.sole(titles, f"the {end}", f"Name the right one with {end} under [demand].")
+        for end, titles in zip(ENDS, found, strict=True)
+    )
+    if origin == destination:
         raise InputError(f"{table.name}: [demand] origin and destination must be two columns.")
-    return [titles[0] for titles in found]
+    return [origin, destination]
 
 
 def class_column(table: Table, titles: Iterable[str]) -> str | None:
@@ -57,9 +56,7 @@ def class_column(table: Table, titles: Iterable[str]) -> str | None:
         if _CLASS_COLUMN.fullmatch(class_name(title))
         and ("class" in title.lower() or not holds_numbers(table.rows[title]))
     ]
-    if len(found) > 1:
-        raise InputError(f"{table.name}: any of {listed(found)} could name the class. Keep one.")
-    return found[0] if found else None
+    return table.sole(found, "the class") if found else None
 
 
 def class_of(title: object) -> str:

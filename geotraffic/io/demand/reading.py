@@ -204,9 +204,7 @@ def _workbook_trips(file: Path, request: Request) -> Trips:
     ends_only = DemandSettings(origin=settings.origin, destination=settings.destination)
     parts = []
     for sheet, name in zip(sheets, classes, strict=True):
-        part = Request(
-            ends_only, request.known, named=name, is_alone=False, expected=request.expected
-        )
+        part = replace(request, settings=ends_only, named=name, is_alone=False)
         trips = table_trips(sheet_table(sheet), part)
         if len(trips.titles) > 1:
             trips.rows = by_class(trips, part)

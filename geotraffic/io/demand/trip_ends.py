@@ -41,16 +41,24 @@ _RENUMBERED = re.compile(r"(?i)(?:producti|attracti|destinat|trips_fr)_\d")
 
 
 def read_trip_ends(
-    source: PathLike | pd.DataFrame, study: Settings
+    source: PathLike | pd.DataFrame, study: Settings, *, other_way: str = ""
 ) -> tuple[pd.DataFrame, list[Notice]]:
-    """`zone_id`, `<class>_origins`, `<class>_destinations` and any `intrazonal_cost`; and notes."""
+    """`zone_id`, `<class>_origins`, `<class>_destinations` and any `intrazonal_cost`; and notes.
+
+    `other_way` is a sentence that offers a way on, for the error if the table has no trip ends.
+    """
     table = _table(source, study.zones, "The table of trip ends", "trip_ends")
     known = [*STANDARD_CLASSES, *study.classes]
-    columns = _trip_end_columns(table, known)
+    if not (columns := _trip_end_columns(table, known)):
+        raise table.lacks(
+            "columns of trip ends. Name them origins and destinations, or for each class such as "
+            f"truck_origins and truck_destinations. {other_way}".strip()
+        )
     titles = [title for pair in columns.values() for title in pair]
     id_column = _id_column(table, study.zones.id_field)
     keys = _zone_ids(table, id_column, titles).to_frame("zone_id")
-    if by_class := class_column(table, table.rows.columns) if list(columns) == [""] else None:
+    by_class = class_column(table, table.rows.columns) if list(columns) == [""] else None
+    if by_class:
         keys = keys.join(_row_classes(table, by_class).rename("class"), how="inner")
         columns = dict.fromkeys(keys["class"], columns[""])
     columns = {name or "car": pair for name, pair in columns.items()}
@@ -204,12 +212,6 @@ def _trip_end_columns(table: Table, known: Collection[str]) -> dict[str, tuple[s
     if len(found) == len(totals) == 1:
         found = {"": found[totals[0]]}
     found = {name: own for name, own in found.items() if name not in totals}
-    if not found:
-        raise table.lacks(
-            "columns of trip ends. Name them origins and destinations, or for each class such as "
-            "truck_origins and truck_destinations. Or give rates under "
-            "[distribution.purposes.<name>] to make trip ends from zone attributes."
-        )
     if "" in found and "car" in found:
         for end, titles in found.pop("").items():
             found["car"].setdefault(end, []).extend(titles)
@@ -281,9 +283,6 @@ def _pair(table: Table, name: str, titles: dict[str, list[str]]) -> tuple[str, s
                 f"{table.name}: '{titles[other][0]}' gives the {other} of the class {name}, but no "
                 f"column gives its {end}. Add {name}_{end}, or remove that column."
             )
-        if len(titles[end]) > 1:
-            raise InputError(
-                f"{table.name}: any of {listed(titles[end])} could be the {end} of the class "
-                f"{name}. Keep one, or put a class in each name."
-            )
+        cure = "Keep one, or put a class in each name."
+        table.sole(titles[end], f"the {end} of the class {name}", cure)
     return titles["origins"][0], titles["destinations"][0]

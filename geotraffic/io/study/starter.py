@@ -2,9 +2,9 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
-from typing import Any, NamedTuple
+from typing import Any
 
 import tomlkit
 from tomlkit.items import Table
@@ -14,50 +14,42 @@ from geotraffic.core.settings import Settings, merged
 MOST_ROAD_TYPES = 40
 # The reader tidies these away as strays from editors, unless they are escaped.
 _INVISIBLE = re.compile("[\u00a0\u3000\ufeff]")
-
-
-class _Hints(NamedTuple):
-    """The comments in a section: a remark above its settings, and examples below them."""
-
-    remark: str
-    examples: tuple[str, ...]
-
-
-_HINTS = {
-    ("fields",): _Hints(
+# The comments in a section: a remark above its settings, then the examples below them.
+_Hints = Mapping[tuple[str, ...], Sequence[str]]
+_HINTS: _Hints = {
+    ("fields",): (
         "Our name = the layer's name.",
-        ('capacity_per_lane = "COLUMN"', 'truck_allowed = "COLUMN"  # or truck_banned'),
+        'capacity_per_lane = "COLUMN"',
+        'truck_allowed = "COLUMN"  # or truck_banned',
     ),
-    ("units",): _Hints(
+    ("units",): (
         "The units of the file.",
-        (
-            'length = "mi"  # km, m, mi or ft',
-            'speed = "mph"  # km/h, mph, m/s',
-            'time = "s"  # min, s or h',
-        ),
+        'length = "mi"  # km, m, mi or ft',
+        'speed = "mph"  # km/h, mph, m/s',
+        'time = "s"  # min, s or h',
     ),
-    ("network",): _Hints(
+    ("network",): (
         "No route passes through a centroid.",
-        (
-            "first_thru_node = 100  # lower numbers are centroids",
-            "centroids = [1, 2, 3]",
-            'crs = "EPSG:4326"',
-        ),
+        "first_thru_node = 100  # lower numbers are centroids",
+        "centroids = [1, 2, 3]",
+        'crs = "EPSG:4326"',
     ),
-    ("demand",): _Hints(
+    ("demand",): (
         "How the trips meet hourly capacities.",
-        (
-            "scale = 1.0",
-            "period_hours = 10  # for daily trips",
-            "truck_share = 0.1  # of a single total",
-        ),
+        "scale = 1.0",
+        "period_hours = 10  # for daily trips",
+        "truck_share = 0.1  # of a single total",
     ),
-    ("classes", "car"): _Hints(
-        "Money is in the tolls' currency.", ("value_of_time = 20  # an hour", "toll_per_km = 0.1")
+    ("classes", "car"): (
+        "Money is in the tolls' currency.",
+        "value_of_time = 20  # an hour",
+        "toll_per_km = 0.1",
     ),
-    ("classes", "truck"): _Hints(
+    ("classes", "truck"): (
         "",
-        ("value_of_time = 40", "toll_per_km = 0.3  # or toll_on_entry", "weight = 20  # tonnes"),
+        "value_of_time = 40",
+        "toll_per_km = 0.3  # or toll_on_entry",
+        "weight = 20  # tonnes",
     ),
 }
 
@@ -74,13 +66,13 @@ def starter_study(
     Used as it stands, the file changes nothing. `road_types` holds, for each type with assumed or
     missing values, a `note` and `values`.
     """
-    hints: dict[tuple[str, ...], _Hints] = dict(_HINTS)
+    hints = dict(_HINTS)
     if other_columns:
-        remark, examples = hints["fields",]
-        hints["fields",] = _Hints(f"{remark} Not used: {', '.join(other_columns)}.", examples)
+        remark, *examples = hints["fields",]
+        hints["fields",] = (f"{remark} Not used: {', '.join(other_columns)}.", *examples)
     for road_type, about in list(road_types.items())[:MOST_ROAD_TYPES]:
-        examples = tuple(f"{key} = {value:g}" for key, value in about["values"].items())
-        hints["road_types", road_type] = _Hints(about["note"], examples)
+        examples = [f"{key} = {value:g}" for key, value in about["values"].items()]
+        hints["road_types", road_type] = (about["note"], *examples)
     sections: dict[str, Any] = {"fields": {} if study.fields else fields}
     for section, *own in hints:
         sections.setdefault(section, {}).update({key: {} for key in own})
@@ -92,11 +84,7 @@ def starter_study(
     return study_toml(merged(sections, given), heading, hints)
 
 
-def study_toml(
-    settings: Mapping[str, Any],
-    heading: list[str],
-    hints: Mapping[tuple[str, ...], _Hints] | None = None,
-) -> str:
+def study_toml(settings: Mapping[str, Any], heading: list[str], hints: _Hints | None = None) -> str:
     """Nested settings as TOML, under some lines of comment."""
     document = tomlkit.document()
     for line in heading:
@@ -106,11 +94,9 @@ def study_toml(
     return _INVISIBLE.sub(lambda found: f"\\u{ord(found[0]):04x}", tomlkit.dumps(document))
 
 
-def _table(
-    entries: dict[str, Any], keys: tuple[str, ...], hints: Mapping[tuple[str, ...], _Hints]
-) -> Table:
+def _table(entries: dict[str, Any], keys: tuple[str, ...], hints: _Hints) -> Table:
     """A section. Its hints stand above its subsections, so that they stay in it when used."""
-    remark, examples = hints.get(keys, _Hints("", ()))
+    remark, *examples = hints.get(keys, [""])
     inner = {key: own for key, own in entries.items() if _is_table(own)}
     needs_no_header = keys not in hints and 0 < len(inner) == len(entries)
     table = tomlkit.table(is_super_table=needs_no_header)

@@ -15,10 +15,9 @@ from geotraffic.core.wording import listed
 
 _BLANK_WORDS = {"na", "n/a", "#n/a", "n.a.", "<na>", "nan", "null", "<null>", "none", "\\n"}
 BLANKS = frozenset({"", "-", "--", ".", *_BLANK_WORDS})
-_NUMBER_FORM = (
-    r"[+-]?(?:(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{thousands} '][0-9]{{3}})+)(?:[{decimal}][0-9]*)?"
-    r"|[{decimal}][0-9]+)(?:[eE][+-]?[0-9]+)?|inf|infinity)"
-)
+_WHOLE = r"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{thousands} '][0-9]{{3}})+)"
+_DIGITS = "(?:" + _WHOLE + "(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)"
+_NUMBER_FORM = f"[+-]?(?:{_DIGITS}(?:[eE][+-]?[0-9]+)?|inf|infinity)"
 _POINT_NUMBER = _NUMBER_FORM.format(decimal=".", thousands=",")
 _COMMA_NUMBER = _NUMBER_FORM.format(decimal=",", thousands=".")
 NUMBER = re.compile(f"{_POINT_NUMBER}|{_COMMA_NUMBER}")

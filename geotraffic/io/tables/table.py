@@ -1,5 +1,6 @@
 """A table as it was read, with the means to find its columns, check them and name its faults."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -56,6 +57,12 @@ class Table:
         """Raise an error that names the wrong rows, if there are any."""
         if wrong.any():
             raise InputError(f"{self.name}, {rows_named(wrong.index[wrong])}: {fault}")
+
+    def sole(self, titles: Sequence[str], role: str, cure: str = "Keep one.") -> str:
+        """The one column that could play a role. Several are refused."""
+        if len(titles) > 1:
+            raise InputError(f"{self.name}: any of {listed(titles)} could be {role}. {cure}")
+        return titles[0]
 
     def lacks(self, what: str, like: str | None = None) -> InputError:
         """The error "… has no `what`", which offers a column `like` that name or lists them all."""

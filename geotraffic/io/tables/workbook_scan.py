@@ -21,6 +21,7 @@ from geotraffic import limits
 
 UNCALCULATED = "#UNCALCULATED!"
 _Attributes = dict[str, str]
+# Of OpenDocument's XML.
 _CELL_TAGS = ("table:table-cell", "table:covered-table-cell")
 _VALUE_KEYS = {f"office:{kind}value" for kind in ("", "string-", "date-", "time-", "boolean-")}
 # An xls workbook is BIFF records inside a compound file, whose streams are chains of sectors.

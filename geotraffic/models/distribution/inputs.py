@@ -30,7 +30,8 @@ def trip_ends_for(
         table, notes = read_zone_attributes(attributes, _attribute_columns(study), study)
         return _from_rates(table, study), notes
     if source is not None:
-        table, notes = read_trip_ends(source, study)
+        rates = "rates under [distribution.purposes.<name>] to make trip ends from zone attributes"
+        table, notes = read_trip_ends(source, study, other_way=f"Or give {rates}.")
         return from_table(table, study), notes
     if not has_table:
         raise InputError(

@@ -163,3 +163,14 @@ def test_columns_that_another_reader_takes_are_neither_trips_nor_mentioned():
     assert demand.to_dict("list") == CARS
     assert notice.code == "demand_columns_ignored"
     assert notice.figures == {"columns": ["cost"], "source": "The demand table"}
+
+
+def test_notices_carry_a_code_a_severity_and_a_count(tmp_path):
+    (tmp_path / "od.csv").write_text("Trips in 2030\no,d,trips\n1,2,4\n1,2,\n1,2,\n1,Total,4\n")
+    _, notices = read_demand_table(tmp_path / "od.csv", DemandSettings())
+    assert [(each.code, each.severity, each.size) for each in notices] == [
+        ("title_skipped", "note", 1),
+        ("totals_left_out", "note", 1),
+        ("blank_cells", "warning", 2),
+        ("duplicates_summed", "note", 2),
+    ]

@@ -5,9 +5,11 @@ import pandas as pd
 import pytest
 import shapely
 
+import geotraffic as gt
 from geotraffic.core.errors import InputError
 from geotraffic.core.settings import Settings, ZoneSettings
 from geotraffic.io.demand.trip_ends import read_trip_ends, read_zone_attributes
+from tests.support.networks import table
 
 STUDY = Settings()
 CARS = {"zone_id": [7, 3], "car_origins": [10.0, 20.5], "car_destinations": [30.0, 0.5]}
@@ -47,13 +49,13 @@ def test_names_of_columns(csv, header, name):
 
 
 def test_workbook_layer_and_index(tmp_path):
-    table = pd.DataFrame(CARS)
-    table.to_excel(tmp_path / "ends.xlsx", index=False)
-    shapes = gpd.GeoDataFrame(table, geometry=shapely.points([0, 1], [0, 1]), crs=4326)
+    frame = pd.DataFrame(CARS)
+    frame.to_excel(tmp_path / "ends.xlsx", index=False)
+    shapes = gpd.GeoDataFrame(frame, geometry=shapely.points([0, 1], [0, 1]), crs=4326)
     shapes.to_file(tmp_path / "ends.gpkg", layer="trip_ends")
     shapes[["geometry"]].to_file(tmp_path / "ends.gpkg", layer="areas")
     study = Settings(zones=ZoneSettings(layer="areas", id_field="TAZ2020"))
-    for source in (tmp_path / "ends.xlsx", tmp_path / "ends.gpkg", table.set_index("zone_id")):
+    for source in (tmp_path / "ends.xlsx", tmp_path / "ends.gpkg", frame.set_index("zone_id")):
         ends, notes = read_trip_ends(source, study)
         assert (ends.to_dict("list"), notes) == (CARS, [])
 
@@ -91,7 +93,7 @@ def test_untidy_rows_are_mended_with_notes(csv):
         ("zone,o,d\n,2,3\n2,1,1\n", "row 2: 'zone' is blank"),
         ("zone,o,d,truck_origins\n1,2,3,4\n", "Add truck_destinations"),
         ("zone,origins,car_origins,destinations\n1,2,3,4\n", "any of car_origins, origins"),
-        ("zone,pop\n1,2\n", r"\[distribution.purposes.<name>\]"),
+        ("zone,pop\n1,2\n", "no columns of trip ends.*Or guess. It has: zone, pop"),
         ("id,origin,destination,trips\n1,1,2,5\n", "between pairs of zones"),
         ("zone,production,attraction,producti_1\n1,1,2,5\n", "cut too short"),
         ("place,o,d\n1,2,3\n", "id_field"),
@@ -99,7 +101,7 @@ def test_untidy_rows_are_mended_with_notes(csv):
 )
 def test_faults_are_named(csv, text, message):
     with pytest.raises(InputError, match=message):
-        read_trip_ends(csv(text), STUDY)
+        read_trip_ends(csv(text), STUDY, other_way="Or guess.")
 
 
 def test_attributes_come_under_the_names_asked_for(csv):
@@ -112,6 +114,11 @@ def test_attributes_come_under_the_names_asked_for(csv):
 
 
 def test_zones_already_read_keep_their_ids():
-    table = pd.DataFrame({"zone_id": ["a", "b"], "TAZ": [1, 2], "pop": [3, 4]})
-    zones, _ = read_zone_attributes(table, ["pop"], Settings(zones=ZoneSettings(id_field="TAZ")))
+    frame = pd.DataFrame({"zone_id": ["a", "b"], "TAZ": [1, 2], "pop": [3, 4]})
+    zones, _ = read_zone_attributes(frame, ["pop"], Settings(zones=ZoneSettings(id_field="TAZ")))
     assert zones.to_dict("list") == {"zone_id": ["a", "b"], "pop": [3, 4]}
+
+
+def test_zone_attributes_given_as_trip_ends_point_to_rates(csv):
+    with pytest.raises(InputError, match=r"rates under \[distribution.purposes.<name>\]"):
+        gt.distribute(table((1, 2, 1), (2, 1, 1)), trip_ends=csv("zone,pop\n1,2\n"))
