@@ -41,7 +41,8 @@ def _check(given: flags.Given, terminal: Terminal) -> None:
         starter = output / found._starter_name(output)
         with terminal.saving(progress):
             if export is not None:
-                roads.save(export, format=None if export.suffix else "gmns")
+                kind = None if export.suffix else "gmns"
+                roads.save(export, format=kind, overwrite=given["overwrite"])
             found.save(output, **flags.saving_options(given))
     with terminal.report(found.notices):
         terminal.show(found._headlines(), output, f"Edit {starter}, and pass it with --config.")

@@ -12,6 +12,8 @@ from geotraffic.core.settings import KILOMETRES, KILOMETRES_AN_HOUR, MINUTES, Un
 
 REVERSE = "reverse_"
 SIDES = ("", REVERSE)
+AS_DERIVED = "_as_derived"  # after a column's name: its value where we derived it
+PATH_SOURCE = "allowed_source"  # "assumed" where we closed a link because it is no road
 FLOW_UNIT = "vehicles {period}"
 # For each of our units that a file may differ in: its key under [units], and ours in one of each.
 _CONVERSIONS: dict[str, tuple[str, Mapping[Any, float]]] = {
@@ -174,6 +176,16 @@ def variants(classes: Iterable[str]) -> dict[str, str]:
     """Every column that varies by class and direction, with the plain column that it overrides."""
     owners = ("", *(f"{name}_" for name in classes))
     return {side + owner + name: name for side in SIDES for owner in owners for name in VARYING}
+
+
+def our_columns(classes: Iterable[str]) -> set[str]:
+    """The names of all the columns of a link table that mean something to these classes."""
+    return {*(own.name for own in _STORED), *variants(classes)}
+
+
+def is_bookkeeping(name: str) -> bool:
+    """Whether a column only records where a value came from, and so stays out of results."""
+    return name.endswith(AS_DERIVED) or name == PATH_SOURCE
 
 
 def column_of(name: str) -> Column:

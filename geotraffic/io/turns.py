@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import pandas as pd
 
-from geotraffic.core.errors import InputError
 from geotraffic.core.notices import NOTE, Notice
 from geotraffic.io.gis.reading import as_table
 from geotraffic.io.gmns.movements import read_movements
@@ -28,32 +27,10 @@ def with_turns(network: Network, setting: str | bool, frame: pd.DataFrame | None
         tables.append(read_table(setting, encoding=reading.study.network.encoding))
     if setting is False:
         turns, tables, notes = no_turns(), [], [LEFT_OUT]
-    added_at: tuple[object, ...] = ()
     for table in tables:
         added, more = _read(table, network)
         turns, notes = _combined(turns, added, reading.is_saved), notes + more
-        added_at += tuple(added["via_node"])
-    kept = None if frame is None else frame.copy()
-    reading = replace(reading, turns=turns.copy(), turn_frame=kept, turns_added_at=added_at)
-    return replace(network, turns=turns, warnings=network.warnings + notes, _reading=reading)
-
-
-def has_edited_turns(network: Network) -> bool:
-    """Whether reading the network again would lose changes to its rules."""
-    return not network.turns.equals(network._reading.turns)
-
-
-def require_same_places(first: Network, again: Network) -> None:
-    """Refuse a second reading in which the link ids of a user's table mean other roads."""
-    old, new = first._reading, again._reading
-    if (
-        old.study.network.turns == new.study.network.turns
-        and old.turns_added_at != new.turns_added_at
-    ):
-        raise InputError(
-            "This study numbers the links differently, so the table of turns would fall on other "
-            "roads. Give the same config to read_network, or name the turns by their nodes."
-        )
+    return replace(network, turns=turns, warnings=network.warnings + notes)
 
 
 def _read(table: Table, network: Network) -> tuple[pd.DataFrame, list[Notice]]:

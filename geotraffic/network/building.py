@@ -12,14 +12,14 @@ from geotraffic.core.notices import Notice
 from geotraffic.core.settings import Settings
 from geotraffic.core.wording import counted, listed
 from geotraffic.network.centrelines import joined_at_junctions
-from geotraffic.network.class_links import class_links, describe_gap, gaps_in
+from geotraffic.network.class_links import NO_CAPACITY, class_links, describe_gap, gaps_in
 from geotraffic.network.classes import STANDARD_CLASSES
-from geotraffic.network.derived import with_derived
-from geotraffic.network.directions import directed_links, undoubled
-from geotraffic.network.lengths import zero_length_warnings
+from geotraffic.network.derived import FORMULAS, with_derived, without_derived
+from geotraffic.network.directions import directed_links, undoubled, with_flags_filled
+from geotraffic.network.lengths import with_measured_lengths, zero_length_warnings
 from geotraffic.network.nodes import misfit_warnings, with_centroids, with_nodes
 from geotraffic.network.road_types import filled_by_type, without_paths
-from geotraffic.network.validation import validate_links
+from geotraffic.network.validation import validate_links, where
 
 # What bare lines are taken to be when nothing says how fast or how wide they are.
 BARE_ROAD_TYPE = "residential"
@@ -40,7 +40,7 @@ def build_tables(
     if "link_id" not in links:
         links = links.assign(link_id=np.arange(1, len(links) + 1))
     validate_links(links, classes, source)
-    warnings = _id_warnings(links)
+    warnings = id_warnings(links)
     if "two_way" not in links:
         links = links.assign(two_way=is_bare)
         if is_bare:
@@ -63,31 +63,32 @@ def build_tables(
     return _ordered(links, (*LABELS, "two_way")), nodes, warnings + more
 
 
+def bare_road_type(links: pd.DataFrame) -> str | None:
+    """What to take bare lines for, unless their columns tell both time and capacity."""
+    return None if all(_has_column_for(links, value) for value in FORMULAS) else BARE_ROAD_TYPE
+
+
 def completed(
-    links: gpd.GeoDataFrame, study: Settings, source: str, is_bare: bool
+    links: gpd.GeoDataFrame, study: Settings, source: str, fallback: str | None = None
 ) -> tuple[gpd.GeoDataFrame, list[Notice]]:
-    """Fill in and derive what the links lack. What is still missing stops only a class's copy."""
-    given = [name for name in links if name != "geometry"]
-    has_time = any(name.endswith(("speed", "free_flow_time")) for name in given)
-    has_capacity = any(name.endswith(("capacity", "capacity_per_lane")) for name in given)
-    fallback = BARE_ROAD_TYPE if is_bare and not (has_time and has_capacity) else None
+    """Measure, fill in and derive what the links lack. What is still missing stops only a class.
+
+    `fallback` is the road type of links whose own is unknown.
+    """
+    links = with_measured_lengths(without_derived(links))
+    given = links.drop(columns="geometry")
     links, closing = without_paths(links, study)
     links, filling = filled_by_type(links, study, fallback)
     warnings = closing + filling + zero_length_warnings(links)
     if fallback and "road_type" not in links:
-        warnings.append(
-            Notice(
-                "road_type_assumed",
-                f"The lines have no road_type, so they were taken as {fallback} streets.",
-                road_type=fallback,
-            )
-        )
+        text = f"The lines have no road_type, so they were taken as {fallback} streets."
+        warnings.append(Notice("road_type_assumed", text, road_type=fallback))
     links = with_derived(links)
 
     directed, car = directed_links(links, drawn=False), STANDARD_CLASSES["car"]
     for value, rows in gaps_in(class_links(directed, car), car).items():
-        has_column = has_capacity if value.startswith("capacity") else has_time
-        if not has_column and "road_type" not in links:
+        column = "capacity" if value == NO_CAPACITY else "free_flow_time"
+        if not _has_column_for(given, column) and "road_type" not in links:
             raise InputError(
                 f"{source} has no column for {value}. Its columns are: {listed(given, 30)}. "
                 "Name the right one under [fields] in the study file."
@@ -96,7 +97,59 @@ def completed(
     return links[[*links.columns.drop("geometry"), "geometry"]], warnings
 
 
-def _id_warnings(links: pd.DataFrame) -> list[Notice]:
+def as_tables(links: object, nodes: object) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
+    """Whatever a user made of a network's links and nodes, as numbered rows with geometry."""
+    roads = _as_table(links, "links", ("from_node", "to_node"), getattr(nodes, "crs", None))
+    places = _as_table(nodes, "nodes", ("node_id",), roads.crs)
+    if roads.crs and places.crs and roads.crs != places.crs:
+        places = places.to_crs(roads.crs)
+    if len(repeated := places["node_id"][places["node_id"].duplicated()]):
+        raise InputError(f"network.nodes has several rows for node_id {listed(repeated.unique())}.")
+    is_centroid = places.get("is_centroid", pd.Series(False, places.index))
+    if not is_centroid.dropna().isin([0, 1]).all():
+        raise InputError("network.nodes: is_centroid must be True or False.")
+    return roads, places.assign(is_centroid=is_centroid.fillna(False).astype(bool))
+
+
+def checked_links(
+    links: gpd.GeoDataFrame, classes: Iterable[str], source: str
+) -> tuple[gpd.GeoDataFrame, list[Notice]]:
+    """Check links that may have been edited or added to, and fill their blank flags."""
+    if "link_id" not in links:
+        links = links.assign(link_id=np.arange(1, len(links) + 1))
+    validate_links(links, classes, source)
+    blank = links.get("two_way", pd.Series(np.nan, links.index)).isna()
+    text = f"A blank two_way was read as one-way {where(links, blank)}."
+    warnings = [Notice("direction_assumed", text, links=blank.sum())] if blank.any() else []
+    links = with_flags_filled(links.assign(two_way=links.get("two_way", False)))
+    return links, warnings
+
+
+def _as_table(table: object, name: str, keys: Iterable[str], crs: object) -> gpd.GeoDataFrame:
+    if not isinstance(table, pd.DataFrame) or table.columns.has_duplicates:
+        raise InputError(f"network.{name} must be a table whose columns have different names.")
+    in_index = [key for key in table.index.names if key is not None and key not in table]
+    rows = (table.reset_index(in_index) if in_index else table).reset_index(drop=True)
+    if lacking := [key for key in keys if key not in rows]:
+        raise InputError(f"network.{name} lacks the column {listed(lacking)}.")
+    rows = rows.rename(columns=str)
+    if getattr(rows, "active_geometry_name", None) not in (None, "geometry"):
+        rows = rows.drop(columns="geometry", errors="ignore").rename_geometry("geometry")
+    try:
+        shapes = gpd.GeoSeries(rows.get("geometry", [None] * len(rows)))
+    except TypeError:
+        raise InputError(f"network.{name}: geometry must hold shapely shapes.") from None
+    shapes = shapes if shapes.crs else shapes.set_crs(crs)
+    return gpd.GeoDataFrame(pd.DataFrame(rows).assign(geometry=shapes), geometry="geometry")
+
+
+def _has_column_for(links: pd.DataFrame, value: str) -> bool:
+    """Whether any class or direction has the value, or the speed or lane capacity behind it."""
+    return any(name.endswith((value, FORMULAS[value][1][1])) for name in links)
+
+
+def id_warnings(links: pd.DataFrame) -> list[Notice]:
+    """Tell of link ids that repeat or are blank."""
     ids = links["link_id"]
     repeated = ids[ids.duplicated() & ids.notna()].unique()
     warnings = []

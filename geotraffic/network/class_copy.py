@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 
+from geotraffic.core.wording import counted
 from geotraffic.network.arcs import (
     Arcs,
     Flags,
@@ -99,7 +101,12 @@ class ClassCopy:
     """
 
     def __init__(
-        self, directed: gpd.GeoDataFrame, nodes: gpd.GeoDataFrame, routable: Routable
+        self,
+        directed: gpd.GeoDataFrame,
+        nodes: gpd.GeoDataFrame,
+        routable: Routable,
+        credit: str,
+        turn_rules: int,
     ) -> None:
         values = routable.values
         described = ["link_id", "direction", "from_node", "to_node", "name", "road_type"]
@@ -115,7 +122,8 @@ class ClassCopy:
         )
         self.name = routable.vehicle.name
         self.links: gpd.GeoDataFrame = links[values.allowed].reset_index(drop=True)
-        self._nodes = nodes
+        self._nodes, self._credit = nodes, credit
+        self._left_out = counted(turn_rules, "turn rule") if turn_rules else ""
 
     def __repr__(self) -> str:
         return f"<ClassCopy {self.name!r}: {len(self.links):,} directed links>"
@@ -123,20 +131,23 @@ class ClassCopy:
     def to_networkx(self) -> "nx.MultiDiGraph":
         """A graph with an edge for each row of `links`, between the network's own node ids.
 
-        Nodes carry `is_centroid`, and `x` and `y` where known. A plain graph cannot forbid
-        through traffic, so a search on it may cross centroids and `local_only` links. Nor can
-        it hold turn rules: a search on it makes banned turns and pays no penalties.
+        Nodes carry `is_centroid`, and `zone_id`, `x` and `y` where known. A plain graph cannot
+        forbid through traffic, so a search on it may cross centroids and `local_only` links. Nor
+        can it hold turn rules: a search on it makes banned turns and pays no penalties.
+        `read_network` reads it back, and says what it lacks.
         """
         import networkx as nx
 
-        graph = nx.MultiDiGraph(crs=self.links.crs, vehicle_class=self.name)
-        nodes = self._nodes
-        for node, is_centroid, x, y in zip(
-            nodes["node_id"], nodes["is_centroid"], nodes.geometry.x, nodes.geometry.y, strict=True
-        ):
-            graph.add_node(
-                node, is_centroid=is_centroid, **({} if np.isnan(x) else {"x": x, "y": y})
-            )
+        graph = nx.MultiDiGraph(
+            crs=self.links.crs,
+            vehicle_class=self.name,
+            credit=self._credit,
+            left_out=self._left_out,
+        )
+        points = self._nodes.geometry
+        nodes = self._nodes.filter(["node_id", "is_centroid", "zone_id"])
+        for node in nodes.assign(x=points.x, y=points.y).to_dict("records"):
+            graph.add_node(node.pop("node_id"), **{k: v for k, v in node.items() if pd.notna(v)})
         for edge in self.links.to_dict("records"):
             if edge["geometry"] is None:
                 del edge["geometry"]

@@ -11,12 +11,14 @@ from geotraffic.core.notices import Notice
 from geotraffic.core.wording import counted, listed
 from geotraffic.network.arcs import Flags
 from geotraffic.network.classes import VehicleClass
+from geotraffic.network.derived import positive, road_capacity, travel_time
 from geotraffic.network.directions import floats_in
 
 Floats = NDArray[np.float64]
 
 DEFAULT_ALPHA = 0.15
 DEFAULT_BETA = 4.0
+NO_CAPACITY = "capacity (or lanes and capacity_per_lane)"
 CORDON = "cordon_toll"  # a scenario adds it to whatever else a link costs
 
 
@@ -57,20 +59,20 @@ def class_links(directed: pd.DataFrame, vehicle: VehicleClass) -> ClassLinks:
     cells = _Cells(directed, vehicle)
     length = cells.either("length")
 
-    own_time = _first(cells.own("free_flow_time"), 60 * length / _positive(cells.own("speed")))
-    link_time = _first(cells.link("free_flow_time"), 60 * length / _positive(cells.link("speed")))
-    least_time = _first(60 * length / _positive(cells.either("max_speed")), 0.0)
+    own_time = _first(cells.own("free_flow_time"), travel_time(length, cells.own("speed")))
+    link_time = _first(cells.link("free_flow_time"), travel_time(length, cells.link("speed")))
+    least_time = _first(travel_time(length, cells.either("max_speed")), 0.0)
     time = _first(own_time, np.maximum(vehicle.time_factor * link_time, least_time))
 
-    link_lanes, own_lanes = _positive(cells.link("lanes")), _positive(cells.own("lanes"))
+    link_lanes, own_lanes = positive(cells.link("lanes")), positive(cells.own("lanes"))
     link_capacity = _first(
-        _positive(cells.link("capacity")), link_lanes * _positive(cells.link("capacity_per_lane"))
+        positive(cells.link("capacity")), road_capacity(link_lanes, cells.link("capacity_per_lane"))
     )
     own_lane = has_own_lane(directed, vehicle)
     own_lanes = np.where(own_lane, _first(own_lanes, 1.0), own_lanes)
     capacity = _first(
-        _positive(cells.own("capacity")),
-        _first(own_lanes, link_lanes) * _positive(cells.own("capacity_per_lane")),
+        positive(cells.own("capacity")),
+        road_capacity(_first(own_lanes, link_lanes), cells.own("capacity_per_lane")),
         vehicle.capacity_factor * link_capacity * _first(own_lanes / link_lanes, 1.0),
     )
 
@@ -101,9 +103,7 @@ def gaps_in(links: ClassLinks, vehicle: VehicleClass) -> dict[str, Flags]:
     priced_by_length = (vehicle.distance_cost > 0) | (links.tolled & bool(vehicle.toll_per_km))
     lacking = {
         "free-flow time (or length and speed)": np.isnan(links.free_flow_time),
-        "capacity (or lanes and capacity_per_lane)": np.isnan(links.capacity)
-        & (links.alpha > 0)
-        & (links.free_flow_time != 0),
+        NO_CAPACITY: np.isnan(links.capacity) & (links.alpha > 0) & (links.free_flow_time != 0),
         "length": np.isnan(links.length) & priced_by_length,
     }
     lacking = {value: rows & links.allowed for value, rows in lacking.items()}
@@ -140,7 +140,3 @@ def _first(values: Floats, *fallbacks: Floats | float) -> Floats:
     for fallback in fallbacks:
         values = np.where(np.isnan(values), fallback, values)
     return values
-
-
-def _positive(values: Floats) -> Floats:
-    return np.where(values > 0, values, np.nan)

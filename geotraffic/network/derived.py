@@ -1,47 +1,71 @@
-"""Free-flow times and capacities, where they follow from other columns."""
+"""Free-flow times and capacities, where they follow from other columns.
+
+A derived value is written twice: in its column, and in `<column>_as_derived`. While the two agree
+it is derived afresh from its ingredients. Any other value was given, by the file or by a user.
+"""
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike, NDArray
 
-from geotraffic.core.columns import REVERSE
-from geotraffic.network.directions import side_values
+from geotraffic.core.columns import AS_DERIVED, SIDES
+from geotraffic.network.directions import floats_in, side_values
 
-INGREDIENTS = {"free_flow_time": ("length", "speed"), "capacity": ("lanes", "capacity_per_lane")}
+
+def positive(values: ArrayLike) -> NDArray[np.float64]:
+    """The values with NaN for 0, which files write for a speed or capacity that is not known."""
+    return np.where(np.greater(values, 0), values, np.nan)
+
+
+def travel_time(length: ArrayLike, speed: ArrayLike) -> NDArray[np.float64]:
+    """Minutes, from km and km/h."""
+    return 60 * np.asarray(length) / positive(speed)
+
+
+def road_capacity(lanes: ArrayLike, capacity_per_lane: ArrayLike) -> NDArray[np.float64]:
+    """Vehicles an hour in one direction."""
+    return positive(lanes) * positive(capacity_per_lane)
+
+
+FORMULAS = {
+    "free_flow_time": (travel_time, ("length", "speed")),
+    "capacity": (road_capacity, ("lanes", "capacity_per_lane")),
+}
 
 
 def with_derived(links: pd.DataFrame) -> pd.DataFrame:
-    """Fill blank times, and blank or zero capacities, from their ingredients."""
-    links = links.copy()
-    for column, ingredients in INGREDIENTS.items():
-        for side in ("", REVERSE):
-            own = links.get(side + column, pd.Series(np.nan, links.index))
-            needed = own.isna() | ((own == 0) & (column == "capacity"))
-            if side:
+    """Derive each time that is not given, and each capacity that is not given or is 0."""
+    links, records = without_derived(links), {}
+    for column, (formula, ingredients) in FORMULAS.items():
+        for side in SIDES:
+            given = links.get(side + column, pd.Series(np.nan, links.index))
+            needed = given.isna() | ((given == 0) & (column == "capacity"))
+            if side:  # With no ingredient of its own, it stays blank and follows the other way.
                 differing = [side + name for name in ingredients if side + name in links]
                 needed &= links[differing].notna().any(axis=1)
-            value = _formula(links, side, column)
-            if not side or (needed & value.notna()).any():
-                links[side + column] = own.mask(needed & value.notna(), value)
-    return links
+            values = formula(*(side_values(links, side, name) for name in ingredients))
+            derived = pd.Series(values, links.index).where(needed)
+            if derived.notna().any():
+                records[side + column + AS_DERIVED] = derived
+            if derived.notna().any() or not side:
+                links[side + column] = derived.fillna(given)
+    return links.assign(**records)
 
 
-def rederived(links: pd.DataFrame, as_read: pd.DataFrame) -> pd.DataFrame:
-    """Make derived values follow a user's edits to their ingredients."""
-    if not links.index.is_unique:
-        return links
-    before = as_read.reindex(links.index)
-    changes = {}
-    for column in INGREDIENTS:
-        for side in ("", REVERSE):
-            if side + column in links and side + column in before:
-                held, old = links[side + column], _formula(before, side, column)
-                was_derived = (held == old) & (before[side + column] == old)
-                changes[side + column] = held.mask(was_derived, _formula(links, side, column))
-    return links.assign(**changes)
+def without_derived(links: pd.DataFrame) -> pd.DataFrame:
+    """The links with only the times and capacities that were given."""
+    columns = [
+        side + name for name in FORMULAS for side in SIDES if side + name + AS_DERIVED in links
+    ]
+    given = {
+        name: links[name].mask(links[name] == floats_in(links, name + AS_DERIVED))
+        for name in columns
+        if name in links
+    }
+    return links.assign(**given).drop(columns=[name + AS_DERIVED for name in columns])
 
 
-def _formula(links: pd.DataFrame, side: str, column: str) -> pd.Series:
-    first, second = (side_values(links, side, name) for name in INGREDIENTS[column])
-    if column == "capacity":
-        return (first * second).where(first * second > 0)
-    return (60 * first / second).where(second > 0)
+def without_derivable(directed: pd.DataFrame) -> pd.DataFrame:
+    """Rows of one direction each, without the values that their ingredients would give again."""
+    again = with_derived(directed.assign(**dict.fromkeys(FORMULAS, np.nan)))
+    return directed.assign(**{n: directed[n].mask(directed[n] == again[n]) for n in FORMULAS})

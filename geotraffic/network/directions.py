@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geotraffic.core.columns import LINK_FLAGS, REVERSE, VARYING
+from geotraffic.core.columns import LINK_FLAGS, REVERSE, VARYING, is_bookkeeping
 from geotraffic.core.notices import Notice
 
 
@@ -21,7 +21,7 @@ def directed_links(links: gpd.GeoDataFrame, *, drawn: bool = True) -> gpd.GeoDat
     if "reverse_only" in links:
         backward |= (links["reverse_only"].to_numpy(bool) & ~two_way)[position]
 
-    rows = links.take(position).set_axis(pd.Index(position))
+    rows = without_bookkeeping(links).take(position).set_axis(pd.Index(position))
     overrides = [name for name in links if _is_override(name)]
     directed = rows.drop(columns=["two_way", "reverse_only", *overrides], errors="ignore")
     directed.insert(1, "direction", np.where(backward, -1, 1))
@@ -39,6 +39,11 @@ def directed_links(links: gpd.GeoDataFrame, *, drawn: bool = True) -> gpd.GeoDat
     lines[backward] = shapely.reverse(lines[backward])
     directed["geometry"] = gpd.array.from_shapely(lines, crs=links.crs)
     return directed
+
+
+def without_bookkeeping(links: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """The links without the columns that only record where values came from."""
+    return links.drop(columns=list(filter(is_bookkeeping, links.columns)))
 
 
 def connector_flags(links: pd.DataFrame) -> np.ndarray:

@@ -1,8 +1,9 @@
-"""A scenario's edits, made to a copy of the network."""
+"""The edits of a scenario: a small function for each, which says in a phrase what it did."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -15,8 +16,6 @@ from geotraffic.core.ids import as_labels, joined, positions
 from geotraffic.core.notices import Notice
 from geotraffic.core.settings import (
     Edit,
-    NewLink,
-    Settings,
 )
 from geotraffic.core.wording import counted, listed
 from geotraffic.network.appending import appended, new_ids
@@ -24,138 +23,121 @@ from geotraffic.network.arcs import adjacency, main_part
 from geotraffic.network.building import completed
 from geotraffic.network.class_links import class_links, gaps_in
 from geotraffic.network.classes import STANDARD_CLASSES, VehicleClass
-from geotraffic.network.directions import connector_flags, directed_links
-from geotraffic.network.lengths import with_measured_lengths
-from geotraffic.network.link_editor import LinkEditor
-from geotraffic.network.network import Network
-from geotraffic.network.selection import selected
-from geotraffic.network.toll_edits import add_cordon_toll, pays, scale_tolls, set_toll
+from geotraffic.network.derived import positive
+from geotraffic.network.link_editor import Editor, reaches
+from geotraffic.network.toll_edits import toll, toll_factor
 
 
-class Edited(NamedTuple):
-    """What an edit leaves, and a phrase that says what it did."""
+class Action(NamedTuple):
+    """What one key of an edit does, and which other keys go with it."""
 
-    network: Network
-    vehicles: list[VehicleClass]
-    done: str
-
-
-def edited(
-    network: Network, edit: Edit, vehicles: list[VehicleClass], study: Settings, named: str
-) -> Edited:
-    """Make one edit. It reaches the classes that it names, and those that are like them."""
-    if edit.add_link is not None:
-        network, done = _with_new_link(network, edit.add_link, study, named)
-        return Edited(network, vehicles, done)
-    directed, chosen = directed_links(network.links), None
-    is_cordon = edit.toll is not None and edit.polygon is not None
-    if edit.selects or edit.direction:
-        chosen = selected(directed, edit, named, entering=is_cordon)
-    editor = LinkEditor(
-        network, directed, np.ones(len(directed), bool) if chosen is None else chosen
-    )
-    meant = [own for own in vehicles if not edit.meant or edit.names_any(own.lineage)]
-    links, whom, notes = _links_named(editor), listed(edit.meant) or "all", []
-    if edit.ban or edit.close:
-        for_access = edit.polygon is not None and not edit.close
-        for_access = for_access if edit.except_access is None else edit.except_access
-        notes = _keep_for_access(editor, meant) if for_access else _close(editor, meant, edit.meant)
-        done = f"{links} closed to {whom}{', except for access' if for_access else ''}"
-    elif edit.toll is not None:
-        for vehicle in meant:
-            if is_cordon:
-                add_cordon_toll(editor, vehicle, edit.toll)
-            else:
-                set_toll(editor, vehicle, edit.toll, named)
-        where = "entry, at" if is_cordon else "each of"
-        done = f"a toll of {edit.toll:g} for {whom} on {where} {links}"
-    elif (factor := edit.toll_factor) is not None:
-        if not any(pays(editor, vehicle) for vehicle in meant):
-            idle = Notice(
-                "idle_edit", "toll_factor changes nothing, since there is no toll to scale."
-            )
-            named, notes = named if edit.selects else "Tolls", [idle]
-        vehicles = [scale_tolls(editor, v, factor, named) if v in meant else v for v in vehicles]
-        done = f"tolls times {factor:g} for {whom}{f' on {links}' * edit.selects}"
-    elif edit.bus_lane is not None:
-        editor.put("bus_lane", editor.now("bus_lane") == 1, edit.bus_lane)
-        done = f"{'a' if edit.bus_lane else 'no'} bus lane on {links}"
-    else:
-        done = f"capacity {_change_capacity(editor, edit, vehicles)} on {links}"
-    warnings = [*network.warnings, *(note.about(named) for note in notes)]
-    return Edited(replace(network, links=editor.links, warnings=warnings), vehicles, done)
+    apply: Callable[[Editor], str]
+    selection: Literal["needed", "optional", "none"] = "needed"
+    options: tuple[str, ...] = ()
 
 
-def _links_named(editor: LinkEditor) -> str:
-    connectors = int(np.sum(editor.chosen & connector_flags(editor.directed)))
-    among = f" ({counted(connectors, 'zone connector')} among them)" if connectors else ""
-    return counted(int(editor.chosen.sum()), "directed link") + among
+def action_of(edit: Edit, named: str) -> Action:
+    """Each edit does one thing, and has no key that it would not use."""
+    given = [key for key in ACTIONS if getattr(edit, key) is not None]
+    if len(given) != 1 or edit.close is False or edit.ban == []:
+        has = f"It has {listed(given)}; give each its own edit." if len(given) > 1 else ""
+        raise InputError(f"{named} must have just one of {listed(ACTIONS, 20)}. {has}")
+    key, action = given[0], ACTIONS[given[0]]
+    if action.selection == "none" and (edit.selects or edit.direction):
+        raise InputError(f"{named}: {key} takes no links, where, polygon or direction.")
+    if action.selection == "needed" and not edit.selects:
+        raise InputError(f"{named}: say where to apply {key}, with links, where or polygon.")
+    for option in ("classes", "except_access"):
+        if getattr(edit, option) is not None and option not in action.options:
+            *others, last = (name for name, own in ACTIONS.items() if option in own.options)
+            raise InputError(f"{named}: {option} is for {listed(others)} and {last} only.")
+    return action
 
 
-def _close(editor: LinkEditor, meant: list[VehicleClass], names: list[str]) -> list[Notice]:
-    for vehicle in meant:
+def _ban(editor: Editor) -> str:
+    """Close links to some classes or to all. A ban in a polygon stops only through traffic."""
+    edit, done = editor.edit, f"{editor.where} closed to {editor.whom}"
+    for_access = edit.polygon is not None and not edit.close
+    if for_access if edit.except_access is None else edit.except_access:
+        for vehicle in editor.meant:
+            _keep_for_access(editor, vehicle)
+        return f"{done}, except for access"
+    for vehicle in editor.meant:
         editor.put(f"{vehicle.name}_allowed", class_links(editor.directed, vehicle).allowed, False)
-    owners = {*names, *(vehicle.name for vehicle in meant)}
+    _take_off_background(editor)
+    return done
+
+
+def _take_off_background(editor: Editor) -> None:
     lost = [
         column
         for column in editor.directed.select_dtypes("number")
         if column.endswith("background")
-        and (not names or (column.rpartition("_")[0] or "car") in owners)
+        and reaches(editor.edit, column.rpartition("_")[0] or "car", editor.study)
         and (editor.now(column)[editor.chosen] > 0).any()
     ]
     for column in lost:
         editor.scale(column, 0.0)
-    return (
-        [
-            Notice(
-                "background_removed",
-                f"the {listed(lost)} traffic there is taken off, not re-routed.",
-                columns=lost,
-            )
-        ]
-        if lost
-        else []
-    )
+    if lost:
+        text = f"the {listed(lost)} traffic there is taken off, not re-routed."
+        editor.tell(Notice("background_removed", text, columns=lost))
 
 
-def _keep_for_access(editor: LinkEditor, meant: list[VehicleClass]) -> list[Notice]:
+def _keep_for_access(editor: Editor, vehicle: VehicleClass) -> None:
     """Also tell of places outside the ban that can now be reached only through it."""
-    (tail, head, is_centroid), notes = editor.topology, []
-    is_road = ~is_centroid[tail] & ~is_centroid[head]
+    (tail, head, is_centroid), values = editor.topology, class_links(editor.directed, vehicle)
+    editor.put(f"{vehicle.name}_local_only", values.local_only, True)
     is_outside = ~np.isin(np.arange(len(is_centroid)), [tail[editor.chosen], head[editor.chosen]])
-    for vehicle in meant:
-        values = class_links(editor.directed, vehicle)
-        editor.put(f"{vehicle.name}_local_only", values.local_only, True)
-        is_through = values.allowed & ~values.local_only & is_road
-        before, after = (
-            main_part(adjacency(len(is_centroid), tail[own], head[own]))
-            for own in (is_through, is_through & ~editor.chosen)
+    is_through = values.allowed & ~values.local_only & ~is_centroid[tail] & ~is_centroid[head]
+    before, after = (
+        main_part(adjacency(len(is_centroid), tail[own], head[own]))
+        for own in (is_through, is_through & ~editor.chosen)
+    )
+    if behind := int(np.sum(before & ~after & is_outside)):
+        text = (
+            f"{counted(behind, 'node')} outside the ban have no way round it, so "
+            f"{vehicle.name} trips to and from them still pass through."
         )
-        if behind := int(np.sum(before & ~after & is_outside)):
-            notes.append(
-                Notice(
-                    "ban_has_no_detour",
-                    f"{counted(behind, 'node')} outside the ban have no way round it, so "
-                    f"{vehicle.name} trips to and from them still pass through.",
-                    nodes=behind,
-                    vehicle=vehicle.name,
-                )
-            )
-    return notes
+        editor.tell(Notice("ban_has_no_detour", text, nodes=behind, vehicle=vehicle.name))
 
 
-def _change_capacity(editor: LinkEditor, edit: Edit, vehicles: list[VehicleClass]) -> str:
-    factor = edit.capacity_factor or edit.capacity / editor.now("capacity")
-    owners = {*STANDARD_CLASSES, *(name for vehicle in vehicles for name in vehicle.lineage)}
+def _capacity(editor: Editor) -> str:
+    """Set the capacity. Classes' own change in proportion to it, or else to the first of theirs."""
+    capacity, old = editor.edit.capacity or 0.0, editor.now("capacity")
+    base = positive(old)
+    for vehicle in (STANDARD_CLASSES["car"], *editor.vehicles):
+        base = np.where(np.isnan(base), class_links(editor.directed, vehicle).capacity, base)
+    _scale_capacities(editor, np.nan_to_num(capacity / base, nan=1.0))
+    editor.put("capacity", old, capacity)
+    return f"capacity {capacity:g} on {editor.where}"
+
+
+def _capacity_factor(editor: Editor) -> str:
+    factor = editor.edit.capacity_factor or 1.0
+    _scale_capacities(editor, factor)
+    return f"capacity times {factor:g} on {editor.where}"
+
+
+def _scale_capacities(editor: Editor, factor: np.ndarray | float) -> None:
+    owners = {*STANDARD_CLASSES, *(name for own in editor.vehicles for name in own.lineage)}
     for column, plain in variants(sorted(owners)).items():
         if plain in ("capacity", "capacity_per_lane"):
             editor.scale(column, factor)
-    return f"times {edit.capacity_factor:g}" if edit.capacity_factor else f"{edit.capacity:g}"
 
 
-def _with_new_link(
-    network: Network, new: NewLink, study: Settings, named: str
-) -> tuple[Network, str]:
+def _bus_lane(editor: Editor) -> str:
+    editor.put("bus_lane", editor.now("bus_lane") == 1, bool(editor.edit.bus_lane))
+    return f"{'a' if editor.edit.bus_lane else 'no'} bus lane on {editor.where}"
+
+
+def _scale_demand(editor: Editor) -> str:
+    """The trips were scaled as they were read, so there is only the phrase."""
+    return f"{editor.whom} trips times {editor.edit.scale_demand:g}"
+
+
+def _add_link(editor: Editor) -> str:
+    network, new, study, named = editor.network, editor.edit.add_link, editor.study, editor.named
+    assert new is not None
     links, nodes, units = network.links, network.nodes, study.units
     ends = as_labels(pd.Series([new.from_node, new.to_node], dtype=object))
     place = positions(ends, nodes["node_id"])
@@ -172,30 +154,41 @@ def _with_new_link(
         raise InputError(f"{named}: a link or a zone connector has the link_id {new.link_id}.")
     points = nodes.geometry.iloc[place]
     line = None if points.isna().any() else shapely.LineString(points.tolist())
-    row = with_measured_lengths(gpd.GeoDataFrame([values], geometry=[line], crs=links.crs))
-    row, notes = _completed(row, study, named)
+    row = _completed(editor, gpd.GeoDataFrame([values], geometry=[line], crs=links.crs))
     row = row.assign(**{flag: False for flag in LINK_FLAGS if flag in links and flag not in row})
     links = appended(links.astype({"road_type": "str"} if "road_type" in links else {}), row)
     links["link_id"] = joined(network.links["link_id"], row["link_id"]).array
+    editor.network = replace(editor.network, links=links)
     way = "two-way" if new.two_way else "one-way"
-    done = f"the {way} link {values['link_id']} added from {new.from_node} to {new.to_node}"
-    warnings = [*network.warnings, *(note.about(named) for note in notes)]
-    return replace(network, links=links, warnings=warnings), done
+    return f"the {way} link {values['link_id']} added from {new.from_node} to {new.to_node}"
 
 
-def _completed(
-    row: gpd.GeoDataFrame, study: Settings, named: str
-) -> tuple[gpd.GeoDataFrame, list[Notice]]:
+def _completed(editor: Editor, row: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     car = STANDARD_CLASSES["car"]
     with suppress(InputError):
-        row, notes = completed(row, study, named, is_bare=False)
+        row, notices = completed(row, editor.study, editor.named)
         values = class_links(row, car)
         if not gaps_in(values, car):
-            no_length = [
-                Notice("no_length", "the new link has no length, so distances are left blank.")
-            ]
-            return row, notes + no_length * bool(np.isnan(values.length[0]))
+            if np.isnan(values.length[0]):
+                text = "the new link has no length, so distances are left blank."
+                notices.append(Notice("no_length", text))
+            for notice in notices:
+                editor.tell(notice)
+            return row
     raise InputError(
-        f"{named}: give the new link a road_type that is standard or under [road_types], or else "
-        "a capacity and its free_flow_time (or length and speed)."
+        f"{editor.named}: give the new link a road_type that is standard or under [road_types], "
+        "or else a capacity and its free_flow_time (or length and speed)."
     )
+
+
+ACTIONS = {
+    "ban": Action(_ban, options=("except_access",)),
+    "close": Action(_ban, options=("except_access",)),
+    "toll": Action(toll, options=("classes",)),
+    "toll_factor": Action(toll_factor, "optional", ("classes",)),
+    "capacity": Action(_capacity),
+    "capacity_factor": Action(_capacity_factor),
+    "bus_lane": Action(_bus_lane),
+    "add_link": Action(_add_link, "none"),
+    "scale_demand": Action(_scale_demand, "none", ("classes",)),
+}

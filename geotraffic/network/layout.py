@@ -73,8 +73,11 @@ def lay_out(network: Network, classes: list[VehicleClass]) -> Layout:
     directed = directed_links(network.links, drawn=False)
     crs = flat_crs(network.nodes.geometry)
     points = flat_points(line_ends(network.nodes.geometry.to_numpy())[0], network.nodes.crs, crs)
+    topology = topology_of(directed, network.nodes)
+    # Nodes whose links were removed must not widen the area, or draw zones to them.
+    points[~np.isin(np.arange(len(points)), [topology.tail, topology.head])] = np.nan
     return Layout(
-        topology_of(directed, network.nodes),
+        topology,
         directed.index.to_numpy(),
         points,
         ~np.isnan(points[:, 0]),

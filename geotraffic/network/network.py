@@ -1,6 +1,7 @@
-"""A road network, as it was read."""
+"""A road network: its tables, and how they were read."""
 
 import os
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -12,12 +13,18 @@ from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice, notices_from, warn_of
 from geotraffic.core.settings import KILOMETRES, Settings, Units
 from geotraffic.core.wording import suggestion
+from geotraffic.network.building import as_tables, checked_links, completed, id_warnings
 from geotraffic.network.class_copy import ClassCopy, make_routable
 from geotraffic.network.class_links import class_links, require_complete
 from geotraffic.network.classes import STANDARD_CLASSES, VehicleClass, class_name, vehicle_classes
 from geotraffic.network.directions import directed_links
+from geotraffic.network.lengths import speed_warnings
+from geotraffic.network.nodes import with_missing_nodes
 from geotraffic.network.topology import topology_of
 from geotraffic.network.turns import no_turns
+
+# The codes of the notices that describe the tables as they are, and are made anew with them.
+_OF_THE_TABLES = ("missing_values", "zero_length", "implausible_speed", "unused_road_types")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,16 +33,19 @@ class Reading:
 
     name: str  # of its file, for messages
     study: Settings
+    # Gives edited and added columns our names and types, by the rules that read the file.
+    read_columns: Callable[..., tuple[gpd.GeoDataFrame, "Reading", list[Notice]]]
     fields: dict[str, str] = field(default_factory=dict)  # our name: the file's
     units: Units = field(default_factory=Units)  # the file's
     minutes_per_toll: float | None = None  # cost weights that the file states
     minutes_per_km: float | None = None
-    source: Any = None  # what to read again if a later study reads it differently
-    links: gpd.GeoDataFrame | None = None  # as they were, to tell whether they were edited
+    source: str | Path | None = None  # its file, which saving must not replace
+    other_columns: tuple[str, ...] = ()  # that passed through, and so are still in `units`
+    in_file_units: tuple[str, ...] = ()  # our columns that were converted from `units`
     is_saved: bool = False  # its file came from `Network.save`
-    turns: pd.DataFrame = field(default_factory=no_turns)  # as they were, likewise
-    turn_frame: pd.DataFrame | None = None  # from the caller, since a study cannot hold one
-    turns_added_at: tuple[object, ...] = ()  # the via node of each rule from the user's tables
+    is_osm: bool = False
+    is_bare: bool = False  # its nodes were made from the ends of its lines
+    bare_road_type: str | None = None  # what links of no known type are taken for
 
     def vehicle_classes(self, names: list[str], study: Settings) -> list[VehicleClass]:
         """The classes on this network, with distance costs for each km."""
@@ -53,17 +63,20 @@ class Reading:
         return classes
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(eq=False, repr=False)
 class Network:
     """Roads and junctions. Make one with `geotraffic.read_network`.
 
+    Its three tables may be edited in place, or replaced. Whatever uses them checks them, and
+    derives times and capacities afresh.
+
     Attributes:
-        links: A row for each link, in km, km/h, minutes and vehicles an hour. It may be edited.
+        links: A row for each link, in km, km/h, minutes and vehicles an hour.
         nodes: `node_id`, `is_centroid`, and `zone_id` where a node stands for a zone.
         warnings: What was assumed, left out or looks wrong.
         credit: Whom maps of this network must credit.
         turns: A row for each turn ban, compulsory turn or turn penalty, with the columns in
-            docs/turns.md. It may be edited.
+            docs/turns.md.
     """
 
     links: gpd.GeoDataFrame
@@ -82,20 +95,23 @@ class Network:
         size = f"{len(self.links):,} links, {len(self.nodes):,} nodes"
         return f"<Network {self._reading.name!r}: {size}>"
 
-    def save(self, path: str | os.PathLike[str], *, format: str | None = None) -> Path:
+    def save(
+        self, path: str | os.PathLike[str], *, format: str | None = None, overwrite: bool = False
+    ) -> Path:
         """Write the network so that a GIS can edit it and `read_network` reads it back.
 
         Args:
             path: A file that ends in .gpkg, .shp, .geojson, .parquet or .csv. Only a GeoPackage
                 holds everything; the others get a node file and a metadata file beside them.
             format: "gmns" writes GMNS tables into the folder `path`.
+            overwrite: True also replaces files that are not those of a saved network.
 
         Example:
             `gt.read_network("city.osm.pbf").save("city.gpkg")`
         """
         from geotraffic.writers.network import save_network
 
-        warn_of(save_network(self, Path(path).expanduser(), format))
+        warn_of(save_network(self._refreshed_aloud(), Path(path).expanduser(), format, overwrite))
         return Path(path)
 
     def for_class(self, name: str) -> ClassCopy:
@@ -106,14 +122,46 @@ class Network:
         """
         reading, name = self._reading, class_name(name)
         known = [*STANDARD_CLASSES, *reading.study.classes]
-        if name not in known and not any(column.startswith(f"{name}_") for column in self.links):
+        if name not in known and not any(
+            str(column).startswith(f"{name}_") for column in self.links
+        ):
             raise InputError(
                 f"'{name}' is not a vehicle class. {suggestion(name, known)} "
                 "Other classes are described under [classes] in the study file."
             )
+        network = self._refreshed_aloud([name])
         [vehicle] = reading.vehicle_classes([name], reading.study)
-        directed = directed_links(self.links)
+        directed = directed_links(network.links)
         values = class_links(directed, vehicle)
         require_complete(directed, values, vehicle, reading.name)
-        routable = make_routable(topology_of(directed, self.nodes), vehicle, values)
-        return ClassCopy(directed, self.nodes, routable)
+        routable = make_routable(topology_of(directed, network.nodes), vehicle, values)
+        return ClassCopy(directed, network.nodes, routable, self.credit, len(self.turns))
+
+    def _with_notices(self, notices: Iterable[Notice], outdated: Collection[str] = ()) -> "Network":
+        """A copy with further notices, and without its earlier ones of the `outdated` codes."""
+        notices = list(notices)
+        kept = [own for own in self.notices if own.code not in outdated or own in notices]
+        return replace(self, warnings=kept + [own for own in notices if own not in kept])
+
+    def _refreshed(self, classes: Sequence[str] = ()) -> "Network":
+        """A copy whose tables are checked, filled in and derived, as if they were read afresh.
+
+        Every consumer starts from this. It also takes up the columns of any further `classes`.
+        """
+        reading, study = self._reading, self._reading.study
+        links, nodes = as_tables(self.links, self.nodes)
+        links, reading, naming = reading.read_columns(links, reading, study, classes)
+        known = [*STANDARD_CLASSES, *study.classes, *classes]
+        links, checking = checked_links(links, known, reading.name)
+        links, nodes, adding = with_missing_nodes(links, nodes)
+        links, filling = completed(links, study, reading.name, reading.bare_road_type)
+        notices = [*naming, *checking, *adding, *filling, *speed_warnings(links)]
+        if not (reading.is_bare or reading.is_saved):  # Pieces of a line share its id.
+            notices += id_warnings(links)
+        network = replace(self, links=links, nodes=nodes, _reading=reading)
+        return network._with_notices(notices, outdated=_OF_THE_TABLES)
+
+    def _refreshed_aloud(self, classes: Sequence[str] = ()) -> "Network":
+        network = self._refreshed(classes)
+        warn_of(own for own in network.warnings if own not in self.warnings)
+        return network

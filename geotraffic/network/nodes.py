@@ -10,6 +10,7 @@ from geotraffic.core.ids import joined, positions
 from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.settings import NetworkSettings
 from geotraffic.core.wording import counted, listed
+from geotraffic.network.appending import appended
 from geotraffic.network.arcs import Ints
 from geotraffic.network.directions import connector_flags
 from geotraffic.network.shapes import Shapes, drawn_backwards, line_ends, with_lines
@@ -55,6 +56,30 @@ def with_nodes(
     spots[placed] = shapely.points(points[placed])
     links = with_lines(links.set_crs(crs) if crs else links, lines)
     return links, gpd.GeoDataFrame(nodes, geometry=gpd.array.from_shapely(spots, crs=crs))
+
+
+def with_missing_nodes(
+    links: gpd.GeoDataFrame, nodes: gpd.GeoDataFrame
+) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame, list[Notice]]:
+    """Give links that were added the nodes and lines that they lack. The other nodes stay."""
+    ids, count = joined(links["from_node"], links["to_node"], nodes["node_id"]).array, len(links)
+    links = links.assign(from_node=ids[:count], to_node=ids[count : 2 * count])
+    nodes = nodes.assign(node_id=ids[2 * count :])
+    tail, head = (positions(links[end], nodes["node_id"]) for end in ("from_node", "to_node"))
+    placed, lines = np.append(nodes.geometry.notna(), False), links.geometry.to_numpy().copy()
+    undrawn = shapely.is_missing(lines) & placed[tail] & placed[head] & ~connector_flags(links)
+    rows = (tail < 0) | (head < 0) | undrawn
+    if not rows.any():
+        return links, nodes, []
+    drawn, ends = with_nodes(links[rows], nodes)
+    lines[rows] = drawn.geometry.to_numpy()
+    new = ends[positions(ends["node_id"], nodes["node_id"]) < 0]
+    if new.empty:
+        return with_lines(links, lines), nodes, []
+    text = f"Added {counted(len(new), 'node')} that only the links name: {listed(new['node_id'])}."
+    nodes = appended(nodes, new[["node_id", "is_centroid", "geometry"]])
+    nodes["node_id"] = nodes["node_id"].astype(ids.dtype)
+    return with_lines(links, lines), nodes, [Notice("nodes_added", text, nodes=len(new))]
 
 
 def _runs_backwards(lines: Shapes, points: np.ndarray, tail: Ints, head: Ints) -> np.ndarray:

@@ -6,16 +6,18 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from geotraffic.core.columns import REVERSE
+from geotraffic.core.columns import ASSUMABLE, PATH_SOURCE, SIDES
 from geotraffic.core.ids import as_labels, positions
 from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.settings import KILOMETRES_AN_HOUR, RoadType, Settings
 from geotraffic.core.wording import counted, listed
-from geotraffic.network.directions import has_side, side_values
+from geotraffic.network.directions import floats_in, has_side, side_values
 
 ANY_TYPE = "default"
+GIVEN, ASSUMED = "given", "assumed"  # in a column `<name>_source`
 CONNECTOR = "connector"
 CONNECTOR_CAPACITY = 100_000.0
+_MAY_BE_ZERO = ("alpha", "beta")
 
 
 def _usual(speed: float, lanes: float, capacity_per_lane: float) -> RoadType:
@@ -92,7 +94,8 @@ def without_paths(links: pd.DataFrame, study: Settings) -> tuple[pd.DataFrame, l
         NOTE,
         links=is_path.sum(),
     )
-    return links.assign(allowed=allowed.astype("boolean").mask(is_path, False)), [warning]
+    links = links.assign(allowed=allowed.astype("boolean").mask(is_path, False))
+    return _marked(links, PATH_SOURCE, is_path, ASSUMED), [warning]
 
 
 def filled_by_type(
@@ -105,12 +108,11 @@ def filled_by_type(
     usual = usual_values(links, study, fallback)
     links = links.copy()
     assumed = pd.DataFrame(False, links.index, usual.columns)
-    for side in ("", REVERSE):
+    for side in SIDES:
         _fill_side(links, side, usual, assumed)
     counts = {column: int(count) for column, count in assumed.sum().items() if count}
     for column in counts:
-        source = links.get(f"{column}_source", pd.Series("given", links.index, dtype="str"))
-        links[f"{column}_source"] = source.mask(assumed[column], "assumed")
+        links = _marked(links, f"{column}_source", assumed[column], ASSUMED)
 
     warnings = _unused_types(links, study.road_types)
     if counts:
@@ -125,6 +127,32 @@ def filled_by_type(
             )
         )
     return links, warnings
+
+
+def without_assumed(links: pd.DataFrame, study: Settings, fallback: str | None) -> pd.DataFrame:
+    """Take out what this study's road types filled in, so that another's can.
+
+    A value that is no longer its road type's has been edited, and stays.
+    """
+    usual, links = usual_values(links, study, fallback), links.copy()
+    for column in (name for name in ASSUMABLE if f"{name}_source" in links):
+        source = links[f"{column}_source"]
+        for side in (side for side in SIDES if side + column in links):
+            is_assumed = links.get(f"{side}{column}_source", source).fillna(source) == ASSUMED
+            rows = is_assumed & (links[side + column] == usual[column])
+            # Backwards, a blank would follow the other way, and 0 asks for a value.
+            empty = 0.0 if side and column not in _MAY_BE_ZERO else np.nan
+            links[side + column] = links[side + column].mask(rows, empty)
+            links = links if side else _marked(links, f"{column}_source", rows, GIVEN)
+    if PATH_SOURCE in links and "allowed" in links:
+        closed = (links.pop(PATH_SOURCE) == ASSUMED) & (floats_in(links, "allowed") == 0)
+        links["allowed"] = links["allowed"].astype("boolean").mask(closed)
+    return links
+
+
+def _marked(links: pd.DataFrame, column: str, rows: pd.Series, word: str) -> pd.DataFrame:
+    source = links.get(column, pd.Series(GIVEN, links.index, dtype="str"))
+    return links.assign(**{column: source.astype("str").mask(rows, word)})
 
 
 def _fill_side(links: pd.DataFrame, side: str, usual: pd.DataFrame, assumed: pd.DataFrame) -> None:
@@ -144,7 +172,7 @@ def _fill_side(links: pd.DataFrame, side: str, usual: pd.DataFrame, assumed: pd.
     fill("capacity", lacks("capacity") & lacks("capacity_per_lane"))
     fill("capacity_per_lane", lacks("capacity") & lacks("capacity_per_lane"))
     fill("lanes", lacks("capacity") & ~lacks("capacity_per_lane") & lacks("lanes"))
-    for column in ("alpha", "beta"):
+    for column in _MAY_BE_ZERO:
         fill(column, lacks(column, -1.0))
 
 

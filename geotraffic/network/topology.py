@@ -4,9 +4,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from geotraffic.core.errors import InputError
 from geotraffic.core.ids import positions
-from geotraffic.core.wording import listed
 from geotraffic.network.arcs import Flags, Ints
 
 
@@ -20,13 +18,5 @@ class Topology(NamedTuple):
 
 def topology_of(directed: pd.DataFrame, nodes: pd.DataFrame) -> Topology:
     """Look up the ends of each directed link among the nodes."""
-    ends = []
-    for column in ("from_node", "to_node"):
-        ends.append(positions(directed[column], nodes["node_id"]))
-        if (ends[-1] < 0).any():
-            raise InputError(
-                f"The links name nodes that the network lacks: "
-                f"{listed(directed[column][ends[-1] < 0].unique())}. After adding links, "
-                "pass them to read_network again."
-            )
-    return Topology(ends[0], ends[1], nodes["is_centroid"].to_numpy(bool))
+    tail, head = (positions(directed[end], nodes["node_id"]) for end in ("from_node", "to_node"))
+    return Topology(tail, head, nodes["is_centroid"].to_numpy(bool))

@@ -13,6 +13,7 @@ from geotraffic.core.settings import Units
 from geotraffic.io.spellings import standard_spelling
 from geotraffic.io.tables.cells import cells_named, flags, numbers
 
+_ENDS_IN_A_UNIT = r"[0-9] ?[A-Za-z/]+$"
 _QUANTITY = re.compile(r"(-?[0-9]+(?:[.,][0-9]+)?)\s*([^\W\d]+(?:/[^\W\d]+)?)")
 
 
@@ -24,7 +25,8 @@ def converted(
     if column.type in ("id", "code"):
         return as_labels(cells)
     if column.type == "flag":
-        return cells if cells.dtype == bool else flags(cells, source=source)
+        is_ready = cells.dtype == "boolean" or (cells.dtype == bool and column.is_stored)
+        return cells if is_ready else flags(cells, source=source)
     if column.type == "text":
         return cells
     factor = column.factor(units)
@@ -47,11 +49,16 @@ def mapped(cells: pd.Series, meanings: Mapping[str, object]) -> pd.Series:
     return cells.astype(object).mask(found >= 0, values).infer_objects()
 
 
+def has_own_units(cells: pd.Series) -> bool:
+    """Whether any cell carries its unit, which then outranks [units]."""
+    return cells.dtype.kind == "O" and bool(cells.astype("str").str.contains(_ENDS_IN_A_UNIT).any())
+
+
 def _with_own_units(cells: pd.Series, factors: Mapping[str, float], source: str) -> pd.Series:
     """The values of cells that carry a unit, as Visum's `50km/h` and `1min 5s` do; else NaN."""
     text = cells.astype("str")
     values = {}
-    for cell in text[text.str.contains(r"[0-9] ?[A-Za-z/]+$")].unique():
+    for cell in text[text.str.contains(_ENDS_IN_A_UNIT)].unique():
         if _QUANTITY.sub("", cell).strip():
             continue
         values[cell] = 0.0

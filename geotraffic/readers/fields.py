@@ -31,7 +31,7 @@ _PAIRED_NAMES = dict.fromkeys(END_PAIRS, ("from_node", "to_node")) | {
 }
 _DIRECTIONS = ("two_way", "direction", "one_way", "directed")
 # The columns that would outrank each of these.
-_RIVALS = {
+RIVALS = {
     "speed": ("free_flow_time",),
     "capacity_per_lane": ("capacity",),
     **{name: _DIRECTIONS[:place] for place, name in enumerate(_DIRECTIONS)},
@@ -46,7 +46,7 @@ def match_fields(
     The study's choice comes first, then our own names, other tools' names, and cut names.
     """
     spellings = _spellings(tuple(classes))
-    fields = _chosen_fields(columns, chosen, spellings, source)
+    fields = _chosen_fields(columns, chosen, classes, source)
     free = [column for column in columns if column not in fields.values()]
     candidates, doubts = _candidates(free, spellings, source)
     _add_pairs(columns, fields, candidates)
@@ -134,23 +134,30 @@ def _written_forms(classes: Sequence[str]) -> Iterator[tuple[str, str]]:
     yield from ((short, ours) for short, ours in long_names(classes).items() if ours in known)
 
 
+def our_name(key: str, classes: Sequence[str]) -> str:
+    """The column that a key under [fields] stands for."""
+    spellings = _spellings(tuple(classes))
+    if plain(key) not in spellings.whole:
+        raise InputError(
+            f"[fields] '{key}' is not one of our columns. {suggestion(key, spellings.ours)} "
+            'Each line reads: our name = "the layer\'s name".'
+        )
+    return spellings.whole[plain(key)][1]
+
+
 def _chosen_fields(
-    columns: Sequence[str], chosen: Mapping[str, str], spellings: _Spellings, source: str
+    columns: Sequence[str], chosen: Mapping[str, str], classes: Sequence[str], source: str
 ) -> dict[str, str]:
     fields = {}
     for key, theirs in chosen.items():
-        if plain(key) not in spellings.whole:
-            raise InputError(
-                f"[fields] '{key}' is not one of our columns. {suggestion(key, spellings.ours)} "
-                'Each line reads: our name = "the layer\'s name".'
-            )
+        ours = our_name(key, classes)
         column = theirs and find_column(theirs, columns)  # An empty name says that there is none.
         if column is None:
             raise InputError(
                 f"[fields] {key} = '{theirs}', but {source} has no such column. "
                 f"{suggestion(theirs, columns)}"
             )
-        fields[spellings.whole[plain(key)][1]] = column
+        fields[ours] = column
     return fields
 
 
@@ -183,7 +190,7 @@ def _yield_to_choices(
     """Drop, in place, the matches that would overrule or contradict the study's choices."""
     warnings = []
     for ours, column in [(ours, column) for ours, column in fields.items() if column]:
-        for rival in _RIVALS.get(ours, ()):
+        for rival in RIVALS.get(ours, ()):
             for name in (rival, REVERSE + rival):
                 if name in candidates and not {rival, name} & set(fields):
                     _, unused = min(candidates.pop(name))

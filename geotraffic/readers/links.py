@@ -1,6 +1,6 @@
 """From a link table as its owner wrote it to our columns, types and units."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import geopandas as gpd
@@ -27,10 +27,13 @@ from geotraffic.network.classes import STANDARD_CLASSES
 from geotraffic.network.directions import has_side, with_flags_filled
 from geotraffic.network.lengths import checked_unit, measured_lengths
 from geotraffic.readers.access_columns import unused_rules, with_bans, with_two_way
-from geotraffic.readers.cells import converted, mapped
+from geotraffic.readers.cells import converted, has_own_units, mapped
 from geotraffic.readers.fields import FORWARD_FORMS, REVERSE_FORMS, match_fields
 from geotraffic.readers.modes import with_modes
 from geotraffic.readers.source import Source
+
+# The columns that tell our own results, and a class's links.
+_DIRECTED_TABLES = (("vc_ratio",), ("cost", "local_only"))
 
 
 class Understood(NamedTuple):
@@ -41,6 +44,7 @@ class Understood(NamedTuple):
     units: Units  # the table's
     two_way_column: str | None
     warnings: list[Notice]
+    in_file_units: tuple[str, ...] = ()  # our columns that were converted from `units`
 
 
 def understand(source: Source, study: Settings) -> Understood:
@@ -49,8 +53,8 @@ def understand(source: Source, study: Settings) -> Understood:
     columns = list(table.columns.drop("geometry"))
     fields, warnings = match_fields(columns, study.fields, classes, source.name)
     _require_ends(fields, table, source.name)
-    if {"direction", "vc_ratio", "from_node"} <= set(columns):
-        # In our own results, each row already runs from its from-node.
+    if any({"direction", "from_node", *own} <= set(columns) for own in _DIRECTED_TABLES):
+        # Each row already runs from its from-node.
         fields.pop("direction", None)
         columns.remove("direction")
     warnings += _with_gmns_capacity(fields, study)
@@ -87,24 +91,9 @@ def understand(source: Source, study: Settings) -> Understood:
     warnings += more
     links, more = with_modes(with_bans(links), fields, meanings.get("modes", {}), classes)
     links = with_flags_filled(links)
-    return Understood(
-        links, fields, units, two_way_column, warnings + more + _one_sided(links, fields)
-    )
-
-
-def with_class_columns(
-    links: gpd.GeoDataFrame, classes: Sequence[str], units: Units, source: str
-) -> gpd.GeoDataFrame:
-    """Convert the columns of classes that were not known when the links were read."""
-    others = [name for name in links if any(owner in name.lower() for owner in classes)]
-    fields, _ = match_fields(others, {}, classes, source)
-    fields = {
-        name: column
-        for name, column in fields.items()
-        if name.removeprefix(REVERSE).startswith(tuple(f"{owner}_" for owner in classes))
-    }
-    ours = {name: converted(links[column], name, units, source) for name, column in fields.items()}
-    return with_bans(links.drop(columns=list(fields.values())).assign(**ours))
+    warnings += more + _one_sided(links, fields)
+    bare = (n for n, own in cells.items() if column_of(n).quantity and not has_own_units(own))
+    return Understood(links, fields, units, two_way_column, warnings, tuple(bare))
 
 
 def _passed_through(others: pd.DataFrame, source: Source, taken: set[str]) -> dict[str, pd.Series]:

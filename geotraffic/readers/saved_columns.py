@@ -1,68 +1,75 @@
-"""The link columns of a saved network: those that it was saved with, and those added since."""
+"""Columns that were added to a network since it was read, or that a later study names."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
+from dataclasses import replace
 
 import geopandas as gpd
-import pandas as pd
 
-from geotraffic.core.columns import LABELS, LINK_FLAGS, REVERSE, TEXTS, VARYING, column_of, variants
+from geotraffic.core.columns import LINK_FLAGS, REVERSE, TEXTS, VARYING, column_of, our_columns
 from geotraffic.core.notices import Notice
 from geotraffic.core.settings import Settings, Units
-from geotraffic.core.short_names import long_names
-from geotraffic.io.tables.cells import typed
 from geotraffic.io.tables.columns import plain
-from geotraffic.io.tables.table import Table
 from geotraffic.network.classes import STANDARD_CLASSES
+from geotraffic.network.network import Reading
 from geotraffic.readers.access_columns import unused_rules, with_bans
 from geotraffic.readers.cells import converted, mapped
-from geotraffic.readers.fields import match_fields
-from geotraffic.readers.saved_layers import Metadata
+from geotraffic.readers.fields import match_fields, our_name
 
-_ADDABLE = (*VARYING, *LINK_FLAGS, *TEXTS, "banned")
+# Those that do not change which nodes a link joins, or which way.
+ADDABLE = (*VARYING, *TEXTS, "is_connector", "banned")
+
+
+def new_choices(reading: Reading, study: Settings) -> dict[str, str]:
+    """The entries under [fields] that differ from how the network was read."""
+    classes = [*STANDARD_CLASSES, *study.classes]
+    return {
+        key: theirs
+        for key, theirs in ({} if reading.is_osm else study.fields).items()
+        if theirs != reading.study.fields.get(key)
+        and (
+            reading.is_saved
+            or plain(theirs) != plain(reading.fields.get(our_name(key, classes), ""))
+        )
+    }
 
 
 def with_our_columns(
-    layer: Table, metadata: Metadata, study: Settings
-) -> tuple[gpd.GeoDataFrame, list[Notice]]:
-    """Check our columns, and take up added ones and those that the study newly names."""
-    saved, classes = metadata.study, [*STANDARD_CLASSES, *study.classes]
-    longer = {s: n for s, n in long_names(study.classes).items() if s not in metadata.links}
-    links = layer.rows.rename(columns={s: n for s, n in longer.items() if n not in layer.rows})
-    added = [name for name in links.columns.drop("geometry") if name not in metadata.links]
-    ours = {*LABELS, *LINK_FLAGS, *variants([*STANDARD_CLASSES, *saved.classes])}
-    chosen = {key: name for key, name in study.fields.items() if saved.fields.get(key) != name}
-    meanings = {plain(k): v for k, v in study.values.items() if saved.values.get(k) != v}
+    links: gpd.GeoDataFrame,
+    reading: Reading,
+    study: Settings,
+    classes: Sequence[str] = (),
+    decimal_comma: bool = False,
+) -> tuple[gpd.GeoDataFrame, Reading, list[Notice]]:
+    """Check our columns, and take up added ones and those of the study's choices and classes.
 
-    fields = {name: name for name in links if name in ours}
-    found, warnings = match_fields(added, {}, classes, layer.name)
-    found = {name: column for name, column in found.items() if column_of(name).name in _ADDABLE}
-    fields |= {
-        name: column for name, column in found.items() if name == column or name not in links
-    }
-    # Columns that passed through were left as they came, since nothing named them then.
-    owners = tuple(f"{name}_" for name in classes)
-    matched, _ = match_fields(list(links.columns.drop("geometry")), chosen, classes, layer.name)
-    for name, column in matched.items():
-        is_of_a_class = name.removeprefix(REVERSE).startswith(owners) and name not in fields
-        if is_of_a_class or plain(column) in map(plain, chosen.values()):
-            fields[name] = column
+    Columns that passed through from the file are in its units, and all others are in ours.
+    Also gives the reading as it then stands.
+    """
+    old, source = reading.study, reading.name
+    classes = list(dict.fromkeys([*STANDARD_CLASSES, *study.classes, *classes]))
+    columns, ours = list(links.columns.drop("geometry")), our_columns(classes)
+    fields = {name: name for name in columns if name in ours}
+    added = [name for name in columns if name not in ours and name not in reading.other_columns]
+    found, notices = match_fields([*fields, *added], {}, classes, source)
+    fields |= {n: own for n, own in found.items() if column_of(n).name in (*ADDABLE, *LINK_FLAGS)}
+    # A saved network may have been given columns of any class just before it was saved.
+    known = () if reading.is_saved else (*STANDARD_CLASSES, *old.classes)
+    owners = tuple(f"{name}_" for name in classes if name not in known)
+    if (chosen := new_choices(reading, study)) or owners:
+        for name, column in match_fields(columns, chosen, classes, source)[0].items():
+            is_of_a_class = name.removeprefix(REVERSE).startswith(owners) and name not in fields
+            if is_of_a_class or plain(column) in map(plain, chosen.values()):
+                fields[name] = column
 
+    meanings = {plain(key): own for key, own in study.values.items() if old.values.get(key) != own}
     cells = {}
     for name, column in fields.items():
-        is_as_it_came = column in metadata.links and column not in ours
-        units = metadata.units_of_other_columns if is_as_it_came else Units()
-        own = _with_meanings(links[column], name, meanings)
-        cells[name] = converted(own, name, units, layer.name, layer.decimal_comma)
-    others = [name for name in added if name not in fields.values()]
-    if layer.is_text:
-        cells |= {name: typed(links[name], decimal_comma=layer.decimal_comma) for name in others}
-    warnings += unused_rules(links[others])
+        meaning = meanings.get(plain(name.removeprefix(REVERSE))) or meanings.get(plain(column))
+        own = mapped(links[column], meaning) if meaning else links[column]
+        units = reading.units if column in reading.other_columns else Units()
+        cells[name] = converted(own, name, units, source, decimal_comma)
+    notices += unused_rules(links[[name for name in added if name not in fields.values()]])
     renamed = [column for column in fields.values() if column not in cells]
-    return with_bans(links.drop(columns=renamed).assign(**cells)), warnings
-
-
-def _with_meanings(
-    cells: pd.Series, name: str, meanings: Mapping[str, Mapping[str, object]]
-) -> pd.Series:
-    meaning = meanings.get(plain(name.removeprefix(REVERSE))) or meanings.get(plain(cells.name))
-    return mapped(cells, meaning) if meaning else cells
+    others = tuple(name for name in reading.other_columns if name not in fields.values())
+    links = with_bans(links.drop(columns=renamed).assign(**cells))
+    return links, replace(reading, study=study, other_columns=others), notices

@@ -22,10 +22,12 @@ from geotraffic.core.settings import Settings, Units
 from geotraffic.formats.layout import (
     METADATA_TABLE,
     NETWORK_VERSION,
+    TURNS_TABLE,
     WKT_COLUMN,
     metadata_file,
     nodes_file,
     require_version,
+    turns_file,
 )
 from geotraffic.io.gis.crs import is_known
 from geotraffic.io.gis.reading import (
@@ -39,6 +41,9 @@ from geotraffic.io.gis.reading import (
 from geotraffic.io.tables.column_types import ColumnType, restored
 from geotraffic.io.tables.own_csv import read_editable_csv
 from geotraffic.io.tables.table import Table
+
+_SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+_STYLES = "layer_styles"  # where a GIS keeps them in a GeoPackage
 
 
 class SavedColumn(BaseModel):
@@ -70,11 +75,9 @@ def read_metadata(path: Path, kind: type[Settings]) -> Metadata | None:
 
     `kind` is the class of the caller's study, which knows every section of the saved one.
     """
+    if not _is_saved(path):
+        return None
     is_inside = path.suffix.lower() == ".gpkg"
-    if not os.path.isfile(path):
-        return None
-    if not (METADATA_TABLE in layer_names(path) if is_inside else metadata_file(path).is_file()):
-        return None
     source = path.name if is_inside else metadata_file(path).name
     try:
         if is_inside:
@@ -95,6 +98,38 @@ def read_metadata(path: Path, kind: type[Settings]) -> Metadata | None:
             f"{source} has damaged metadata. Save the network again: {cause}"
         ) from None
     return metadata
+
+
+def saved_files(path: Path, kind: type[Settings]) -> list[str]:
+    """The names of the files of a network that was saved at this path, if one was."""
+    try:
+        metadata = read_metadata(path, kind)
+    except InputError:
+        return []
+    if metadata is None:
+        return []
+    if path.suffix == ".gpkg":
+        # The whole file is replaced, which would take a user's own layers with it.
+        is_all_ours = set(layer_names(path)) <= {
+            "links",
+            "nodes",
+            TURNS_TABLE,
+            METADATA_TABLE,
+            _STYLES,
+        }
+        return [path.name] if is_all_ours else []
+    layers = [path, nodes_file(path)]
+    if path.suffix == ".shp":
+        layers = [own.with_suffix(part) for own in layers for part in _SHAPEFILE_PARTS]
+    turns = [turns_file(path)] if metadata.turns else []
+    return [file.name for file in (*layers, metadata_file(path), *turns)]
+
+
+def _is_saved(path: Path) -> bool:
+    if not os.path.isfile(path):
+        return False
+    is_inside = path.suffix.lower() == ".gpkg"
+    return METADATA_TABLE in layer_names(path) if is_inside else metadata_file(path).is_file()
 
 
 def read_part(path: Path, role: Role, metadata: Metadata, encoding: str | None) -> Table:

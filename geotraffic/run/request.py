@@ -47,12 +47,12 @@ class Request:
     def _network_and_study(self) -> tuple[Network, Settings]:
         self.progress(READING)
         roads, study = network_and_study(self["network"], self.given)
-        return roads, with_scaled_demand(with_polygons_read(study, scenario_names(study)))
+        return roads, with_polygons_read(study, scenario_names(study))
 
     @property
     def study(self) -> Settings:
         """Every setting of the run. The network is read for it, since it may bring its own."""
-        return self._network_and_study[1]
+        return with_scaled_demand(self._network_and_study[1], ())
 
     def read(self, *, classes: Sequence[str] = (), expected: Collection[str] = ()) -> Inputs:
         """The network, the demand and the zones.
@@ -68,6 +68,7 @@ class Request:
                 demand, study.demand, classes=study.classes, expected=expected
             )
             classes, notices = [*table.columns[2:], *classes], notices + more
+        study = with_scaled_demand(study, classes)
         roads = network_for(roads, study, list(classes))
         if (zones := self._arguments.get("zones")) is not None:
             shapes, more = read_zones(zones, study.zones, roads.links.crs)

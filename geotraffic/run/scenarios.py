@@ -1,5 +1,6 @@
 """Applying the chosen scenario, once the zones and any synthetic demand are those of the base."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -7,12 +8,10 @@ from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
 from geotraffic.core.settings import BASE, Edit, Settings
 from geotraffic.core.wording import listed, suggestion
-from geotraffic.network.classes import STANDARD_CLASSES, VehicleClass, vehicle_classes
-from geotraffic.network.edits import edited
+from geotraffic.network.classes import PERSONS, STANDARD_CLASSES, VehicleClass
+from geotraffic.network.edits import action_of
+from geotraffic.network.link_editor import Editor, reaches
 from geotraffic.network.network import Network
-
-ACTIONS = ("ban", "close", "toll", "toll_factor", "capacity", "capacity_factor", "bus_lane")
-UNSELECTED_ACTIONS = ("add_link", "scale_demand")
 
 
 class Scenario(NamedTuple):
@@ -43,21 +42,20 @@ def chosen_edits(study: Settings) -> list[tuple[str, Edit]]:
     for name in scenario_names(study):
         for number, edit in enumerate(study.scenarios[name], 1):
             named = f"Scenario '{name}'" + (f", edit {number}" * (len(study.scenarios[name]) > 1))
-            _check(edit, named)
+            action_of(edit, named)
             edits.append((named, edit))
     return edits
 
 
-def with_scaled_demand(study: Settings) -> Settings:
-    """The study with the scenario's changes to the demand, which is read before the rest."""
-    demand = study.demand
+def with_scaled_demand(study: Settings, classes: Iterable[str]) -> Settings:
+    """The study with the scenario's changes to the demand, which has trips of these classes."""
+    demand, known = study.demand, {*study.classes, *classes} - {PERSONS}
     for _, edit in chosen_edits(study):
         if edit.scale_demand is None:
             continue
-        described = vehicle_classes(study.classes, study.classes)
         meant = {
             *edit.meant,
-            *(own.name for own in described if edit.names_any(own.lineage)),
+            *(name for name in known if edit.meant and reaches(edit, name, study)),
         }
         own = {
             name: demand.class_scale.get(name, 1.0) * edit.scale_demand for name in sorted(meant)
@@ -79,28 +77,7 @@ def apply_scenario(network: Network, study: Settings, vehicles: list[VehicleClas
                 "idle_edit", f"{named} changes nothing: there are no {listed(edit.meant)} trips."
             )
             network = replace(network, warnings=[*network.warnings, idle])
-        if edit.scale_demand is None:
-            network, vehicles, done = edited(network, edit, vehicles, study, named)
-        else:
-            done = f"{listed(edit.meant) or 'all'} trips times {edit.scale_demand:g}"
-        changes.append(done)
+        editor = Editor(network, vehicles, edit, study, named)
+        changes.append(action_of(edit, named).apply(editor))
+        network, vehicles = editor.network, editor.vehicles
     return Scenario(network, vehicles, changes)
-
-
-def _check(edit: Edit, named: str) -> None:
-    """Each edit does one thing, and has no key that it would not use."""
-    given = [key for key in (*ACTIONS, *UNSELECTED_ACTIONS) if getattr(edit, key) is not None]
-    if len(given) != 1 or edit.close is False or edit.ban == []:
-        has = f"It has {listed(given)}; give each its own edit." if len(given) > 1 else ""
-        raise InputError(
-            f"{named} must have just one of {listed((*ACTIONS, *UNSELECTED_ACTIONS), 20)}. {has}"
-        )
-    [action] = given
-    if action in UNSELECTED_ACTIONS and (edit.selects or edit.direction):
-        raise InputError(f"{named}: {action} takes no links, where, polygon or direction.")
-    if action not in (*UNSELECTED_ACTIONS, "toll_factor") and not edit.selects:
-        raise InputError(f"{named}: say where to apply {action}, with links, where or polygon.")
-    if edit.classes is not None and action not in ("toll", "toll_factor", "scale_demand"):
-        raise InputError(f"{named}: classes is for toll, toll_factor and scale_demand only.")
-    if edit.except_access is not None and action not in ("ban", "close"):
-        raise InputError(f"{named}: except_access is for ban and close only.")

@@ -31,8 +31,7 @@ def make_job(roads: Network, study: Settings, arguments: Mapping[str, Any]) -> J
     """Gather all that the runs need from the disk."""
     spec = runnable_models()[study.sweep.model]
     _check_arguments(spec.name, arguments)
-    as_studied = network_for(roads, study, [])
-    roads = roads if as_studied._reading is roads._reading else as_studied
+    roads = network_for(roads, study, [])
     study = with_polygons_read(study, [name for name in _scenarios(study) if name != BASE])
     reading = replace(roads._reading, source=None, study=study)
     own = {**spec.in_a_sweep, **arguments, **packed(file_arguments(spec, arguments))}

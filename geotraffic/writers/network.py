@@ -31,26 +31,30 @@ from geotraffic.io.gis.writing import (
     write_table,
 )
 from geotraffic.io.gmns.standard import GMNS_FILES, MOVEMENT_FILE
-from geotraffic.io.gmns.writing import write_gmns
+from geotraffic.io.gmns.writing import earlier_export, write_gmns
 from geotraffic.io.tables.column_types import type_of
 from geotraffic.io.tables.own_csv import as_wkt, write_csv
-from geotraffic.network.derived import rederived
+from geotraffic.network.derived import without_derived
+from geotraffic.network.directions import without_bookkeeping
 from geotraffic.network.lengths import measured_lengths
 from geotraffic.network.network import Network
 from geotraffic.network.turns import complete_turns
+from geotraffic.readers.saved_layers import saved_files
 from geotraffic.render.theme import Shape
-from geotraffic.writers.derived import without_derived
 
 
-def save_network(network: Network, path: Path, asked: str | None) -> list[Notice]:
+def save_network(network: Network, path: Path, asked: str | None, overwrite: bool) -> list[Notice]:
     """Write in the format that was asked for, or else the suffix's. Return warnings."""
-    kind, reading = _format(path, asked), network._reading
-    links = rederived(network.links, reading.links)
-    inputs = [] if reading.is_saved else _source_files(network)
-    with staged(path if kind == "gmns" else path.parent, inputs, overwrite=True) as staging:
-        if kind == "gmns":
+    kind = _format(path, asked)
+    inputs = [] if network._reading.is_saved else _source_files(network)
+    if kind == "gmns":
+        with staged(path, inputs, overwrite=overwrite, owned=earlier_export(path)) as staging:
+            links = without_bookkeeping(network.links)
             return write_gmns(network, links, staging, (path / MOVEMENT_FILE).exists())
-        return _write(network, without_derived(links), staging / path.name, kind)
+    owned = saved_files(path, type(network._reading.study))
+    with staged(path.parent, inputs, overwrite=overwrite, owned=owned) as staging:
+        # A derived value in the file would hide an edit to its ingredients.
+        return _write(network, without_derived(network.links), staging / path.name, kind)
 
 
 def _format(path: Path, asked: str | None) -> str:

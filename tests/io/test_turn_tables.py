@@ -97,13 +97,12 @@ def test_a_gap_among_penalties_is_a_ban_and_is_named(read):
     assert "row 2: no time" in read("A,B,C,minutes\n1,2,3,n/a\n1,2,4,1\n").warnings[-1]
 
 
-def test_a_frame_survives_reading_again_and_edits_are_not_lost():
+def test_a_frame_survives_a_later_study_and_edits_are_not_lost():
     network = gt.read_network(roads(), turns=pd.DataFrame({"from_link": ["a"], "to_link": "b"}))
     assert minutes(network, units={"time": "min"}) == 7
     assert minutes(network, network={"turns": False}) == 2
     network.turns.loc[0, "to_link"] = "c"
-    with pytest.raises(gt.InputError, match="edited"):
-        minutes(network, units={"time": "min"})
+    assert minutes(network, units={"time": "min"}) == 2
 
 
 @pytest.mark.parametrize(

@@ -105,7 +105,7 @@ def test_edits_to_a_network_take_effect_and_are_checked():
         gt.assign(network, demand)
 
 
-def test_a_study_given_later_reads_the_network_again():
+def test_a_study_given_later_applies_to_the_network():
     links = table((1, 2, 1.0), (2, 3, 1.0), length=10.0)
     network, demand = gt.read_network(links), trips((1, 3, 1))
     config = {"units": {"length": "mi"}, "classes": {"car": {"distance_cost": 0.1}}}
@@ -113,5 +113,4 @@ def test_a_study_given_later_reads_the_network_again():
     assert result.od["cost"][0] == pytest.approx(4)
     assert result.links["length"][0] == pytest.approx(16.09344)
     network.links["capacity"] = 5.0
-    with pytest.raises(gt.InputError, match="edited"):
-        gt.assign(network, demand, config=config)
+    assert gt.assign(network, demand, config=config).links["capacity"].tolist() == [5, 5]

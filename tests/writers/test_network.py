@@ -198,6 +198,42 @@ def test_only_a_saved_network_may_replace_its_own_source(tmp_path):
     assert gt.read_network(saved.save(tmp_path / "saved.csv")).links["capacity"][0] == 5
 
 
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_saving_replaces_a_saved_network_and_nothing_else(tmp_path, suffix):
+    network, path = gt.read_network(grid(2)), tmp_path / f"roads{suffix}"
+    path.write_text("mine")
+    with pytest.raises(gt.InputError, match="overwrite=True"):
+        network.save(path)
+    assert contents(tmp_path) == {path.name: b"mine"}
+    network.save(path, overwrite=True)
+    gt.read_network(grid(3)).save(path)
+    assert len(gt.read_network(path).links) == 12
+
+
+def test_saving_spares_a_users_file_or_layer_beside_a_saved_network(tmp_path):
+    network = gt.read_network(grid(2))
+    (tmp_path / "new.nodes.csv").write_text("mine")
+    grid(3).to_file(network.save(tmp_path / "roads.gpkg"), layer="mine")
+    for name, theirs in (("new.csv", "new.nodes.csv"), ("roads.gpkg", "roads.gpkg")):
+        with pytest.raises(gt.InputError, match=f"would replace {theirs}"):
+            network.save(tmp_path / name)
+
+
+def test_gmns_replaces_our_own_export_and_no_other(tmp_path):
+    (tmp_path / "node.csv").write_text("mine")
+    with pytest.raises(gt.InputError, match=r"would replace node\.csv"):
+        gt.read_network(grid(2)).save(tmp_path, format="gmns")
+    gt.read_network(grid(2)).save(tmp_path, format="gmns", overwrite=True)
+    gt.read_network(grid(3)).save(tmp_path, format="gmns")
+    assert len(gt.read_network(tmp_path).links) == 12
+
+
+def test_a_saved_network_keeps_its_notices_as_data(tmp_path):
+    network = gt.read_network(grid(2, speed=0, road_type="primary"))
+    [notice] = gt.read_network(network.save(tmp_path / "roads.csv")).notices
+    assert (notice.code, notice.figures) == ("values_assumed", {"links": 4, "speed": 4})
+
+
 def test_missing_damaged_and_newer_files_are_named(tmp_path):
     path = gt.read_network(grid(2)).save(tmp_path / "roads.csv")
     metadata = tmp_path / "roads.csv.geotraffic.json"

@@ -34,9 +34,9 @@ from geotraffic.io.tables.text import checksum
 from geotraffic.network.arcs import adjacency
 from geotraffic.network.class_links import class_links
 from geotraffic.network.classes import STANDARD_CLASSES, vehicle_classes
+from geotraffic.network.derived import without_derivable
 from geotraffic.network.directions import directed_links, side_values
 from geotraffic.network.network import Network
-from geotraffic.writers.derived import without_derived
 
 # Exports that list no checksums are told by their first lines.
 _FIRST_HEADERS = {
@@ -147,7 +147,7 @@ def _rows(directed: pd.DataFrame, links: pd.DataFrame) -> tuple[np.ndarray, np.n
 def _link_table(
     rows: gpd.GeoDataFrame, is_two_way: np.ndarray
 ) -> tuple[pd.DataFrame, list[Notice]]:
-    rows = without_derived(rows)
+    rows = without_derivable(rows)
     own = {"link_id": _unique_ids(rows["link_id"]), "directed": pd.Series(~is_two_way)}
     if not own["link_id"].equals(rows["link_id"]):
         own["original_link_id"] = rows["link_id"]

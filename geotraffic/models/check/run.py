@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import geopandas as gpd
 import pandas as pd
 
-from geotraffic.core.columns import ASSUMABLE, LABELS, LINK_FLAGS, TEXTS, variants
+from geotraffic.core.columns import ASSUMABLE, our_columns
 from geotraffic.core.notices import Notice, notice_fields, warn_of
 from geotraffic.core.settings import KILOMETRES_AN_HOUR, Settings
 from geotraffic.core.wording import counted
@@ -20,7 +20,7 @@ from geotraffic.io.study.starter import starter_study
 from geotraffic.io.tables.own_csv import write_csv
 from geotraffic.models.check.headlines import check_headlines
 from geotraffic.network.classes import STANDARD_CLASSES, VehicleClass
-from geotraffic.network.directions import directed_links
+from geotraffic.network.directions import directed_links, without_bookkeeping
 from geotraffic.network.gateways import find_gateways
 from geotraffic.network.layout import Layout, lay_out
 from geotraffic.network.network import Network
@@ -111,7 +111,7 @@ class Check(Mapped):
 
 def check_network(network: Network, study: Settings) -> Check:
     """Look a network over, for cars, trucks and the classes that the study describes."""
-    links, reading = network.links, network._reading
+    links, reading = without_bookkeeping(network.links), network._reading
     vehicles = reading.vehicle_classes(list(dict.fromkeys(["car", "truck", *study.classes])), study)
     layout = lay_out(network, vehicles)
     problems, parts = find_problems(links, layout, vehicles, find_gateways(layout))
@@ -174,9 +174,9 @@ def _other_columns(network: Network) -> list[str]:
     """The columns that only pass through."""
     if not network._reading.fields:
         return []
-    ours = {*LABELS, *LINK_FLAGS, *TEXTS, *variants(STANDARD_CLASSES), *network._reading.fields}
+    ours = {*our_columns(STANDARD_CLASSES), *network._reading.fields}
     ours |= {"geometry", *(f"{name}_source" for name in ASSUMABLE)}
-    return [name for name in network.links if name not in ours]
+    return [name for name in without_bookkeeping(network.links) if name not in ours]
 
 
 def _types_to_describe(

@@ -52,6 +52,9 @@ def solve(request: Request) -> Result:
     ends, notices = trip_ends_for(request["trip_ends"], request["zones"], has_table, study)
     classes = classes_of(ends, study)
     inputs, counts = request.read(classes=classes), None
+    if inputs.study.demand != study.demand:  # A scenario scales classes that only the files name.
+        study = inputs.study
+        ends, _ = trip_ends_for(request["trip_ends"], request["zones"], has_table, study)
     if request["counts"] is not None:
         counts, more = read_counts(request["counts"], study.counts, inputs.network.links.crs)
         notices += more
