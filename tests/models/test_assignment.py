@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import geotraffic as gt
+from geotraffic.run.uniqueness import spread_between_starts
 from tests.support.checks import assert_accounted, assert_conserved, gap_of
 from tests.support.networks import grid, random_case, table, trips
 
@@ -114,3 +117,32 @@ def test_a_study_given_later_applies_to_the_network():
     assert result.links["length"][0] == pytest.approx(16.09344)
     network.links["capacity"] = 5.0
     assert gt.assign(network, demand, config=config).links["capacity"].tolist() == [5, 5]
+
+
+def test_totals_are_flows_times_hours_and_kilometres():
+    links = table((1, 2, 10.0), (2, 3, 20.0), length=[4.0, 9.0])
+    totals = gt.assign(links, trips((1, 2, 30), (1, 3, 60))).summary["totals"]["car"]
+    assert totals == pytest.approx({"vehicle_hours": 35, "vehicle_km": 900, "toll_revenue": 0})
+
+
+def test_the_published_test_of_uniqueness_does_not_depend_on_the_unit_of_load():
+    config = {"classes": {"car": {"load": {"car": 2, "truck": 3}}}}
+    result = gt.assign(table((1, 2, 1.0)), trips((1, 2, 5, 5), classes=BOTH), config=config)
+    assert result.summary["uniqueness"]["published_test"] == pytest.approx(1 - 0.45 * 1.5)
+
+
+def test_random_starts_find_the_whole_range_of_flows_that_are_not_unique():
+    # Only the sum of the two classes is fixed, so either may have the first road to itself.
+    links = table((1, 2, 10.0), (1, 2, 10.0), alpha=1.0, beta=1.0)
+    demand = trips((1, 2, 600, 400), classes=BOTH)
+    found = gt.assign(links, demand, preset="shared-time", starts=12).summary["uniqueness"]
+    assert found["largest_flow_difference"] == pytest.approx({"car": 600, "truck": 400})
+
+
+def test_the_spread_between_starts_is_from_the_least_flow_to_the_most():
+    supply = SimpleNamespace(
+        names=["car"], directed=[0], function=SimpleNamespace(free_cost=np.ones((1, 1)))
+    )
+    first, *others = (SimpleNamespace(flow=np.array([[flow]])) for flow in (50, 20, 90))
+    found = spread_between_starts(supply, first, lambda cost: others.pop(), 3, 0)
+    assert found["largest_flow_difference"] == {"car": 70}

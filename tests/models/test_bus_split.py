@@ -266,3 +266,24 @@ def test_models_of_selfish_drivers_refuse_marginal_routing():
     for model in (gt.reliability, gt.distribute):
         with pytest.raises(gt.InputError, match="cannot be used with"):
             model(table((1, 2, 5)), trips((1, 2, 100)), config=config)
+
+
+def test_shares_are_weighted_by_persons_and_extra_minutes_by_riders():
+    links = table((1, 2, 10), (3, 4, 10), bus_free_flow_time=[16, 8])
+    demand = trips((1, 2, 600, 200), (3, 4, 100, 100), classes=("car", "bus"))
+    result = gt.split_modes(links, demand, evaluate=True, config={"demand": {"period_hours": 2}})
+    assert result.links["bus_share"].tolist() == pytest.approx([0.25, 0.5])
+    assert result.links["buses_an_hour"].tolist() == pytest.approx([2, 1])
+    assert result.summary["bus_share"] == pytest.approx(0.3)
+    report = result.summary["bus_split"]
+    assert report["bus_extra_minutes"] == pytest.approx((200 * 6 - 100 * 2) / 300)
+    assert report["riders_slower_than_car"] == pytest.approx(2 / 3)
+
+
+def test_the_search_allows_for_the_cars_that_fill_the_room_which_riders_leave():
+    # Cars from 1 keep the road 2 → 3 at 20 minutes, the time of their bypass, whoever leaves it.
+    links = table((1, 2, 0), (2, 3, 10), (1, 3, 20), alpha=[0, 1, 0], beta=1.0)
+    links = links.assign(bus_free_flow_time=[50, 23, 50], bus_alpha=0.0)
+    demand = trips((1, 3, 3000, 0), (2, 3, 300, 300), classes=("car", "bus"))
+    result = gt.split_modes(links, demand, starts=3, curves=False)
+    assert result.summary["bus_split"]["start_minutes"] == pytest.approx([20] * 3)

@@ -68,6 +68,14 @@ def test_free_links_lose_no_trips_at_any_theta(seed, theta):
     assert_conserved(result.links, result.od)
 
 
+def test_the_gap_is_the_share_of_flow_that_another_loading_would_move():
+    links = table((1, 2, 10.0), (1, 2, 12.0), alpha=1.0)
+    result = gt.assign(links, trips((1, 2, 2000)), theta=0.1, max_iterations=1)
+    loaded = 2000 * softmax(-0.1 * result.links["car_cost"])
+    assert result.relative_gap == pytest.approx(np.abs(loaded - result.links["flow"]).sum() / 2000)
+    assert not result.converged
+
+
 def test_free_links_into_one_node_all_stay_in_the_set():
     links = table((1, 2, 10.0), (1, 3, 12.0), (2, 4, 0.0), (3, 4, 0.0), alpha=1.0, beta=1.0)
     flows = gt.assign(links, trips((1, 4, 2400)), theta=500).links["car_flow"]

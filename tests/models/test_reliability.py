@@ -6,14 +6,20 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.stats import norm
+from scipy.stats import binomtest, chi, norm
 
 import geotraffic as gt
+from geotraffic.engine.arrays import Graph
+from geotraffic.engine.paths.contraction_hierarchy import build_hierarchy
+from geotraffic.engine.paths.router import Trips
+from geotraffic.engine.workers import in_turn
+from geotraffic.models.reliability.monte_carlo import Exposure, trips_regained
 from tests.support.checks import written
 from tests.support.command import geotraffic
 from tests.support.networks import grid, table, trips
 from tests.support.qgis import open_in_qgis
 
+BOTH = ("car", "truck")
 BRIDGE = [(1, 2, 1.0), (1, 3, 1.0), (2, 3, 1.0), (2, 4, 1.0), (3, 4, 1.0)]
 
 
@@ -176,17 +182,61 @@ def test_trucks_have_fewer_routes_and_connectors_never_fail():
 
 
 @pytest.mark.parametrize("theta", [None, 1.0])
-@pytest.mark.parametrize("correlation", [0, 1])
+@pytest.mark.parametrize("correlation", [0, 0.5, 1])
 def test_travel_times_against_the_normal_law(theta, correlation):
     links = table((1, 2, 10.0), (2, 3, 10.0), alpha=1.0, beta=1.0)
     settings = {"day_correlation": correlation, "threshold": 1.05, "samples": 40_000}
     result = run(links, trips((1, 3, 800)), theta, **settings)
-    spread = 8 * (0.5 * np.exp(-1.6) + 0.1) * (2 if correlation else np.sqrt(2))
+    spread = 8 * (0.5 * np.exp(-1.6) + 0.1) * np.sqrt(2 + 2 * correlation)
     row = result.od.iloc[0]
     assert row["time"] == pytest.approx(36)
     assert row["time_95"] == pytest.approx(norm.ppf(0.95, 36, spread), abs=0.15)
     assert row["on_time"] == pytest.approx(norm.cdf(37.8, 36, spread), abs=0.01)
     assert any("understates" in warning for warning in result.warnings) == (not correlation)
+
+
+@pytest.mark.parametrize("beta", [2.5, 4.0])
+def test_a_days_load_goes_through_the_delay_function_of_each_class(beta):
+    links, demand = table((1, 2, 10.0), alpha=1.0, beta=beta), trips((1, 2, 500, 200), classes=BOTH)
+    od = run(links, demand, samples=40_000, threshold_minutes=15, cv={"delta": 0.1, "gamma": 0}).od
+    spread = 0.5 * np.exp(-2 * (0.8 + 0.1))
+    free, alpha, ratio = np.array([[10, 12], [1, 0.4], [0.8, (0.45 * 500 + 200) * 1.8 / 1000]])
+    bad_day = free * (1 + alpha * (ratio * norm.ppf(0.95, 1, spread)) ** beta)
+    assert od["time_95"].tolist() == pytest.approx(bad_day, rel=0.005)
+    most_load = ((15 / free - 1) / alpha) ** (1 / beta) / ratio
+    assert od["on_time"].tolist() == pytest.approx(norm.cdf(most_load, 1, spread), abs=0.01)
+
+
+def test_no_day_is_quicker_than_an_empty_road_and_connectors_do_not_vary():
+    links = table((1, 2, 10.0), (9, 1, 10.0), alpha=1.0, beta=1.0)
+    network = gt.read_network(links, config={"network": {"centroids": [9]}})
+    od = run(network, trips((1, 2, 400), (9, 1, 400)), threshold_minutes=9.99, cv={"gamma": 2}).od
+    assert od["on_time"].tolist() == [0, 0]
+    assert od["time_95"][1] == pytest.approx(14)
+
+
+def test_intervals_are_wilsons():
+    links = table((1, 2, 1.0), given_reliability=0.8)
+    row = run(links, trips((1, 2, 1)), method="monte-carlo", samples=40).od.iloc[0]
+    expected = binomtest(round(40 * row["reliability"]), 40).proportion_ci(method="wilson")
+    assert (row["ci_low"], row["ci_high"]) == pytest.approx(tuple(expected))
+
+
+def test_means_for_classes_zones_and_links_are_weighted_by_trips():
+    roads = grid(2, two_way=False, given_reliability=[0.9, 0.6, 0.0, 0.0])
+    result = run(roads, trips((1000, 1001, 30, 0), (1000, 1100, 10, 60), classes=BOTH))
+    classes, links = result.summary["reliability"]["classes"], result.links[:2]
+    assert [classes[name]["reliability"] for name in BOTH] == pytest.approx([0.825, 0.6])
+    assert result.zones["car_reliability"].tolist() == pytest.approx([0.825, 0.9, 0.6])
+    assert links["car_criticality"].tolist() == pytest.approx([0.1 * 30 / 40, 0.4 * 10 / 40])
+    assert links["criticality"].tolist() == pytest.approx([0.1 * 30 / 100, 0.4 * 70 / 100])
+
+
+def test_a_link_that_has_two_arcs_regains_its_trips_once():
+    graph = Graph(2, np.array([0, 0]), np.array([1, 1]), np.array([0, 0]))
+    demand = Trips(graph, np.array([0]), np.array([1]), np.array([7.0]))
+    exposure = Exposure(demand, build_hierarchy(graph), graph.link, np.ones(2), None)
+    assert trips_regained(exposure, np.array([[False], [True]]), in_turn).tolist() == [7]
 
 
 def test_arrival_follows_the_shares_of_the_routes():
@@ -206,6 +256,32 @@ def test_who_gains_from_information():
     assert result.od["minutes_saved"].tolist() == pytest.approx([10, 0])
     shares = result.summary["reliability"]["information"]["classes"]["car"]
     assert shares == pytest.approx({"gain": 0.75, "lose": 0, "mean_minutes_saved": 7.5})
+
+
+def test_information_can_make_everyone_lose():
+    # Pigou's roads: informed drivers all take the first, in 20 minutes; a coin gives 15 and 21.
+    links = table((1, 2, 10.0), (1, 2, 21.0), alpha=[1, 0], beta=1.0)
+    found = run(links, trips((1, 2, 1000)), 0.0).summary["reliability"]["information"]
+    assert found["classes"]["car"] == pytest.approx(
+        {"gain": 0, "lose": 1, "mean_minutes_saved": -2}
+    )
+
+
+@pytest.mark.parametrize(("days", "odd_days"), [(5, 0), (2000, 3)])
+def test_the_fit_allows_for_counts_of_few_days(days, odd_days):
+    def counts(link, ratio, count, cv):
+        """Days whose standard deviation is the mean of a normal sample's."""
+        scores = np.linspace(-1, 1, count)
+        spread = cv * chi.mean(count - 1) / np.sqrt(count - 1) / scores.std(ddof=1)
+        return pd.DataFrame({"link_id": link, "count": 1000 * ratio * (1 + spread * scores)})
+
+    ratios = np.linspace(0.1, 1, 6)
+    rows = [counts(n, own, days, 0.25 * np.exp(-3 * own) + 0.05) for n, own in enumerate(ratios)]
+    rows += [counts(6, 0.5, odd_days, 0.3)] if odd_days else []
+    links = table(*((n, n + 1, 1.0) for n in range(7)), link_id=range(7))
+    result = gt.reliability(links, trips((0, 1, 900)), daily_counts=pd.concat(rows), curves=False)
+    expected = {"alpha": 0.25, "beta": 3, "gamma": 0.05, "delta": 0}
+    assert result.summary["reliability"]["cv"] == pytest.approx(expected, rel=0.01)
 
 
 def test_variation_is_fitted_to_daily_counts_and_placeholders_say_so():
@@ -284,6 +360,14 @@ def test_the_command_writes_styled_layers_and_pictures(tmp_path, qgis_python):
         assert layers[name]["renderer"] != "singleSymbol"
         assert all(layers[name]["colours"])
     assert gt.read_result(out).tables["curves"]["theta"].max() == np.inf
+
+
+def test_a_curve_scales_the_demand_to_each_level():
+    links, levels = table((1, 2, 10.0), alpha=1.0, beta=2.0), {"demand_levels": [0.5, 1.25]}
+    curves = run(links, trips((1, 2, 800)), curves=True, thetas=[1], **levels).tables["curves"]
+    assert curves["mean_cost"].tolist() == pytest.approx([11.6, 20])
+    chances = [norm.cdf(1, 0.4, 0.4 * (0.5 * np.exp(-0.8) + 0.1)), 0.5]
+    assert curves["reliability"].tolist() == pytest.approx(chances)
 
 
 def test_sampled_curves_have_margins_that_hold_the_exact_differences():

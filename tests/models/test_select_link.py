@@ -38,6 +38,14 @@ def test_a_trip_on_several_selected_links_counts_once():
     assert result.links["selected_flow"].tolist() == pytest.approx([50, 25, 50, 25])
 
 
+def test_a_route_of_the_equilibrium_counts_once_and_as_a_share_of_its_pair():
+    links = table((1, 2, 5), (2, 3, 5), (1, 3, 14), alpha=[1, 1, 0], beta=1.0)
+    result = gt.assign(links, trips((1, 3, 1000)), select_link=[1, 2])
+    row = result.tables["select_link"].iloc[0]
+    assert (row["trips"], row["pair_share"]) == pytest.approx((400, 0.4))
+    assert result.links["selected_flow"].tolist() == pytest.approx([400, 400, 0])
+
+
 def test_select_link_refuses_a_method_without_routes():
     with pytest.raises(gt.InputError, match="needs routes"):
         gt.assign(table((1, 2, 5)), trips((1, 2, 1)), select_link=1, method="incremental")
