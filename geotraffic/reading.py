@@ -7,8 +7,8 @@ import pandas as pd
 
 from geotraffic.core.errors import InputError
 from geotraffic.io.demand.reading import Demand, read_demand_table
+from geotraffic.io.network import load_network
 from geotraffic.network.network import Network
-from geotraffic.readers.network import load_network
 from geotraffic.run.request import pass_on
 from geotraffic.run.result import Result
 from geotraffic.run.study import Config, File, read_study

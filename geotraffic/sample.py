@@ -21,12 +21,12 @@ import shapely
 
 from geotraffic.core.errors import GeotrafficWarning
 from geotraffic.io.folder import staged
+from geotraffic.io.network import load_network
 from geotraffic.io.study.starter import study_toml
 from geotraffic.io.tables.own_csv import write_csv
 from geotraffic.models.assignment import assign
-from geotraffic.network.classes import STANDARD_CLASSES
+from geotraffic.network.classes.vehicles import STANDARD_CLASSES
 from geotraffic.network.network import Network
-from geotraffic.readers.network import load_network
 from geotraffic.run.study import read_study
 
 CRS = "EPSG:32626"

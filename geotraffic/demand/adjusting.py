@@ -8,11 +8,11 @@ import pandas as pd
 from scipy.optimize import minimize
 from scipy.sparse import csr_array
 
+from geotraffic.demand.counts import Counts
 from geotraffic.engine.arrays import Flags, Floats, Ints
 from geotraffic.engine.equilibrium.problem import Goal, Problem, Solution
 from geotraffic.engine.equilibrium.user_equilibrium import RouteState, solve_again
 from geotraffic.engine.paths.router import RouteShares
-from geotraffic.network.counts import Counts
 from geotraffic.run.supply import Supply
 
 ROUGH = Goal(gap=1e-5, max_iterations=30)

@@ -18,19 +18,18 @@ from geotraffic.core.settings import CountSettings
 from geotraffic.core.wording import counted, listed
 from geotraffic.io.gis.crs import SCHEMATIC, with_settled_crs
 from geotraffic.io.gis.reading import as_table, layer_names, read_layer, with_points
+from geotraffic.io.links.fields import END_PAIRS
 from geotraffic.io.tables.cells import BLANKS, flags, holds_numbers, refuse_cells, rows_named
 from geotraffic.io.tables.columns import plain
 from geotraffic.io.tables.table import Table
 from geotraffic.io.tables.text import PathLike, existing_file
-from geotraffic.network.classes import STANDARD_CLASSES, class_name
-from geotraffic.network.counts import ALL
-from geotraffic.readers.fields import END_PAIRS
+from geotraffic.network.classes.vehicles import ALL_CLASSES, STANDARD_CLASSES, class_name
 
 _VALUE = "counts?|volume|vol|flow|aadt|aawdt|aawt|aadf|adt|awdt|dtv|observed|trafficcount"
 _ID_NAMES = ("count_id", "station_id", "site_id", "station", "site", "count_point_id")
 _CLASS_NAMES = ("class", "vehicle_class", "vehicle_type", "veh_class")
 _SCREENLINE_NAMES = ("screenline", "screenln", "screenline_id", "scrnline")
-_ALL_VEHICLES = ("", ALL, "total", "all_vehicles", "vehicles")
+_ALL_VEHICLES = ("", ALL_CLASSES, "total", "all_vehicles", "vehicles")
 _LINK_NAMES = ("link_id", "link", "link_no", "edge_id")
 _DIRECTION_NAMES = ("direction", "dir", "direction_of_travel", "travel_direction")
 _BOTH = ("both", "bothways", "twoway", "2way", "combined")
@@ -77,7 +76,7 @@ def read_counts(
     )
     table = table.loc[counts.index]
     stated = _classes(layer, settings).loc[counts.index].to_numpy()
-    table["class"] = np.where(counts["class"] == ALL, stated, counts["class"])
+    table["class"] = np.where(counts["class"] == ALL_CLASSES, stated, counts["class"])
     table["count"] = counts["count"].to_numpy()
     table.attrs["source"] = layer.name
     return table, layer.warnings
@@ -100,7 +99,7 @@ def _read_file(path: Path, settings: CountSettings) -> Table:
 def _value_columns(layer: Table, settings: CountSettings) -> dict[str, str]:
     """The columns that hold counts, each with its class."""
     if column := _chosen_column(layer, settings, "field", ()):
-        return {column: _class_of(column) or ALL}
+        return {column: _class_of(column) or ALL_CLASSES}
     rows = layer.rows
     totals = [name for name in rows if re.fullmatch(_VALUE, plain(name))]
     totals = [name for name in totals if plain(name) == "count"] or totals
@@ -110,11 +109,14 @@ def _value_columns(layer: Table, settings: CountSettings) -> dict[str, str]:
             f"{layer.name} has several columns that could be the count: "
             f"{listed([*totals, *wide])}. Choose one with field under [counts]."
         )
-    columns = dict.fromkeys(totals, ALL) | wide
+    columns = dict.fromkeys(totals, ALL_CLASSES) | wide
     if not columns:
         raise layer.lacks("count column. Name it with field under [counts].")
     if [plain(name) for name in columns] != ["count"]:
-        read = (f"'{name}' ({'all vehicles' if of == ALL else of})" for name, of in columns.items())
+        read = (
+            f"'{name}' ({'all vehicles' if of == ALL_CLASSES else of})"
+            for name, of in columns.items()
+        )
         text = f"counts were read from {listed(read)}."
         layer.warn("count_columns", text, NOTE, columns=list(columns))
     if unused := [n for n in rows if n not in columns and re.search("(?i)[ _]counts?$", n)]:
@@ -163,7 +165,7 @@ def _count_ids(layer: Table) -> pd.Series:
 def _classes(layer: Table, settings: CountSettings) -> pd.Series:
     column = _chosen_column(layer, settings, "class_field", _CLASS_NAMES)
     names = _labels(layer, column).astype("str").fillna("").str.normalize("NFKC").map(class_name)
-    return names.mask(names.isin(_ALL_VEHICLES), ALL)
+    return names.mask(names.isin(_ALL_VEHICLES), ALL_CLASSES)
 
 
 def _screenlines(layer: Table, settings: CountSettings) -> pd.Series:

@@ -16,7 +16,7 @@ from filelock import FileLock
 
 from geotraffic.core.errors import GeotrafficError, InputError
 from geotraffic.core.wording import listed
-from geotraffic.formats.layout import RESULT_VERSION, SUMMARY
+from geotraffic.io.file_names import RESULT_VERSION, SUMMARY
 from geotraffic.io.tables.text import checksum
 
 STAGING_PREFIX = ".geotraffic-"

@@ -15,6 +15,8 @@ from geotraffic.io.gis.crs import with_settled_crs
 from geotraffic.io.gis.datasets import PACKED_SUFFIXES
 from geotraffic.io.gis.reading import GIS_SUFFIXES, TABLE_SUFFIXES, as_table, read_layer, spatial
 from geotraffic.io.gmns import reading as gmns
+from geotraffic.io.links.nodes import companion_nodes, node_table
+from geotraffic.io.links.source import Source
 from geotraffic.io.osm.download import download_roads
 from geotraffic.io.osm.files import is_osm_file, read_osm_file
 from geotraffic.io.osm.graphs import from_osmnx_graph
@@ -23,8 +25,6 @@ from geotraffic.io.tables.table import Table
 from geotraffic.io.tables.text import existing_file
 from geotraffic.io.tntp import is_tntp, read_tntp_network
 from geotraffic.limits import check_links
-from geotraffic.readers.node_tables import companion_nodes, node_table
-from geotraffic.readers.source import Source
 
 CRS_OPTION = "--crs (crs under [network])"
 _NUMBER = r"\s*([-+]?[0-9.]+)\s*"

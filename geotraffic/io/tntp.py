@@ -19,6 +19,7 @@ from geotraffic.core.ids import as_labels
 from geotraffic.core.notices import Notice
 from geotraffic.core.settings import LengthUnit, SpeedUnit, TimeUnit, Units
 from geotraffic.core.wording import counted, listed
+from geotraffic.io.links.source import Source
 from geotraffic.io.spellings import standard_spelling
 from geotraffic.io.tables.cells import numbers, refuse_cells, typed
 from geotraffic.io.tables.table import Table
@@ -30,7 +31,6 @@ from geotraffic.io.tables.text import (
     read_text,
     unpacked_chunks,
 )
-from geotraffic.readers.source import Source
 
 _CONTENTS = {
     "network": "links (*_net.tntp)",

@@ -1,1 +1,1 @@
-"""Links, nodes and zones as GeoDataFrames, and each vehicle class's copy of them."""
+"""A road network: its tables, and the graph that each vehicle class travels on."""

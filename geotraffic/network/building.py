@@ -11,12 +11,12 @@ from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
 from geotraffic.core.settings import Settings
 from geotraffic.core.wording import counted, listed
-from geotraffic.network.centrelines import joined_at_junctions
-from geotraffic.network.class_links import NO_CAPACITY, class_links, describe_gap, gaps_in
-from geotraffic.network.classes import STANDARD_CLASSES
+from geotraffic.network.classes.links import NO_CAPACITY, class_links, describe_gap, gaps_in
+from geotraffic.network.classes.vehicles import STANDARD_CLASSES
 from geotraffic.network.derived import FORMULAS, with_derived, without_derived
 from geotraffic.network.directions import directed_links, undoubled, with_flags_filled
-from geotraffic.network.lengths import with_measured_lengths, zero_length_warnings
+from geotraffic.network.lines import joined_at_junctions
+from geotraffic.network.measuring import with_measured_lengths, zero_length_warnings
 from geotraffic.network.nodes import misfit_warnings, with_centroids, with_nodes
 from geotraffic.network.road_types import filled_by_type, without_paths
 from geotraffic.network.validation import validate_links, where

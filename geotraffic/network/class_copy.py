@@ -1,4 +1,4 @@
-"""One vehicle class's own copy of the network."""
+"""One vehicle class's own copy of the network, with its bans, tolls and turn rules built in."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -9,19 +9,21 @@ import pandas as pd
 
 from geotraffic.core.wording import counted
 from geotraffic.network.arcs import (
+    NO_LINK,
     Arcs,
     Flags,
     Ints,
+    movements,
     open_arcs,
     with_local_access,
+    with_split_junctions,
     without_through_traffic,
 )
-from geotraffic.network.class_links import ClassLinks, Floats
-from geotraffic.network.classes import VehicleClass
-from geotraffic.network.entry_tolls import place_entry_tolls
-from geotraffic.network.topology import Topology
-from geotraffic.network.turn_graph import with_turn_rules
-from geotraffic.network.turn_rules import ClassRules
+from geotraffic.network.classes.links import ClassLinks, Floats
+from geotraffic.network.classes.vehicles import VehicleClass
+from geotraffic.network.directions import Topology
+from geotraffic.network.turns.graph import with_turn_rules
+from geotraffic.network.turns.rules import ClassRules
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -65,7 +67,7 @@ def make_routable(
     if vehicle.toll_per_km:
         toll = toll + np.where(values.tolled, vehicle.toll_per_km * values.length, 0.0)
     if vehicle.toll_on_entry and values.tolled.any():
-        arcs, charged = place_entry_tolls(arcs, values.tolled, _turns_back(topology, turns))
+        arcs, charged = _place_entry_tolls(arcs, values.tolled, _turns_back(topology, turns))
         toll = toll + vehicle.toll_on_entry * charged
         turn_tolls = np.array([vehicle.toll_on_entry])
     local = np.isin(arcs.link, np.flatnonzero(values.local_only))
@@ -153,3 +155,39 @@ class ClassCopy:
                 del edge["geometry"]
             graph.add_edge(edge.pop("from_node"), edge.pop("to_node"), **edge)
         return graph
+
+
+def _place_entry_tolls(arcs: Arcs, tolled: Flags, turns_back: Flags) -> tuple[Arcs, Flags]:
+    """The graph, and the links on which the toll is charged.
+
+    The toll goes on a link wherever that is exact: the toll road's first link, or a ramp that
+    leads nowhere else. At other junctions it goes on the turn, as the link after the last one.
+    `turns_back` marks the links after which a turn rule provides for a U-turn.
+    """
+    on_toll_road = tolled[arcs.link]
+    touches = np.zeros(arcs.vertex_count, bool)
+    touches[arcs.tail[on_toll_road]] = True
+    arriving, leaving = movements(arcs, touches)
+    onward = (arcs.tail[arriving] != arcs.head[leaving]) | turns_back[arcs.link[arriving]]
+    enters = ~on_toll_road[arriving] & on_toll_road[leaving]
+
+    def any_for(arc: np.ndarray, happens: Flags) -> Flags:
+        return np.bincount(arc[happens & onward], minlength=len(arcs.link)) > 0
+
+    continued = any_for(leaving, on_toll_road[arriving])
+    charged = on_toll_road & ~continued
+    unpaid = enters & continued[leaving]
+    ramp = any_for(arriving, unpaid)
+    leads_elsewhere = any_for(arriving, ~unpaid)
+    junction = np.zeros(arcs.vertex_count, bool)
+    junction[arcs.head[ramp & leads_elsewhere]] = True
+    charged |= ramp & ~junction[arcs.head]
+
+    charged_links = np.zeros(len(tolled), bool)
+    charged_links[arcs.link[charged]] = True
+    if junction.any():
+        # Turning back is left out, or it would be a way round the toll.
+        kept = junction[arcs.head[arriving]] & onward
+        turn_link = np.where(unpaid[kept], len(tolled), NO_LINK)
+        arcs = with_split_junctions(arcs, junction, arriving[kept], leaving[kept], turn_link)
+    return arcs, charged_links

@@ -1,4 +1,6 @@
-"""From links, which may be two-way, to one row for each direction of travel."""
+"""From links, which may be two-way, to a row for each direction and the nodes that it joins."""
+
+from typing import NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -6,7 +8,9 @@ import pandas as pd
 import shapely
 
 from geotraffic.core.columns import LINK_FLAGS, REVERSE, VARYING, is_bookkeeping
+from geotraffic.core.ids import positions
 from geotraffic.core.notices import Notice
+from geotraffic.network.arcs import Flags, Ints
 
 
 def directed_links(links: gpd.GeoDataFrame, *, drawn: bool = True) -> gpd.GeoDataFrame:
@@ -111,3 +115,17 @@ def undoubled(links: gpd.GeoDataFrame, stated_by: str) -> tuple[gpd.GeoDataFrame
 
 def _is_override(name: str) -> bool:
     return name.startswith(REVERSE) and name.endswith(tuple(f"_{plain}" for plain in VARYING))
+
+
+class Topology(NamedTuple):
+    """The shape of a network, without its labels."""
+
+    tail: Ints  # [directed link]
+    head: Ints  # [directed link]
+    is_centroid: Flags  # [node]
+
+
+def topology_of(directed: pd.DataFrame, nodes: pd.DataFrame) -> Topology:
+    """Look up the ends of each directed link among the nodes."""
+    tail, head = (positions(directed[end], nodes["node_id"]) for end in ("from_node", "to_node"))
+    return Topology(tail, head, nodes["is_centroid"].to_numpy(bool))

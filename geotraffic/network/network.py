@@ -15,13 +15,17 @@ from geotraffic.core.settings import KILOMETRES, Settings, Units
 from geotraffic.core.wording import suggestion
 from geotraffic.network.building import as_tables, checked_links, completed, id_warnings
 from geotraffic.network.class_copy import ClassCopy, make_routable
-from geotraffic.network.class_links import class_links, require_complete
-from geotraffic.network.classes import STANDARD_CLASSES, VehicleClass, class_name, vehicle_classes
-from geotraffic.network.directions import directed_links
-from geotraffic.network.lengths import speed_warnings
+from geotraffic.network.classes.links import class_links, require_complete
+from geotraffic.network.classes.vehicles import (
+    STANDARD_CLASSES,
+    VehicleClass,
+    class_name,
+    vehicle_classes,
+)
+from geotraffic.network.directions import directed_links, topology_of
+from geotraffic.network.measuring import speed_warnings
 from geotraffic.network.nodes import with_missing_nodes
-from geotraffic.network.topology import topology_of
-from geotraffic.network.turns import no_turns
+from geotraffic.network.turns.table import no_turns
 
 # The codes of the notices that describe the tables as they are, and are made anew with them.
 _OF_THE_TABLES = ("missing_values", "zero_length", "implausible_speed", "unused_road_types")
@@ -109,7 +113,7 @@ class Network:
         Example:
             `gt.read_network("city.osm.pbf").save("city.gpkg")`
         """
-        from geotraffic.writers.network import save_network
+        from geotraffic.io.saved.network import save_network
 
         warn_of(save_network(self._refreshed_aloud(), Path(path).expanduser(), format, overwrite))
         return Path(path)

@@ -9,11 +9,10 @@ import shapely
 from scipy.sparse.csgraph import connected_components
 
 from geotraffic.network.arcs import Flags, adjacency, main_part
-from geotraffic.network.class_links import ClassLinks, gaps_in
-from geotraffic.network.classes import VehicleClass
-from geotraffic.network.gateways import Gateway
-from geotraffic.network.layout import Layout
-from geotraffic.network.lengths import measured_lengths
+from geotraffic.network.classes.links import ClassLinks, gaps_in
+from geotraffic.network.classes.vehicles import VehicleClass
+from geotraffic.network.measuring import measured_lengths
+from geotraffic.network.zones.flat_network import FlatNetwork, Gateway
 
 MISSING_VALUE = "Missing value"
 CUT_OFF = "Cut off"
@@ -31,27 +30,30 @@ Finding = tuple[str, str, np.ndarray]
 
 
 def find_problems(
-    links: gpd.GeoDataFrame, layout: Layout, vehicles: list[VehicleClass], gateways: list[Gateway]
+    links: gpd.GeoDataFrame,
+    flat: FlatNetwork,
+    vehicles: list[VehicleClass],
+    gateways: list[Gateway],
 ) -> tuple[gpd.GeoDataFrame, dict[str, dict[str, int]]]:
     """A row for each problem of each link, the gravest first; and each class's connectedness."""
     findings: list[Finding] = []
     parts = {}
     classes_hit: dict[tuple[str, str], np.ndarray] = {}
     for vehicle in vehicles:
-        values = layout.classes[vehicle.name]
-        parts[vehicle.name], stranded = _connectedness(layout, values, gateways)
+        values = flat.classes[vehicle.name]
+        parts[vehicle.name], stranded = _connectedness(flat, values, gateways)
         gaps = [
             (MISSING_VALUE, f"No {name}", rows) for name, rows in gaps_in(values, vehicle).items()
         ]
         for kind, text, rows in gaps + stranded:
             hit = classes_hit.setdefault((kind, text), np.full(len(links), "", object))
-            hit[np.unique(layout.link[rows])] += f", {vehicle.name}"
+            hit[np.unique(flat.link[rows])] += f", {vehicle.name}"
     for (kind, text), hit in classes_hit.items():
         findings += [
             (kind, f"{text}, for {names[2:]}", np.flatnonzero(hit == names))
             for names in set(hit) - {""}
         ]
-    findings += [*_near_misses(links, layout), *_odd_values(links), *_duplicates(links)]
+    findings += [*_near_misses(links, flat), *_odd_values(links), *_duplicates(links)]
 
     findings.sort(key=lambda finding: (KINDS.index(finding[0]), finding[1]))
     counts = [len(rows) for _, _, rows in findings]
@@ -66,10 +68,10 @@ def find_problems(
 
 
 def _connectedness(
-    layout: Layout, values: ClassLinks, gateways: list[Gateway]
+    flat: FlatNetwork, values: ClassLinks, gateways: list[Gateway]
 ) -> tuple[dict[str, int], list[tuple[str, str, Flags]]]:
     """Counts of a class's links, and those from which it cannot get everywhere and back."""
-    tail, head, is_centroid = layout.topology
+    tail, head, is_centroid = flat.topology
     count, is_open = len(is_centroid), values.allowed
     road = is_open & ~is_centroid[tail] & ~is_centroid[head]
     road = road if road.any() else is_open
@@ -103,19 +105,19 @@ def _connectedness(
     ]
 
 
-def _near_misses(links: gpd.GeoDataFrame, layout: Layout) -> Iterator[Finding]:
+def _near_misses(links: gpd.GeoDataFrame, flat: FlatNetwork) -> Iterator[Finding]:
     """Dead ends that almost touch a road which they do not meet."""
-    if layout.crs is None:
+    if flat.crs is None:
         return
-    first = np.flatnonzero(np.diff(layout.link, prepend=-1))
-    tail, head = layout.topology.tail[first], layout.topology.head[first]
-    is_tip = layout.dead_ends & ~layout.topology.is_centroid
+    first = np.flatnonzero(np.diff(flat.link, prepend=-1))
+    tail, head = flat.topology.tail[first], flat.topology.head[first]
+    is_tip = flat.dead_ends & ~flat.topology.is_centroid
     link = np.concatenate([np.flatnonzero(is_tip[tail]), np.flatnonzero(is_tip[head])])
     tip = np.concatenate([tail[is_tip[tail]], head[is_tip[head]]])
     stem = tail[link] + head[link] - tip
     # A square round each tip is taken to the roads, which is less work than the other way about.
     corners = NEAR_MISS_METRES * np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])
-    squares = layout.restored(shapely.polygons(layout.points[tip][:, None] + corners)).to_numpy()
+    squares = flat.restored(shapely.polygons(flat.points[tip][:, None] + corners)).to_numpy()
     at, other = shapely.STRtree(links.geometry.to_numpy()).query(squares, "intersects")
     meets = (tail[other] == stem[at]) | (head[other] == stem[at])
     text = f"Ends within about {NEAR_MISS_METRES} m of a road that it does not join"

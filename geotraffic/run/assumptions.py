@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from geotraffic.network.classes import STANDARD_CLASSES
+from geotraffic.network.classes.vehicles import STANDARD_CLASSES
 from geotraffic.render.report.content import Block, Placeholder, Table, shown
 from geotraffic.run.summary import Record
 

@@ -15,7 +15,7 @@ from geotraffic.core.settings import Settings
 from geotraffic.engine.compiling import on_first_compilation
 from geotraffic.engine.workers import Workers, start_workers
 from geotraffic.network.network import Network
-from geotraffic.network.zoning import zone_network
+from geotraffic.network.zones.zoning import zone_network
 from geotraffic.run.scenarios import apply_scenario
 from geotraffic.run.supply import Supply, build_supply
 from geotraffic.run.synthetic import synthetic_demand

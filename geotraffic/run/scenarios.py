@@ -8,9 +8,9 @@ from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
 from geotraffic.core.settings import BASE, Edit, Settings
 from geotraffic.core.wording import listed, suggestion
-from geotraffic.network.classes import PERSONS, STANDARD_CLASSES, VehicleClass
-from geotraffic.network.edits import action_of
-from geotraffic.network.link_editor import Editor, reaches
+from geotraffic.network.classes.vehicles import PERSONS, STANDARD_CLASSES, VehicleClass
+from geotraffic.network.edits.actions import action_of
+from geotraffic.network.edits.editor import Editor, reaches
 from geotraffic.network.network import Network
 
 

@@ -14,20 +14,21 @@ from geotraffic.engine.costs.link_costs import CostFunction
 from geotraffic.engine.costs.volume_delay import delay_functions
 from geotraffic.engine.paths.router import Trips
 from geotraffic.network.arcs import Ints
-from geotraffic.network.background import (
+from geotraffic.network.class_copy import Routable, make_routable
+from geotraffic.network.classes.links import (
     Background,
+    ClassLinks,
+    Floats,
     background_classes,
     background_flows,
     background_load,
+    class_links,
+    require_complete,
 )
-from geotraffic.network.class_copy import Routable, make_routable
-from geotraffic.network.class_links import ClassLinks, Floats, class_links, require_complete
-from geotraffic.network.classes import STANDARD_CLASSES, VehicleClass
-from geotraffic.network.directions import directed_links
-from geotraffic.network.topology import Topology, topology_of
-from geotraffic.network.turn_paths import place_rules
-from geotraffic.network.turn_rules import class_rules, turn_report
-from geotraffic.network.zoning import Zoning
+from geotraffic.network.classes.vehicles import STANDARD_CLASSES, VehicleClass
+from geotraffic.network.directions import Topology, directed_links, topology_of
+from geotraffic.network.turns.rules import class_rules, place_rules, turn_report
+from geotraffic.network.zones.zoning import Zoning
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,8 +12,8 @@ from geotraffic.engine.arrays import Floats, Ints
 from geotraffic.engine.costs.link_costs import Traffic, traffic_at
 from geotraffic.engine.equilibrium.problem import prepare
 from geotraffic.limits import check_pairs
-from geotraffic.network.class_links import class_links
-from geotraffic.network.classes import STANDARD_CLASSES
+from geotraffic.network.classes.links import class_links
+from geotraffic.network.classes.vehicles import STANDARD_CLASSES
 from geotraffic.network.directions import connector_flags
 from geotraffic.run.case import Case
 from geotraffic.run.summary import Totals

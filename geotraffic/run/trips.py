@@ -11,8 +11,8 @@ from geotraffic.core.settings import DemandSettings
 from geotraffic.core.wording import counted, listed
 from geotraffic.engine.arrays import Floats, Ints
 from geotraffic.engine.paths.router import Trips
-from geotraffic.network.classes import PERSONS
-from geotraffic.network.zoning import Zoning
+from geotraffic.network.classes.vehicles import PERSONS
+from geotraffic.network.zones.zoning import Zoning
 from geotraffic.run.summary import TripAccount
 from geotraffic.run.supply import Supply
 

@@ -11,12 +11,12 @@ from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Progress, Step
 from geotraffic.core.settings import BASE, Settings, SweepSettings
 from geotraffic.core.wording import suggestion
+from geotraffic.io.network import network_for
 from geotraffic.io.study.polygons import with_polygons_read
-from geotraffic.network.class_links import class_links
-from geotraffic.network.classes import STANDARD_CLASSES
+from geotraffic.network.classes.links import class_links
+from geotraffic.network.classes.vehicles import STANDARD_CLASSES
 from geotraffic.network.directions import directed_links
 from geotraffic.network.network import Network
-from geotraffic.readers.network import network_for
 from geotraffic.run.registry import runnable_models
 from geotraffic.run.request import file_arguments
 from geotraffic.sweeps.file_transfer import packed

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import geotraffic as gt
-from geotraffic.network import turn_reversals
+from geotraffic.network.turns import graph as turn_reversals
 from tests.support.networks import grid, table, trips
 from tests.support.turns import routes_in_use, turn, with_turns
 

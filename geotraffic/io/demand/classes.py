@@ -15,7 +15,7 @@ from geotraffic.core.wording import listed, suggestion
 from geotraffic.io.demand.columns import class_of, classes_hinted, is_any_trips, known_class
 from geotraffic.io.tables.columns import ENDS, title_among
 from geotraffic.io.tables.table import Table
-from geotraffic.network.classes import PERSONS, class_name
+from geotraffic.network.classes.vehicles import PERSONS, class_name
 
 _PERSONS = re.compile(r"(?i)\s*(?:persons?|people)(?:[ _]trips)?\s*")
 

@@ -9,7 +9,7 @@ from geotraffic.core.wording import listed
 from geotraffic.io.tables.cells import holds_numbers
 from geotraffic.io.tables.columns import ENDS, end_named
 from geotraffic.io.tables.table import SPREADSHEET_ERROR, Table
-from geotraffic.network.classes import STANDARD_CLASSES, class_name
+from geotraffic.network.classes.vehicles import STANDARD_CLASSES, class_name
 
 _TRIPS = (
     r"(?:(?:total|all|od|person|num|n|no_of|number_of)_?)?"

@@ -34,7 +34,7 @@ from geotraffic.io.tables.table import Table
 from geotraffic.io.tables.text import PathLike, existing_file
 from geotraffic.io.tables.workbooks import is_workbook, read_sheets
 from geotraffic.io.tntp import is_tntp, read_tntp_trips
-from geotraffic.network.classes import STANDARD_CLASSES, class_name
+from geotraffic.network.classes.vehicles import STANDARD_CLASSES, class_name
 
 OneDemand: TypeAlias = PathLike | pd.DataFrame
 Demand: TypeAlias = (

@@ -20,7 +20,7 @@ from geotraffic.io.tables.columns import plain
 from geotraffic.io.tables.table import TOTAL, UNNAMED, Table
 from geotraffic.io.tables.text import PathLike
 from geotraffic.limits import check_zones
-from geotraffic.network.classes import CLASS_ALIASES, STANDARD_CLASSES, class_name
+from geotraffic.network.classes.vehicles import CLASS_ALIASES, STANDARD_CLASSES, class_name
 
 INTRAZONAL = "intrazonal_cost"
 _ZONE_NAMES = ("zone_id", "zone", "taz", "taz_id", "zone_no", "zone_number", "zone_code", "z")

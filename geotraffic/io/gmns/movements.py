@@ -18,20 +18,19 @@ from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.wording import counted, listed
 from geotraffic.io.gmns.reading import cells_in
 from geotraffic.io.gmns.standard import LAST_RESORT, LONG_RULES_FILE, MOVEMENT_FILE, NO_USE
+from geotraffic.io.links.access import EVERYONE, KINDS_OF_CAR, NOT_VEHICLES, PLAIN_CARS
 from geotraffic.io.tables.cells import flags, rows_named
 from geotraffic.io.tables.columns import first_column
 from geotraffic.io.tables.table import Table
 from geotraffic.io.turn_tables import UNKNOWN, Arms, briefest, cells_of, matching, rule_table
 from geotraffic.network.arcs import ByVertex
-from geotraffic.network.class_links import class_links
-from geotraffic.network.classes import STANDARD_CLASSES, class_name
+from geotraffic.network.classes.links import class_links
+from geotraffic.network.classes.vehicles import STANDARD_CLASSES, class_name
+from geotraffic.network.directions import Topology, topology_of
 from geotraffic.network.network import Network
-from geotraffic.network.topology import Topology, topology_of
-from geotraffic.network.turn_paths import Rule, place_rules
-from geotraffic.network.turn_reversals import TURN_BACK_MINUTES
-from geotraffic.network.turn_rules import class_rules
-from geotraffic.network.turns import TURN_COLUMNS, classes_text
-from geotraffic.readers.modes import EVERYONE, KINDS_OF_CAR, NOT_VEHICLES, PLAIN_CARS
+from geotraffic.network.turns.graph import TURN_BACK_MINUTES
+from geotraffic.network.turns.rules import Rule, class_rules, place_rules
+from geotraffic.network.turns.table import TURN_COLUMNS, classes_text
 
 _REQUIRED = ("node_id", "ib_link_id", "ob_link_id")
 _MOST_THRU_DEGREES = 45

@@ -22,14 +22,14 @@ from geotraffic.core.settings import (
 from geotraffic.core.wording import counted
 from geotraffic.io.gis.reading import read_layer
 from geotraffic.io.gmns.standard import EXACT, LONG_RULES_FILE, NEAREST_VALID, PLACEHOLDER
+from geotraffic.io.links.access import EVERYONE, NOT_VEHICLES, PLAIN_CARS
 from geotraffic.io.spellings import standard_spelling
 from geotraffic.io.tables.cells import flags
 from geotraffic.io.tables.columns import first_column
 from geotraffic.io.tables.own_csv import read_unguarded
 from geotraffic.io.tables.table import Table
-from geotraffic.network.classes import STANDARD_CLASSES, class_name
-from geotraffic.network.turns import TURN_COLUMNS, complete_turns, no_turns
-from geotraffic.readers.modes import EVERYONE, NOT_VEHICLES, PLAIN_CARS
+from geotraffic.network.classes.vehicles import STANDARD_CLASSES, class_name
+from geotraffic.network.turns.table import TURN_COLUMNS, complete_turns, no_turns
 
 
 def is_gmns(rows: pd.DataFrame) -> bool:

@@ -17,7 +17,7 @@ from geotraffic.core.ids import positions
 from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.settings import KILOMETRES, Settings
 from geotraffic.core.wording import counted, listed
-from geotraffic.formats.layout import NETWORK_VERSION
+from geotraffic.io.file_names import NETWORK_VERSION
 from geotraffic.io.gis.writing import attributes
 from geotraffic.io.gmns.movements import movement_tables
 from geotraffic.io.gmns.standard import (
@@ -32,8 +32,8 @@ from geotraffic.io.gmns.standard import (
 from geotraffic.io.tables.own_csv import as_wkt, write_csv
 from geotraffic.io.tables.text import checksum
 from geotraffic.network.arcs import adjacency
-from geotraffic.network.class_links import class_links
-from geotraffic.network.classes import STANDARD_CLASSES, vehicle_classes
+from geotraffic.network.classes.links import class_links
+from geotraffic.network.classes.vehicles import STANDARD_CLASSES, vehicle_classes
 from geotraffic.network.derived import without_derivable
 from geotraffic.network.directions import directed_links, side_values
 from geotraffic.network.network import Network

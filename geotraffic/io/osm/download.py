@@ -13,10 +13,10 @@ import shapely
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
 from geotraffic.core.settings import Settings
+from geotraffic.io.links.source import Source
 from geotraffic.io.osm.extract import OBSTACLE_KEYS, Extract, Way, extract_from_ways
 from geotraffic.io.osm.links import build_source
 from geotraffic.io.osm.roads import LEFT_OUT_TYPES, ROAD_TYPES, Interpreter, looks_drivable
-from geotraffic.readers.source import Source
 
 Box = tuple[float, float, float, float]
 

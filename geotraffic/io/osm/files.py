@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 from geotraffic import limits
 from geotraffic.core.errors import InputError
 from geotraffic.core.settings import Settings
+from geotraffic.io.links.source import Source
 from geotraffic.io.osm.extract import (
     OBSTACLE_KEYS,
     Extract,
@@ -31,7 +32,6 @@ from geotraffic.io.osm.extract import (
 from geotraffic.io.osm.links import build_source
 from geotraffic.io.osm.roads import Interpreter, looks_drivable
 from geotraffic.io.tables.text import UNPACKING_ERRORS, packing_of, unpacked_chunks
-from geotraffic.readers.source import Source
 
 _WKB_HEADER_DIGITS = 18  # byte order, geometry type and point count, in hexadecimal
 _ROLES = (("from", "w"), ("via", "n"), ("via", "w"), ("to", "w"))

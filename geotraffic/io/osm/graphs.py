@@ -15,11 +15,11 @@ from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
 from geotraffic.core.settings import Settings
 from geotraffic.core.wording import counted
+from geotraffic.io.links.source import Source
 from geotraffic.io.osm.extract import OBSTACLE_KEYS, Extract, Segments, Way
 from geotraffic.io.osm.links import build_source
 from geotraffic.io.osm.roads import ACCESS_VALUES, ONLY_SIDE, Access, Interpreter, looks_drivable
 from geotraffic.io.osm.tags import ACCESS_KEYS, SIDES, is_rule
-from geotraffic.readers.source import Source
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -13,6 +13,7 @@ import pandas as pd
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.wording import counted
+from geotraffic.io.links.source import Source
 from geotraffic.io.osm.extract import (
     Chains,
     Extract,
@@ -23,7 +24,6 @@ from geotraffic.io.osm.extract import (
 )
 from geotraffic.io.osm.restrictions import Step, Turn, find_turns, turn_table
 from geotraffic.io.osm.roads import ROAD_TYPES, Access, Interpreter, Road, Side
-from geotraffic.readers.source import Source
 
 CREDIT = "© OpenStreetMap contributors"
 

@@ -14,7 +14,7 @@ from geotraffic.core.notices import NOTE, WARNING, Notice
 from geotraffic.core.wording import counted, listed
 from geotraffic.io.osm.extract import Extract, Integers, Restriction
 from geotraffic.io.osm.tags import MODES, Trip, holds, split_clauses, weekday
-from geotraffic.network.turns import TURN_COLUMNS, classes_text, no_turns
+from geotraffic.network.turns.table import TURN_COLUMNS, classes_text, no_turns
 
 _EXAMPLES = 3  # of the relations that a notice names
 _TURNS = ("left_turn", "right_turn", "straight_on", "u_turn")

@@ -32,7 +32,7 @@ from geotraffic.io.osm.tags import (
     parse_speed,
     parse_weight,
 )
-from geotraffic.network.classes import STANDARD_CLASSES, vehicle_classes
+from geotraffic.network.classes.vehicles import STANDARD_CLASSES, vehicle_classes
 
 _ONE_MODE_VALUES = {"bus", "psv", "hgv"}  # as in access=psv
 _BUS_TRAPS = {"bus_trap", "sump_buster"}

@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeVar
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.settings import KILOMETRES_AN_HOUR
-from geotraffic.network.classes import VehicleClass
+from geotraffic.network.classes.vehicles import VehicleClass
 
 _MPH = KILOMETRES_AN_HOUR["mph"]
 _SPEED_UNITS = {"": 1.0, "km/h": 1.0, "kmh": 1.0, "kph": 1.0, "mph": _MPH, "knots": 1.852}

@@ -15,7 +15,7 @@ import pyproj
 import shapely
 
 from geotraffic.core.errors import InputError
-from geotraffic.formats.layout import OD_KEYS, RESULT_VERSION, SHAPES, SUMMARY, require_version
+from geotraffic.io.file_names import OD_KEYS, RESULT_VERSION, SHAPES, SUMMARY, require_version
 from geotraffic.io.gis.writing import attributes
 from geotraffic.io.tables.column_types import restored, type_of
 from geotraffic.io.tables.own_csv import read_saved_csv, write_csv

@@ -17,7 +17,7 @@ from geotraffic.core.wording import listed, suggestion
 from geotraffic.io.spellings import standard_spelling
 from geotraffic.io.study.polygons import is_wkt, polygon_text
 from geotraffic.io.tables.text import PathLike, existing_file, read_text
-from geotraffic.network.classes import STANDARD_CLASSES, class_name
+from geotraffic.network.classes.vehicles import STANDARD_CLASSES, class_name
 
 Keys = tuple[str, ...]  # the way down to a setting, such as ("classes", "truck", "pce")
 

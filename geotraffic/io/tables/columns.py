@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import pandas as pd
 
 from geotraffic.core.short_names import SHAPEFILE_NAME_LENGTH
-from geotraffic.network.classes import class_name
+from geotraffic.network.classes.vehicles import class_name
 
 ENDS = ["origin", "destination"]
 _ZONE = r"(?:zone|taz|node|centroid)?(?:id|no|nr|num|number|code)?"

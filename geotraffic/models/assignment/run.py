@@ -9,7 +9,7 @@ import pandas as pd
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
 from geotraffic.engine.arrays import Flags, Floats
-from geotraffic.network.selection import selected
+from geotraffic.network.edits.selection import selected
 from geotraffic.render.report.content import Headlines, KeyNumber, shown
 from geotraffic.run.assignment import assignment_result
 from geotraffic.run.case import Case

@@ -12,7 +12,7 @@ from geotraffic.engine.arrays import Flags, Floats
 from geotraffic.engine.equilibrium.problem import Problem
 from geotraffic.models.bus_split.bilevel import BUS, CAR, Travellers
 from geotraffic.models.bus_split.settings import BusSettings
-from geotraffic.network.classes import PERSONS
+from geotraffic.network.classes.vehicles import PERSONS
 from geotraffic.run.case import Case
 from geotraffic.run.tables import free_times
 

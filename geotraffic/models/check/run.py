@@ -16,19 +16,17 @@ from geotraffic.core.settings import KILOMETRES_AN_HOUR, Settings
 from geotraffic.core.wording import counted
 from geotraffic.io.folder import staged, write_summary
 from geotraffic.io.gis.exports import check_formats
+from geotraffic.io.network import network_for
 from geotraffic.io.study.starter import starter_study
 from geotraffic.io.tables.own_csv import write_csv
 from geotraffic.models.check.headlines import check_headlines
-from geotraffic.network.classes import STANDARD_CLASSES, VehicleClass
+from geotraffic.network.classes.vehicles import STANDARD_CLASSES, VehicleClass
 from geotraffic.network.directions import directed_links, without_bookkeeping
-from geotraffic.network.gateways import find_gateways
-from geotraffic.network.layout import Layout, lay_out
 from geotraffic.network.network import Network
 from geotraffic.network.problems import KINDS, MISSING_VALUE, find_problems
 from geotraffic.network.road_types import ANY_TYPE, usual_values
-from geotraffic.network.turn_paths import place_rules
-from geotraffic.network.turn_rules import class_rules, turn_report
-from geotraffic.readers.network import network_for
+from geotraffic.network.turns.rules import class_rules, place_rules, turn_report
+from geotraffic.network.zones.flat_network import FlatNetwork, find_gateways, flat_network
 from geotraffic.render.report.content import Headlines
 from geotraffic.render.report.pages import write_report
 from geotraffic.run.presentation import Mapped
@@ -113,7 +111,7 @@ def check_network(network: Network, study: Settings) -> Check:
     """Look a network over, for cars, trucks and the classes that the study describes."""
     links, reading = without_bookkeeping(network.links), network._reading
     vehicles = reading.vehicle_classes(list(dict.fromkeys(["car", "truck", *study.classes])), study)
-    layout = lay_out(network, vehicles)
+    layout = flat_network(network, vehicles)
     problems, parts = find_problems(links, layout, vehicles, find_gateways(layout))
     turn_counts, turn_warnings = _check_turns(network, layout, vehicles)
     is_assumed = pd.DataFrame(
@@ -160,7 +158,7 @@ def check_network(network: Network, study: Settings) -> Check:
 
 
 def _check_turns(
-    network: Network, layout: Layout, vehicles: list[VehicleClass]
+    network: Network, layout: FlatNetwork, vehicles: list[VehicleClass]
 ) -> tuple[dict[str, int], list[Notice]]:
     directed = directed_links(network.links, drawn=False)
     known = [*STANDARD_CLASSES, *layout.classes]

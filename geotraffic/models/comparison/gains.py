@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from geotraffic.formats.layout import OD_KEYS
+from geotraffic.io.file_names import OD_KEYS
 from geotraffic.models.comparison.matching import changes, match
 
 SHARES = ("gain", "loss", "same", "route_lost", "route_gained", "unreachable", "unmatched")

@@ -12,7 +12,7 @@ from geotraffic.core.errors import GeotrafficWarning, InputError
 from geotraffic.core.notices import READING, Progress, Step
 from geotraffic.core.settings import Settings
 from geotraffic.core.wording import listed
-from geotraffic.formats.layout import SUMMARY
+from geotraffic.io.file_names import SUMMARY
 from geotraffic.models.assignment import assign
 from geotraffic.models.comparison.run import compare_results
 from geotraffic.network.network import Network

@@ -15,7 +15,7 @@ from geotraffic.engine.equilibrium.problem import Goal
 from geotraffic.models.distribution.combined import Segment
 from geotraffic.models.distribution.plan import Plan, observed_segment, require_feasible
 from geotraffic.models.distribution.settings import DistributionSettings
-from geotraffic.network.classes import class_name
+from geotraffic.network.classes.vehicles import class_name
 
 DEFAULT_GAMMA = 0.1
 GOAL = Goal(gap=1e-7, max_iterations=100)

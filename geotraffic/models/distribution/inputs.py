@@ -14,7 +14,7 @@ from geotraffic.demand.trip_ends import Ends, TripEnds, from_table, scaled_and_s
 from geotraffic.engine.arrays import Floats
 from geotraffic.io.demand.trip_ends import read_trip_ends, read_zone_attributes
 from geotraffic.models.distribution.settings import DistributionSettings, Gateway
-from geotraffic.network.classes import STANDARD_CLASSES, class_name
+from geotraffic.network.classes.vehicles import STANDARD_CLASSES, class_name
 from geotraffic.run.study import File
 
 

@@ -15,11 +15,11 @@ from geotraffic.demand.adjusting import (
     observations,
     scale_to_screenlines,
 )
+from geotraffic.demand.counts import place_counts
 from geotraffic.demand.fit import count_fit, geh
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.equilibrium.frank_wolfe import load_incrementally
 from geotraffic.models.distribution.settings import DistributionSettings
-from geotraffic.network.counts import place_counts
 from geotraffic.run.case import Case
 
 STUDY_SLICES = 5

@@ -10,8 +10,8 @@ from geotraffic.engine.arrays import Flags, Floats
 from geotraffic.models.ramps.interchanges import MAIN_STREETS
 from geotraffic.models.ramps.survey import Survey
 from geotraffic.models.ramps.trip_lengths import Observed
+from geotraffic.network.lines import line_ends
 from geotraffic.network.measuring import flattened
-from geotraffic.network.shapes import line_ends
 from geotraffic.run.case import Case
 from geotraffic.run.solving import Solved
 from geotraffic.run.supply import Supply

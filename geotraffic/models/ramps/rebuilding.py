@@ -14,9 +14,9 @@ from shapely.ops import substring
 from geotraffic.core.columns import TOTALS
 from geotraffic.models.ramps.interchanges import Site
 from geotraffic.models.ramps.survey import Survey
-from geotraffic.network.appending import appended, new_ids
+from geotraffic.network.lines import with_lines
 from geotraffic.network.network import Network
-from geotraffic.network.shapes import with_lines
+from geotraffic.network.nodes import appended, new_ids
 
 SOURCE = "source_link"  # the position of the link that a row was before; -1 for a new ramp
 RAMP_SPEED = 45.0

@@ -22,7 +22,7 @@ from geotraffic.models.ramps.survey import Survey, read_corridor, survey_corrido
 from geotraffic.models.ramps.tolling import entry_links
 from geotraffic.models.ramps.trial import Baseline, Trial, try_design
 from geotraffic.models.ramps.trip_lengths import TripLengths, trip_lengths_from
-from geotraffic.network.layout import lay_out
+from geotraffic.network.zones.flat_network import flat_network
 from geotraffic.run.case import Case
 from geotraffic.run.request import Request
 from geotraffic.run.result import Result
@@ -52,7 +52,7 @@ def run_ramps(case: Case, chosen: Any, lengths: TripLengths | None) -> Result:
         raise InputError("Ramps are checked at the equilibrium. Leave out method and theta.")
     require_cheapest_routing(supply, "ramps")
     network, vehicles = supply.zoning.network, [copy.vehicle for copy in supply.copies]
-    survey = survey_corridor(supply.directed, lay_out(network, vehicles), chosen)
+    survey = survey_corridor(supply.directed, flat_network(network, vehicles), chosen)
     ramps, before = find_ramps(survey), solve_case(case)
 
     case.progress(Step("design", "Designing the corridor"))

@@ -21,8 +21,8 @@ from geotraffic.core.wording import listed
 from geotraffic.engine.arrays import Flags, Floats, Ints
 from geotraffic.io.gis.crs import with_settled_crs
 from geotraffic.io.gis.reading import GIS_SUFFIXES, read_layer, spatial
-from geotraffic.network.layout import Layout
 from geotraffic.network.measuring import flattened
+from geotraffic.network.zones.flat_network import FlatNetwork
 
 EXPRESSWAYS = ("motorway", "trunk")
 OWN_METRES = 150  # from the axis, or from a drawn line, to a carriageway
@@ -34,7 +34,7 @@ SHORTEST_KM = 0.5
 class Survey:
     """The nodes and directed links of a network, measured along one expressway."""
 
-    layout: Layout
+    layout: FlatNetwork
     axis: shapely.LineString  # flat, in metres
     node_km: Floats  # along the axis; NaN outside the band
     node_offset: Floats  # metres from the axis
@@ -64,7 +64,7 @@ class Survey:
         return sums.cumsum(axis=1)[:, :-1].round(9)
 
 
-def survey_corridor(directed: gpd.GeoDataFrame, layout: Layout, corridor: Any) -> Survey:
+def survey_corridor(directed: gpd.GeoDataFrame, layout: FlatNetwork, corridor: Any) -> Survey:
     """Find the carriageways of a `ref`, a name or a drawn line, and chain them into an axis."""
     if layout.crs is None:
         raise InputError("Placing ramps needs a network with geometry and a coordinate system.")

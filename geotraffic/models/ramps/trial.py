@@ -24,7 +24,7 @@ from geotraffic.models.ramps.tolling import (
     least_toll,
     with_toll,
 )
-from geotraffic.network.classes import VehicleClass
+from geotraffic.network.classes.vehicles import VehicleClass
 from geotraffic.run.assignment import assignment_result
 from geotraffic.run.case import Case
 from geotraffic.run.result import Result

@@ -1,0 +1,251 @@
+"""From a link table as its owner wrote it to our columns, types and units."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geotraffic.core.columns import (
+    LABELS,
+    LINK_COLUMNS,
+    LINK_FLAGS,
+    NUMBERS,
+    REVERSE,
+    TEXTS,
+    column_of,
+    variants,
+)
+from geotraffic.core.errors import InputError
+from geotraffic.core.ids import as_labels, positions
+from geotraffic.core.notices import Notice
+from geotraffic.core.settings import Settings, Units
+from geotraffic.core.wording import listed, suggestion
+from geotraffic.io.links.access import unused_rules, with_bans, with_modes, with_two_way
+from geotraffic.io.links.fields import FORWARD_FORMS, REVERSE_FORMS, match_fields
+from geotraffic.io.links.source import Source
+from geotraffic.io.spellings import standard_spelling
+from geotraffic.io.tables.cells import cells_named, flags, numbers, typed
+from geotraffic.io.tables.columns import plain
+from geotraffic.network.classes.vehicles import STANDARD_CLASSES
+from geotraffic.network.directions import has_side, with_flags_filled
+from geotraffic.network.measuring import checked_unit, measured_lengths
+
+# The columns that tell our own results, and a class's links.
+_DIRECTED_TABLES = (("vc_ratio",), ("cost", "local_only"))
+
+
+class MatchedLinks(NamedTuple):
+    """A link table in our terms."""
+
+    links: gpd.GeoDataFrame
+    fields: dict[str, str]  # our name: the table's
+    units: Units  # the table's
+    two_way_column: str | None
+    warnings: list[Notice]
+    in_file_units: tuple[str, ...] = ()  # our columns that were converted from `units`
+
+
+def match_links(source: Source, study: Settings) -> MatchedLinks:
+    """Match the table's columns to ours and convert them. Other columns pass through."""
+    table, classes = source.links, [*STANDARD_CLASSES, *study.classes]
+    columns = list(table.columns.drop("geometry"))
+    fields, warnings = match_fields(columns, study.fields, classes, source.name)
+    _require_ends(fields, table, source.name)
+    if any({"direction", "from_node", *own} <= set(columns) for own in _DIRECTED_TABLES):
+        # Each row already runs from its from-node.
+        fields.pop("direction", None)
+        columns.remove("direction")
+    warnings += _with_gmns_capacity(fields, study)
+    units = _stated_units(source, fields, study)
+    meanings = _meanings(study.values, fields)
+    cells = {
+        name: mapped(table[column], meanings[name])
+        if name in meanings and column_of(name).name != "modes"
+        else table[column]
+        for name, column in fields.items()
+    }
+    if "length" in cells:
+        lengths = converted(cells["length"], "length", Units(), source.name, source.decimal_comma)
+        unit, more = checked_unit(
+            lengths.to_numpy(),
+            measured_lengths(table),
+            units.length or "km",
+            study.units.length is not None,
+            fields["length"],
+        )
+        units = units.model_copy(update={"length": unit})
+        warnings += more
+
+    others = table[[name for name in columns if name not in fields.values()]]
+    warnings += unused_rules(others)
+    ours = {
+        name: converted(column, name, units, source.name, source.decimal_comma)
+        for name, column in cells.items()
+    }
+    ours |= _passed_through(others, source, {*fields, *variants(classes)})
+    links = gpd.GeoDataFrame(ours, index=table.index, geometry=table.geometry)
+
+    links, two_way_column, more = with_two_way(links, fields, source.name)
+    warnings += more
+    links, more = with_modes(with_bans(links), fields, meanings.get("modes", {}), classes)
+    links = with_flags_filled(links)
+    warnings += more + _one_sided(links, fields)
+    bare = (n for n, own in cells.items() if column_of(n).quantity and not _has_own_units(own))
+    return MatchedLinks(links, fields, units, two_way_column, warnings, tuple(bare))
+
+
+def _passed_through(others: pd.DataFrame, source: Source, taken: set[str]) -> dict[str, pd.Series]:
+    """The unmatched columns. One that has a name of ours, but not its meaning, gets a new one."""
+    reserved = {*taken, *LABELS, *LINK_FLAGS, *TEXTS, "direction"}
+    return {
+        f"{name}_input" if name in reserved else name: (
+            typed(column, decimal_comma=source.decimal_comma) if source.is_text else column
+        )
+        for name, column in others.items()
+    }
+
+
+def _require_ends(fields: Mapping[str, str], table: gpd.GeoDataFrame, source: str) -> None:
+    lacking = [name for name in ("from_node", "to_node") if name not in fields]
+    if len(lacking) == 1 or (lacking and table.geometry.isna().all()):
+        raise InputError(
+            f"{source} has no column for {' and '.join(lacking)}. Its columns are: "
+            f"{listed(table.columns.drop('geometry'), 30)}. Name the right one under [fields] "
+            f'in the study file, such as {lacking[0]} = "A".'
+        )
+
+
+def _with_gmns_capacity(fields: dict[str, str], study: Settings) -> list[Notice]:
+    """In GMNS, capacity is for one lane. Change the match in place, unless the study chose it."""
+    is_gmns = plain(fields.get("from_node", "")) == "fromnodeid" and "lanes" in fields
+    is_chosen = "capacity_per_lane" in fields or "capacity" in map(plain, study.fields)
+    if not is_gmns or is_chosen or plain(fields.get("capacity", "")) != "capacity":
+        return []
+    column = fields["capacity_per_lane"] = fields.pop("capacity")
+    return [
+        Notice(
+            "capacity_read_per_lane",
+            f"'{column}' was read as for one lane, as GMNS defines it. If it is for the whole "
+            f'link, set capacity = "{column}" under [fields].',
+            column=column,
+        )
+    ]
+
+
+def _stated_units(source: Source, fields: Mapping[str, str], study: Settings) -> Units:
+    """The study's units, else those in the columns' names, else the file's own."""
+    by_name = {
+        plain(form.format(name)): {column.quantity: unit}
+        for column in LINK_COLUMNS
+        for name, unit in column.unit_names.items()
+        for form in (*FORWARD_FORMS, *REVERSE_FORMS)
+    }
+    merged: dict[Any, Any] = source.units.model_dump(exclude_none=True)
+    for name in fields.values():
+        merged |= by_name.get(plain(name), {})
+    return Units(**merged | study.units.model_dump(exclude_none=True))
+
+
+def _meanings(
+    values: Mapping[str, Mapping[str, object]], fields: Mapping[str, str]
+) -> dict[str, Mapping[str, object]]:
+    """The study's value maps by our column. It may name a column either way."""
+    meanings: dict[str, Mapping[str, object]] = {}
+    for key, meaning in values.items():
+        names = [name for name in fields if plain(name.removeprefix(REVERSE)) == plain(key)]
+        names = names or [name for name, column in fields.items() if plain(column) == plain(key)]
+        if not names:
+            raise InputError(
+                f"[values.{key}] is for a column that was not read. Name it under [fields] "
+                f"first. {suggestion(key, fields)}"
+            )
+        for value in meaning.values():
+            if not isinstance(value, str | int | float):
+                raise InputError(f"[values.{key}] holds {value}. Map each value to a single one.")
+        meanings |= dict.fromkeys(names, meaning)
+    return meanings
+
+
+def _one_sided(links: pd.DataFrame, fields: Mapping[str, str]) -> list[Notice]:
+    """Warn where another tool's reverse column is blank. In our own, a blank means the same."""
+    if "two_way" not in links:
+        return []
+    warnings = []
+    for name, column in fields.items():
+        forward = name.removeprefix(REVERSE)
+        if name in (forward, column) or column_of(name).name not in NUMBERS or forward not in links:
+            continue
+        count = np.sum(has_side(links, REVERSE) & links[name].isna() & links[forward].notna())
+        if count:
+            warnings.append(
+                Notice(
+                    "blank_reverse_values",
+                    f"'{column}' is blank on {count:,} links; '{fields[forward]}' is used.",
+                    links=count,
+                    column=column,
+                )
+            )
+    return warnings
+
+
+_ENDS_IN_A_UNIT = r"[0-9] ?[A-Za-z/]+$"
+_QUANTITY = re.compile(r"(-?[0-9]+(?:[.,][0-9]+)?)\s*([^\W\d]+(?:/[^\W\d]+)?)")
+
+
+def converted(
+    cells: pd.Series, name: str, units: Units, source: str, decimal_comma: bool = False
+) -> pd.Series:
+    """The cells as our column `name` holds them."""
+    column = column_of(name)
+    if column.type in ("id", "code"):
+        return as_labels(cells)
+    if column.type == "flag":
+        is_ready = cells.dtype == "boolean" or (cells.dtype == bool and column.is_stored)
+        return cells if is_ready else flags(cells, source=source)
+    if column.type == "text":
+        return cells
+    factor = column.factor(units)
+    if not column.quantity or cells.dtype.kind != "O":
+        return numbers(cells, source=source, decimal_comma=decimal_comma) * factor
+    own = _with_own_units(cells, column.factors, source)
+    return own.fillna(
+        numbers(cells.mask(own.notna()), source=source, decimal_comma=decimal_comma) * factor
+    )
+
+
+def mapped(cells: pd.Series, meanings: Mapping[str, object]) -> pd.Series:
+    """The cells with the study's meanings put in. The key "" stands for a blank."""
+    keys = pd.Series(list(meanings), dtype="str").str.lower()
+    text = cells.astype("str").str.lower()
+    found = positions(text, keys)
+    if "" in meanings:
+        found[(text.isna() | (text.str.strip() == "")).to_numpy()] = list(meanings).index("")
+    values = np.array([*meanings.values(), None], object)[found]
+    return cells.astype(object).mask(found >= 0, values).infer_objects()
+
+
+def _has_own_units(cells: pd.Series) -> bool:
+    """Whether any cell carries its unit, which then outranks [units]."""
+    return cells.dtype.kind == "O" and bool(cells.astype("str").str.contains(_ENDS_IN_A_UNIT).any())
+
+
+def _with_own_units(cells: pd.Series, factors: Mapping[str, float], source: str) -> pd.Series:
+    """The values of cells that carry a unit, as Visum's `50km/h` and `1min 5s` do; else NaN."""
+    text = cells.astype("str")
+    values = {}
+    for cell in text[text.str.contains(_ENDS_IN_A_UNIT)].unique():
+        if _QUANTITY.sub("", cell).strip():
+            continue
+        values[cell] = 0.0
+        for amount, word in _QUANTITY.findall(cell):
+            unit = standard_spelling(word, factors)
+            if unit is None:
+                raise InputError(
+                    f"{cells_named(cells, (text == cell).to_numpy(), source)}: '{word}' is not "
+                    f"one of the units {', '.join(factors)}."
+                )
+            values[cell] += float(amount.replace(",", ".")) * factors[unit]
+    return text.map(values).astype(float)

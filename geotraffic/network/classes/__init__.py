@@ -1,0 +1,1 @@
+"""Vehicle classes, and what each makes of a link."""

@@ -1,0 +1,181 @@
+"""What each directed link is to one class: open or closed, how slow and how dear.
+
+Also its background traffic, which is there whatever the model does, as scheduled buses are.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from geotraffic.core.errors import InputError
+from geotraffic.core.notices import Notice
+from geotraffic.core.wording import counted, listed
+from geotraffic.network.arcs import Flags
+from geotraffic.network.classes.vehicles import VehicleClass
+from geotraffic.network.derived import positive, road_capacity, travel_time
+from geotraffic.network.directions import floats_in
+
+Floats = NDArray[np.float64]
+
+DEFAULT_ALPHA = 0.15
+DEFAULT_BETA = 4.0
+NO_CAPACITY = "capacity (or lanes and capacity_per_lane)"
+CORDON = "cordon_toll"  # a scenario adds it to whatever else a link costs
+
+
+class ClassLinks(NamedTuple):
+    """One class's values by directed link, in km, minutes and vehicles an hour."""
+
+    allowed: Flags
+    local_only: Flags  # closed to through traffic
+    length: Floats
+    free_flow_time: Floats
+    capacity: Floats
+    alpha: Floats
+    beta: Floats
+    toll: Floats
+    tolled: Flags  # flagged as a toll road, with no price in the table
+    own_lane: Flags  # apart from other traffic
+
+
+class _Cells:
+    """Looks up a column for a class: its own cell first, then its forebears', then the link's."""
+
+    def __init__(self, directed: pd.DataFrame, vehicle: VehicleClass) -> None:
+        self._directed = directed
+        self._owners = [f"{name}_" for name in vehicle.lineage]
+
+    def link(self, column: str) -> Floats:
+        return floats_in(self._directed, column)
+
+    def own(self, column: str) -> Floats:
+        return _first(*(self.link(owner + column) for owner in self._owners))
+
+    def either(self, column: str, default: float = np.nan) -> Floats:
+        return _first(self.own(column), self.link(column), default)
+
+
+def class_links(directed: pd.DataFrame, vehicle: VehicleClass) -> ClassLinks:
+    """The class's values. Those that cannot be told are NaN."""
+    cells = _Cells(directed, vehicle)
+    length = cells.either("length")
+
+    own_time = _first(cells.own("free_flow_time"), travel_time(length, cells.own("speed")))
+    link_time = _first(cells.link("free_flow_time"), travel_time(length, cells.link("speed")))
+    least_time = _first(travel_time(length, cells.either("max_speed")), 0.0)
+    time = _first(own_time, np.maximum(vehicle.time_factor * link_time, least_time))
+
+    link_lanes, own_lanes = positive(cells.link("lanes")), positive(cells.own("lanes"))
+    link_capacity = _first(
+        positive(cells.link("capacity")), road_capacity(link_lanes, cells.link("capacity_per_lane"))
+    )
+    own_lane = has_own_lane(directed, vehicle)
+    own_lanes = np.where(own_lane, _first(own_lanes, 1.0), own_lanes)
+    capacity = _first(
+        positive(cells.own("capacity")),
+        road_capacity(_first(own_lanes, link_lanes), cells.own("capacity_per_lane")),
+        vehicle.capacity_factor * link_capacity * _first(own_lanes / link_lanes, 1.0),
+    )
+
+    toll = cells.either("toll")
+    return ClassLinks(
+        allowed=cells.either("allowed", 1.0) == 1,
+        local_only=cells.either("local_only") == 1,
+        length=length,
+        free_flow_time=time,
+        capacity=capacity,
+        alpha=_first(
+            cells.own("alpha"), vehicle.alpha_factor * _first(cells.link("alpha"), DEFAULT_ALPHA)
+        ),
+        beta=cells.either("beta", DEFAULT_BETA),
+        toll=_first(toll, 0.0) + _first(cells.own(CORDON), 0.0),
+        tolled=(cells.either("tolled") == 1) & ~(toll > 0),
+        own_lane=own_lane,
+    )
+
+
+def has_own_lane(directed: pd.DataFrame, vehicle: VehicleClass) -> Flags:
+    """The links on which the class runs apart from other traffic."""
+    return (floats_in(directed, "bus_lane") == 1) & (vehicle.kind == "bus")
+
+
+def gaps_in(links: ClassLinks, vehicle: VehicleClass) -> dict[str, Flags]:
+    """For each value that the class needs, the open links that lack it."""
+    priced_by_length = (vehicle.distance_cost > 0) | (links.tolled & bool(vehicle.toll_per_km))
+    lacking = {
+        "free-flow time (or length and speed)": np.isnan(links.free_flow_time),
+        NO_CAPACITY: np.isnan(links.capacity) & (links.alpha > 0) & (links.free_flow_time != 0),
+        "length": np.isnan(links.length) & priced_by_length,
+    }
+    lacking = {value: rows & links.allowed for value, rows in lacking.items()}
+    return {value: rows for value, rows in lacking.items() if rows.any()}
+
+
+def describe_gap(directed: pd.DataFrame, value: str, rows: Flags, class_name: str) -> Notice:
+    """A message that names the links without a value, and the cure."""
+    links = directed[rows]
+    links = links[~links.index.duplicated()]
+    cure = "Fill them in, or give values under [road_types.default] in the study file."
+    if "road_type" in links and links["road_type"].notna().any():
+        types = listed(links["road_type"].dropna().unique(), 15)
+        cure = f"Fill them in, or describe their road types under [road_types]: {types}."
+    return Notice(
+        "missing_values",
+        f"The {value} is zero or blank on {counted(len(links), 'link')} open to "
+        f"'{class_name}': link_id {listed(links['link_id'])} "
+        f"(data rows {listed(links.index + 1)}). {cure}",
+        links=len(links),
+        vehicle=class_name,
+    )
+
+
+def require_complete(
+    directed: pd.DataFrame, links: ClassLinks, vehicle: VehicleClass, source: str
+) -> None:
+    """Refuse a class that lacks a value on a link that is open to it."""
+    for value, rows in gaps_in(links, vehicle).items():
+        raise InputError(f"{source}: {describe_gap(directed, value, rows, vehicle.name)}")
+
+
+def _first(values: Floats, *fallbacks: Floats | float) -> Floats:
+    for fallback in fallbacks:
+        values = np.where(np.isnan(values), fallback, values)
+    return values
+
+
+class Background(NamedTuple):
+    """One class's fixed flow."""
+
+    vehicle: VehicleClass
+    flow: Floats  # [directed link] over the period
+    own_lane: Flags
+
+
+def background_classes(directed: pd.DataFrame) -> list[str]:
+    """The classes that have a column of such traffic."""
+    columns = directed.select_dtypes("number")
+    return [name.removesuffix("_background") for name in columns if name.endswith("_background")]
+
+
+def background_flows(
+    directed: pd.DataFrame, vehicles: list[VehicleClass], hours: float
+) -> list[Background]:
+    """Those of the columns `<class>_background`, in vehicles an hour. `background` is cars."""
+    found = []
+    for vehicle in vehicles:
+        flow = floats_in(directed, f"{vehicle.name}_background")
+        if vehicle.name == "car":
+            flow = np.where(np.isnan(flow), floats_in(directed, "background"), flow)
+        if np.nan_to_num(flow).any():
+            own_lane = has_own_lane(directed, vehicle)
+            found.append(Background(vehicle, hours * np.nan_to_num(flow), own_lane))
+    return found
+
+
+def background_load(flows: list[Background], loads: list[float], own_lane: Flags) -> Floats:
+    """By directed link, what these flows put on a class that feels `loads` from one of each."""
+    parts = zip(flows, loads, strict=True)
+    felt = (load * own.flow * (own.own_lane == own_lane) for own, load in parts)
+    return sum(felt, np.zeros(len(own_lane)))

@@ -1,0 +1,1 @@
+"""The edits that a scenario makes to a copy of the network."""

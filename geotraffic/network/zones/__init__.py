@@ -1,0 +1,1 @@
+"""Zones, and the centroids and connectors that join them to the roads."""

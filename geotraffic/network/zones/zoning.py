@@ -1,0 +1,212 @@
+"""Which nodes a demand's origins and destinations stand for, and zones if none were given."""
+
+import warnings
+from dataclasses import replace
+from typing import NamedTuple
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.cluster.vq import kmeans2
+
+from geotraffic.core.errors import InputError
+from geotraffic.core.ids import as_labels, positions
+from geotraffic.core.notices import Notice
+from geotraffic.core.settings import Settings
+from geotraffic.core.wording import counted, listed
+from geotraffic.network.arcs import NO_LINK, Arcs, Flags, Ints
+from geotraffic.network.classes.vehicles import VehicleClass
+from geotraffic.network.network import Network
+from geotraffic.network.nodes import new_ids
+from geotraffic.network.zones.connectors import with_connectors
+from geotraffic.network.zones.flat_network import FlatNetwork, Gateway, find_gateways, flat_network
+
+SITES_SAMPLED = 20_000
+FEWEST_ZONES, MOST_ZONES = 6, 200
+MOST_ASKED = 3000  # A synthetic table has trips for every pair.
+
+
+class Zoning(NamedTuple):
+    """A network, and the places on it where trips start and end."""
+
+    network: Network  # with any connectors that were made
+    ids: pd.Series  # [zone]
+    member_zone: Ints  # [member] a zone may have several nodes
+    member_node: Ints  # [member]
+    shapes: gpd.GeoDataFrame | None  # zone_id, kind and geometry, if zones were given or made
+    described_as: str  # for messages
+
+    @property
+    def is_gateway(self) -> Flags:
+        """The zones that lie on a cut end of a main road."""
+        is_gateway = np.zeros(len(self.ids), bool)
+        if self.shapes is not None:
+            is_gateway[self.find(self.shapes["zone_id"])] = self.shapes["kind"] == "gateway"
+        return is_gateway
+
+    def find(self, ids: pd.Series) -> Ints:
+        """The position of each id among the zones, or -1."""
+        return positions(ids, self.ids)
+
+    def refuse(self, unknown: pd.Series, source: str = "The demand") -> InputError:
+        """The error for ids that are not zones."""
+        ids = unknown.unique()
+        return InputError(
+            f"{source} names {counted(len(ids), 'zone')} that the network lacks: "
+            f"{listed(ids, 20)}. Origins and destinations must be {self.described_as}, "
+            f"such as {listed(self.ids.head(3))}."
+        )
+
+    def attach(self, arcs: Arcs) -> Arcs:
+        """The graph with `source` and `sink` by zone. A zone of several nodes may use any."""
+        source, sink = np.empty((2, len(self.ids)), np.int64)
+        source[self.member_zone] = arcs.source[self.member_node]
+        sink[self.member_zone] = arcs.sink[self.member_node]
+        has_several = np.bincount(self.member_zone) > 1
+        count = int(has_several.sum())
+        source[has_several], sink[has_several] = (
+            np.arange(2 * count).reshape(2, -1) + arcs.vertex_count
+        )
+        shared = has_several[self.member_zone]
+        zone, node = self.member_zone[shared], self.member_node[shared]
+        return Arcs(
+            arcs.vertex_count + 2 * count,
+            np.concatenate([arcs.tail, source[zone], arcs.sink[node]]),
+            np.concatenate([arcs.head, arcs.source[node], sink[zone]]),
+            np.append(arcs.link, np.full(2 * len(zone), NO_LINK)),
+            source,
+            sink,
+        )
+
+
+def zone_network(
+    network: Network,
+    zones: gpd.GeoDataFrame | None,
+    used_ids: pd.Series | None,
+    classes: list[VehicleClass],
+    study: Settings,
+) -> Zoning:
+    """Use the network's own zones or nodes where they serve; else connect or make zones.
+
+    `used_ids` are those of the demand table, or None if the demand is still to be made.
+    """
+    if zones is not None:
+        zones = _in_crs_of(network, zones)
+        if network.nodes["is_centroid"].any():
+            own = _own_zones(network)
+            if (own.find(zones["zone_id"]) >= 0).all():
+                return own._replace(shapes=zones.assign(kind="zone"))
+    elif used_ids is not None:
+        return _zones_or_nodes(network, used_ids)
+    elif network.nodes["is_centroid"].sum() > 1:
+        return _own_zones(network)
+
+    if network.nodes.geometry.isna().all():
+        raise InputError(
+            f"{network._reading.name} has no geometry, so zones cannot be placed on it. "
+            "Give a demand table whose origins and destinations are node ids, and no zones."
+        )
+    flat = flat_network(network, classes)
+    gateways = find_gateways(flat)
+    if zones is None:
+        zones = _synthetic_zones(
+            flat, gateways, network.nodes["node_id"], study.zones.count, study.assignment.seed
+        )
+    connected, zones = with_connectors(network, flat, zones, gateways, study.zones.connectors)
+    number = np.arange(len(zones))
+    described_as = "the zone_id values of the zones"
+    return Zoning(
+        connected, zones["zone_id"], number, len(network.nodes) + number, zones, described_as
+    )
+
+
+def _in_crs_of(network: Network, zones: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    crs = network.links.crs
+    if crs is None or zones.crs is None:
+        return zones.set_crs(crs, allow_override=True)
+    return zones.to_crs(crs)
+
+
+def _zones_or_nodes(network: Network, used_ids: pd.Series) -> Zoning:
+    nodes = network.nodes
+    number = np.arange(len(nodes))
+    by_node = Zoning(
+        network, nodes["node_id"], number, number, None, "node ids, unless zones are given"
+    )
+    if "zone_id" not in nodes or nodes["zone_id"].isna().all():
+        return by_node
+    by_zone = _own_zones(network)
+    zones_lacking, nodes_lacking = (np.sum(z.find(used_ids) < 0) for z in (by_zone, by_node))
+    # Where every node has a zone_id and none is a centroid, it only says where the node lies.
+    is_location = nodes["zone_id"].notna().all() and not nodes["is_centroid"].any()
+    use_nodes = nodes_lacking < zones_lacking or (is_location and nodes_lacking == zones_lacking)
+    if not use_nodes:
+        return by_zone
+    warning = Notice(
+        "zones_read_as_nodes",
+        "The demand's origins and destinations were read as node ids, not as zone_id values, which "
+        "they fit no better. Give --zones if zones were meant.",
+    )
+    return by_node._replace(network=replace(network, warnings=[*network.warnings, warning]))
+
+
+def _own_zones(network: Network) -> Zoning:
+    """The network's centroids, or else its nodes with a zone_id, grouped into zones."""
+    nodes = network.nodes
+    is_member, labels = nodes["is_centroid"].to_numpy(bool), nodes["node_id"]
+    if "zone_id" in nodes:
+        has_zone = nodes["zone_id"].notna().to_numpy()
+        if not is_member.any():
+            is_member = has_zone
+        if has_zone[is_member].any():
+            labels = nodes["zone_id"].astype(object).where(has_zone, labels)
+    zone, ids = pd.factorize(as_labels(labels[is_member]))
+    return Zoning(
+        network, pd.Series(ids), zone, np.flatnonzero(is_member), None, "the network's zones"
+    )
+
+
+def street_lengths(flat: FlatNetwork) -> np.ndarray:
+    """By node, the metres of street that front on it: a stand-in for homes and jobs."""
+    tail, head, _ = flat.topology
+    is_street = ~flat.road_types.str.startswith(("motorway", "connector")).to_numpy(bool)
+    metres = np.nan_to_num(np.hypot(*(flat.points[tail] - flat.points[head]).T))
+    if (metres * is_street).any():
+        metres = metres * is_street
+    return np.bincount(np.append(tail, head), np.tile(metres, 2), len(flat.points)) / 2
+
+
+def _synthetic_zones(
+    flat: FlatNetwork, gateways: list[Gateway], node_ids: pd.Series, count: int | None, seed: int
+) -> gpd.GeoDataFrame:
+    """Polygons with like amounts of street in each, then a point at each gateway."""
+    weight = street_lengths(flat)
+    spots, spot = np.unique(flat.points[weight > 0].round(3), axis=0, return_inverse=True)
+    if len(spots) < 2:
+        raise InputError("The network is too small to make zones on. Give a demand table.")
+    if (count or 0) > MOST_ASKED:
+        raise InputError(
+            f"[zones] count is {count:,}; at most {MOST_ASKED:,} synthetic zones are made."
+        )
+    usual = int(np.clip(round(1.2 * np.sqrt(len(spots))), FEWEST_ZONES, MOST_ZONES))
+    count = min(count or usual, len(spots))
+    random = np.random.default_rng(seed)
+    share = np.bincount(spot, weight[weight > 0]) / weight.sum()
+    sample = spots[random.choice(len(spots), max(SITES_SAMPLED, 20 * count), p=share)]
+    starts = spots[random.choice(len(spots), count, replace=False, p=share)]
+    with warnings.catch_warnings(action="ignore"):  # An empty cluster just keeps its centre.
+        centres, _ = kmeans2(sample, starts, iter=15, minit="matrix")
+    centres = np.unique(centres.round(3), axis=0)
+
+    spread = float(np.ptp(spots, axis=0).max())
+    outline = flat.outline().buffer(0.02 * spread, quad_segs=2)
+    cells = shapely.voronoi_polygons(shapely.multipoints(centres), extend_to=outline, ordered=True)
+    polygons = shapely.intersection(shapely.get_parts(cells), outline)
+    shapes = [*polygons[shapely.area(polygons) > 0], *(shapely.Point(g.point) for g in gateways)]
+    zones = flat.restored(np.array(shapes, object))
+    ids = pd.Series(np.arange(1, len(shapes) + 1))
+    # Ids that no node has can serve the centroids too.
+    if ids.dtype != node_ids.dtype or ids.isin(node_ids).any():
+        ids = new_ids(node_ids, len(ids), "zone")
+    return gpd.GeoDataFrame({"zone_id": ids}, geometry=zones)

@@ -1,1 +1,0 @@
-"""From users' files and tables to networks, zones, demand and settings."""

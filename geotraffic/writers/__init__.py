@@ -1,1 +1,0 @@
-"""Results as files, which appear whole or not at all."""
