@@ -197,6 +197,21 @@ def test_an_export_of_the_first_release_reads_as_it_did(tmp_path):
     assert links["capacity"].tolist() == [1200, 800]
 
 
+def test_a_speed_that_is_edited_in_an_export_changes_the_time(tmp_path):
+    path = gt.read_network(grid(2, reverse_speed=30)).save(tmp_path, format="gmns") / "link.csv"
+    pd.read_csv(path).assign(free_speed=15).to_csv(path, index=False)
+    times = gt.read_network(tmp_path).links["free_flow_time"]
+    assert times.tolist() == pytest.approx([2] * 8, rel=1e-3)
+
+
+def test_a_users_own_folder_is_not_replaced(tmp_path):
+    write(tmp_path, node="node_id,x_coord,y_coord\n1,0,0")
+    with pytest.raises(gt.InputError, match=r"would replace node\.csv"):
+        gt.read_network(grid(2)).save(tmp_path, format="gmns")
+    gt.read_network(grid(2)).save(tmp_path, format="gmns", overwrite=True)
+    assert len(gt.read_network(gt.read_network(grid(3)).save(tmp_path, format="gmns")).links) == 12
+
+
 def test_only_the_files_of_an_export_are_ours(tmp_path):
     assert earlier_export(tmp_path) == earlier_export(tmp_path / "missing") == set()
     write(tmp_path, **FIRST_EXPORT, movement="mvmt_id,node_id,name")

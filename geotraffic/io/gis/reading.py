@@ -280,6 +280,11 @@ def _read_with_ids(
     if "KML" in info["driver"]:
         unused = (name for name in info["fields"] if name in _KML_DISPLAY or not rows[name].count())
         rows = rows.drop(columns=list(unused))
+    if info["driver"] == "DXF" and role in ("zones", "areas"):  # drawings hold only outlines
+        rows["geometry"] = [
+            shapely.Polygon(own) if ring else own
+            for own, ring in zip(rows.geometry, rows.is_ring, strict=True)
+        ]
     key = info["fid_column"]
     return rows.rename_axis(key if key.lower() not in ("", "fid", "ogc_fid", "objectid") else None)
 

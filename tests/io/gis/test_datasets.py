@@ -104,6 +104,14 @@ def test_a_drawing(tmp_path):
     assert links["length"].tolist() == pytest.approx([0.5, 0.5], rel=1e-3)
 
 
+def test_a_closed_line_in_a_drawing_is_an_area(tmp_path):
+    outline = points((250, 0)).buffer(50).exterior.to_crs(4326)
+    pyogrio.write_dataframe(gpd.GeoDataFrame(geometry=outline), tmp_path / "works.dxf")
+    works = {"close": True, "polygon": str(tmp_path / "works.dxf")}
+    result = gt.assign(grid(2).to_crs(4326), trips((1000, 1001, 1)), scenario=works)
+    assert result.od["cost"][0] == pytest.approx(2.25, rel=1e-3)
+
+
 def test_the_lines_are_found_among_layers_that_state_no_shape(tmp_path):
     marks = {"Stops": "<Point><coordinates>8,50</coordinates></Point>"}
     marks["Streets"] = "<LineString><coordinates>8,50 8,50.01</coordinates></LineString>"
