@@ -31,6 +31,7 @@ from geotraffic.io.file_names import (
     turns_file,
 )
 from geotraffic.io.gis.crs import is_known
+from geotraffic.io.gis.datasets import offline
 from geotraffic.io.gis.reading import (
     Role,
     layer_names,
@@ -171,7 +172,11 @@ def _read(file: Path, role: Role, encoding: str | None) -> Table:
     if suffix == ".csv":
         return _read_csv(file, encoding)
     if suffix == ".geojson":
-        with suppress(RuntimeError, ValueError), warnings.catch_warnings(action="ignore"):
+        with (
+            offline(),
+            suppress(RuntimeError, ValueError),
+            warnings.catch_warnings(action="ignore"),
+        ):
             # The general reader takes text that looks like a date for one.
             _, table = pyogrio.read_arrow(file, DATE_AS_STRING="YES")
             rows = gpd.GeoDataFrame.from_arrow(
