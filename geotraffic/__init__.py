@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from geotraffic.models.comparison import compare
     from geotraffic.models.distribution import distribute
     from geotraffic.models.ramps import place_ramps
-    from geotraffic.models.ramps.ideal import corridor_flows
+    from geotraffic.models.ramps.design import corridor_flows
     from geotraffic.models.reliability import reliability
     from geotraffic.network.network import Network
     from geotraffic.reading import read_demand, read_network, read_result

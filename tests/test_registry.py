@@ -58,3 +58,8 @@ def test_it_gets_a_section_of_the_study_and_a_sweep(python, tmp_path):
     assert json.loads((tmp_path / "out" / "summary.json").read_bytes())["swept_model"] == "fuel"
     refused = python("main()", "fuel", *INPUTS, "--litres-a-km", "-1")
     assert "[fuel] litres_a_km = -1.0 is not allowed" in refused.stderr
+
+
+def test_a_call_names_an_option_that_it_does_not_have():
+    with pytest.raises(TypeError, match=r"assign\(\) has no argument 'gapp'. Did you mean 'gap'"):
+        gt.assign(grid(2), gapp=1e-3)

@@ -47,7 +47,7 @@ def command() -> flags.CommandLine:
 
 
 def _compare(given: flags.Given, terminal: Terminal) -> None:
-    from geotraffic.models.comparison.inputs import is_result
+    from geotraffic.models.comparison.run import is_result
 
     study = flags.study_for(given | {"scenario": None})
     with terminal.working() as progress:
@@ -67,7 +67,7 @@ def _compare(given: flags.Given, terminal: Terminal) -> None:
 
 
 def _of_results(given: flags.Given, study: Settings) -> Folders:
-    from geotraffic.models.comparison.inputs import compare_runs, refuse_for_results
+    from geotraffic.models.comparison.run import compare_runs, refuse_for_results
 
     unused = (n for n, value in given.items() if value is not None and n not in FOR_RESULTS_TOO)
     refuse_for_results([f"--{name.replace('_', '-')}" for name in unused])
@@ -81,7 +81,7 @@ def _of_results(given: flags.Given, study: Settings) -> Folders:
 
 def _of_scenarios(given: flags.Given, study: Settings, progress: Progress) -> Folders:
     """Everything is solved before anything is written, so bad input leaves no files."""
-    from geotraffic.models.comparison.inputs import all_scenarios, try_scenarios
+    from geotraffic.models.comparison.run import all_scenarios, try_scenarios
     from geotraffic.run.request import network_and_study
 
     output = given["output"]

@@ -1,4 +1,4 @@
-"""Bringing a table nearer to counts: by screenlines, or link by link."""
+"""How well flows fit counts, and adjusting an OD table to bring them nearer."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -15,6 +15,9 @@ from geotraffic.engine.equilibrium.user_equilibrium import RouteState, solve_aga
 from geotraffic.engine.paths.router import RouteShares
 from geotraffic.run.supply import Supply
 
+GOOD_GEH = 5.0
+
+Fit = dict[str, float | None]
 ROUGH = Goal(gap=1e-5, max_iterations=30)
 SCREENLINE_ROUNDS, SCREENLINE_TOLERANCE = 40, 1e-3
 COUNT_ROUNDS, STEPS_IN_A_ROUND, LEAST_GAIN = 12, 100, 5e-3
@@ -23,6 +26,39 @@ LEAST_ERROR = 0.02
 # How much each kind of factor may vary, in units of `table_error`.
 WHOLE_TABLE, BY_LENGTH = 2.0, 0.5
 MOST_LOG_FACTOR = 10.0
+
+
+def fit_of(model: Floats, observed: Floats) -> Fit:
+    """Theil's U, χ²/n, the correlation and %RMSE. A measure that has no value is None."""
+    error, modelled = _rms(model - observed), model > 0
+    scale = _rms(model) + _rms(observed)
+    varies = len(model) > 1 and np.ptp(model) > 0 and np.ptp(observed) > 0
+    with np.errstate(over="ignore"):
+        chi_squared = np.sum((observed - model)[modelled] ** 2 / model[modelled])
+    has_chi_squared = modelled.any() and np.isfinite(chi_squared)
+    return {
+        "n": len(model),
+        "theil_u": error / scale if scale else None,
+        "chi_squared_per_n": float(chi_squared / modelled.sum()) if has_chi_squared else None,
+        "correlation": float(np.corrcoef(model, observed)[0, 1]) if varies else None,
+        "rmse_percent": 100 * error / float(observed.mean()) if observed.any() else None,
+    }
+
+
+def count_fit(model: Floats, counts: Floats, period_hours: float) -> Fit:
+    """The same, with the mean GEH and the share of counts where it is under 5."""
+    values = geh(model, counts, period_hours)
+    shown = {"mean_geh": float(values.mean()), "geh_under_5": float(np.mean(values < GOOD_GEH))}
+    return fit_of(model, counts) | shown
+
+
+def geh(model: Floats, counts: Floats, period_hours: float) -> Floats:
+    """Geoffrey E. Havers's statistic. It is meant for hourly flows, so others are scaled."""
+    return np.sqrt(2 * (model - counts) ** 2 / np.maximum(model + counts, 1e-300) / period_hours)
+
+
+def _rms(values: Floats) -> float:
+    return float(np.sqrt(np.mean(values**2))) if len(values) else 0.0
 
 
 class Assigned(NamedTuple):

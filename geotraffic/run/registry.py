@@ -7,10 +7,11 @@ import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 from geotraffic.core.columns import Column
 from geotraffic.core.settings import Flag, Section
+from geotraffic.core.wording import suggestion
 
 Part = Callable[..., Any]
 
@@ -80,6 +81,27 @@ class ModelSpec:
     figures: Part = _nothing
     measures: tuple[Measure, ...] = ()
     in_a_sweep: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        # `**options: Unpack[Options]` is spelled out, for `help`, the command and a sweep.
+        signature = inspect.signature(self.call)
+        *own, rest = signature.parameters.values()
+        if rest.kind is rest.VAR_KEYWORD:
+            [shared] = get_args(rest.annotation)
+            own += [
+                inspect.Parameter(name, rest.KEYWORD_ONLY, default=None, annotation=kind)
+                for name, kind in shared.__annotations__.items()
+            ]
+            self.call.__signature__ = signature.replace(parameters=own)  # type: ignore[attr-defined]
+
+    def arguments(self, given: dict[str, Any]) -> dict[str, Any]:
+        """Every argument of a call by name, from its `locals()`."""
+        arguments = dict(given)
+        arguments |= arguments.pop("options", {})
+        for name in arguments.keys() - self.parameters.keys():
+            cure = suggestion(name, self.parameters)
+            raise TypeError(f"{self.call.__name__}() has no argument '{name}'. {cure}")
+        return dict.fromkeys(self.parameters) | arguments
 
     @property
     def parameters(self) -> Mapping[str, inspect.Parameter]:

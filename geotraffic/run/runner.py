@@ -1,21 +1,36 @@
 """The one way from a model's public call to its result."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypedDict
 
+from geotraffic.core.notices import Progress
 from geotraffic.run.registry import ModelSpec
+from geotraffic.run.study import Config
 
 if TYPE_CHECKING:
     from geotraffic.run.result import Result
 
 
-def run_model(spec: ModelSpec, arguments: dict[str, Any]) -> "Result":
-    """Lay the call's options over the study, solve, and pass on the notices."""
+class Options(TypedDict, total=False):
+    """The keywords of every model's call. `assign` says what they mean."""
+
+    zones: Any
+    config: Config
+    scenario: Any
+    gap: float | None
+    max_iterations: int | None
+    seed: int | None
+    threads: int | None
+    progress: Progress | None
+
+
+def run_model(spec: ModelSpec, given: dict[str, Any]) -> "Result":
+    """Lay the call's arguments over the study, solve, and pass on the notices."""
     from geotraffic.run.request import Request, pass_on
 
-    request = Request(spec, arguments)
+    request = Request(spec, spec.arguments(given))
     result: Result = spec.solve(request)
     result._inputs = request.files()
     names = list(dict.fromkeys(path.name for path in result._inputs))
     result._record({"model": spec.result_name, "files_read": names})
-    pass_on(result.notices, arguments["network"], arguments["demand"])
+    pass_on(result.notices, request["network"], request["demand"])
     return result

@@ -12,8 +12,8 @@ import pytest
 import shapely
 
 import geotraffic as gt
+from geotraffic.models.comparison.impacts import by_zone
 from geotraffic.models.comparison.maps import NO_DIFFERENCE, ONLY_NOISE
-from geotraffic.models.comparison.truck_km import by_zone
 from tests.support.networks import table, trips
 
 pytestmark = pytest.mark.filterwarnings("ignore::geotraffic.GeotrafficWarning")

@@ -10,7 +10,7 @@ import shapely
 
 from geotraffic.core.settings import MapSettings
 from geotraffic.models.distribution import maps as distribution
-from geotraffic.models.distribution.charts import counts_chart, trip_length_chart
+from geotraffic.models.distribution.maps import counts_chart, trip_length_chart
 from geotraffic.render.drawing import draw
 from geotraffic.render.plane import plane_for
 from geotraffic.render.static.picture import to_figure

@@ -1,7 +1,7 @@
 """A whole model in one file: the fuel that the assigned traffic burns."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Unpack
 
 from geotraffic.cli.main import main
 from geotraffic.core.columns import Column
@@ -11,7 +11,7 @@ from geotraffic.render.report.content import KeyNumber
 from geotraffic.run.assignment import assignment_result
 from geotraffic.run.headlines import with_traffic
 from geotraffic.run.registry import Command, Measure, ModelSpec, register
-from geotraffic.run.runner import run_model
+from geotraffic.run.runner import Options, run_model
 from geotraffic.run.solving import solve_case
 from geotraffic.run.summary import ALL
 
@@ -20,18 +20,7 @@ class FuelSettings(Section):
     litres_a_km: Annotated[Positive, Flag("What one vehicle burns.")] = 0.1
 
 
-def fuel(
-    network,
-    demand=None,
-    *,
-    zones=None,
-    config=None,
-    scenario=None,
-    litres_a_km=None,
-    budget=None,
-    threads=None,
-    progress=None,
-):
+def fuel(network, demand=None, *, litres_a_km=None, budget=None, **options: Unpack[Options]):
     return run_model(SPEC, locals())
 
 

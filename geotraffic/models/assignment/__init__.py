@@ -1,17 +1,12 @@
 """The equilibrium of cars, trucks and other classes (Kawakami, Hirobata and Xu)."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
-from geotraffic.core.notices import Progress
 from geotraffic.core.settings import Flag
 from geotraffic.run.registry import Command, ModelSpec, lazily
-from geotraffic.run.runner import run_model
-from geotraffic.run.study import Config, File
+from geotraffic.run.runner import Options, run_model
 
 if TYPE_CHECKING:
-    import pandas as pd
-
-    from geotraffic.io.demand.reading import Demand
     from geotraffic.run.result import Result
 
 _part = lazily(__name__)
@@ -19,24 +14,17 @@ _part = lazily(__name__)
 
 def assign(
     network: Any,
-    demand: "Demand | None" = None,
+    demand: Any = None,
     *,
-    zones: "File | pd.DataFrame | None" = None,
-    config: Config = None,
-    scenario: Any = None,
     start: "Result | None" = None,
     theta: float | None = None,
     method: str | None = None,
-    gap: float | None = None,
-    max_iterations: int | None = None,
     preset: str | None = None,
     routing: str | None = None,
     select_link: Any = None,
     skims: bool | None = None,
     starts: int | None = None,
-    seed: int | None = None,
-    threads: int | None = None,
-    progress: Progress | None = None,
+    **options: Unpack[Options],
 ) -> "Result":
     """Find the flows at which no vehicle has a cheaper route for its class.
 

@@ -1,20 +1,18 @@
 """The best split between car and bus (Matsui, Yamashita and Kuroda)."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from geotraffic.core.columns import FLOW_UNIT, Column
-from geotraffic.core.notices import Progress
 from geotraffic.core.settings import Flag
 from geotraffic.models.bus_split.settings import BusSettings
 from geotraffic.run.registry import Command, Measure, ModelSpec, lazily
-from geotraffic.run.runner import run_model
-from geotraffic.run.study import Config, File
+from geotraffic.run.runner import Options, run_model
+from geotraffic.run.study import File
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from geotraffic.io.demand.reading import Demand
     from geotraffic.run.result import Result
 
 _part = lazily(__name__)
@@ -22,11 +20,8 @@ _part = lazily(__name__)
 
 def split_modes(
     network: Any,
-    demand: "Demand",
+    demand: Any,
     *,
-    zones: "File | pd.DataFrame | None" = None,
-    config: Config = None,
-    scenario: Any = None,
     shares: "File | pd.DataFrame | None" = None,
     present_share: float | None = None,
     min_share: float | None = None,
@@ -36,11 +31,7 @@ def split_modes(
     evaluate: bool | None = None,
     starts: int | None = None,
     curves: bool | None = None,
-    gap: float | None = None,
-    max_iterations: int | None = None,
-    seed: int | None = None,
-    threads: int | None = None,
-    progress: Progress | None = None,
+    **options: Unpack[Options],
 ) -> "Result":
     """Find the bus share of each pair that makes the total time of all persons least.
 
@@ -85,8 +76,8 @@ SPEC = ModelSpec(
         "truck_share": None,
     },
     files=("shares",),
-    headlines=_part("headlines:headlines"),
-    assumptions=_part("headlines:assumptions"),
+    headlines=_part("summary:headlines"),
+    assumptions=_part("summary:assumptions"),
     maps=_part("maps:sheet"),
     columns=(
         Column("persons", "Persons", "{period}"),
@@ -95,7 +86,7 @@ SPEC = ModelSpec(
         Column("all_car_flow", "Car flow if all drove", FLOW_UNIT),
     ),
     charts=_part("maps:charts"),
-    figures=_part("headlines:figures"),
+    figures=_part("summary:figures"),
     measures=(
         Measure("bus_share", "Bus share", is_share=True),
         Measure("mean_minutes", "Minutes a person"),

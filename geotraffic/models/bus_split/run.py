@@ -12,8 +12,13 @@ from geotraffic.engine.compiling import stopwatch
 from geotraffic.engine.equilibrium.problem import prepare
 from geotraffic.engine.equilibrium.user_equilibrium import RouteState
 from geotraffic.models.bus_split.bilevel import BUS, CAR, Split
-from geotraffic.models.bus_split.inputs import read_bus_shares, share_columns
-from geotraffic.models.bus_split.persons import Choice, as_persons, choice_of
+from geotraffic.models.bus_split.persons import (
+    Choice,
+    as_persons,
+    choice_of,
+    read_bus_shares,
+    share_columns,
+)
 from geotraffic.models.bus_split.search import Found, outcome, search, share_curve
 from geotraffic.models.bus_split.settings import BusSettings
 from geotraffic.models.bus_split.summary import BusSplitSummary, Compared, Findings

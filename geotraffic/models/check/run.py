@@ -1,7 +1,7 @@
 """What was read from a network, what was assumed, and what looks wrong."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain, count
 from pathlib import Path
@@ -13,13 +13,12 @@ import pandas as pd
 from geotraffic.core.columns import ASSUMABLE, our_columns
 from geotraffic.core.notices import Notice, notice_fields, warn_of
 from geotraffic.core.settings import KILOMETRES_AN_HOUR, Settings
-from geotraffic.core.wording import counted
+from geotraffic.core.wording import counted, listed
 from geotraffic.io.folder import staged, write_summary
 from geotraffic.io.gis.exports import check_formats
 from geotraffic.io.network import network_for
 from geotraffic.io.study.starter import starter_study
 from geotraffic.io.tables.own_csv import write_csv
-from geotraffic.models.check.headlines import check_headlines
 from geotraffic.network.classes.vehicles import STANDARD_CLASSES, VehicleClass
 from geotraffic.network.directions import directed_links, without_bookkeeping
 from geotraffic.network.network import Network
@@ -27,7 +26,7 @@ from geotraffic.network.problems import KINDS, MISSING_VALUE, find_problems
 from geotraffic.network.road_types import ANY_TYPE, usual_values
 from geotraffic.network.turns.rules import class_rules, place_rules, turn_report
 from geotraffic.network.zones.flat_network import FlatNetwork, find_gateways, flat_network
-from geotraffic.render.report.content import Headlines
+from geotraffic.render.report.content import Block, Headlines, Section, Table
 from geotraffic.render.report.pages import write_report
 from geotraffic.run.presentation import Mapped
 from geotraffic.run.request import files_in, network_and_study
@@ -213,3 +212,46 @@ def check(network: Any, *, config: Config = None) -> Check:
     found = check_network(network_for(roads, study, list(study.classes)), study)
     found._inputs = files_in([roads._reading.source])
     return found
+
+
+def check_headlines(summary: dict[str, Any]) -> Headlines:
+    """What was read, assumed and found wrong."""
+    outcome = (
+        f"{summary['network']}: {summary['links']:,} links "
+        f"({summary['directed_links']:,} directed), "
+        f"{summary['nodes']:,} nodes, {summary['centroids']:,} centroids; "
+        f"{summary['crs'] or 'no coordinate system'}."
+    )
+    sections = [
+        Section("What was read", list(_reading(summary))),
+        Section("What was found", list(_findings(summary))),
+    ]
+    return Headlines("Network check", outcome, summary["can_be_assigned"], [], sections)
+
+
+def _reading(summary: dict[str, Any]) -> Iterator[Block]:
+    if fields := summary["fields"]:
+        pairs = (f"{ours} = {listed([theirs])}" for ours, theirs in fields.items())
+        yield Table([["Fields: ours = the layer's"], *([pair] for pair in pairs)], is_prose=True)
+    if summary["other_columns"]:
+        yield f"Passed through: {listed(summary['other_columns'], 40)}."
+    yield f"Units: {', '.join(f'{name} in {unit}' for name, unit in summary['units'].items())}."
+    assumed = [f"{name} on {count:,}" for name, count in summary["assumed"].items() if count]
+    yield f"Assumed: {', '.join(assumed)} links." if assumed else "Nothing was assumed."
+
+
+def _findings(summary: dict[str, Any]) -> Iterator[Block]:
+    rows = [["Directed links", "open", "closed", "separate parts", "cut off", "one-way traps"]]
+    for name, parts in summary["classes"].items():
+        rows.append([name, *(f"{count:,}" for count in parts.values())])
+    yield Table(rows)
+    if (turns := summary["turns"])["rules"]:
+        yield f"Turn rules: {turns['applied']:,} applied, {turns['not_applied']:,} not applied."
+    problems = [f"{kind.lower()} {count:,}" for kind, count in summary["problems"].items()]
+    yield (
+        f"Problems, each link once: {', '.join(problems)}."
+        if problems
+        else "No problems were found."
+    )
+    if not summary["can_be_assigned"]:
+        yield "The missing values must be given before the network can be assigned."

@@ -1,17 +1,13 @@
 """What differs between two results."""
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from geotraffic.core.columns import Column
-from geotraffic.core.notices import Progress
 from geotraffic.models.comparison.settings import CompareSettings
 from geotraffic.run.registry import ModelSpec, lazily
-from geotraffic.run.study import Config, File
+from geotraffic.run.runner import Options
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from geotraffic.run.result import Result
 
 _part = lazily(__name__)
@@ -23,18 +19,11 @@ def compare(
     *,
     before: Any = None,
     after: Any = None,
-    scenario: str | Mapping[str, Any] | Sequence[Any] | None = None,
-    zones: "File | pd.DataFrame | None" = None,
-    config: Config = None,
     theta: float | None = None,
     method: str | None = None,
-    gap: float | None = None,
-    max_iterations: int | None = None,
     preset: str | None = None,
     routing: str | None = None,
-    seed: int | None = None,
-    threads: int | None = None,
-    progress: Progress | None = None,
+    **options: Unpack[Options],
 ) -> "Result":
     """Find what changes: flows, km, hours, tolls, roadside noise, and who gains and who loses.
 
@@ -50,18 +39,18 @@ def compare(
     Example:
         `gt.compare(network, demand, scenario={"ban": "truck", "polygon": "centre.gpkg"}).plot()`
     """
-    return SPEC.solve(locals())
+    return SPEC.solve(SPEC.arguments(locals()))
 
 
 SPEC = ModelSpec(
     name="compare",
     result_name="comparison",
     call=compare,
-    solve=_part("inputs:compare_given"),
+    solve=_part("run:compare_given"),
     section="compare",
     settings=CompareSettings,
-    headlines=_part("headlines:headlines"),
-    assumptions=_part("headlines:assumptions"),
+    headlines=_part("summary:headlines"),
+    assumptions=_part("summary:assumptions"),
     maps=_part("maps:sheet"),
     columns=(
         Column("noise_change", "Change in noise", "dB"),

@@ -10,8 +10,7 @@ from geotraffic.core.errors import InputError
 from geotraffic.core.ids import joined
 from geotraffic.core.wording import suggestion
 from geotraffic.engine.arrays import Floats
-from geotraffic.models.comparison.links import is_connector, lengths
-from geotraffic.models.comparison.matching import Both, Matched, Rows
+from geotraffic.models.comparison.links import Both, Matched, Rows, is_connector, lengths
 from geotraffic.models.comparison.settings import NoiseSettings
 
 # Placeholders: the true factors depend on speed, slope, surface and fleet.

@@ -2,19 +2,17 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
-from geotraffic.core.notices import Progress
 from geotraffic.core.settings import Flag
 from geotraffic.models.distribution.settings import DistributionSettings
 from geotraffic.run.registry import Command, Measure, ModelSpec, lazily
-from geotraffic.run.runner import run_model
-from geotraffic.run.study import Config, File
+from geotraffic.run.runner import Options, run_model
+from geotraffic.run.study import File
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from geotraffic.io.demand.reading import Demand
     from geotraffic.run.result import Result
 
 _part = lazily(__name__)
@@ -22,12 +20,9 @@ _part = lazily(__name__)
 
 def distribute(
     network: Any,
-    demand: "Demand | None" = None,
+    demand: Any = None,
     *,
     trip_ends: "File | pd.DataFrame | None" = None,
-    zones: "File | pd.DataFrame | None" = None,
-    config: Config = None,
-    scenario: Any = None,
     gamma: float | Mapping[str, float] | None = None,
     mean_cost: float | Mapping[str, float] | None = None,
     calibration: str | None = None,
@@ -35,11 +30,7 @@ def distribute(
     counts: "File | pd.DataFrame | None" = None,
     adjust: str | None = None,
     table: str | None = None,
-    gap: float | None = None,
-    max_iterations: int | None = None,
-    seed: int | None = None,
-    threads: int | None = None,
-    progress: Progress | None = None,
+    **options: Unpack[Options],
 ) -> "Result":
     """Find the OD table that follows the costs which its own traffic causes.
 
@@ -85,11 +76,11 @@ SPEC = ModelSpec(
         "counts": Flag("Traffic counts by link or as points.", "FILE", Path),
     },
     files=("trip_ends", "counts"),
-    headlines=_part("headlines:headlines"),
-    assumptions=_part("headlines:assumptions"),
+    headlines=_part("summary:headlines"),
+    assumptions=_part("summary:assumptions"),
     maps=_part("maps:sheet"),
-    charts=_part("charts:charts"),
-    figures=_part("headlines:figures"),
+    charts=_part("maps:charts"),
+    figures=_part("summary:figures"),
     measures=(
         Measure("mean_cost", "Mean trip cost, minutes"),
         Measure("count_rmse_percent", "Error against counts, %RMSE"),

@@ -16,8 +16,7 @@ from geotraffic.engine.arrays import Flags, Floats, Ints, sums_by
 from geotraffic.engine.equilibrium.problem import Problem, prepare
 from geotraffic.limits import check_pairs
 from geotraffic.models.distribution.combined import Combined, Pairs, Segment
-from geotraffic.models.distribution.gateways import OutsideTraffic, outside_traffic
-from geotraffic.models.distribution.inputs import classes_of
+from geotraffic.models.distribution.inputs import OutsideTraffic, classes_of, outside_traffic
 from geotraffic.models.distribution.settings import DistributionSettings
 from geotraffic.run.trips import ClassDemand
 

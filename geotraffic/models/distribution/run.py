@@ -7,8 +7,7 @@ import pandas as pd
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice, Step
-from geotraffic.demand.adjusting import Assigned
-from geotraffic.demand.fit import fit_of
+from geotraffic.demand.adjusting import Assigned, fit_of
 from geotraffic.demand.trip_ends import TripEndsCase
 from geotraffic.engine.arrays import Floats, sums_by
 from geotraffic.engine.compiling import stopwatch

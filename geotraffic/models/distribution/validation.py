@@ -12,11 +12,12 @@ from geotraffic.demand.adjusting import (
     Adjustment,
     Assigned,
     adjust_to_counts,
+    count_fit,
+    geh,
     observations,
     scale_to_screenlines,
 )
 from geotraffic.demand.counts import place_counts
-from geotraffic.demand.fit import count_fit, geh
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.equilibrium.frank_wolfe import load_incrementally
 from geotraffic.models.distribution.settings import DistributionSettings

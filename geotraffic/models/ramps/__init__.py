@@ -1,19 +1,14 @@
 """The spacing of ramps and the flat toll of an urban expressway (Fukuyama)."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from geotraffic.core.columns import Column
-from geotraffic.core.notices import Progress
 from geotraffic.core.settings import Flag
 from geotraffic.models.ramps.settings import CorridorSettings
 from geotraffic.run.registry import Command, Measure, ModelSpec, lazily
-from geotraffic.run.runner import run_model
-from geotraffic.run.study import Config, File
+from geotraffic.run.runner import Options, run_model
 
 if TYPE_CHECKING:
-    import pandas as pd
-
-    from geotraffic.io.demand.reading import Demand
     from geotraffic.run.result import Result
 
 _part = lazily(__name__)
@@ -21,19 +16,12 @@ _part = lazily(__name__)
 
 def place_ramps(
     network: Any = None,
-    demand: "Demand | None" = None,
+    demand: Any = None,
     *,
     corridor: Any = None,
-    zones: "File | pd.DataFrame | None" = None,
-    config: Config = None,
-    scenario: Any = None,
     spacing_km: float | None = None,
     trip_lengths: Any = None,
-    gap: float | None = None,
-    max_iterations: int | None = None,
-    seed: int | None = None,
-    threads: int | None = None,
-    progress: Progress | None = None,
+    **options: Unpack[Options],
 ) -> "Result":
     """Find the spacing of an expressway's ramps, and the flat toll that keeps it within capacity.
 
@@ -72,7 +60,7 @@ SPEC = ModelSpec(
         "corridor": Flag("The expressway's ref or name, or a file with a line on it.", "REF", str),
     },
     files=("corridor",),
-    headlines=_part("headlines:headlines"),
+    headlines=_part("summary:headlines"),
     maps=_part("maps:sheet"),
     columns=(
         Column("is_corridor", "On the corridor", type="flag"),
@@ -81,7 +69,7 @@ SPEC = ModelSpec(
         Column("leads_to", "Leads to", type="text"),
     ),
     charts=_part("maps:charts"),
-    figures=_part("headlines:figures"),
+    figures=_part("summary:figures"),
     measures=(
         Measure("spacing_km", "Ramp spacing, km"),
         Measure("toll_minutes", "Flat toll, minutes"),

@@ -1,19 +1,52 @@
-"""Designs for an endless corridor whose speeds follow its flows."""
+"""Designing the ideal corridor: the least toll for each spacing, and the design to recommend."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 from geotraffic.core.errors import InputError
-from geotraffic.core.notices import Notice
-from geotraffic.models.ramps.formulas import Setting, exact_flows, smooth_flows
-from geotraffic.models.ramps.trip_lengths import TripLengths
+from geotraffic.core.notices import (
+    Notice,
+    notice_fields,
+)
+from geotraffic.core.settings import Settings
+from geotraffic.core.wording import listed
+from geotraffic.models.ramps.formulas import (
+    Exponential,
+    Observed,
+    Setting,
+    TripLengths,
+    exact_flows,
+    smooth_flows,
+    trip_lengths_from,
+)
+from geotraffic.models.ramps.settings import CorridorSettings
+from geotraffic.models.ramps.summary import Design, Findings, Input
+from geotraffic.run.result import Result
+from geotraffic.run.study import read_study
+from geotraffic.run.summary import Summary, as_json
 
 NARROWEST_KM, WIDEST_KM = 0.05, 100.0
 ROUNDING = 1 + 1e-7
+# The corridor of the study's design chart.
+EXAMPLE: dict[str, Any] = {
+    "lengths": Exponential(10.0),
+    "demand_level": 1.4,
+    "expressway_speed": 100.0,
+    "street_speed": 40.0,
+    "expressway_capacity": 2000.0,
+    "street_capacity": 2000.0,
+    "ramp_capacity": 500.0,
+}
+SPACINGS_KM = [0.5 * step for step in range(2, 13)]
+OTHER_LEVELS = (-0.2, 0.2, 0.4)
+CHART_POINTS = 24
+RULE = "the widest feasible spacing, which needs the least toll"
 
 
 @dataclass(frozen=True)
@@ -149,3 +182,136 @@ def _root(falling: Callable[[float], float], low: float, high: float) -> float:
     if falling(low) <= 0:
         return low
     return high if falling(high) >= 0 else float(brentq(falling, low, high, xtol=1e-12, disp=False))
+
+
+def corridor_from(
+    settings: CorridorSettings, lengths: TripLengths | None, measured: dict[str, Any]
+) -> tuple[Corridor, dict[str, Input], list[Notice]]:
+    """Each input as given, else as measured, else the example's; with their values and sources."""
+    given = settings.model_dump(include=set(EXAMPLE), exclude_none=True)
+    if lengths is None and settings.trip_lengths_km is not None:
+        if settings.mean_trip_km is not None:
+            raise InputError("[corridor] has both mean_trip_km and trip_lengths_km. Keep one.")
+        lengths = Observed(settings.trip_lengths_km, settings.trip_weights)
+    elif lengths is None and settings.mean_trip_km is not None:
+        lengths = Exponential(settings.mean_trip_km)
+    given |= {} if lengths is None else {"lengths": lengths}
+    if "total_flow" in measured:
+        capacity = (EXAMPLE | measured | given)["expressway_capacity"]
+        measured = measured | {"demand_level": measured["total_flow"] / capacity}
+    corridor = Corridor(**{name: (EXAMPLE | measured | given)[name] for name in EXAMPLE})
+    corridor.require_slower_street()
+    excess = corridor.excess_demand()
+    # A measured corridor may still pass on the network, which has streets further off.
+    if excess and ("demand_level" in given or not measured):
+        raise InputError(f"No design works. {excess}")
+    inputs: dict[str, Input] = {
+        "mean_trip_km" if name == "lengths" else name: {
+            "value": corridor.lengths.mean if name == "lengths" else getattr(corridor, name),
+            "source": "given" if name in given else "measured" if name in measured else "example",
+        }
+        for name in EXAMPLE
+    }
+    assumed = [
+        f"{name} = {own['value']:g}" for name, own in inputs.items() if own["source"] == "example"
+    ]
+    warning = Notice(
+        "corridor_example",
+        f"Taken from the study's example, until [corridor] sets them: {listed(assumed)}.",
+    )
+    return corridor, inputs, [warning] * bool(assumed) + ([excess] if excess else [])
+
+
+def design_for(
+    corridor: Corridor, inputs: dict[str, Input], settings: CorridorSettings
+) -> tuple[Findings, dict[str, pd.DataFrame]]:
+    """The summary's part on the formula, and the tables `frontier` and `design_curves`."""
+    spacings = sorted(set(settings.spacings_km or SPACINGS_KM))
+    frontier = corridor.frontier(spacings)
+    best = recommended(frontier)
+    report = Findings(inputs=inputs, rule=RULE, recommended=None)
+    if best is not None:
+        spacing, toll = float(best["spacing_km"]), float(best["toll_minutes"])
+        report["recommended"] = Design(spacing_km=spacing, toll_minutes=toll)
+    if settings.toll_minutes is not None:
+        report["spacing_km_for_toll"] = corridor.spacing_for(settings.toll_minutes)
+    grid = np.unique([*np.linspace(min(spacings[0], 0.5), spacings[-1], CHART_POINTS), *spacings])
+    curves = []
+    for level in sorted(corridor.demand_level + np.array([0, *OTHER_LEVELS])):
+        own = replace(corridor, demand_level=float(level))
+        if level == corridor.demand_level or (level > 0 and not own.excess_demand()):
+            points = own.frontier(grid.tolist(), exact=False)[
+                ["spacing_km", "toll_minutes", "feasible"]
+            ]
+            curves.append(points.assign(demand_level=level))
+    return report, {"frontier": frontier, "design_curves": pd.concat(curves, ignore_index=True)}
+
+
+def no_design_caveats(report: Findings, frontier: pd.DataFrame) -> list[Notice]:
+    """A plain word if the formula finds no feasible spacing."""
+    if report["recommended"] is not None:
+        return []
+    over = " or the ".join(
+        road for road in ("ramps", "street") if frontier["over_capacity"].str.contains(road).any()
+    )
+    return [
+        Notice(
+            "no_design_by_formula",
+            f"By the formula no design works: every spacing tried overloads the {over}.",
+        )
+    ]
+
+
+def run_ideal_corridor(study: Settings, lengths: TripLengths | None) -> Result:
+    """The corridor model alone. Its result has no links."""
+    settings = study.section(CorridorSettings)
+    corridor, inputs, warnings = corridor_from(settings, lengths, {})
+    report, tables = design_for(corridor, inputs, settings)
+    caveats = no_design_caveats(report, tables["frontier"])
+    summary = Summary(
+        model="ramps",
+        converged=True,
+        relative_gap=0.0,
+        files_read=[],
+        trips={},
+        **notice_fields(warnings + caveats, caveats),
+        credit="",
+        settings=study.as_json(),
+    )
+    links = gpd.GeoDataFrame({"link_id": pd.Series(dtype="int64")}, geometry=[])
+    od = pd.DataFrame(columns=["origin", "destination", "class", "trips", "cost"], dtype=float)
+    convergence = pd.DataFrame(columns=["iteration", "relative_gap"], dtype=float)
+    return Result(
+        links, od, None, convergence, as_json({**summary, "iterations": 0, "ramps": report}), tables
+    )
+
+
+def corridor_flows(
+    spacing_km: float,
+    toll_minutes: float,
+    *,
+    expressway_speed: float,
+    street_speed: float,
+    trips_per_km: float,
+    trip_lengths: Any,
+    exact: bool = True,
+) -> dict[str, float]:
+    """The hourly flows in one direction of an endless corridor, at fixed speeds in km/h.
+
+    `trip_lengths` is as in `place_ramps`. Without `exact`, it gives the smooth approximation.
+
+    Example:
+        `gt.corridor_flows(2, 3, expressway_speed=80, street_speed=30, trips_per_km=300,
+        trip_lengths=10)`
+    """
+    speeds = {"expressway_speed": expressway_speed, "street_speed": street_speed}
+    read_study({"corridor": {"spacing_km": spacing_km, "toll_minutes": toll_minutes, **speeds}})
+    numbers = {"spacing_km": spacing_km, "toll_minutes": toll_minutes, "trips_per_km": trips_per_km}
+    for name, value in (numbers | speeds).items():
+        if not (isinstance(value, Real) and 0 <= float(value) < float("inf")):
+            raise InputError(f"{name} is {value!r}. It must be a number, zero or more.")
+    lengths = trip_lengths_from(trip_lengths)
+    setting = Setting(
+        spacing_km, toll_minutes / 60, expressway_speed, street_speed, trips_per_km, lengths
+    )
+    return (exact_flows(setting)[0] if exact else smooth_flows(setting))._asdict()

@@ -7,9 +7,9 @@ import pandas as pd
 import shapely
 
 from geotraffic.engine.arrays import Flags, Floats
+from geotraffic.models.ramps.formulas import Observed
 from geotraffic.models.ramps.interchanges import MAIN_STREETS
 from geotraffic.models.ramps.survey import Survey
-from geotraffic.models.ramps.trip_lengths import Observed
 from geotraffic.network.lines import line_ends
 from geotraffic.network.measuring import flattened
 from geotraffic.run.case import Case

@@ -9,19 +9,18 @@ import pandas as pd
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice, Step
 from geotraffic.core.wording import listed
-from geotraffic.models.ramps.ideal import (
+from geotraffic.models.ramps.design import (
     corridor_from,
     design_for,
     no_design_caveats,
     run_ideal_corridor,
 )
+from geotraffic.models.ramps.formulas import TripLengths, trip_lengths_from
 from geotraffic.models.ramps.interchanges import choose_sites, find_ramps
 from geotraffic.models.ramps.measurement import measure_corridor
 from geotraffic.models.ramps.settings import CorridorSettings
 from geotraffic.models.ramps.survey import Survey, read_corridor, survey_corridor
-from geotraffic.models.ramps.tolling import entry_links
-from geotraffic.models.ramps.trial import Baseline, Trial, try_design
-from geotraffic.models.ramps.trip_lengths import TripLengths, trip_lengths_from
+from geotraffic.models.ramps.trial import Baseline, Trial, entry_links, try_design
 from geotraffic.network.zones.flat_network import flat_network
 from geotraffic.run.case import Case
 from geotraffic.run.request import Request

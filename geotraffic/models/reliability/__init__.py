@@ -1,20 +1,18 @@
 """Route choice and network reliability (Nakagawa, Iida and Wakabayashi)."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from geotraffic.core.columns import Column
-from geotraffic.core.notices import Progress
 from geotraffic.core.settings import Flag
 from geotraffic.models.reliability.settings import ReliabilitySettings
 from geotraffic.run.registry import Command, Measure, ModelSpec, lazily
-from geotraffic.run.runner import run_model
-from geotraffic.run.study import Config, File
+from geotraffic.run.runner import Options, run_model
+from geotraffic.run.study import File
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from geotraffic.io.demand.reading import Demand
     from geotraffic.run.result import Result
 
 _part = lazily(__name__)
@@ -22,22 +20,15 @@ _part = lazily(__name__)
 
 def reliability(
     network: Any,
-    demand: "Demand | None" = None,
+    demand: Any = None,
     *,
-    zones: "File | pd.DataFrame | None" = None,
-    config: Config = None,
-    scenario: Any = None,
     theta: float | None = None,
     detour_limit: float | None = None,
     method: str | None = None,
     samples: int | None = None,
     daily_counts: "File | pd.DataFrame | None" = None,
     curves: bool | None = None,
-    gap: float | None = None,
-    max_iterations: int | None = None,
-    seed: int | None = None,
-    threads: int | None = None,
-    progress: Progress | None = None,
+    **options: Unpack[Options],
 ) -> "Result":
     """Find which links are likely to overload, which pairs and zones that cuts off, and how often.
 
@@ -70,8 +61,8 @@ SPEC = ModelSpec(
     settings=ReliabilitySettings,
     flags={"daily_counts": Flag("Counts over several days, to fit the variation.", "FILE", Path)},
     files=("daily_counts",),
-    headlines=_part("headlines:headlines"),
-    assumptions=_part("headlines:assumptions"),
+    headlines=_part("summary:headlines"),
+    assumptions=_part("summary:assumptions"),
     maps=_part("maps:sheet"),
     columns=(
         Column("reliability", "reliability", "fraction", is_measure=True, short="reliab"),
@@ -79,8 +70,8 @@ SPEC = ModelSpec(
         Column("risk", "Days over capacity", "fraction"),
         Column("gain_points", "Gain if it never failed", "points"),
     ),
-    charts=_part("charts:charts"),
-    figures=_part("headlines:figures"),
+    charts=_part("maps:charts"),
+    figures=_part("summary:figures"),
     measures=(Measure("reliability", "Trips with a working route", is_share=True),),
     in_a_sweep={"curves": False},
 )

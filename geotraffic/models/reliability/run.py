@@ -21,18 +21,18 @@ from geotraffic.models.reliability.information import (
     reliability_curves,
     weighted_mean,
 )
-from geotraffic.models.reliability.inputs import read_daily_counts
 from geotraffic.models.reliability.links import (
     GIVEN,
     failing_parts,
+    fit_variation,
     given_reliability,
     is_connector,
     link_reliability,
+    read_daily_counts,
 )
 from geotraffic.models.reliability.monte_carlo import Parts
 from geotraffic.models.reliability.settings import ReliabilitySettings, Variation
 from geotraffic.models.reliability.summary import Findings, Information, Means
-from geotraffic.models.reliability.variation import fit_variation
 from geotraffic.run.assignment import assignment_result
 from geotraffic.run.case import Case
 from geotraffic.run.request import Request

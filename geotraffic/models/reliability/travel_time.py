@@ -3,10 +3,14 @@
 import numpy as np
 
 from geotraffic.core.notices import Notice
-from geotraffic.engine.arrays import Floats, Singles
+from geotraffic.engine.arrays import Floats, Graph, Singles
+from geotraffic.engine.compiling import helper, kernel
 from geotraffic.engine.costs.link_costs import link_loads
-from geotraffic.engine.paths.route_analysis import BlockRoutes
-from geotraffic.models.reliability.daily_times import daily_times, extra_minutes
+from geotraffic.engine.costs.volume_delay import DelayFunctions, delay_at
+from geotraffic.engine.paths.dial import RouteSets
+from geotraffic.engine.paths.route_analysis import BlockRoutes, ListedRoutes
+from geotraffic.engine.paths.routes import Routes
+from geotraffic.engine.paths.shortest_paths import LANES
 from geotraffic.models.reliability.links import is_connector, variation_of
 from geotraffic.models.reliability.settings import ReliabilitySettings, Variation
 from geotraffic.run.solving import Solved
@@ -19,6 +23,8 @@ INDEPENDENT = Notice(
     "Travel times take links to vary independently, which understates their spread. "
     "day_correlation under [reliability] adds a factor that all links share.",
 )
+DAYS_AT_ONCE = 32
+LONGEST_MINUTES = 1e30  # so that a sum of them fits in single precision
 
 
 def day_count(solved: Solved, samples: int) -> int:
@@ -84,3 +90,104 @@ def _of_block(
     place = round(0.95 * (times.shape[1] - 1))
     times.partition(place, axis=1)
     return usual, times[:, place].astype(float), on_time
+
+
+@kernel
+def extra_minutes(
+    delays: DelayFunctions, vehicle_class: int, load: Floats, factor: Singles
+) -> Singles:
+    """By [link, day], the delay at `factor` times the usual load, less the usual delay."""
+    extra = np.zeros(factor.shape, np.float32)
+    for link in range(len(factor)):
+        if delays.has_delay[vehicle_class, link]:
+            usual = delay_at(delays, vehicle_class, link, load[link]).value
+            for day in range(factor.shape[1]):
+                delay = delay_at(delays, vehicle_class, link, load[link] * factor[link, day]).value
+                extra[link, day] = min(delay - usual, LONGEST_MINUTES)
+    return extra
+
+
+def daily_times(used: BlockRoutes, arc_times: Singles, seed: int) -> Singles:
+    """By [pair, day], the time on a route drawn by its share. Times are by [arc, day]."""
+    if isinstance(used, ListedRoutes):
+        return _days_on_listed_routes(used.routes, arc_times)
+    return _days_on_route_sets(used.graph, used.sets, used.loading.share, arc_times, seed)
+
+
+@kernel
+def _days_on_listed_routes(routes: Routes, arc_times: Singles) -> Singles:
+    """Days are alike but for chance, so each route simply takes its share of them in turn."""
+    day_count = arc_times.shape[1]
+    times = np.zeros((len(routes.first_route) - 1, day_count), np.float32)
+    so_far = np.zeros((len(routes.arc), DAYS_AT_ONCE), np.float32)
+    for first in range(0, day_count, DAYS_AT_ONCE):
+        last = min(first + DAYS_AT_ONCE, day_count)
+        _add_along_steps(routes, arc_times, first, last, so_far)
+        for pair in range(len(times)):
+            total, taken = 0.0, 0.0
+            for route in range(routes.first_route[pair], routes.first_route[pair + 1]):
+                total += routes.flow[route]
+            for route in range(routes.first_route[pair], routes.first_route[pair + 1]):
+                start = round(day_count * taken / total)
+                taken += routes.flow[route]
+                for day in range(max(start, first), min(round(day_count * taken / total), last)):
+                    times[pair, day] = so_far[routes.last_step[route], day - first]
+    return times
+
+
+@helper
+def _add_along_steps(
+    routes: Routes, arc_times: Singles, first: int, last: int, so_far: Singles
+) -> None:
+    for step in range(LANES, len(routes.arc)):
+        own, before = so_far[step], so_far[routes.previous[step]]
+        added = arc_times[routes.arc[step], first:last]
+        for day in range(len(added)):
+            own[day] = before[day] + added[day]
+
+
+@kernel
+def _days_on_route_sets(
+    graph: Graph, sets: RouteSets, share: Floats, arc_times: Singles, seed: int
+) -> Singles:
+    """Each day, every node draws the arc that it is reached by. That gives each pair a route."""
+    np.random.seed(seed)
+    day_count = arc_times.shape[1]
+    times = np.zeros((len(sets.trips), day_count), np.float32)
+    so_far = np.zeros((graph.node_count, DAYS_AT_ONCE), np.float32)
+    draw = np.empty(DAYS_AT_ONCE, np.float32)
+    # Runs from a long list of draws are as good as new ones, and far quicker.
+    draws = np.random.random(2**16 + DAYS_AT_ONCE).astype(np.float32)
+    for lane in range(len(sets.origin)):
+        for first in range(0, day_count, DAYS_AT_ONCE):
+            last, node, taken = min(first + DAYS_AT_ONCE, day_count), -1, 0.0
+            so_far[sets.origin[lane]] = 0.0
+            for position in range(sets.first_arc[lane], sets.first_arc[lane + 1]):
+                arc = sets.arcs[position]
+                if graph.head[arc] != node:
+                    node, taken, run = graph.head[arc], 0.0, np.random.randint(2**16)
+                    draw = draws[run : run + DAYS_AT_ONCE]
+                _arrive(so_far, graph.tail[arc], node, arc_times, arc, first, last, draw, taken)
+                taken += share[position]
+            for pair in range(sets.first_pair[lane], sets.first_pair[lane + 1]):
+                for day in range(first, last):
+                    times[pair, day] = so_far[sets.destination[pair], day - first]
+    return times
+
+
+@helper
+def _arrive(
+    so_far: Singles,
+    tail: int,
+    head: int,
+    arc_times: Singles,
+    arc: int,
+    first: int,
+    last: int,
+    draw: Singles,
+    taken: float,
+) -> None:
+    """Reach `head` by this arc on the days whose draw is past the shares of the earlier arcs."""
+    own, before, added = so_far[head], so_far[tail], arc_times[arc, first:last]
+    for day in range(len(added)):
+        own[day] = before[day] + added[day] if draw[day] >= np.float32(taken) else own[day]
