@@ -161,8 +161,8 @@ def _shares(values: Floats) -> Floats:
 
 def _main_roads(supply: Supply) -> np.ndarray:
     is_main = standard_types(supply.directed).isin(MAIN_ROADS).to_numpy()
-    congests = supply.function.delays.has_delay[:, : len(is_main)].any(axis=0)
-    return np.asarray(is_main & congests if is_main.sum() >= 20 else congests)
+    congests = supply.function.delays.congestible()[: len(is_main)]
+    return is_main & congests if is_main.sum() >= 20 else congests
 
 
 def _scale(ratio: Floats, is_main: np.ndarray) -> float:

@@ -13,7 +13,7 @@ import numpy as np
 
 from geotraffic.engine.arrays import Flags, Floats
 from geotraffic.engine.compiling import helper, kernel
-from geotraffic.engine.costs.volume_delay import DelayFunctions, delay_at, delays_at
+from geotraffic.engine.costs.volume_delay import DelayFunctions, delay_at, delays_at, has_delay
 
 
 class CostFunction(NamedTuple):
@@ -91,7 +91,7 @@ def _update_all(function: CostFunction, traffic: Traffic) -> None:
 def update_link(function: CostFunction, traffic: Traffic, link: int) -> None:
     """Bring one link's cost and slope up to date for every class."""
     for slowed in range(len(function.load)):
-        if not function.delays.has_delay[slowed, link]:
+        if not has_delay(function.delays, slowed, link):
             continue
         load = _load(function, traffic.flow, slowed, link)
         per_vehicle = function.load[slowed, slowed]

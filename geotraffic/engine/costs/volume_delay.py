@@ -28,20 +28,28 @@ class Delay(NamedTuple):
 
 
 class DelayFunctions(NamedTuple):
-    """The function of each [class, link]. Only `has_delay` is for other modules to read."""
+    """The parameters of each [class, link]'s function, which only this module reads."""
 
-    has_delay: Flags  # false where the delay is 0 at every load
     at_capacity: Floats  # minutes
     inverse_capacity: Floats
     power: Floats
+
+    def congestible(self) -> Flags:
+        """By link, whether any class can be delayed on it."""
+        return np.count_nonzero(self.at_capacity, axis=0) > 0
 
 
 def delay_functions(
     free_flow_time: Floats, capacity: Floats, alpha: Floats, beta: Floats
 ) -> DelayFunctions:
     """The functions for links with these values. Capacity is for the whole period, or NaN."""
-    at_capacity = free_flow_time * alpha
-    return DelayFunctions(at_capacity != 0, at_capacity, np.nan_to_num(1 / capacity), beta)
+    return DelayFunctions(free_flow_time * alpha, np.nan_to_num(1 / capacity), beta)
+
+
+@helper
+def has_delay(functions: DelayFunctions, vehicle_class: int, link: int) -> bool:
+    """False where the delay is 0 at every load, so that it need not be worked out."""
+    return bool(functions.at_capacity[vehicle_class, link] != 0)
 
 
 @helper
@@ -59,7 +67,7 @@ def delays_at(functions: DelayFunctions, load: Floats) -> Floats:
     table = np.zeros((4, *load.shape))
     for own in range(load.shape[0]):
         for link in range(load.shape[1]):
-            if functions.has_delay[own, link]:
+            if has_delay(functions, own, link):
                 for field, number in enumerate(delay_at(functions, own, link, load[own, link])):
                     table[field, own, link] = number
     return table

@@ -228,8 +228,7 @@ def equilibrate(
         kept = 0
         for index in range(count):
             pas = unsettled[index]
-            vehicle_class = paired.vehicle_class[pas]
-            saving, slope = _saving_and_slope(traffic, paired, pas, vehicle_class)
+            saving, slope = _saving_and_slope(traffic, paired, pas)
             bound = paired.movable[2 * pas + NEAR] if saving > 0 else -paired.movable[2 * pas + FAR]
             room = bound - moved[pas]
             if number == 0:
@@ -237,7 +236,7 @@ def equilibrate(
             if saving * room <= least_excess:
                 continue
             step = room if abs(saving) >= slope * abs(room) else saving / slope
-            step = _take_step(function, traffic, paired, pas, vehicle_class, step, saving)
+            step = _take_step(function, traffic, paired, pas, step, saving)
             if step == room:
                 moved[pas] = bound
             else:
@@ -249,10 +248,9 @@ def equilibrate(
 
 
 @helper
-def _saving_and_slope(
-    traffic: Traffic, paired: PairedSegments, pas: int, vehicle_class: int
-) -> tuple[float, float]:
+def _saving_and_slope(traffic: Traffic, paired: PairedSegments, pas: int) -> tuple[float, float]:
     """The minutes saved by taking the far segment, and how fast that falls as flow does so."""
+    vehicle_class = paired.vehicle_class[pas]
     cost, link_slope = traffic.cost[vehicle_class], traffic.slope[vehicle_class]
     saving, slope = 0.0, 0.0
     for position in range(paired.first_link[2 * pas], paired.first_link[2 * pas + 1]):
@@ -272,12 +270,11 @@ def _take_step(
     traffic: Traffic,
     paired: PairedSegments,
     pas: int,
-    vehicle_class: int,
     step: float,
     saving: float,
 ) -> float:
     """Move `step` to the far segment, halving it while it overshoots badly. Return what moved."""
-    change = step
+    vehicle_class, change = paired.vehicle_class[pas], step
     for halvings in range(MOST_HALVINGS):
         saving_after = 0.0
         middle = paired.first_link[2 * pas + 1]

@@ -39,14 +39,6 @@ class Trips(NamedTuple):
     amount: Floats  # [pair]
 
 
-class Search(NamedTuple):
-    """What one search found for a block."""
-
-    routes: Routes
-    pair_cost: Floats  # infinite where there is no route
-    least_total: float  # the cost if every trip took its cheapest route
-
-
 class Router:
     """Finds cheapest routes for one class, a block of origins at a time.
 
@@ -90,12 +82,11 @@ class Router:
 
     def search(
         self, block: Block, weights: Weights, held: Routes | None = None, least_saving: float = 0.0
-    ) -> Search:
-        """Add the cheapest routes to those held, where they save more than the given share."""
+    ) -> tuple[Routes, Floats, float]:
+        """Search from a block's origins, and give what `generate_columns` makes of that."""
         held = no_routes(len(block.trips)) if held is None else held
         trees = self._trees(block, weights)
-        found = generate_columns(self.graph, self.space, weights, trees, block, held, least_saving)
-        return Search(*found)
+        return generate_columns(self.graph, self.space, weights, trees, block, held, least_saving)
 
     def skim(self, link_cost: Floats, workers: Workers) -> Floats:
         """The cheapest cost of each pair."""
@@ -113,7 +104,7 @@ class Router:
         weights, arc_values = self.customize(link_cost), [self.by_arc(own) for own in link_values]
 
         def block_sums(block: Block) -> list[Floats]:
-            routes = self.search(block, weights).routes
+            routes, _, _ = self.search(block, weights)
             return [means_along(routes, own) for own in arc_values]
 
         sums = workers(block_sums, self.blocks)
@@ -124,7 +115,8 @@ class Router:
         weights = self.customize(link_cost)
 
         def block_flows(block: Block) -> Floats:
-            return arc_flows(self.search(block, weights).routes, len(self.graph.link))
+            routes, _, _ = self.search(block, weights)
+            return arc_flows(routes, len(self.graph.link))
 
         return self.by_link(workers(block_flows, self.blocks), len(link_cost))
 

@@ -5,7 +5,6 @@ loop that the processor runs as vector instructions (PHAST, by Delling, Goldberg
 Werneck). It visits only the nodes that lie above an origin or a destination.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -157,15 +156,12 @@ class Distances:
         self._slot = self._space.slot[hierarchy.rank]
         self._origins = self._slot[origins]
 
-    def blocks(self, arc_cost: Floats, nodes: Ints) -> Iterator[Floats]:
-        """The costs by [origin, node], for a few origins at a time. An arc may cost infinity."""
+    def table(self, arc_cost: Floats, nodes: Ints) -> Floats:
+        """The costs by [origin, node]. An arc may cost infinity."""
         weights, trees = customize(self._hierarchy, arc_cost), room_for_trees(self._space)
-        slots = self._slot[nodes]
+        slots, table = self._slot[nodes], np.empty((len(self._origins), len(nodes)))
         for first in range(0, len(self._origins), LANES):
             origins = self._origins[first : first + LANES]
             grow_trees(self._hierarchy, self._space, weights, origins, trees)
-            yield np.ascontiguousarray(trees.cost[slots, : len(origins)].T)
-
-    def table(self, arc_cost: Floats, nodes: Ints) -> Floats:
-        """The costs by [origin, node]."""
-        return np.concatenate([np.zeros((0, len(nodes))), *self.blocks(arc_cost, nodes)])
+            table[first : first + LANES] = trees.cost[slots, : len(origins)].T
+        return table

@@ -6,7 +6,7 @@ from geotraffic.core.notices import Notice
 from geotraffic.engine.arrays import Floats, Graph, Singles
 from geotraffic.engine.compiling import helper, kernel
 from geotraffic.engine.costs.link_costs import link_loads
-from geotraffic.engine.costs.volume_delay import DelayFunctions, delay_at
+from geotraffic.engine.costs.volume_delay import DelayFunctions, delay_at, has_delay
 from geotraffic.engine.paths.dial import RouteSets
 from geotraffic.engine.paths.route_analysis import BlockRoutes, ListedRoutes
 from geotraffic.engine.paths.routes import Routes
@@ -99,7 +99,7 @@ def extra_minutes(
     """By [link, day], the delay at `factor` times the usual load, less the usual delay."""
     extra = np.zeros(factor.shape, np.float32)
     for link in range(len(factor)):
-        if delays.has_delay[vehicle_class, link]:
+        if has_delay(delays, vehicle_class, link):
             usual = delay_at(delays, vehicle_class, link, load[link]).value
             for day in range(factor.shape[1]):
                 delay = delay_at(delays, vehicle_class, link, load[link] * factor[link, day]).value
