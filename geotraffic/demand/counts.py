@@ -228,14 +228,11 @@ def _far_points(
         cure = "The coordinates look swapped: x must be the longitude, and y the latitude."
     if not is_placed.any():
         raise InputError(f"{source}: no count is within {reach} of a road{way}. {cure}")
-    return [
-        Notice(
-            "counts_left_out",
-            f"{source}: left out {counted(len(far), 'count')} with no road within {reach}{way}: "
-            f"{_rows(far)} (count_id {listed(far['count_id'].unique())}). {cure}",
-            counts=len(far),
-        )
-    ]
+    text = (
+        f"{source}: left out {counted(len(far), 'count')} with no road within {reach}{way}: "
+        f"{_rows(far)} (count_id {listed(far['count_id'].unique())}). {cure}"
+    )
+    return [Notice("counts_left_out", text, counts=len(far))]
 
 
 def _fit_if_swapped(points: gpd.GeoSeries, roads: Roads, metres: float) -> bool:

@@ -37,7 +37,7 @@ _OF_LENGTHS = ("length_mismatch", "length_unit_doubtful", "length_unit_changed")
 _OF_CENTROIDS = ("centroids_inferred", "centroids_ignored")
 
 
-def with_study(network: Network, study: Settings, classes: Sequence[str]) -> Network:
+def network_for(network: Network, study: Settings, classes: Sequence[str]) -> Network:
     """A copy that is up to date with its edits and the study, with the columns of `classes`."""
     reading, old = network._reading, network._reading.study
     study = old.overlaid(study)

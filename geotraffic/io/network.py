@@ -11,15 +11,10 @@ from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
 from geotraffic.core.settings import KILOMETRES, Settings, Units
 from geotraffic.io.gmns.movements import read_movements
-from geotraffic.io.later_study import with_study
 from geotraffic.io.links.added_columns import with_our_columns
 from geotraffic.io.links.columns import MatchedLinks, match_links
 from geotraffic.io.links.connectors import with_connector_layer
-from geotraffic.io.links.round_trips import (
-    from_class_graph,
-    from_own_links,
-    mark_links,
-)
+from geotraffic.io.links.round_trips import from_class_graph, from_own_links, mark_links
 from geotraffic.io.saved.network import load_saved_network
 from geotraffic.io.sources import open_source
 from geotraffic.io.turns import with_turns
@@ -41,12 +36,6 @@ def load_network(given: Any, study: Settings, turns: pd.DataFrame | None = None)
     )
     mark_links(network)
     return network
-
-
-def network_for(given: Any, study: Settings, classes: list[str]) -> Network:
-    """The network as this study has it, with a user's edits checked and the classes' columns."""
-    network = given if isinstance(given, Network) else load_network(given, study)
-    return with_study(network, study, classes)
 
 
 def _build(given: Any, study: Settings, has_turns: bool) -> Network:

@@ -44,12 +44,8 @@ def build_tables(
     if "two_way" not in links:
         links = links.assign(two_way=is_bare)
         if is_bare:
-            warnings.append(
-                Notice(
-                    "direction_assumed",
-                    "No column gives the direction of travel, so all lines are two-way.",
-                )
-            )
+            text = "No column gives the direction of travel, so all lines are two-way."
+            warnings.append(Notice("direction_assumed", text))
     if is_bare:
         totals = [name for name, plain in variants(classes).items() if plain in TOTALS]
         links, more = joined_at_junctions(links, study.network, [n for n in totals if n in links])
@@ -154,21 +150,11 @@ def id_warnings(links: pd.DataFrame) -> list[Notice]:
     repeated = ids[ids.duplicated() & ids.notna()].unique()
     warnings = []
     if len(repeated):
-        warnings.append(
-            Notice(
-                "repeated_link_ids",
-                f"Some link_id values repeat; their rows are kept apart: {listed(repeated)}.",
-                ids=len(repeated),
-            )
-        )
+        text = f"Some link_id values repeat; their rows are kept apart: {listed(repeated)}."
+        warnings.append(Notice("repeated_link_ids", text, ids=len(repeated)))
     if ids.hasnans:
-        warnings.append(
-            Notice(
-                "blank_link_ids",
-                f"The link_id is blank on {counted(int(ids.isna().sum()), 'link')}.",
-                links=ids.isna().sum(),
-            )
-        )
+        text = f"The link_id is blank on {counted(int(ids.isna().sum()), 'link')}."
+        warnings.append(Notice("blank_link_ids", text, links=ids.isna().sum()))
     return warnings
 
 

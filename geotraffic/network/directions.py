@@ -100,13 +100,8 @@ def undoubled(links: gpd.GeoDataFrame, stated_by: str) -> tuple[gpd.GeoDataFrame
     found = f"{twinned.sum():,} of {two_way.sum():,} rows that '{stated_by}' makes two-way"
     found += " already have a reverse row"
     if stated_by == "two_way":
-        return links, [
-            Notice(
-                "doubled_links",
-                f"{found}. Each is a road of its own; check that.",
-                links=twinned.sum(),
-            )
-        ] if most else []
+        text = f"{found}. Each is a road of its own; check that."
+        return links, [Notice("doubled_links", text, links=twinned.sum())] if most else []
     outcome = "every row was read as one direction" if most else "those were read as one-way"
     return links.assign(two_way=two_way & ~twinned & (not most)), [
         Notice("read_as_one_way", f"{found}, so {outcome}.", links=twinned.sum())

@@ -44,21 +44,11 @@ def tidy_lines(links: gpd.GeoDataFrame, source: str) -> tuple[gpd.GeoDataFrame, 
     apart = shapely.get_type_id(lines) == GeometryType.MULTILINESTRING
     warnings = []
     if not drawn.all():
-        warnings.append(
-            Notice(
-                "no_geometry",
-                f"The geometry is empty or not a line {where(links, ~drawn)}.",
-                links=(~drawn).sum(),
-            )
-        )
+        text = f"The geometry is empty or not a line {where(links, ~drawn)}."
+        warnings.append(Notice("no_geometry", text, links=(~drawn).sum()))
     if apart.any():
-        warnings.append(
-            Notice(
-                "broken_lines",
-                f"The line has parts that do not join {where(links, apart)}.",
-                links=apart.sum(),
-            )
-        )
+        text = f"The line has parts that do not join {where(links, apart)}."
+        warnings.append(Notice("broken_lines", text, links=apart.sum()))
     return with_lines(links, lines), warnings
 
 
@@ -107,13 +97,8 @@ def joined_at_junctions(
     warnings = []
     if links.geometry.isna().any():
         lost = counted(int(links.geometry.isna().sum()), "link")
-        warnings.append(
-            Notice(
-                "links_left_out",
-                f"Left out {lost} with neither a line nor node ids.",
-                links=links.geometry.isna().sum(),
-            )
-        )
+        text = f"Left out {lost} with neither a line nor node ids."
+        warnings.append(Notice("links_left_out", text, links=links.geometry.isna().sum()))
         links = links[links.geometry.notna()]
     parts, link = shapely.get_parts(links.geometry.to_numpy(), return_index=True)
     crs = flat_crs(links.geometry)
@@ -142,12 +127,15 @@ def joined_at_junctions(
     for column in totals:
         joined[column] = joined[column].to_numpy() * share
 
+    text = (
+        f"The lines have no node ids, so {counted(int(node.max()), 'node')} were made from "
+        f"their ends: {snapped:,} by snapping ends within {tolerance:g} m, and lines were "
+        f"split in {counted(len(part) - len(parts), 'place')}."
+    )
     warnings.append(
         Notice(
             "nodes_made",
-            f"The lines have no node ids, so {counted(int(node.max()), 'node')} were made from "
-            f"their ends: {snapped:,} by snapping ends within {tolerance:g} m, and lines were "
-            f"split in {counted(len(part) - len(parts), 'place')}.",
+            text,
             NOTE,
             nodes=node.max(),
             snapped=snapped,
@@ -155,14 +143,11 @@ def joined_at_junctions(
         )
     )
     if len(crossings) and not settings.join_crossings:
-        warnings.append(
-            Notice(
-                "crossings_not_joined",
-                f"Lines cross without ending in {counted(len(crossings), 'place')}, taken to be "
-                "bridges. If they are junctions, set join_crossings = true under [network].",
-                crossings=len(crossings),
-            )
+        text = (
+            f"Lines cross without ending in {counted(len(crossings), 'place')}, taken to be "
+            "bridges. If they are junctions, set join_crossings = true under [network]."
         )
+        warnings.append(Notice("crossings_not_joined", text, crossings=len(crossings)))
     return joined, warnings
 
 

@@ -105,32 +105,15 @@ def checked_unit(
         other for other, km in KILOMETRES.items() if LEAST_DETOUR <= km / km_per_unit <= MOST_DETOUR
     ]
     if not likely:
-        return unit, [
-            Notice(
-                "length_mismatch",
-                f"{found}. Check [units] length and the coordinate system.",
-                ratio=ratio,
-            )
-        ]
+        text = f"{found}. Check [units] length and the coordinate system."
+        return unit, [Notice("length_mismatch", text, ratio=ratio)]
     other = likely[0]
     if is_final or 1 / ABSURD < ratio < ABSURD:
         cure = f'set length = "{other}" under [units], and check the unit of speed'
-        return unit, [
-            Notice(
-                "length_unit_doubtful",
-                f"{found}: it is probably in {_UNIT_WORDS[other]}. If so, {cure}.",
-                ratio=ratio,
-                unit=other,
-            )
-        ]
-    return other, [
-        Notice(
-            "length_unit_changed",
-            f"{found}, so it was read as {_UNIT_WORDS[other]}. [units] length overrules.",
-            ratio=ratio,
-            unit=other,
-        )
-    ]
+        text = f"{found}: it is probably in {_UNIT_WORDS[other]}. If so, {cure}."
+        return unit, [Notice("length_unit_doubtful", text, ratio=ratio, unit=other)]
+    text = f"{found}, so it was read as {_UNIT_WORDS[other]}. [units] length overrules."
+    return other, [Notice("length_unit_changed", text, ratio=ratio, unit=other)]
 
 
 def with_measured_lengths(links: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
@@ -152,14 +135,11 @@ def speed_warnings(links: gpd.GeoDataFrame) -> list[Notice]:
     speed = 60 * np.median(measured[both] / minutes[both]) if both.any() else SLOWEST
     if SLOWEST <= speed <= FASTEST:
         return []
-    return [
-        Notice(
-            "implausible_speed",
-            f"By its geometry and free-flow time, a typical link is driven at {speed:,.3g} km/h. "
-            "Check length, speed and time under [units].",
-            speed=speed,
-        )
-    ]
+    text = (
+        f"By its geometry and free-flow time, a typical link is driven at {speed:,.3g} km/h. "
+        "Check length, speed and time under [units]."
+    )
+    return [Notice("implausible_speed", text, speed=speed)]
 
 
 def zero_length_warnings(links: gpd.GeoDataFrame) -> list[Notice]:
@@ -169,11 +149,8 @@ def zero_length_warnings(links: gpd.GeoDataFrame) -> list[Notice]:
     free = free[measured_lengths(free) > NOTICEABLE_KM]
     if free.empty:
         return []
-    return [
-        Notice(
-            "zero_length",
-            f"The length is 0, so driving takes no time, on {counted(len(free), 'link')} with a "
-            f"longer line: link_id {listed(free['link_id'])}. A blank length would be measured.",
-            links=len(free),
-        )
-    ]
+    text = (
+        f"The length is 0, so driving takes no time, on {counted(len(free), 'link')} with a "
+        f"longer line: link_id {listed(free['link_id'])}. A blank length would be measured."
+    )
+    return [Notice("zero_length", text, links=len(free))]

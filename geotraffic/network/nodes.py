@@ -106,15 +106,12 @@ def misfit_warnings(links: gpd.GeoDataFrame, nodes: gpd.GeoDataFrame) -> list[No
         astray |= away > shapely.length(lines) / 2
     if astray.mean() < 0.1:
         return []
-    return [
-        Notice(
-            "node_ids_misfit",
-            f"The node ids do not fit the geometry: {counted(int(astray.sum()), 'line')} end far "
-            'from their nodes. To join lines by their ends, set from_node = "" and to_node = "" '
-            "in [fields].",
-            links=astray.sum(),
-        )
-    ]
+    text = (
+        f"The node ids do not fit the geometry: {counted(int(astray.sum()), 'line')} end far "
+        'from their nodes. To join lines by their ends, set from_node = "" and to_node = "" '
+        "in [fields]."
+    )
+    return [Notice("node_ids_misfit", text, links=astray.sum())]
 
 
 def with_centroids(
@@ -155,13 +152,12 @@ def _unless_all_are_centroids(
     between = links["from_node"].isin(centroids) & links["to_node"].isin(centroids)
     if between.mean() <= 0.5:
         return nodes, []
-    warning = Notice(
-        "centroids_ignored",
+    text = (
         f"The file marks {counted(len(centroids), 'node')} as centroids, but most links run "
         "from one to another, so traffic may pass through them. To forbid that, set "
-        "centroids or first_thru_node under [network].",
-        nodes=len(centroids),
+        "centroids or first_thru_node under [network]."
     )
+    warning = Notice("centroids_ignored", text, nodes=len(centroids))
     return nodes.assign(is_centroid=False), [warning]
 
 
@@ -181,12 +177,8 @@ def _behind_connectors(
         nodes["node_id"].isin(roads["from_node"]) | nodes["node_id"].isin(roads["to_node"])
     )
     found = counted(int(is_centroid.sum()), "node")
-    warning = Notice(
-        "centroids_inferred",
-        f"No route may pass through the {found} that only centroid connectors touch.",
-        NOTE,
-        nodes=is_centroid.sum(),
-    )
+    text = f"No route may pass through the {found} that only centroid connectors touch."
+    warning = Notice("centroids_inferred", text, NOTE, nodes=is_centroid.sum())
     return nodes.assign(is_centroid=is_centroid), [warning] if is_centroid.any() else []
 
 

@@ -87,13 +87,11 @@ def without_paths(links: pd.DataFrame, study: Settings) -> tuple[pd.DataFrame, l
     is_path = types.isin(set(_NOT_ROADS) - set(map(str.lower, study.road_types))) & allowed.isna()
     if not is_path.any():
         return links, []
-    warning = Notice(
-        "paths_closed",
+    text = (
         f"Closed {counted(int(is_path.sum()), 'link')} that are not roads: "
-        f"{listed(types[is_path].unique())}. Describing a type under [road_types] opens it.",
-        NOTE,
-        links=is_path.sum(),
+        f"{listed(types[is_path].unique())}. Describing a type under [road_types] opens it."
     )
+    warning = Notice("paths_closed", text, NOTE, links=is_path.sum())
     links = links.assign(allowed=allowed.astype("boolean").mask(is_path, False))
     return _marked(links, PATH_SOURCE, is_path, ASSUMED), [warning]
 
@@ -117,15 +115,11 @@ def filled_by_type(
     warnings = _unused_types(links, study.road_types)
     if counts:
         parts = [f"{name.replace('_', ' ')} on {count:,}" for name, count in counts.items()]
-        warnings.append(
-            Notice(
-                "values_assumed",
-                f"Assumed from the road type, of {counted(len(links), 'link')}: "
-                f"{', '.join(parts)}. [road_types] in the study file sets these values.",
-                links=assumed.any(axis=1).sum(),
-                **counts,
-            )
+        text = (
+            f"Assumed from the road type, of {counted(len(links), 'link')}: "
+            f"{', '.join(parts)}. [road_types] in the study file sets these values."
         )
+        warnings.append(Notice("values_assumed", text, links=assumed.any(axis=1).sum(), **counts))
     return links, warnings
 
 
@@ -218,10 +212,5 @@ def _unused_types(links: pd.DataFrame, described: Mapping[str, RoadType]) -> lis
     unused = names[_type_positions(names, present) < 0]
     if unused.empty:
         return []
-    return [
-        Notice(
-            "unused_road_types",
-            f"[road_types] describes {listed(unused)}, but no link has that road_type.",
-            road_types=list(unused),
-        )
-    ]
+    text = f"[road_types] describes {listed(unused)}, but no link has that road_type."
+    return [Notice("unused_road_types", text, road_types=list(unused))]

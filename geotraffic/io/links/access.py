@@ -49,14 +49,11 @@ def with_two_way(
     else:
         way = _ways(links, kind, column, source)
     if way.hasnans and kind != "one_way":
-        warnings.append(
-            Notice(
-                "direction_assumed",
-                f"'{column}' is blank on {int(way.isna().sum()):,} of {len(way):,} rows, which "
-                f"were read as {'two-way' if blank_is_two_way else 'one direction each'}.",
-                links=way.isna().sum(),
-            )
+        text = (
+            f"'{column}' is blank on {int(way.isna().sum()):,} of {len(way):,} rows, which "
+            f"were read as {'two-way' if blank_is_two_way else 'one direction each'}."
         )
+        warnings.append(Notice("direction_assumed", text, links=way.isna().sum()))
     way = way.astype(float).fillna(BOTH if blank_is_two_way else FORWARD)
     links = links.assign(two_way=way == BOTH)
     if (way == BACKWARD).any():
@@ -71,11 +68,8 @@ def _two_way_by_reverse_columns(
     if not reverse:
         return links, None, []
     columns = [fields[name] for name in reverse]
-    warning = Notice(
-        "direction_assumed",
-        f"Rows with a value for the reverse direction ({listed(columns, 3)}) are two-way.",
-        columns=columns,
-    )
+    text = f"Rows with a value for the reverse direction ({listed(columns, 3)}) are two-way."
+    warning = Notice("direction_assumed", text, columns=columns)
     return links.assign(two_way=links[reverse].notna().any(axis=1)), columns[0], [warning]
 
 

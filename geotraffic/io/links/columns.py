@@ -125,14 +125,11 @@ def _with_gmns_capacity(fields: dict[str, str], study: Settings) -> list[Notice]
     if not is_gmns or is_chosen or plain(fields.get("capacity", "")) != "capacity":
         return []
     column = fields["capacity_per_lane"] = fields.pop("capacity")
-    return [
-        Notice(
-            "capacity_read_per_lane",
-            f"'{column}' was read as for one lane, as GMNS defines it. If it is for the whole "
-            f'link, set capacity = "{column}" under [fields].',
-            column=column,
-        )
-    ]
+    text = (
+        f"'{column}' was read as for one lane, as GMNS defines it. If it is for the whole "
+        f'link, set capacity = "{column}" under [fields].'
+    )
+    return [Notice("capacity_read_per_lane", text, column=column)]
 
 
 def _stated_units(source: Source, fields: Mapping[str, str], study: Settings) -> Units:
@@ -180,14 +177,8 @@ def _one_sided(links: pd.DataFrame, fields: Mapping[str, str]) -> list[Notice]:
             continue
         count = np.sum(has_side(links, REVERSE) & links[name].isna() & links[forward].notna())
         if count:
-            warnings.append(
-                Notice(
-                    "blank_reverse_values",
-                    f"'{column}' is blank on {count:,} links; '{fields[forward]}' is used.",
-                    links=count,
-                    column=column,
-                )
-            )
+            text = f"'{column}' is blank on {count:,} links; '{fields[forward]}' is used."
+            warnings.append(Notice("blank_reverse_values", text, links=count, column=column))
     return warnings
 
 

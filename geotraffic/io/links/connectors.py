@@ -71,15 +71,12 @@ def with_connector_layer(
     values = values.assign(two_way=~one_way, reverse_only=one_way & enters)
 
     centroids = _centroids(ids, zone, values.geometry)
-    note = Notice(
-        "connectors_added",
+    text = (
         f"{layer.name} adds {counted(len(rows), 'connector')} for {counted(len(ids), 'zone')}. "
         f"Where it gives no time or capacity, they run at {CONNECTOR_SPEED:g} km/h and never "
-        "congest. A zone and node listed once are joined both ways.",
-        NOTE,
-        connectors=len(rows),
-        zones=len(ids),
+        "congest. A zone and node listed once are joined both ways."
     )
+    note = Notice("connectors_added", text, NOTE, connectors=len(rows), zones=len(ids))
     links, nodes = with_centroid_links(links, nodes, centroids, zone, node, values)
     return links, nodes, [*layer.warnings, *warnings, note]
 

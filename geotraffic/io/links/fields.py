@@ -65,23 +65,16 @@ def match_fields(
                 f"{source}: both '{column}' and '{others[0]}' are {ours}. Choose under [fields]."
             )
         if others and ours in VARYING:
-            warnings.append(
-                Notice(
-                    "column_chosen",
-                    f"{ours} was read from '{column}', not from {listed(others)}. [fields] can "
-                    "choose.",
-                    column=column,
-                )
+            text = (
+                f"{ours} was read from '{column}', not from {listed(others)}. [fields] can choose."
             )
+            warnings.append(Notice("column_chosen", text, column=column))
         if column in doubts:
-            warnings.append(
-                Notice(
-                    "column_chosen",
-                    f"The cut name '{column}' was read as {ours}, not as {doubts[column]}. "
-                    "[fields] can choose.",
-                    column=column,
-                )
+            text = (
+                f"The cut name '{column}' was read as {ours}, not as {doubts[column]}. "
+                "[fields] can choose."
             )
+            warnings.append(Notice("column_chosen", text, column=column))
     return {ours: column for ours, column in fields.items() if column}, warnings
 
 
@@ -194,14 +187,8 @@ def _yield_to_choices(
             for name in (rival, REVERSE + rival):
                 if name in candidates and not {rival, name} & set(fields):
                     _, unused = min(candidates.pop(name))
-                    warnings.append(
-                        Notice(
-                            "unused_column",
-                            f"'{unused}' was not used, since [fields] chooses {ours}.",
-                            NOTE,
-                            column=unused,
-                        )
-                    )
+                    text = f"'{unused}' was not used, since [fields] chooses {ours}."
+                    warnings.append(Notice("unused_column", text, NOTE, column=unused))
         twin_name = re.sub(r"(?i)^ab|(?<=_)ab$", "ba", column)
         if ours.endswith(BY_DIRECTION) and twin_name != column:
             twin = find_column(twin_name, columns)

@@ -30,13 +30,8 @@ def companion_nodes(
         return None, []
     layer = read_layer(path, "nodes", layer=names[0], encoding=settings.encoding)
     if first_column(_ID_NAMES, layer.rows) is None:
-        return None, [
-            Notice(
-                "unused_layer",
-                f"The layer '{names[0]}' of {path.name} has no node_id, and was not used.",
-                layer=names[0],
-            )
-        ]
+        text = f"The layer '{names[0]}' of {path.name} has no node_id, and was not used."
+        return None, [Notice("unused_layer", text, layer=names[0])]
     return node_table(layer, crs, settings.crs)
 
 
@@ -68,13 +63,8 @@ def node_table(
     nodes, warnings = rows.assign(**ours), list(layer.warnings)
     repeated = nodes["node_id"][nodes["node_id"].duplicated()].unique()
     if len(repeated):
-        warnings.append(
-            Notice(
-                "repeated_nodes",
-                f"{layer.name} repeats nodes; the first row is used: {listed(repeated)}.",
-                nodes=len(repeated),
-            )
-        )
+        text = f"{layer.name} repeats nodes; the first row is used: {listed(repeated)}."
+        warnings.append(Notice("repeated_nodes", text, nodes=len(repeated)))
     if isinstance(nodes, gpd.GeoDataFrame):
         # A layer's own system outranks one that was stated for the links.
         stated = stated if nodes.crs is None else None

@@ -150,14 +150,11 @@ def _stale_lengths(links: gpd.GeoDataFrame, metadata: Metadata) -> list[Notice]:
     stale = np.abs(links["length"] - measured) > MOST_LENGTH_DRIFT * measured + 1e-6
     if not stale.any():
         return []
-    return [
-        Notice(
-            "stale_length",
-            f"The length no longer fits the line {where(links, stale)}. "
-            "Leave it blank to have it measured.",
-            links=stale.sum(),
-        )
-    ]
+    text = (
+        f"The length no longer fits the line {where(links, stale)}. "
+        "Leave it blank to have it measured."
+    )
+    return [Notice("stale_length", text, links=stale.sum())]
 
 
 def save_network(network: Network, path: Path, asked: str | None, overwrite: bool) -> list[Notice]:
@@ -168,8 +165,7 @@ def save_network(network: Network, path: Path, asked: str | None, overwrite: boo
         with staged(path, inputs, overwrite=overwrite, owned=earlier_export(path)) as staging:
             links = without_bookkeeping(network.links)
             return write_gmns(network, links, staging, (path / MOVEMENT_FILE).exists())
-    owned = saved_files(path, type(network._reading.study))
-    with staged(path.parent, inputs, overwrite=overwrite, owned=owned) as staging:
+    with staged(path.parent, inputs, overwrite=overwrite, owned=saved_files(path)) as staging:
         # A derived value in the file would hide an edit to its ingredients.
         return _write(network, without_derived(network.links), staging / path.name, kind)
 

@@ -46,7 +46,7 @@ from geotraffic.io.tables.table import Table
 from geotraffic.network.turns.table import TURN_COLUMNS, no_turns
 
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
-_STYLES = "layer_styles"  # where a GIS keeps them in a GeoPackage
+_OUR_LAYERS = {"links", "nodes", TURNS_TABLE, METADATA_TABLE, "layer_styles"}
 
 
 class SavedColumn(BaseModel):
@@ -103,29 +103,17 @@ def read_metadata(path: Path, kind: type[Settings]) -> Metadata | None:
     return metadata
 
 
-def saved_files(path: Path, kind: type[Settings]) -> list[str]:
+def saved_files(path: Path) -> list[str]:
     """The names of the files of a network that was saved at this path, if one was."""
-    try:
-        metadata = read_metadata(path, kind)
-    except InputError:
-        return []
-    if metadata is None:
-        return []
-    if path.suffix == ".gpkg":
-        # The whole file is replaced, which would take a user's own layers with it.
-        is_all_ours = set(layer_names(path)) <= {
-            "links",
-            "nodes",
-            TURNS_TABLE,
-            METADATA_TABLE,
-            _STYLES,
-        }
-        return [path.name] if is_all_ours else []
-    layers = [path, nodes_file(path)]
-    if path.suffix == ".shp":
-        layers = [own.with_suffix(part) for own in layers for part in _SHAPEFILE_PARTS]
-    turns = [turns_file(path)] if metadata.turns else []
-    return [file.name for file in (*layers, metadata_file(path), *turns)]
+    with suppress(InputError):  # A file that cannot be opened is not ours.
+        if _is_saved(path) and path.suffix == ".gpkg":
+            # The whole file is replaced, which would take a user's own layers with it.
+            return [path.name] if set(layer_names(path)) <= _OUR_LAYERS else []
+        if _is_saved(path):
+            parts = _SHAPEFILE_PARTS if path.suffix == ".shp" else [path.suffix]
+            layers = (own.with_suffix(part) for own in (path, nodes_file(path)) for part in parts)
+            return [file.name for file in (*layers, metadata_file(path), turns_file(path))]
+    return []
 
 
 def _is_saved(path: Path) -> bool:
@@ -150,7 +138,7 @@ def read_part(path: Path, role: Role, metadata: Metadata, encoding: str | None) 
     if not rows.columns.is_unique:
         name = rows.columns[rows.columns.duplicated()][0]
         raise InputError(f"{file.name} has two columns for {name}. Remove one.")
-    restore_types(rows, columns)
+    _restore_types(rows, columns)
     # A GIS that meets one line of several parts makes all of them so.
     shapes = rows.geometry.to_numpy().copy()
     single = shapely.get_num_geometries(shapes) == 1
@@ -160,7 +148,7 @@ def read_part(path: Path, role: Role, metadata: Metadata, encoding: str | None) 
     return layer
 
 
-def restore_types(rows: pd.DataFrame, columns: dict[str, SavedColumn]) -> None:
+def _restore_types(rows: pd.DataFrame, columns: dict[str, SavedColumn]) -> None:
     """Give the columns their old types, in place, where the cells still fit them."""
     for name in (name for name in columns if name in rows):
         with suppress(ValueError, TypeError, KeyError, pa.ArrowException):
@@ -213,7 +201,7 @@ def read_saved_turns(path: Path, metadata: Metadata, encoding: str | None) -> pd
     if lacking := [name for name in TURN_COLUMNS if name not in rows]:
         raise InputError(f"The turns in {layer.name} lack {listed(lacking)}. Put that back.")
     rows["minutes"] = layer.numbers(rows["minutes"])
-    restore_types(rows, metadata.turns)
+    _restore_types(rows, metadata.turns)
     return rows.reset_index(drop=True)
 
 

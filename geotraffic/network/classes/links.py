@@ -121,14 +121,12 @@ def describe_gap(directed: pd.DataFrame, value: str, rows: Flags, class_name: st
     if "road_type" in links and links["road_type"].notna().any():
         types = listed(links["road_type"].dropna().unique(), 15)
         cure = f"Fill them in, or describe their road types under [road_types]: {types}."
-    return Notice(
-        "missing_values",
+    text = (
         f"The {value} is zero or blank on {counted(len(links), 'link')} open to "
         f"'{class_name}': link_id {listed(links['link_id'])} "
-        f"(data rows {listed(links.index + 1)}). {cure}",
-        links=len(links),
-        vehicle=class_name,
+        f"(data rows {listed(links.index + 1)}). {cure}"
     )
+    return Notice("missing_values", text, links=len(links), vehicle=class_name)
 
 
 def require_complete(

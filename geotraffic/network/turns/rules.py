@@ -242,10 +242,6 @@ def turn_report(
     reasons = "; ".join(
         f"{len(names):,} with {fault} ({listed(names, 3)})" for fault, names in by_fault.items()
     )
-    warning = Notice(
-        "turn_rules_not_applied",
-        f"{failed:,} of {counted(len(rules), 'turn rule')} could not be applied: {reasons}.",
-        not_applied=failed,
-        rules=len(rules),
-    )
+    text = f"{failed:,} of {counted(len(rules), 'turn rule')} could not be applied: {reasons}."
+    warning = Notice("turn_rules_not_applied", text, not_applied=failed, rules=len(rules))
     return counts, [warning] if failed else []

@@ -77,15 +77,12 @@ def with_connectors(
     warnings = list(network.warnings)
     far = np.unique(zone[beyond_zone > np.maximum(LONG_METRES, 2 * sites.reach[zone])])
     if len(far) and flat.crs is not None:
-        warnings.append(
-            Notice(
-                "long_connectors",
-                f"Connectors reach more than {LONG_METRES / 1000:g} km beyond "
-                f"{counted(len(far), 'zone')} to find a road: "
-                f"{listed(zones['zone_id'].array[far])}.",
-                zones=len(far),
-            )
+        text = (
+            f"Connectors reach more than {LONG_METRES / 1000:g} km beyond "
+            f"{counted(len(far), 'zone')} to find a road: "
+            f"{listed(zones['zone_id'].array[far])}."
         )
+        warnings.append(Notice("long_connectors", text, zones=len(far)))
     if flat.crs is not None:
         warnings += _detour_warnings(ways, zones["zone_id"], beyond_zone, list(flat.classes))
     kind = np.where(np.isin(np.arange(len(zones)), list(at_gateway)), "gateway", "zone")
@@ -104,15 +101,11 @@ def _detour_warnings(
         )
         zones = further.index[further > DETOUR_METRES]
         if len(zones):
-            warnings.append(
-                Notice(
-                    "connectors_past_bans",
-                    f"Bans keep '{name}' from the nearest roads of {counted(len(zones), 'zone')}, "
-                    f"so its connectors reach past them: {listed(zone_ids.array[zones])}.",
-                    zones=len(zones),
-                    vehicle=name,
-                )
+            text = (
+                f"Bans keep '{name}' from the nearest roads of {counted(len(zones), 'zone')}, "
+                f"so its connectors reach past them: {listed(zone_ids.array[zones])}."
             )
+            warnings.append(Notice("connectors_past_bans", text, zones=len(zones), vehicle=name))
     return warnings
 
 

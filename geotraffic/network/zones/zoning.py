@@ -143,11 +143,11 @@ def _zones_or_nodes(network: Network, used_ids: pd.Series) -> Zoning:
     use_nodes = nodes_lacking < zones_lacking or (is_location and nodes_lacking == zones_lacking)
     if not use_nodes:
         return by_zone
-    warning = Notice(
-        "zones_read_as_nodes",
+    text = (
         "The demand's origins and destinations were read as node ids, not as zone_id values, which "
-        "they fit no better. Give --zones if zones were meant.",
+        "they fit no better. Give --zones if zones were meant."
     )
+    warning = Notice("zones_read_as_nodes", text)
     return by_node._replace(network=replace(network, warnings=[*network.warnings, warning]))
 
 
