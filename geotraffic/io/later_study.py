@@ -46,7 +46,10 @@ def network_for(network: Network, study: Settings, classes: Sequence[str]) -> Ne
     if not changes:
         return network._refreshed(classes)
     study, changed = old.model_copy(update=changes), changed_settings(old, study)
-    network = network._refreshed()._with_notices(unapplied_settings(reading, study))
+    network = network._refreshed()
+    if changed.crs is not None and network.links.crs == changed.crs:
+        changed = NetworkSettings(**changed.model_dump(exclude_unset=True, exclude={"crs"}))
+    network = network._with_notices(unapplied_settings(reading, study, changed))
     if changes.keys() - {"classes", "network"} and not reading.is_saved:
         links = without_assumed(network.links, old, reading.bare_road_type)
         network = replace(network, links=links)._with_notices([], outdated=_OF_ASSUMPTIONS)
@@ -70,9 +73,14 @@ def changed_settings(old: Settings, study: Settings) -> NetworkSettings:
     return NetworkSettings(**{k: v for k, v in study.network if v != getattr(old.network, k)})
 
 
-def unapplied_settings(reading: Reading, study: Settings) -> list[Notice]:
-    """Refuse the changes that need the original file. A saved network only gives notice of them."""
-    old, changed = reading.study, changed_settings(reading.study, study).model_fields_set
+def unapplied_settings(
+    reading: Reading, study: Settings, settings: NetworkSettings
+) -> list[Notice]:
+    """Refuse the changes that need the original file. A saved network only gives notice of them.
+
+    `settings` are those under [network] that changed.
+    """
+    old, changed = reading.study, settings.model_fields_set
     shaping = {
         "when": reading.is_osm,
         "snap_metres": reading.is_bare,

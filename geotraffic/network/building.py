@@ -23,6 +23,7 @@ from geotraffic.network.validation import validate_links, where
 
 # What bare lines are taken to be when nothing says how fast or how wide they are.
 BARE_ROAD_TYPE = "residential"
+_LINES = {"LineString", "MultiLineString"}
 
 
 def build_tables(
@@ -99,6 +100,11 @@ def as_tables(links: object, nodes: object) -> tuple[gpd.GeoDataFrame, gpd.GeoDa
     places = _as_table(nodes, "nodes", ("node_id",), roads.crs)
     if roads.crs and places.crs and roads.crs != places.crs:
         places = places.to_crs(roads.crs)
+    for name, table, kinds in (("links", roads, _LINES), ("nodes", places, {"Point"})):
+        if others := set(table.geom_type.dropna()) - kinds:
+            raise InputError(f"network.{name}: geometry cannot be {listed(sorted(others))}.")
+    if places["node_id"].hasnans:
+        raise InputError("network.nodes has a blank node_id.")
     if len(repeated := places["node_id"][places["node_id"].duplicated()]):
         raise InputError(f"network.nodes has several rows for node_id {listed(repeated.unique())}.")
     is_centroid = places.get("is_centroid", pd.Series(False, places.index))

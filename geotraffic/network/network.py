@@ -25,7 +25,7 @@ from geotraffic.network.classes.vehicles import (
 from geotraffic.network.directions import directed_links, topology_of
 from geotraffic.network.measuring import speed_warnings
 from geotraffic.network.nodes import with_missing_nodes
-from geotraffic.network.turns.table import no_turns
+from geotraffic.network.turns.table import complete_turns, no_turns
 
 # The codes of the notices that describe the tables as they are, and are made anew with them.
 _OF_THE_TABLES = ("missing_values", "zero_length", "implausible_speed", "unused_road_types")
@@ -154,6 +154,7 @@ class Network:
         """
         reading, study = self._reading, self._reading.study
         links, nodes = as_tables(self.links, self.nodes)
+        turns = complete_turns(self.turns)
         links, reading, naming = reading.read_columns(links, reading, study, classes)
         known = [*STANDARD_CLASSES, *study.classes, *classes]
         links, checking = checked_links(links, known, reading.name)
@@ -162,7 +163,7 @@ class Network:
         notices = [*naming, *checking, *adding, *filling, *speed_warnings(links)]
         if not (reading.is_bare or reading.is_saved):  # Pieces of a line share its id.
             notices += id_warnings(links)
-        network = replace(self, links=links, nodes=nodes, _reading=reading)
+        network = replace(self, links=links, nodes=nodes, turns=turns, _reading=reading)
         return network._with_notices(notices, outdated=_OF_THE_TABLES)
 
     def _refreshed_aloud(self, classes: Sequence[str] = ()) -> "Network":

@@ -164,6 +164,9 @@ def test_nodes_and_turns_may_be_replaced():
         ("links", lambda t: t.assign(reverse_speed=-1), "reverse_speed is negative"),
         ("links", lambda t: pd.DataFrame(t).assign(geometry="x"), "geometry must hold"),
         ("nodes", lambda t: pd.concat([t, t[:1]]), "several rows for node_id 1"),
+        ("nodes", lambda t: t.assign(node_id=[1, 2, None]), "blank node_id"),
+        ("nodes", lambda t: t.assign(geometry=line((0, 0), (1, 1))), "cannot be LineString"),
+        ("turns", lambda t: None, "must be a table"),
         ("nodes", lambda t: t.assign(is_centroid="no"), "True or False"),
     ],
 )
@@ -255,6 +258,13 @@ def test_a_later_study_that_may_undo_an_edit_says_so(config, code):
 def test_a_later_study_that_needs_the_file_is_refused(config, named):
     with pytest.raises(gt.InputError, match=f"{named}.*same config"):
         minutes(gt.read_network(roads(PEAK=5)), config=config)
+
+
+def test_bare_lines_take_a_later_crs_only_if_it_is_their_own():
+    network = gt.read_network(grid(2).drop(columns=["from_node", "to_node"]))
+    assert gt.check(network, config={"network": {"crs": 32633}}).warnings == network.warnings
+    with pytest.raises(gt.InputError, match=r"\[network\] crs"):
+        gt.check(network, config={"network": {"crs": 3857}})
 
 
 def test_an_osm_network_takes_later_road_types_but_not_another_weight(data):

@@ -108,7 +108,7 @@ def load_saved_network(path: Path, given: Settings, turns: pd.DataFrame | None) 
     links, completing = completed(links, study, path.name)
 
     notes += [*layer.warnings, *node_layer.warnings, *more, *completing]
-    notes += unapplied_settings(as_saved, study)
+    notes += unapplied_settings(as_saved, study, changed)
     network = Network(links, nodes, notices_from(metadata.warnings), metadata.credit, reading)
     network = network._with_notices(notes)
     if changed.turns is not False:
