@@ -81,10 +81,10 @@ def staged(
             yield staging
             names = sorted(files_in(staging), key=SUMMARY.__eq__)
             outdated = _earlier_files(folder) - set(names) if SUMMARY in names else set()
-            same = [name for name in names if _are_alike(staging / name, folder / name)]
-            check_folder(
-                folder, inputs, [*names, *outdated], overwrite=overwrite, owned=[*owned, *same]
-            )
+            there = [name for name in names if (folder / name).is_file()]
+            same = [n for n in there if filecmp.cmp(staging / n, folder / n, shallow=False)]
+            ours = [*owned, *same]
+            check_folder(folder, inputs, [*names, *outdated], overwrite=overwrite, owned=ours)
             with _undisturbed():
                 _move_in(staging, names, folder)
                 for name in outdated:
@@ -116,10 +116,6 @@ def write_summary(summary: Mapping[str, Any], folder: Path, **contents: Any) -> 
     record = {"format_version": RESULT_VERSION, **summary, "files": names, "checksums": sums}
     text = json.dumps(record | contents, indent=2, ensure_ascii=False, allow_nan=False)
     (folder / SUMMARY).write_text(text + "\n", encoding="utf-8")
-
-
-def _are_alike(new: Path, old: Path) -> bool:
-    return old.is_file() and filecmp.cmp(new, old, shallow=False)
 
 
 def _move_in(staging: Path, names: list[str], folder: Path) -> None:

@@ -18,7 +18,7 @@ from geotraffic.core.settings import DemandSettings
 from geotraffic.core.wording import counted, listed, suggestion
 from geotraffic.io.tables.columns import ENDS, end_named, title_among
 from geotraffic.io.tables.table import Table
-from geotraffic.io.tables.text import decoded, guess_encoding, starts_with
+from geotraffic.io.tables.text import decoded, first_bytes, guess_encoding
 
 _CELLS_AT_ONCE = 4_000_000
 _SIDES = ("rows", "columns")
@@ -38,7 +38,7 @@ class OmxFile(NamedTuple):
 
 def is_omx(file: Path) -> bool:
     """Whether the file is HDF5, or else is named as OMX."""
-    return starts_with(file, b"\x89HDF") or file.suffix.lower() == ".omx"
+    return first_bytes(file).startswith(b"\x89HDF") or file.suffix.lower() == ".omx"
 
 
 @contextmanager
@@ -262,9 +262,8 @@ def _pairs(
         text = f"{counted(blanks, 'blank cell')} counted as 0 trips."
         table.warn("blank_cells", text, cells=blanks)
     row, column = np.divmod(np.concatenate(places), width)
-    rows = pd.DataFrame(
-        {"origin": origins.array.take(row), "destination": destinations.array.take(column)}
-    )
+    ends = {"origin": origins.array.take(row), "destination": destinations.array.take(column)}
+    rows = pd.DataFrame(ends)
     for name, trips in zip(matrices, np.hstack(values), strict=True):
         if len(impossible := np.flatnonzero((trips < 0) | np.isinf(trips))):
             first = impossible[0]

@@ -20,7 +20,6 @@ from geotraffic.io.links.source import Source
 from geotraffic.io.osm.download import download_roads
 from geotraffic.io.osm.files import is_osm_file, read_osm_file
 from geotraffic.io.osm.graphs import from_osmnx_graph
-from geotraffic.io.tables.columns import first_column
 from geotraffic.io.tables.table import Table
 from geotraffic.io.tables.text import existing_file
 from geotraffic.io.tntp import is_tntp, read_tntp_network
@@ -107,7 +106,7 @@ def _from_gmns(layer: Table, folder: Path, study: Settings) -> Source:
     if settings.turns is not False:
         source.movements = gmns.movements_in(folder, study)
         source.turns = gmns.long_rules_in(folder, settings.encoding)
-    has_tolls = (toll := first_column(["toll"], layer.rows)) and layer.rows[toll].notna().any()
+    has_tolls = (toll := layer.column("toll")) and layer.rows[toll].notna().any()
     notes += warnings if has_tolls else []
     kept, more = gmns.exported_study(folder, study)
     return replace(source, units=units, study=kept, warnings=source.warnings + notes + more)

@@ -29,7 +29,7 @@ from geotraffic.io.tables.text import (
     existing_file,
     guess_encoding,
     read_text,
-    unpacked_chunks,
+    unpacked_head,
 )
 
 _CONTENTS = {
@@ -99,10 +99,7 @@ def is_tntp(path: PathLike) -> bool:
     if file.name.lower().endswith((".tntp", ".tntp.gz")):
         return True
     try:
-        if not file.is_file():
-            return False
-        with file.open("rb") as stream:
-            start = next(unpacked_chunks(stream, file.name), b"")[:4096]
+        start = unpacked_head(file)[:4096] if file.is_file() else b""
     except UNPACKING_ERRORS:
         return False
     text = start.decode(guess_encoding(start), "replace")
@@ -281,9 +278,8 @@ def _check_count(file: _File, links: pd.DataFrame) -> None:
 def _node_file_beside(path: Path) -> Path | None:
     stem = re.sub(r"(?i)(?:_net(?:work)?)?(?:\.\w+)?(?:\.gz)?$", "", path.name, count=1)
     wanted = re.compile(rf"{re.escape(stem)}_nodes?\.(?:tntp|txt)(?:\.gz)?", re.IGNORECASE)
-    return min(
-        (file for file in path.parent.glob("*") if wanted.fullmatch(file.name)), default=None
-    )
+    beside = (file for file in path.parent.glob("*") if wanted.fullmatch(file.name))
+    return min(beside, default=None)
 
 
 def _read_nodes(path: Path, encoding: str | None) -> tuple[gpd.GeoDataFrame, list[Notice]]:

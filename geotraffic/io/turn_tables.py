@@ -128,9 +128,8 @@ def rule_table(rows: Sequence[tuple[Any, ...]]) -> pd.DataFrame:
         return no_turns()
     table = pd.DataFrame(rows, columns=TURN_COLUMNS, dtype=object)
     labels = {name: as_labels(table[name]) for name in _LABELS}
-    return table.assign(**labels).astype(
-        {"via_links": "str", "rule": "str", "minutes": float, "classes": "str"}
-    )
+    types = {"via_links": "str", "rule": "str", "minutes": float, "classes": "str"}
+    return table.assign(**labels).astype(types)
 
 
 def cells_of(column: pd.Series) -> list[Any]:
@@ -285,9 +284,8 @@ def _settled(given: _Place, arms: Arms) -> _Place | str:
     if any(len({arm.far_node for arm in side}) > 1 for side in (first, last)):
         return _SEVERAL_SIDES
     between = ";".join(map(str, given.via_links)) or None
-    return _Place(
-        *briefest(first, arms.arriving[via]), via, between, *briefest(last, arms.leaving[node])
-    )
+    way_in, way_out = briefest(first, arms.arriving[via]), briefest(last, arms.leaving[node])
+    return _Place(*way_in, via, between, *way_out)
 
 
 def _nodes_after(start: Hashable, links: list[Hashable], arms: Arms) -> set[Hashable]:

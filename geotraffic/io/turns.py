@@ -7,9 +7,7 @@ import pandas as pd
 from geotraffic.core.notices import NOTE, Notice
 from geotraffic.io.gis.reading import as_table
 from geotraffic.io.gmns.movements import read_movements
-from geotraffic.io.tables.columns import first_column
 from geotraffic.io.tables.reading import read_table
-from geotraffic.io.tables.table import Table
 from geotraffic.io.turn_tables import cells_of, read_turn_table, rule_table
 from geotraffic.network.classes.vehicles import STANDARD_CLASSES
 from geotraffic.network.network import Network
@@ -28,16 +26,13 @@ def with_turns(network: Network, setting: str | bool, frame: pd.DataFrame | None
     if setting is False:
         turns, tables, notes = no_turns(), [], [LEFT_OUT]
     for table in tables:
-        added, more = _read(table, network)
+        if table.column("ib_link_id"):
+            added, more = read_movements(table, network.links)
+        else:
+            classes = [*STANDARD_CLASSES, *reading.study.classes]
+            added, more = read_turn_table(table, network.links, classes)
         turns, notes = _combined(turns, added, reading.is_saved), notes + more
     return replace(network, turns=turns, warnings=network.warnings + notes)
-
-
-def _read(table: Table, network: Network) -> tuple[pd.DataFrame, list[Notice]]:
-    if first_column(["ib_link_id"], table.rows):
-        return read_movements(table, network.links)
-    classes = [*STANDARD_CLASSES, *network._reading.study.classes]
-    return read_turn_table(table, network.links, classes)
 
 
 def _combined(own: pd.DataFrame, added: pd.DataFrame, is_saved: bool) -> pd.DataFrame:

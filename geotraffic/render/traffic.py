@@ -77,12 +77,7 @@ def assignment_sheet(
         order_by=DRAW_ORDER,
         tooltip=_road_fields(classes, period, has_trucks),
     )
-    congestion = replace(
-        share,
-        title="Volume to capacity",
-        colour=CONGESTION,
-        missing=NO_CAPACITY,
-    )
+    congestion = replace(share, title="Volume to capacity", colour=CONGESTION, missing=NO_CAPACITY)
     beneath = [*_zones(zones, period), _connectors(links[is_connector], period)]
     above = [_tolls(roads, classes, volume), _truck_bans(roads, volume)]
     return Sheet(
@@ -128,32 +123,22 @@ def _road_fields(classes: list[str], period: str, has_trucks: bool) -> tuple[Fie
 def _truck_bans(roads: gpd.GeoDataFrame, volume: Proportional) -> Layer:
     banned = ~_flag(roads, "truck_allowed")
     ruled = roads.assign(truck_rule=np.where(banned, NO_TRUCKS, NO_THROUGH_TRUCKS))
-    theme = Theme(
-        "Truck bans",
-        "line",
-        TRUCK_RULES,
-        size=volume.smallest + 0.15,
-        dashes=(0.9, 0.6),
-        side_by_side=True,
-        outside=volume,
-        tooltip=(*WHICH_LINK, Field("truck_rule", "Rule")),
-    )
+    edge = _edge("Truck bans", TRUCK_RULES, volume, Field("truck_rule", "Rule"))
+    theme = replace(edge, dashes=(0.9, 0.6))
     return link_layer("truck_bans", ruled[banned | _flag(roads, "truck_local_only")], theme)
 
 
 def _tolls(roads: gpd.GeoDataFrame, classes: list[str], volume: Proportional) -> Layer:
     prices = [Field(f"{name}_toll", f"Toll, {name}", decimals=2) for name in classes]
     priced = (roads[[price.column for price in prices]] > 0).any(axis="columns")
-    theme = Theme(
-        "Tolled",
-        "line",
-        TOLL_COLOUR,
-        size=volume.smallest + 0.15,
-        side_by_side=True,
-        outside=volume,
-        tooltip=(*WHICH_LINK, *prices),
-    )
+    theme = _edge("Tolled", TOLL_COLOUR, volume, *prices)
     return link_layer("tolls", roads[priced | _flag(roads, "tolled")], theme)
+
+
+def _edge(title: str, colour: str | Categories, volume: Proportional, *fields: Field) -> Theme:
+    """A thin line along the outside of each band of traffic."""
+    width, tooltip = volume.smallest + 0.15, (*WHICH_LINK, *fields)
+    return Theme(title, "line", colour, width, side_by_side=True, outside=volume, tooltip=tooltip)
 
 
 def _connectors(connectors: gpd.GeoDataFrame, period: str) -> Layer:

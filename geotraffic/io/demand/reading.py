@@ -12,6 +12,7 @@ from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
 from geotraffic.core.settings import DemandSettings
 from geotraffic.core.wording import listed
+from geotraffic.io.demand import columns
 from geotraffic.io.demand.classes import (
     Request,
     Trips,
@@ -19,12 +20,6 @@ from geotraffic.io.demand.classes import (
     checked_class,
     side_by_side,
     wanted_columns,
-)
-from geotraffic.io.demand.columns import (
-    is_any_trips,
-    known_class,
-    may_hold_trips,
-    undescribed_classes,
 )
 from geotraffic.io.demand.od_tables import table_trips
 from geotraffic.io.omx import is_omx, open_omx, read_matrices
@@ -79,7 +74,7 @@ def read_demand_table(
         table = by_class(trips, request, Path(each).name if is_listed_file else "")
         _claim(givers, table.columns[2:], trips.name)
         tables.append(table)
-        warnings += [*trips.warnings, *undescribed_classes(table.columns[2:], known)]
+        warnings += [*trips.warnings, *columns.undescribed_classes(table.columns[2:], known)]
     read_from = listed(dict.fromkeys(givers.values()))
     if lacking := [name for name in wanted_columns(settings) if name not in found]:
         raise InputError(
@@ -163,7 +158,9 @@ def _omx_trips(file: Path, request: Request) -> Trips:
         if is_own:
             chosen = [name for name in names if name.endswith(_OWN_SUFFIX)]
         else:
-            chosen = asked or [name for name in names if may_hold_trips(name, request.known)]
+            chosen = asked or [
+                name for name in names if columns.may_hold_trips(name, request.known)
+            ]
         if not chosen:
             raise InputError(
                 f"{file.name}: none of its matrices ({listed(names)}) is named as trips. "
@@ -191,12 +188,12 @@ def _workbook_trips(file: Path, request: Request) -> Trips:
     sheets, warnings = read_sheets(file, settings.sheet, choose)
     if len(sheets) == 1 and not by_columns:
         trips = table_trips(sheet_table(sheets[0]), request)
-        hint = known_class(sheets[0].name, request.known)
+        hint = columns.known_class(sheets[0].name, request.known)
         return replace(trips, warnings=warnings + trips.warnings, sheet_class=hint)
     names = [sheet.name for sheet in sheets]
-    classes = [known_class(name, request.known) for name in names]
+    classes = [columns.known_class(name, request.known) for name in names]
     others = [name for name, known in zip(names, classes, strict=True) if not known]
-    if not by_columns and not (any(classes) and all(map(is_any_trips, others))):
+    if not by_columns and not (any(classes) and all(map(columns.is_any_trips, others))):
         raise InputError(
             f"{file.name} has several sheets with data: {listed(names, 30)}. Choose one with sheet "
             'under [demand], or give each class its own, as in columns = { truck = "Sheet2" }.'

@@ -27,12 +27,10 @@ _ZONE_NAMES = ("zone_id", "zone", "taz", "taz_id", "zone_no", "zone_number", "zo
 _OTHER_ID_NAMES = ("no", "id", "node_id", "node", "centroid")
 _NEGATIVE = "negative or infinite. Write a number that is zero or more, or leave the cell blank."
 _END_WORDS = {
-    "origins": ("origins", "origin", "productions", "production", "trips_from", "leaving"),
-    "destinations": (
-        *("destinations", "destination", "attractions", "attraction", "trips_to", "arriving"),
-    ),
+    "origins": "origins origin productions production trips_from leaving",
+    "destinations": "destinations destination attractions attraction trips_to arriving",
 }
-_SHORT_WORDS = {"origins": ("o", "p", "orig", "prod"), "destinations": ("d", "a", "dest", "attr")}
+_SHORT_WORDS = {"origins": "o p orig prod", "destinations": "d a dest attr"}
 _TRIP_ENDS = tuple(_END_WORDS)
 _UNIT = re.compile(r"\s*[(\[][^)\]]*(?:veh|trips|/|per )[^)\]]*[)\]]$", re.IGNORECASE)
 _WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])")
@@ -235,19 +233,18 @@ def _refuse_lookalikes(table: Table) -> None:
 
 
 def _titles_by_class(
-    titles: Iterable[str], words: Mapping[str, tuple[str, ...]], known: Collection[str]
+    titles: Iterable[str], words: Mapping[str, str], known: Collection[str]
 ) -> dict[str, dict[str, list[str]]]:
     found: dict[str, dict[str, list[str]]] = {}
     for title in titles:
         for end in _TRIP_ENDS:
-            name = _class_beside(title, words[end], known)
-            if name is not None:
+            if (name := _class_beside(title, words[end].split(), known)) is not None:
                 found.setdefault(name, {}).setdefault(end, []).append(title)
                 break
     return found
 
 
-def _class_beside(title: str, words: tuple[str, ...], known: Collection[str]) -> str | None:
+def _class_beside(title: str, words: list[str], known: Collection[str]) -> str | None:
     """The class that a title names beside one of the words: "" for none, None with no word."""
     name = class_name(_WORD_BREAK.sub("_", _UNIT.sub("", title)))
     is_cut = len(title) == SHAPEFILE_NAME_LENGTH

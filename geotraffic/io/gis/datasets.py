@@ -25,6 +25,7 @@ from geotraffic.io.tables.text import (
     UNZIPPING_ERRORS,
     check_members,
     existing_file,
+    first_bytes,
     guess_encoding,
     unpacked_chunks,
 )
@@ -49,7 +50,6 @@ PACKED_SUFFIXES = (".gz", ".bz2")
 # In an archive, these more often describe the data than hold it.
 _LAST_RESORTS = (".dbf", ".json", ".db", ".xml")
 _UNSTATED_CODE_PAGES = (0x00, 0x03, 0x57)  # what programs write in a .dbf whatever they mean
-_HEAD_BYTES = 1 << 16
 _SERVICE = re.compile(rb"<(OGRWFSDataSource|(wfs:)?WFS_Capabilities)|gdal_streamed_alg", re.I)
 _SQL_ON_OTHER_DATA = re.compile(r"""['"]\s*\.|load_layers""", re.I)
 # GDAL has no switch to keep it offline, but each request fails at a proxy that has no address.
@@ -109,7 +109,7 @@ def check_dataset(file: Path, source: str, within: tuple[Path, ...] = ()) -> Non
         existing_file(part)
     if file.suffix == ".shp" and not within:
         _check_shapefile(file, source)
-    head = _head(file)
+    head = first_bytes(file)
     if head.startswith(b"PK\x03\x04"):  # such as a KMZ, which GDAL unzips
         with _archive(file):
             pass
@@ -160,13 +160,6 @@ def _check_shapefile(file: Path, source: str) -> None:
         raise InputError(f"{source}: the .shx lists {shapes:,} shapes, but the .dbf {rows:,} rows.")
 
 
-def _head(file: Path) -> bytes:
-    if not file.is_file():
-        return b""
-    with file.open("rb") as stream:
-        return stream.read(_HEAD_BYTES)
-
-
 def _parts(file: Path) -> list[Path]:
     """The file and its companions in any letter case, those that match its own coming last."""
     suffixes = COMPANIONS.get(file.suffix.lower(), ())
@@ -179,13 +172,13 @@ def _staged(file: Path, folder: Path) -> Path:
     """The file where GDAL can read it: a copy in `folder` if it cannot be read in place."""
     suffix = file.suffix.lower()
     if suffix in PACKED_SUFFIXES:
-        with file.open("rb") as packed, (folder / file.stem).open("wb") as unpacked:
-            unpacked.writelines(unpacked_chunks(packed, file.name))
+        with (folder / file.stem).open("wb") as unpacked:
+            unpacked.writelines(unpacked_chunks(file))
         return folder / file.stem
     if file.is_dir() and suffix != ".gdb":  # GDAL knows a FileGDB only by its ending
         return Path(shutil.copytree(file, folder / "unnamed.gdb", copy_function=_copy))
     # GDAL misses parts in mixed case, and leaves a .gfs file beside the GML that it reads.
-    if suffix not in SHAPEFILE_PARTS and b"opengis.net/gml" not in _head(file):
+    if suffix not in SHAPEFILE_PARTS and b"opengis.net/gml" not in first_bytes(file):
         return file.absolute()
     for part in _parts(file):
         _copy(part, folder / (file.stem + part.suffix.lower()))

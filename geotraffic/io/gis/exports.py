@@ -70,9 +70,8 @@ def export_layers(sheet: Sheet, folder: Path, formats: Iterable[str]) -> list[No
 def _short_names(sheet: Sheet) -> dict[str, str]:
     """One set of names for all the layers, so that one legend serves them."""
     by_layer = (field_names(layer.data, layer.theme.columns) for layer in sheet.listed_layers)
-    return short_names(
-        list(dict.fromkeys(name for names in by_layer for name in names)), extra=sheet.columns
-    )
+    distinct = dict.fromkeys(name for names in by_layer for name in names)
+    return short_names(list(distinct), extra=sheet.columns)
 
 
 def write_geopackage(

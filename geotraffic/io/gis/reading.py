@@ -21,19 +21,9 @@ from geotraffic import limits
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
 from geotraffic.core.wording import listed, suggestion
-from geotraffic.io.gis.datasets import (
-    ARCHIVE_SUFFIXES,
-    DATASET_SUFFIXES,
-    PACKED_SUFFIXES,
-    SHAPEFILE_PARTS,
-    check_dataset,
-    datasets_in,
-    dbf_encoding,
-    gathered,
-    offline,
-)
+from geotraffic.io.gis import datasets
 from geotraffic.io.tables.cells import cells_named
-from geotraffic.io.tables.columns import first_column, plain
+from geotraffic.io.tables.columns import plain
 from geotraffic.io.tables.own_csv import read_unguarded
 from geotraffic.io.tables.reading import read_table
 from geotraffic.io.tables.table import Table
@@ -44,14 +34,9 @@ Role = Literal["links", "connectors", "nodes", "zones", "areas"]
 
 _JSON_SUFFIXES = (".geojson", ".json")
 _PARQUET_SUFFIXES = (".parquet", ".geoparquet")
-GIS_SUFFIXES = (
-    *SHAPEFILE_PARTS,
-    *_JSON_SUFFIXES,
-    *_PARQUET_SUFFIXES,
-    *DATASET_SUFFIXES,
-    *ARCHIVE_SUFFIXES,
-    ".xml",
-)
+_ONE_LAYER_SUFFIXES = (*datasets.SHAPEFILE_PARTS, *_JSON_SUFFIXES, *_PARQUET_SUFFIXES)
+_OTHER_SUFFIXES = (*datasets.DATASET_SUFFIXES, *datasets.ARCHIVE_SUFFIXES, ".xml")
+GIS_SUFFIXES = (*_ONE_LAYER_SUFFIXES, *_OTHER_SUFFIXES)
 TABLE_SUFFIXES = (".csv", ".tsv", ".psv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 _GEOMETRY_COLUMNS = ("geometry", "wkt", "geom", "thegeom", "wktgeom", "wktpoly")
 _POSITION_NAMES = (
@@ -61,19 +46,13 @@ _POSITION_NAMES = (
     ("lng", "lat"),
     ("longitude", "latitude"),
 )
-_SHAPES = {
-    "areas": ("Polygon", "Surface"),
-    "connectors": ("Line",),
-    "links": ("Line", "Curve"),
-    "nodes": ("Point",),
-    "zones": ("Polygon", "Point"),
-}
-_USUAL_NAMES = {
-    "areas": (),
-    "connectors": ("connectors", "connector"),
-    "links": ("links", "link", "roads", "edges"),
-    "nodes": ("nodes", "node"),
-    "zones": ("zones", "zone", "taz"),
+# For each role: the shapes that can play it, and the usual names of its layer.
+_ROLES = {
+    "areas": (("Polygon", "Surface"), ()),
+    "connectors": (("Line",), ("connectors", "connector")),
+    "links": (("Line", "Curve"), ("links", "link", "roads", "edges")),
+    "nodes": (("Point",), ("nodes", "node")),
+    "zones": (("Polygon", "Point"), ("zones", "zone", "taz")),
 }
 # GDAL gives every KML layer these fields, which say how to draw it.
 _KML_DISPLAY = ("tessellate", "extrude", "visibility", "altitudeMode", "drawOrder", "icon")
@@ -95,7 +74,7 @@ def read_layer(
 ) -> Table:
     """The layer of that name, or else the only one that can play the role."""
     path = path.expanduser()
-    if not (os.path.isdir(path) and datasets_in(path)):
+    if not (os.path.isdir(path) and datasets.datasets_in(path)):
         path = existing_file(path)
     suffix = path.suffix.lower()
     if not _is_gis(path):
@@ -107,25 +86,24 @@ def read_layer(
         elif suffix in _JSON_SUFFIXES:
             text, decoding = read_text(path, encoding=encoding)
             notes += decoding
-            check_dataset(path, path.name)
+            datasets.check_dataset(path, path.name)
             rows = _read_geojson(text, path.name)
         else:
-            with gathered(path) as files:
+            with datasets.gathered(path) as files:
                 layers = {name: (file, kind) for file in files for name, kind in _layers(file)}
                 name = _choose({n: kind for n, (_, kind) in layers.items()}, role, layer, path.name)
                 file = layers[name][0]
                 if file.suffix == ".shp":
-                    encoding = encoding or dbf_encoding(file, notes)
+                    encoding = encoding or datasets.dbf_encoding(file, notes)
                 rows = _read_with_ids(file, name, encoding, role, path.name)
     return Table(path.name, numbered(rows, path.name), notes)
 
 
 def layer_names(path: Path) -> list[str]:
     """The layers of a file that can hold several."""
-    is_single = path.suffix.lower() in (*SHAPEFILE_PARTS, *_JSON_SUFFIXES, *_PARQUET_SUFFIXES)
-    if is_single or not _is_gis(path):
+    if path.suffix.lower() in _ONE_LAYER_SUFFIXES or not _is_gis(path):
         return []
-    with _reading(path), gathered(path) as files:
+    with _reading(path), datasets.gathered(path) as files:
         return [name for file in files for name, _ in _layers(file)]
 
 
@@ -185,7 +163,7 @@ def with_points(layer: Table) -> pd.DataFrame:
     if isinstance(rows, gpd.GeoDataFrame) and rows.geometry.notna().any():
         return rows
     for names in _POSITION_NAMES:
-        columns = [first_column([name], rows) for name in names]
+        columns = [layer.column(name) for name in names]
         if None not in columns:
             x, y = (layer.numbers(rows[column]) for column in columns)
             points = np.where(np.isfinite(x + y), shapely.points(x, y), None)
@@ -197,7 +175,7 @@ def with_points(layer: Table) -> pd.DataFrame:
 def _reading(path: Path) -> Iterator[list[Notice]]:
     """Turn what the GIS libraries raise into our error, and what they warn of into our warnings."""
     notes: list[Notice] = []
-    with offline(), warnings.catch_warnings(record=True) as caught:
+    with datasets.offline(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
             yield notes
@@ -220,12 +198,12 @@ def _is_gis(path: Path) -> bool:
     """Whether GDAL is to read it: by its ending if that is a usual one, and else by trying."""
     suffix = path.suffix.lower()
     if os.path.isdir(path):
-        return bool(datasets_in(path))
-    if suffix in PACKED_SUFFIXES:
-        return Path(path.stem).suffix.lower() in DATASET_SUFFIXES
+        return bool(datasets.datasets_in(path))
+    if suffix in datasets.PACKED_SUFFIXES:
+        return Path(path.stem).suffix.lower() in datasets.DATASET_SUFFIXES
     if suffix in (*GIS_SUFFIXES, *TABLE_SUFFIXES) or not os.path.isfile(path) or is_workbook(path):
         return suffix in GIS_SUFFIXES
-    with _reading(path), gathered(path) as files, suppress(pyogrio.errors.DataSourceError):
+    with _reading(path), datasets.gathered(path) as files, suppress(pyogrio.errors.DataSourceError):
         return len(pyogrio.list_layers(files[0])) > 0
     return False
 
@@ -249,8 +227,9 @@ def _choose(kinds: dict[str, str], role: Role, wanted: str | None, source: str) 
             if name.lower() == wanted.lower():
                 return name
         raise InputError(f"{source} has no layer '{wanted}'. {suggestion(wanted, kinds)}")
-    fitting = [name for name, kind in kinds.items() if any(s in kind for s in _SHAPES[role])]
-    usual = [name for name in fitting or kinds if name.lower() in _USUAL_NAMES[role]]
+    shapes, usual_names = _ROLES[role]
+    fitting = [name for name, kind in kinds.items() if any(s in kind for s in shapes)]
+    usual = [name for name in fitting or kinds if name.lower() in usual_names]
     for candidates in (list(kinds), fitting, usual):
         if len(candidates) == 1:
             return candidates[0]
@@ -274,9 +253,7 @@ def _read_with_ids(
     for name, dtype in zip(info["fields"], info["dtypes"], strict=True):
         if dtype == "int64" and rows[name].dtype.kind == "f" and rows[name].abs().max() >= 2**53:
             _, exact = pyogrio.read_arrow(file, layer=layer, columns=[name], read_geometry=False)
-            rows[name] = (
-                exact[name].to_pandas(types_mapper={pyarrow.int64(): pd.Int64Dtype()}.get).array
-            )
+            rows[name] = pd.array(exact[name].to_pylist(), "Int64")
     if "KML" in info["driver"]:
         unused = (name for name in info["fields"] if name in _KML_DISPLAY or not rows[name].count())
         rows = rows.drop(columns=list(unused))

@@ -1,7 +1,7 @@
 """Writing one layer as a GeoPackage table, a shapefile, GeoJSON or GeoParquet."""
 
 import warnings
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,9 +19,6 @@ from geotraffic.network.measuring import is_on_earth
 from geotraffic.render.theme import Shape
 
 _GEOMETRY_TYPES = {"point": "Point", "line": "LineString", "polygon": "Polygon"}
-
-LayerWriter = Callable[[gpd.GeoDataFrame, Path, Sequence[str], Shape], list[Notice]]
-
 _GEOPACKAGE_VERSION = "1.3"  # QGIS 3.22 warns about later ones
 _LONGEST_TEXT = 254  # bytes
 _INTEGER_RANGE = (1 - 10**17, 10**18 - 1)  # more than 18 characters are read back as a float
@@ -100,7 +97,7 @@ def write_geoparquet(
     return []
 
 
-LAYER_WRITERS: dict[str, LayerWriter] = {
+LAYER_WRITERS = {
     "shapefile": write_shapefile,
     "geojson": write_geojson,
     "geoparquet": write_geoparquet,

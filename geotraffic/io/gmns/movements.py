@@ -16,11 +16,9 @@ from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
 from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.wording import counted, listed
-from geotraffic.io.gmns.reading import cells_in
 from geotraffic.io.gmns.standard import LAST_RESORT, LONG_RULES_FILE, MOVEMENT_FILE, NO_USE
 from geotraffic.io.links.access import EVERYONE, KINDS_OF_CAR, NOT_VEHICLES, PLAIN_CARS
 from geotraffic.io.tables.cells import flags, rows_named
-from geotraffic.io.tables.columns import first_column
 from geotraffic.io.tables.table import Table
 from geotraffic.io.turn_tables import UNKNOWN, Arms, briefest, cells_of, matching, rule_table
 from geotraffic.network.arcs import ByVertex
@@ -46,11 +44,8 @@ def read_movements(
 
     They follow any `known` rules that came with the network.
     """
-    rows = (
-        []
-        if known is None
-        else list(zip(*map(cells_of, map(known.get, TURN_COLUMNS)), strict=True))
-    )
+    columns = [] if known is None else [cells_of(known[name]) for name in TURN_COLUMNS]
+    rows = list(zip(*columns, strict=True))
     if table.rows.empty:
         return rule_table(rows), []
     arms = Arms(links)
@@ -65,20 +60,19 @@ def read_movements(
     )
     notes = [Notice("movements_read", text, NOTE, bans=bans, penalties=slowed, nodes=len(by_node))]
     if closed := _dead_ends(by_node, arms):
-        text = (
-            f"{table.name} lists no way on from {counted(len(closed), 'link')}: {listed(closed)}."
-        )
+        dead_ends = f"{counted(len(closed), 'link')}: {listed(closed)}"
+        text = f"{table.name} lists no way on from {dead_ends}."
         notes.append(Notice("movements_dead_end", text, links=len(closed)))
     return rules, [*table.warnings, *notes, *assumed, *skipped]
 
 
 def _column(table: Table, name: str) -> pd.Series:
-    if name in _REQUIRED and not first_column([name], table.rows):
+    if not (title := table.column(name)) and name in _REQUIRED:
         raise InputError(
             f"{table.name} has no column {name}. GMNS movements need {', '.join(_REQUIRED)}. "
             "Add it, or set turns = false under [network]."
         )
-    return cells_in(table, name)
+    return table.cells(title)
 
 
 def _minutes(table: Table) -> list[float]:
@@ -127,10 +121,8 @@ def _listed(table: Table, arms: Arms, users: list[set[str] | None]) -> tuple[Lis
     ids = cells_of(as_labels(_column(table, "mvmt_id")))
     by_node: Listed = defaultdict(dict)
     skipped = []
-    cells = zip(
-        table.rows.index, ids, nodes, inbound, outbound, _minutes(table), users, strict=True
-    )
-    for row, label, node, first, last, minutes, classes in cells:
+    columns = (table.rows.index, ids, nodes, inbound, outbound, _minutes(table), users)
+    for row, label, node, first, last, minutes, classes in zip(*columns, strict=True):
         if classes is None:
             continue
         if not _is_a_turn(arms, node, first, last):

@@ -13,12 +13,7 @@ import pandas as pd
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import positions
 from geotraffic.core.notices import NOTE, Notice
-from geotraffic.core.settings import (
-    KILOMETRES,
-    KILOMETRES_AN_HOUR,
-    Settings,
-    Units,
-)
+from geotraffic.core.settings import KILOMETRES, KILOMETRES_AN_HOUR, Settings, Units
 from geotraffic.core.wording import counted
 from geotraffic.io.gis.reading import read_layer
 from geotraffic.io.gmns.standard import EXACT, LONG_RULES_FILE, NEAREST_VALID, PLACEHOLDER
@@ -56,8 +51,8 @@ def long_rules_in(folder: Path, encoding: str | None) -> pd.DataFrame:
     if LONG_RULES_FILE not in _config(folder, encoding, "geotraffic_files"):  # or it is outdated
         return no_turns()
     table = read_unguarded(folder / LONG_RULES_FILE, encoding)
-    rules = complete_turns(table.rows.assign(minutes=table.numbers(cells_in(table, "minutes"))))
-    return rules[TURN_COLUMNS]
+    minutes = table.numbers(table.cells(table.column("minutes")))
+    return complete_turns(table.rows.assign(minutes=minutes))[TURN_COLUMNS]
 
 
 def completed_links(layer: Table, folder: Path, study: Settings) -> Table:
@@ -108,18 +103,20 @@ def exported_study(folder: Path, study: Settings) -> tuple[Settings | None, list
 
 
 def _config(folder: Path, encoding: str | None, field: str) -> str:
-    file = table_in(folder, "config")
-    return next(iter(cells_in(read_unguarded(file, encoding), field).dropna()), "") if file else ""
+    if not (file := table_in(folder, "config")):
+        return ""
+    table = read_unguarded(file, encoding)
+    return next(iter(table.cells(table.column(field)).dropna()), "")
 
 
 def _with_shared_geometry(layer: Table, folder: Path, encoding: str | None) -> Table:
     """Draw links that name a `geometry_id` with that line from `geometry.csv`."""
     rows, file = layer.rows, table_in(folder, "geometry")
-    column = first_column(["geometry_id"], rows)
+    column = layer.column("geometry_id")
     if file is None or column is None:
         return layer
     shared = read_layer(file, "links", encoding=encoding)
-    key = first_column(["geometry_id"], shared.rows)
+    key = shared.column("geometry_id")
     if key is None or "geometry" not in shared.rows:
         raise InputError(f"{file.name} needs the columns geometry_id and geometry.")
     found = positions(rows[column], shared.rows[key])
@@ -136,7 +133,7 @@ def _with_shared_geometry(layer: Table, folder: Path, encoding: str | None) -> T
 
 def _with_groups_spelt_out(table: Table, folder: Path, study: Settings) -> Table:
     """Put its members in place of each group of `use_group.csv`. Groups may hold groups."""
-    file, column = table_in(folder, "use_group"), first_column(["allowed_uses"], table.rows)
+    file, column = table_in(folder, "use_group"), table.column("allowed_uses")
     if file is None or column is None:
         return table
     groups = _use_groups(file, study)
@@ -162,13 +159,12 @@ def _with_groups_spelt_out(table: Table, folder: Path, study: Settings) -> Table
 def _use_groups(file: Path, study: Settings) -> dict[str, list[str]]:
     """The members of each group, but for those whose meaning the study states."""
     table = read_unguarded(file, study.network.encoding)
-    if not all(first_column([name], table.rows) for name in ("use_group", "uses")):
+    titles = [table.column("use_group"), table.column("uses")]
+    if not all(titles):
         raise InputError(f"{file.name} needs the columns use_group and uses.")
     stated = {str(code) for key in ("modes", "allowed_uses") for code in study.values.get(key, ())}
-    rows = pd.concat([cells_in(table, "use_group"), cells_in(table, "uses")], axis=1).dropna()
-    return {
-        name.strip().lower(): _uses(uses) for name, uses in rows.to_numpy() if name not in stated
-    }
+    rows = table.rows[titles].dropna().to_numpy()
+    return {name.strip().lower(): _uses(uses) for name, uses in rows if name not in stated}
 
 
 def _uses(text: str) -> list[str]:
@@ -187,9 +183,3 @@ def _with_exact_values(layer: Table) -> Table:
                 share = (valid / exact).where(is_rounded, 1)
                 rows["capacity"] = layer.numbers(rows["capacity"]) * share
     return replace(layer, rows=rows)
-
-
-def cells_in(table: Table, name: str) -> pd.Series:
-    """The column of that name, or else a blank one."""
-    column = first_column([name], table.rows)
-    return table.rows[column] if column else pd.Series(None, table.rows.index, "str", name)

@@ -224,12 +224,8 @@ def _use_tables(network: Network) -> dict[str, pd.DataFrame]:
     uses = [(own.name, own.occupancy, own.pce or classes[0].load_from(own), "") for own in classes]
     uses.append((NO_USE, 0, 0, "No traffic: it marks what is closed to all"))
     columns = ["use", "persons_per_vehicle", "pce", "description"]
-    return {
-        "use_definition.csv": pd.DataFrame(uses, columns=columns),
-        "use_group.csv": pd.DataFrame(
-            {"use_group": ["auto", "all"], "uses": ",".join(STANDARD_CLASSES)}
-        ),
-    }
+    groups = pd.DataFrame({"use_group": ["auto", "all"], "uses": ",".join(STANDARD_CLASSES)})
+    return {"use_definition.csv": pd.DataFrame(uses, columns=columns), "use_group.csv": groups}
 
 
 def _node_table(nodes: gpd.GeoDataFrame, links: pd.DataFrame) -> tuple[pd.DataFrame, list[Notice]]:
@@ -255,9 +251,8 @@ def _node_table(nodes: gpd.GeoDataFrame, links: pd.DataFrame) -> tuple[pd.DataFr
         "node_type": types.mask(nodes["is_centroid"], "centroid"),
         **({PLACEHOLDER: is_unplaced} if count else {}),
     }
-    others = attributes(nodes).drop(
-        columns=["node_id", "is_centroid", "node_type"], errors="ignore"
-    )
+    used = ["node_id", "is_centroid", "node_type"]
+    others = attributes(nodes).drop(columns=used, errors="ignore")
     others, more = _giving_way(others, [*own, PLACEHOLDER], nodes["node_id"], "node.csv")
     return pd.concat([pd.DataFrame(own), others], axis="columns"), notes + more
 

@@ -97,9 +97,8 @@ def extract_from_ways(
         (way_of_point[:-1] == way_of_point[1:]) & found[:-1] & found[1:] & (node[:-1] != node[1:])
     )
     segments = Segments(way_of_point[first], node[first], node[first + 1], first, first + 1)
-    return Extract(
-        name, ways, segments, points, node_ids, node_tags, np.unique(way_of_point[~found])
-    )
+    clipped = np.unique(way_of_point[~found])
+    return Extract(name, ways, segments, points, node_ids, node_tags, clipped)
 
 
 class Chains(NamedTuple):

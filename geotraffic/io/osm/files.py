@@ -8,7 +8,7 @@ import math
 import os
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
@@ -22,22 +22,15 @@ from geotraffic import limits
 from geotraffic.core.errors import InputError
 from geotraffic.core.settings import Settings
 from geotraffic.io.links.source import Source
-from geotraffic.io.osm.extract import (
-    OBSTACLE_KEYS,
-    Extract,
-    Restriction,
-    Way,
-    extract_from_ways,
-)
+from geotraffic.io.osm.extract import OBSTACLE_KEYS, Extract, Restriction, Way, extract_from_ways
 from geotraffic.io.osm.links import build_source
 from geotraffic.io.osm.roads import Interpreter, looks_drivable
-from geotraffic.io.tables.text import UNPACKING_ERRORS, packing_of, unpacked_chunks
+from geotraffic.io.tables.text import UNPACKING_ERRORS, packing_of, unpacked_chunks, unpacked_head
 
 _WKB_HEADER_DIGITS = 18  # byte order, geometry type and point count, in hexadecimal
 _ROLES = (("from", "w"), ("via", "n"), ("via", "w"), ("to", "w"))
 
 _OSM_ENDINGS = (".pbf", ".osm", ".osm.gz", ".osm.bz2")
-_HEAD_BYTES = 1 << 16
 _OSM_ROOT = re.compile(rb"[^<]{0,200}<(?:[?!][^<]*<)*osm[\s>]")
 _XML_COMMENT = re.compile(rb"<!--.*?-->", re.DOTALL)
 _DECLARED_ENCODING = re.compile(rb"<\?xml[^>]*encoding=.([\w-]+)[^>]*>")
@@ -105,7 +98,10 @@ def _read_extract(path: Path) -> Extract:
     if content == "pbf":
         _check_blocks(path)
     deleted = set() if content == "pbf" else _deleted_objects(path)
-    file = _osmium_file(path, content)
+    if recoded := _recoded_xml(path):
+        file: Any = osmium.io.FileBuffer(recoded, "osm")
+    else:  # Absolute, because osmium takes some relative names for addresses or standard input.
+        file = osmium.io.File(str(path.absolute()), content)
     locator = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
     locator.ignore_errors()
 
@@ -120,20 +116,10 @@ def _read_extract(path: Path) -> Extract:
     has_new_nodes = any(min(nodes, default=0) < 0 for nodes in way_nodes)
     if deleted or has_new_nodes or np.isnan(points).sum() > points.size / 2:
         points = _locate_slowly(file, way_nodes, deleted)
-    extract = extract_from_ways(
-        path.name, [item.way for item in drawn], way_nodes, points, node_tags
-    )
+    ways = [item.way for item in drawn]
+    extract = extract_from_ways(path.name, ways, way_nodes, points, node_tags)
     extract.restrictions, extract.other_ways = restrictions, other_ways
     return extract
-
-
-def _osmium_file(path: Path, content: str) -> Any:
-    import osmium
-
-    if recoded := _recoded_xml(path):
-        return osmium.io.FileBuffer(recoded, "osm")
-    # Absolute, because osmium takes some relative names for addresses or standard input.
-    return osmium.io.File(str(path.absolute()), content)
 
 
 def _read_ways(
@@ -194,9 +180,8 @@ def _locate_slowly(
     located = dict.fromkeys((node for nodes in way_nodes for node in nodes), (math.nan, math.nan))
     for item in _scan(file, osmium.osm.NODE | osmium.osm.WAY):
         if item.is_way():
-            located |= {
-                node.ref: _point(node.location) for node in item.nodes if node.location.valid()
-            }
+            placed = (node for node in item.nodes if node.location.valid())
+            located |= {node.ref: _point(node.location) for node in placed}
         elif item.id in located and ("node", item.id) not in deleted:
             located[item.id] = _point(item.location)
     return np.array([located[node] for nodes in way_nodes for node in nodes]).reshape(-1, 2)
@@ -222,17 +207,15 @@ def _point(location: Any) -> tuple[float, float]:
 
 def is_osm_file(path: Path) -> bool:
     """Whether a file holds OSM data, or else is named as if it did."""
-    try:
+    with suppress(*UNPACKING_ERRORS):  # the reader says what is wrong with it
         if _osmium_format(path):
             return True
-    except UNPACKING_ERRORS:
-        pass  # the reader says what is wrong with it
     return path.name.lower().endswith(_OSM_ENDINGS)
 
 
 def _osmium_format(path: Path) -> str | None:
     """The name that osmium has for the file's content, or None if it is not OSM data."""
-    head = _head(path)
+    head = unpacked_head(path)
     with path.open("rb") as file:
         packing = packing_of(file.read(4))
     if b"OSMHeader" in head[:32] and not packing:
@@ -242,10 +225,10 @@ def _osmium_format(path: Path) -> str | None:
 
 def _recoded_xml(path: Path) -> bytes | None:
     """The file as UTF-8, if it declares an encoding that osmium lacks."""
-    declared = _DECLARED_ENCODING.match(_head(path))
+    declared = _DECLARED_ENCODING.match(unpacked_head(path))
     if not declared or declared[1].lower() in _OSMIUM_ENCODINGS:
         return None
-    return b"".join(_chunks(path))[declared.end() :].decode(declared[1].decode()).encode()
+    return b"".join(unpacked_chunks(path))[declared.end() :].decode(declared[1].decode()).encode()
 
 
 def _deleted_objects(path: Path) -> set[tuple[str, int]]:
@@ -269,7 +252,7 @@ def _deleted_objects(path: Path) -> set[tuple[str, int]]:
         parser.buffer_text = True
         parser.StartElementHandler = note_element
         parser.CharacterDataHandler = check_text
-        for chunk in _chunks(path):
+        for chunk in unpacked_chunks(path):
             parser.Parse(chunk)
         parser.Parse(b"", True)
     return deleted
@@ -279,7 +262,7 @@ def _has_marks(path: Path) -> bool:
     """A search of the bytes, which spares most files a slow second parse."""
     overlap = max(map(len, _MARKS))
     text = b""
-    for chunk in _chunks(path):
+    for chunk in unpacked_chunks(path):
         text = text[-overlap:] + _narrowed(chunk).replace(b"'", b'"')
         if any(mark in text for mark in _MARKS):
             return True
@@ -289,15 +272,6 @@ def _has_marks(path: Path) -> bool:
 def _narrowed(data: bytes) -> bytes:
     """Bytes in which ASCII words can be found, even if they are UTF-16."""
     return data.replace(b"\0", b"")
-
-
-def _head(path: Path) -> bytes:
-    return next(_chunks(path), b"")[:_HEAD_BYTES]
-
-
-def _chunks(path: Path) -> Iterator[bytes]:
-    with path.open("rb") as file:
-        yield from unpacked_chunks(file, path.name)
 
 
 def _check_blocks(path: Path) -> None:

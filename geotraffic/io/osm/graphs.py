@@ -158,9 +158,8 @@ def _extract(
 def _node_ids(nodes: list[Any]) -> NDArray[Any]:
     """Integers where all are whole numbers, as GraphML may have made them text."""
     labels = pd.Series([str(node) for node in nodes])
-    if labels.str.fullmatch(r"0|-?[1-9]\d{0,17}").all():
-        return labels.to_numpy(np.int64)
-    return labels.to_numpy(object)
+    are_whole = labels.str.fullmatch(r"0|-?[1-9]\d{0,17}").all()
+    return labels.to_numpy(np.int64 if are_whole else object)
 
 
 def _warnings(edges: list[_Edge]) -> list[Notice]:

@@ -135,11 +135,8 @@ def _link_table(extract: Extract, chains: Chains, columns: pd.DataFrame) -> gpd.
             "ref": pd.array([way.tags.get("ref") for way in first_ways], "str"),
         }
     )
-    return gpd.GeoDataFrame(
-        pd.concat([identity, columns], axis=1),
-        geometry=chain_lines(chains, extract.points),
-        crs=extract.crs,
-    )
+    lines = chain_lines(chains, extract.points)
+    return gpd.GeoDataFrame(identity.join(columns), geometry=lines, crs=extract.crs)
 
 
 def _way_lists(extract: Extract, chains: Chains) -> list[str]:
@@ -155,9 +152,8 @@ def _node_table(extract: Extract, chains: Chains) -> gpd.GeoDataFrame:
     first, last = chains.first_segments(), chains.last_segments()
     nodes, where = np.unique(np.concatenate([first.tail, last.head]), return_index=True)
     x, y = extract.points[np.concatenate([first.first_point, last.last_point])[where]].T
-    return gpd.GeoDataFrame(
-        {"node_id": extract.node_ids[nodes]}, geometry=gpd.points_from_xy(x, y), crs=extract.crs
-    )
+    ids = {"node_id": extract.node_ids[nodes]}
+    return gpd.GeoDataFrame(ids, geometry=gpd.points_from_xy(x, y), crs=extract.crs)
 
 
 def _apply_barriers(
@@ -224,10 +220,10 @@ def _barred(road: Road, past_node: tuple[Access, ...]) -> Road | None:
 
 def _road_columns(roads: Sequence[Road], class_names: Sequence[str]) -> pd.DataFrame:
     """A row for each road, which must be open forwards. A blank `reverse_` cell is as forward."""
-    forward = _side_columns([road.forward for road in roads if road.forward], class_names)
-    backward = _side_columns(
-        [side for road in roads if (side := road.backward or road.forward)], class_names
-    )
+    cells = partial(_side_cells, class_names=class_names)
+    forward = pd.DataFrame([cells(road.forward) for road in roads if road.forward])
+    back_sides = (road.backward or road.forward for road in roads)
+    backward = pd.DataFrame([cells(side) for side in back_sides if side])
     differs = (backward != forward) & backward.notna()
     nullable = backward.astype(dict.fromkeys(backward.select_dtypes(bool), "boolean"))
     reverse = nullable.where(differs).loc[:, differs.any()].add_prefix("reverse_")
@@ -242,10 +238,6 @@ def _road_columns(roads: Sequence[Road], class_names: Sequence[str]) -> pd.DataF
         }
     )
     return pd.concat([shared, forward, reverse], axis=1)
-
-
-def _side_columns(sides: Sequence[Side], class_names: Sequence[str]) -> pd.DataFrame:
-    return pd.DataFrame([_side_cells(side, class_names) for side in sides])
 
 
 def _side_cells(side: Side, class_names: Sequence[str]) -> dict[str, object]:

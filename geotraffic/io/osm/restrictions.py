@@ -80,12 +80,13 @@ class _Junctions:
         self._extract, self._is_open = extract, is_open
         named = {way for item in extract.restrictions for way in item.ways}
         ids = {place: way.ids[0] for place, way in enumerate(extract.ways) if way.ids[0] in named}
-        self._clipped = {ids[place] for place in extract.clipped_ways.tolist() if place in ids}
+        clipped = {ids[place] for place in extract.clipped_ways.tolist() if place in ids}
         self._steps: dict[int, list[Step]] = {way: [] for way in ids.values()}
         segments = extract.segments
         for segment in np.flatnonzero(np.isin(segments.way, list(ids))).tolist():
             step = Step(segment, int(segments.tail[segment]), int(segments.head[segment]))
             self._steps[ids[int(segments.way[segment])]].append(step)
+        self._whole = {way for way, steps in self._steps.items() if steps} - clipped
 
     def routes(self, item: Restriction, value: str) -> list[Route] | _Cause:
         """The routes that a restriction such as "no_left_turn" bans or demands."""
@@ -124,15 +125,14 @@ class _Junctions:
         if others.issuperset(item.to_ways) or others.intersection(item.via_ways):
             return _Cause.NO_WAY_ON if value.startswith("only") else _Cause.NOT_DRIVABLE
         roads = set(item.ways) - others
-        are_whole = all(self._steps.get(way) and way not in self._clipped for way in roads)
-        return _Cause.APART if are_whole else _Cause.CLIPPED
+        return _Cause.APART if roads <= self._whole else _Cause.CLIPPED
 
     def _vias(self, item: Restriction) -> list[_Via]:
         if item.via_nodes:
             node_ids, wanted = self._extract.node_ids, item.via_nodes[0]
             node = int(np.searchsorted(node_ids, wanted))
             return [_Via(node, (), node)] if wanted in node_ids[node : node + 1] else []
-        if not all(self._steps.get(way) and way not in self._clipped for way in item.via_ways):
+        if not self._whole.issuperset(item.via_ways):
             return []
         return _end_to_end([tuple(self._steps[way]) for way in item.via_ways])
 
@@ -222,12 +222,10 @@ def _read(item: Restriction, trips: Sequence[Trip], junctions: _Junctions) -> li
 def _account(total: int, causes: Mapping[_Cause, list[int]], in_part: list[int]) -> list[Notice]:
     applied = total - sum(map(len, causes.values()))
     moot = (_Cause.OTHER_TRAFFIC, _Cause.OTHER_TIME, _Cause.NOT_DRIVABLE)
-    said = f"Applied {applied:,} of {counted(total, 'turn restriction')}."
-    notices = (
-        [Notice("turn_restrictions_applied", said, NOTE, applied=applied, total=total)]
-        if applied < total
-        else []
-    )
+    notices = []
+    if applied < total:
+        text = f"Applied {applied:,} of {counted(total, 'turn restriction')}."
+        notices = [Notice("turn_restrictions_applied", text, NOTE, applied=applied, total=total)]
     for is_moot, opening, code, severity in (
         (True, "Had no need of", "turn_restrictions_not_needed", NOTE),
         (False, "Did not apply", "turn_restrictions_not_applied", WARNING),

@@ -62,17 +62,16 @@ ONLY_SIDE = "oneway:graph"
 _MINOR_SERVICES = {"alley", "drive-through", "driveway", "emergency_access", "parking_aisle"}
 _FORWARD, _BACKWARD = ("forward",), ("backward",)
 _REVERSIBLE = ()
+_YES, _NO = ("yes", "true", "1"), ("no", "false", "0")
 _parse_oneway = one_of(
     {
-        **dict.fromkeys(["yes", "true", "1"], _FORWARD),
+        **dict.fromkeys(_YES, _FORWARD),
         **dict.fromkeys(["-1", "reverse"], _BACKWARD),
-        **dict.fromkeys(["no", "false", "0", "alternating"], SIDES),
+        **dict.fromkeys([*_NO, "alternating"], SIDES),
         "reversible": _REVERSIBLE,
     }
 )
-_parse_toll = one_of(
-    {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
-)
+_parse_toll = one_of(dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False))
 
 _EXAMPLES = 3  # of the tags that a notice quotes
 
@@ -96,11 +95,6 @@ ACCESS_VALUES = {
 }
 
 
-def _way_access(tags: Tags, trip: Trip, side: str) -> Access:
-    """A class's access to one side of a way, leaving `oneway` aside."""
-    return _access(tags, trip, side, Access.OPEN)
-
-
 def _node_access(tags: Tags, trip: Trip) -> Access:
     """A class's access past a barrier or a limit on a node."""
     barrier = tags.text.get("barrier")
@@ -108,7 +102,8 @@ def _node_access(tags: Tags, trip: Trip) -> Access:
     return _access(tags, trip, None, Access.CLOSED if stops else Access.OPEN)
 
 
-def _access(tags: Tags, trip: Trip, side: str | None, untagged: Access) -> Access:
+def _access(tags: Tags, trip: Trip, side: str | None, untagged: Access = Access.OPEN) -> Access:
+    """A class's access to a node or to one side of a way, leaving `oneway` aside."""
     through = _trip_access(tags, trip, side, untagged)
     if through is Access.CLOSED and tags.conditional:
         # Such as maxweight:conditional = none @ delivery.
@@ -234,7 +229,7 @@ def _read_side(
     tags: Tags, trips: Sequence[Trip], class_sides: Sequence[tuple[str, ...]], side: str
 ) -> Side | None:
     access = tuple(
-        _way_access(tags, trip, side) if side in sides else Access.CLOSED
+        _access(tags, trip, side) if side in sides else Access.CLOSED
         for trip, sides in zip(trips, class_sides, strict=True)
     )
     if min(access) is Access.CLOSED or tags.text.get(ONLY_SIDE, side) != side:
@@ -289,10 +284,8 @@ class Interpreter:
         when = study.network.when
         self.class_names = list(dict.fromkeys([*STANDARD_CLASSES, *study.classes]))
         self._moment = None if when is None else parse_moment(when)
-        self.trips = [
-            Trip(vehicle, self._moment)
-            for vehicle in vehicle_classes(self.class_names, study.classes)
-        ]
+        vehicles = vehicle_classes(self.class_names, study.classes)
+        self.trips = [Trip(vehicle, self._moment) for vehicle in vehicles]
         self._left_out: Counter[str] = Counter()
         self._unreadable: Counter[str] = Counter()
         self._conditional_tags = 0
@@ -300,9 +293,8 @@ class Interpreter:
     def read_ways(self, ways: Sequence[Way]) -> tuple[list[Road | None], Integers]:
         """A road for each distinct set of tags, None if it is left out, and each way's place."""
         places: dict[frozenset[tuple[str, str]], int] = {}
-        way_road = np.array(
-            [places.setdefault(_rules(way.tags), len(places)) for way in ways], np.int64
-        )
+        place_of_way = [places.setdefault(_rules(way.tags), len(places)) for way in ways]
+        way_road = np.array(place_of_way, np.int64)
         roads: list[Road | None] = []
         for rules, uses in zip(places, np.bincount(way_road).tolist(), strict=True):
             tags = Tags(rules)

@@ -7,6 +7,7 @@ import math
 import operator
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from datetime import datetime
 from functools import cache
 from typing import NamedTuple, TypeVar
@@ -112,9 +113,8 @@ def parse_speed(text: str) -> Speed | None:
 
 def parse_weight(text: str) -> float:
     """A weight limit in tonnes, infinite if there is none."""
-    return min(
-        math.inf if part in _NO_LIMIT else _quantity(part, _WEIGHT_UNITS) for part in _parts(text)
-    )
+    parts = _parts(text)
+    return min(math.inf if part in _NO_LIMIT else _quantity(part, _WEIGHT_UNITS) for part in parts)
 
 
 def parse_height(text: str) -> float:
@@ -181,17 +181,14 @@ def parse_moment(text: str) -> Moment:
         for number, day in enumerate(_DAYS):
             if day.startswith(named[1]):
                 return Moment(number, 60 * int(named[2]) + int(named[3]))
-    problem = InputError(
+    if ":" in text:  # a bare date would pass as midnight
+        with suppress(ValueError):
+            dated = datetime.fromisoformat(text)
+            return Moment(dated.weekday(), 60 * dated.hour + dated.minute)
+    raise InputError(
         f"[network] when = '{text}' is not a day and a time. "
         "Write it like 'Mo 08:00' or '2026-03-02T08:00'."
     )
-    if ":" not in text:  # a bare date would pass as midnight
-        raise problem
-    try:
-        dated = datetime.fromisoformat(text)
-    except ValueError:
-        raise problem from None
-    return Moment(dated.weekday(), 60 * dated.hour + dated.minute)
 
 
 def weekday(text: str) -> str:
@@ -300,7 +297,7 @@ class Tags:
             try:
                 return parse(text)
             except ValueError:
-                self._note_unreadable(key)
+                self.unreadable.add(f"{key}={self.text[key]}")
         return None
 
     def _in_force(self, keys: Iterable[str], trip: Trip) -> Iterator[tuple[str, str]]:
@@ -318,10 +315,7 @@ class Tags:
                 if holds(condition, trip, trip.moment):
                     yield key, value
             except ValueError:
-                self._note_unreadable(key)
-
-    def _note_unreadable(self, key: str) -> None:
-        self.unreadable.add(f"{key}={self.text[key]}")
+                self.unreadable.add(f"{key}={self.text[key]}")
 
 
 def one_of(meanings: Mapping[str, Value]) -> Callable[[str], Value]:

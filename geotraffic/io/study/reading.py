@@ -4,6 +4,7 @@ import os
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
+from itertools import chain
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
@@ -21,7 +22,6 @@ from geotraffic.network.classes.vehicles import STANDARD_CLASSES, class_name
 
 Keys = tuple[str, ...]  # the way down to a setting, such as ("classes", "truck", "pce")
 
-_FILE_SETTINGS = (("network", "nodes"), ("network", "connectors"), ("network", "turns"))
 _CLASS_SETTINGS = (("classes", "like"), ("scenarios", "ban"), ("scenarios", "classes"))
 _CLASS_TABLES = (("classes",), ("demand", "class_scale"))
 _TYPE_NAMES = {
@@ -59,18 +59,18 @@ def read_settings(
     """The settings in `config`, with `overrides` laid over them. Overrides of None are skipped."""
     prefix, folder = "", Path()
     if isinstance(config, str | os.PathLike):
-        prefix = f"{existing_file(config).name}: "
-        folder, config = existing_file(config).parent, _read_toml(config)
+        file = existing_file(config)
+        prefix, folder, config = f"{file.name}: ", file.parent, _read_toml(file)
     try:
         settings = _tidy({} if config is None else config, study, (), study)
-        given = {
-            section: chosen
-            for section, keys in overrides.items()
-            if (chosen := {key: value for key, value in keys.items() if value is not None})
-        }
     except InputError as error:
         raise InputError(f"{prefix}{error}") from None
     _anchor_files(settings, folder)
+    given = {
+        section: chosen
+        for section, keys in overrides.items()
+        if (chosen := {key: value for key, value in keys.items() if value is not None})
+    }
     changes = _tidy(given, study, (), study)
     try:
         return study.model_validate(merged(settings, changes))
@@ -81,13 +81,14 @@ def read_settings(
 
 def _anchor_files(settings: dict[str, Any], folder: Path) -> None:
     """Make the files that a study names relative to its folder, in place."""
-    for section, key in _FILE_SETTINGS:
-        if isinstance(file := settings.get(section, {}).get(key), str):
-            settings[section][key] = os.path.abspath(folder / os.path.expanduser(file))
-    edits = [own for each in settings.get("scenarios", {}).values() for own in _as_list(each)]
-    for selection in (*edits, settings.get("select_link")):
-        if isinstance(selection, dict) and _is_file(polygon := selection.get("polygon")):
-            selection["polygon"] = os.path.abspath(folder / os.path.expanduser(str(polygon)))
+    named = [(settings.get("network", {}), key) for key in ("nodes", "connectors", "turns")]
+    scenarios = [own for own in settings.get("scenarios", {}).values() if isinstance(own, list)]
+    for selection in chain(*scenarios, [settings.get("select_link")]):
+        if isinstance(selection, dict) and not is_wkt(str(selection.get("polygon"))):
+            named.append((selection, "polygon"))
+    for section, key in named:
+        if isinstance(file := section.get(key), str):
+            section[key] = os.path.abspath(folder / os.path.expanduser(file))
 
 
 def _explained(error: ValidationError, study: type[Settings]) -> tuple[Keys, str]:
@@ -104,15 +105,7 @@ def _explained(error: ValidationError, study: type[Settings]) -> tuple[Keys, str
     return keys, message
 
 
-def _as_list(value: object) -> list[Any]:
-    return value if isinstance(value, list) else []
-
-
-def _is_file(polygon: object) -> bool:
-    return isinstance(polygon, str) and not is_wkt(polygon)
-
-
-def _read_toml(path: PathLike) -> dict[str, Any]:
+def _read_toml(path: Path) -> dict[str, Any]:
     text, _ = read_text(path)
     text = _ODD_SPACES.sub(lambda found: found[1] or " ", text)
     try:
@@ -129,8 +122,7 @@ def _read_toml(path: PathLike) -> dict[str, Any]:
             hints = (hint for sign, hint in _SYNTAX_HINTS.items() if re.search(sign, line))
             hint = next(hints, "Check its quotes and brackets.")
         raise InputError(
-            f"{existing_file(path).name}, line {number} ({listed([line])}) is not valid TOML: "
-            f"{cause}. {hint}"
+            f"{path.name}, line {number} ({listed([line])}) is not valid TOML: {cause}. {hint}"
         ) from None
 
 
@@ -148,10 +140,8 @@ def _is_section(kind: Any) -> bool:
 
 
 def _table_kind(annotation: Any) -> Any:
-    tables = (
-        kind for kind in _options(annotation) if _is_section(kind) or get_origin(kind) is dict
-    )
-    return next(tables, None)
+    kinds = _options(annotation)
+    return next((kind for kind in kinds if _is_section(kind) or get_origin(kind) is dict), None)
 
 
 def _member(table: Any, key: str) -> Any:
@@ -200,16 +190,13 @@ def _tidy_table(
             if key not in table.model_fields:
                 raise InputError(_unknown(str(word), key, value, table, keys, study))
         elif _is_misplaced_key(key, value, _member(table, key)):
-            raise InputError(
-                f"[{'.'.join(keys)}] '{word}' belongs under [{'.'.join(keys)}.<name>]."
-            )
+            section = ".".join(keys)
+            raise InputError(f"[{section}] '{word}' belongs under [{section}.<name>].")
         elif keys in _CLASS_TABLES or (keys[0] == "classes" and keys[2:] == ("load",)):
             key = class_name(key)
         if written.setdefault(key, word) != word:
-            raise InputError(
-                f"{_named((*keys, key))} is given twice, as '{written[key]}' and '{word}'. "
-                "Keep one."
-            )
+            twice = f"is given twice, as '{written[key]}' and '{word}'"
+            raise InputError(f"{_named((*keys, key))} {twice}. Keep one.")
         tidied[key] = _tidy(value, _member(table, key), (*keys, key), study)
     return tidied
 
@@ -289,8 +276,8 @@ def _refusal(keys: Keys, value: object, cure: str) -> str:
 
 
 def _holds(settings: Any, keys: Keys) -> bool:
-    if not keys:
-        return True
-    return (
-        isinstance(settings, dict) and keys[0] in settings and _holds(settings[keys[0]], keys[1:])
-    )
+    for key in keys:
+        if not isinstance(settings, dict) or key not in settings:
+            return False
+        settings = settings[key]
+    return True

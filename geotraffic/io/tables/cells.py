@@ -3,7 +3,6 @@
 import re
 from collections.abc import Collection
 from numbers import Real
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -32,28 +31,6 @@ _PLAIN_SIGNS = {
     ord("\u2019"): ord("'"),
 }
 _CELLS_TO_JUDGE = 20_000  # in each column
-
-
-class _Spellings(NamedTuple):
-    """Which cells are numbers under a decimal point, and which under a decimal comma."""
-
-    point: NDArray[np.bool_]
-    comma: NDArray[np.bool_]
-    two_ways: NDArray[np.bool_]  # under both, with different values, as 1,234 is
-
-    @classmethod
-    def of(cls, text: pd.Series) -> "_Spellings":
-        point = text.str.fullmatch(_POINT_NUMBER).to_numpy(bool)
-        comma = text.str.fullmatch(_COMMA_NUMBER).to_numpy(bool)
-        return cls(point, comma, point & comma & text.str.contains("[.,]").to_numpy(bool))
-
-    @property
-    def only_point(self) -> NDArray[np.bool_]:
-        return self.point & ~self.comma
-
-    @property
-    def only_comma(self) -> NDArray[np.bool_]:
-        return self.comma & ~self.point
 
 
 def numbers(column: pd.Series, *, source: str, decimal_comma: bool = False) -> pd.Series:
@@ -118,13 +95,13 @@ def uses_decimal_comma(rows: pd.DataFrame, separator: str, name: str) -> bool:
         marked = column[is_marked].head(_CELLS_TO_JUDGE)
         if marked.empty:
             continue
-        spelt = _Spellings.of(marked.str.replace("[\u00a0\u2009\u202f]", " ", regex=True))
-        if (spelt.point | spelt.comma).mean() < 0.5:
+        point, comma, two_ways = _marks(marked.str.replace("[\u00a0\u2009\u202f]", " ", regex=True))
+        if (point | comma).mean() < 0.5:
             continue  # text
-        points += spelt.only_point.sum()
-        commas += spelt.only_comma.sum()
-        if spelt.two_ways.any():
-            unsettled.append((marked[spelt.two_ways], (spelt.point ^ spelt.comma).any()))
+        points += (point & ~comma).sum()
+        commas += (comma & ~point).sum()
+        if two_ways.any():
+            unsettled.append((marked[two_ways], (point ^ comma).any()))
     if separator == ",":
         # Quoted, 1,800 is the usual way to write thousands, and 1,2 may be a list.
         dotted = points or any(cells.str.contains(".", regex=False).any() for cells, _ in unsettled)
@@ -170,16 +147,16 @@ def _parse(column: pd.Series, source: str, decimal_comma: bool) -> NDArray[np.fl
         pass  # some cell needs a closer look
     text = _plain(column).str.replace(r"^(-?)[$€£¥] ?([0-9])", r"\1\2", regex=True)
     text = text.str.replace(r"([0-9]) ?[$€£¥]$", r"\1", regex=True)
-    spelt = _Spellings.of(text)
-    unreadable = text.notna().to_numpy() & ~spelt.point & ~spelt.comma
+    point, comma, two_ways = _marks(text)
+    unreadable = text.notna().to_numpy() & ~point & ~comma
     fault = "not a number. Write a plain number with no unit, or leave the cell blank."
     refuse_cells(column, unreadable, source, fault)
-    usual, unusual = spelt.only_point, spelt.only_comma
+    usual, unusual = point & ~comma, comma & ~point
     if decimal_comma:
         usual, unusual = unusual, usual
     if unusual.any():
-        if usual.any() or spelt.two_ways.any():
-            other = column[usual | spelt.two_ways].iloc[0]
+        if usual.any() or two_ways.any():
+            other = column[usual | two_ways].iloc[0]
             raise InputError(
                 f"{cells_named(column, unusual, source)}: beside '{other}', it is unclear which "
                 "mark is the decimal one. Use one decimal mark and no thousands separators."
@@ -187,6 +164,13 @@ def _parse(column: pd.Series, source: str, decimal_comma: bool) -> NDArray[np.fl
         decimal_comma = not decimal_comma
     text = text.str.replace("[. ']" if decimal_comma else "[, ']", "", regex=True)
     return _floats(text.str.replace(",", "."))
+
+
+def _marks(text: pd.Series) -> tuple[NDArray[np.bool_], ...]:
+    """Which cells are numbers under a decimal point, under a comma, and, like 1,234, in doubt."""
+    point = text.str.fullmatch(_POINT_NUMBER).to_numpy(bool)
+    comma = text.str.fullmatch(_COMMA_NUMBER).to_numpy(bool)
+    return point, comma, point & comma & text.str.contains("[.,]").to_numpy(bool)
 
 
 def _floats(text: pd.Series) -> NDArray[np.float64]:

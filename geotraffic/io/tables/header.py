@@ -15,14 +15,6 @@ _SAMPLE_LINES = 200
 _SAMPLE_LETTERS = 300_000
 
 
-class Dialect(NamedTuple):
-    """How a delimited file is laid out."""
-
-    separator: str
-    header_line: int  # from 0
-    titles: list[str]  # the lines above the header, other than comments
-
-
 class _Row(NamedTuple):
     line: int
     cells: list[str]  # up to the last filled one
@@ -42,13 +34,14 @@ class _Row(NamedTuple):
         return not self.has_number and not any(name.lower() in BLANKS for name in names)
 
 
-def sniff_dialect(text: str, known_separator: str | None = None) -> Dialect:
-    """The separator and header under which the most lines make sense."""
-    separators: tuple[str, ...] = _SEPARATORS
+def sniff_dialect(text: str, known_separator: str | None = None) -> tuple[str, int, list[str]]:
+    """The separator and header line (from 0) under which the most lines make sense.
+
+    Also the titles: the lines above the header, other than comments.
+    """
     lines = _first_lines(text)
-    if known_separator:
-        separators = (known_separator,)
-    elif declared := _DECLARATION.match(text):
+    separators = (known_separator,) if known_separator else _SEPARATORS
+    if not known_separator and (declared := _DECLARATION.match(text)):
         separators = (declared[1].replace("\\t", "\t"),)
         lines[declared[0].count("\n") - 1] = ""
     sample = "\n".join(lines)
@@ -61,10 +54,10 @@ def sniff_dialect(text: str, known_separator: str | None = None) -> Dialect:
             readings.append((rank, separator, header, rows))
     if not readings:  # a single column
         separator = known_separator or ","
-        return Dialect(separator, next((row.line for row in _rows(sample, separator)), 0), [])
+        return separator, next((row.line for row in _rows(sample, separator)), 0), []
     _, separator, header, rows = max(readings, key=lambda reading: reading[0])
     titles = [lines[row.line] for row in rows if row.line < header.line and not row.is_comment]
-    return Dialect(separator, header.line, [title.strip(f' "{separator}') for title in titles])
+    return separator, header.line, [title.strip(f' "{separator}') for title in titles]
 
 
 def _first_lines(text: str) -> list[str]:

@@ -13,18 +13,12 @@ from geotraffic import limits
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.wording import listed
+from geotraffic.io.tables import workbooks
 from geotraffic.io.tables.cells import NUMBER, holds_numbers, rows_named, uses_decimal_comma
 from geotraffic.io.tables.header import COMMENT, sniff_dialect
 from geotraffic.io.tables.records import SPACES, WIDE_SPACES, Records, split_records
 from geotraffic.io.tables.table import SPREADSHEET_ERROR, TOTAL, UNNAMED, Table
 from geotraffic.io.tables.text import PathLike, existing_file, read_text
-from geotraffic.io.tables.workbooks import (
-    Sheet,
-    as_tabbed_text,
-    check_formulas,
-    is_workbook,
-    read_sheets,
-)
 
 _RULE = r"[-=_+:|` ]{3,}"
 _UNIT = re.compile(r"(?i)[(\[].*[)\]]|[a-z]+/[a-z/]+|-|%|km|mi|miles|ft|min|mph|kph|vph|veh|trips")
@@ -34,7 +28,7 @@ _LONGEST_FOOTER = 20
 def read_table(path: PathLike, *, encoding: str | None = None, sheet: str | None = None) -> Table:
     """Read a CSV or a workbook's sheet, whatever its encoding, separator and surrounding notes."""
     file = existing_file(path)
-    if is_workbook(file):
+    if workbooks.is_workbook(file):
         return _workbook_table(file, sheet)
     text, warnings = read_text(file, encoding=encoding)
     table, separator = _parse(text, None, file.name)
@@ -47,17 +41,17 @@ def read_table(path: PathLike, *, encoding: str | None = None, sheet: str | None
     return table
 
 
-def sheet_table(sheet: Sheet) -> Table:
+def sheet_table(sheet: workbooks.Sheet) -> Table:
     """The table on a sheet. Formulas for its totals need no saved values."""
-    text, decimal_comma = as_tabbed_text(sheet)
+    text, decimal_comma = workbooks.as_tabbed_text(sheet)
     table, _ = _parse(text, "\t", sheet.source)
     totals = [title for title in table.rows.columns if re.fullmatch(TOTAL, title)]
-    table.warnings += check_formulas(table.rows.drop(columns=totals), sheet)
+    table.warnings += workbooks.check_formulas(table.rows.drop(columns=totals), sheet)
     return replace(table, decimal_comma=decimal_comma)
 
 
 def _workbook_table(file: Path, wanted: str | None) -> Table:
-    sheets, warnings = read_sheets(file, wanted)
+    sheets, warnings = workbooks.read_sheets(file, wanted)
     if len(sheets) > 1:
         raise InputError(
             f"{file.name} has several sheets with data: {listed(each.name for each in sheets)}. "

@@ -4,8 +4,8 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -20,8 +20,7 @@ _PADDING = " \t\n\u00a0\u2007\u2009\u202f\u200b\u3000"
 _RECORDS_AT_ONCE = 50_000
 
 
-@dataclass(frozen=True)
-class Records:
+class Records(NamedTuple):
     """Rows of any length. Each array but `cells` has one entry for each record."""
 
     cells: pa.Array  # end to end, trimmed, with blanks null
@@ -40,10 +39,7 @@ class Records:
         return [cell or "" for cell in cells.to_pylist()]
 
     def without(self, dropped: NDArray[np.bool_]) -> "Records":
-        kept = ~dropped
-        return Records(
-            self.cells, self.starts[kept], self.counts[kept], self.spans[kept], self.lines[kept]
-        )
+        return Records(self.cells, *(per_record[~dropped] for per_record in self[1:]))
 
 
 def split_records(text: str, separator: str, *, first_line: int, name: str) -> Records:
@@ -62,9 +58,8 @@ def split_records(text: str, separator: str, *, first_line: int, name: str) -> R
     starts = np.cumsum(counts) - counts
     ends = np.where(np.asarray(filled), np.arange(1, len(cells) + 1), 0)
     spans = np.maximum(np.maximum.reduceat(ends, starts) - starts, 0)
-    return Records(pc.if_else(filled, cells, None), starts, counts, spans, lines).without(
-        spans == 0
-    )
+    records = Records(pc.if_else(filled, cells, None), starts, counts, spans, lines)
+    return records.without(spans == 0)
 
 
 def quoted_rows(text: str, separator: str) -> Iterator[tuple[int, int, list[str]]]:

@@ -12,7 +12,6 @@ import zlib
 from collections.abc import Collection, Iterator
 from difflib import get_close_matches
 from pathlib import Path
-from typing import IO
 
 from geotraffic import limits
 from geotraffic.core.errors import InputError
@@ -38,7 +37,7 @@ _NOT_TEXT = {
 _PACKERS = {".gz": "gzip", ".bz2": "bzip2"}
 _CODE_PAGES = {"cp932": "Japanese", "cp1252": "Western European", "latin-1": "Western European"}
 _BYTES_TO_JUDGE = 200_000
-_CHUNK_BYTES = 1 << 20
+_HEAD_BYTES, _CHUNK_BYTES = 1 << 16, 1 << 20
 
 
 def existing_file(path: PathLike) -> Path:
@@ -57,12 +56,12 @@ def existing_file(path: PathLike) -> Path:
     return file
 
 
-def starts_with(file: Path, *signatures: bytes) -> bool:
-    """Whether the file begins with any of these. A pipe is not looked into."""
+def first_bytes(file: Path) -> bytes:
+    """Enough of a file to tell its kind by. A pipe or a folder is not looked into."""
     if not file.is_file():
-        return False
+        return b""
     with file.open("rb") as stream:
-        return stream.read(max(map(len, signatures))).startswith(signatures)
+        return stream.read(_HEAD_BYTES)
 
 
 def checksum(path: Path) -> str:
@@ -81,17 +80,23 @@ def packing_of(start: bytes) -> str:
     return ".bz2" if start.startswith(b"BZh") and start[3:4].isdigit() else ""
 
 
-def unpacked_chunks(file: IO[bytes], source: str) -> Iterator[bytes]:
-    """The content of a plain, gzip or bzip2 file, piece by piece."""
-    packing = packing_of(file.read(4))
-    file.seek(0)
-    stream = {".gz": gzip.open, ".bz2": bz2.open}[packing](file) if packing else file  # type: ignore[operator]
-    size = 0
-    while chunk := stream.read(_CHUNK_BYTES):
-        size += len(chunk)
-        # Judging by what has been read so far stops a large bomb as soon as a small one.
-        limits.check_expansion(size, file.tell(), source)
-        yield chunk
+def unpacked_head(path: Path) -> bytes:
+    """The start of the content of a plain, gzip or bzip2 file."""
+    return next(unpacked_chunks(path), b"")[:_HEAD_BYTES]
+
+
+def unpacked_chunks(path: Path, content: bytes | None = None) -> Iterator[bytes]:
+    """A plain, gzip or bzip2 file, piece by piece. Give its `content` if it has been read."""
+    with path.open("rb") if content is None else io.BytesIO(content) as file:
+        packing = packing_of(file.read(4))
+        file.seek(0)
+        stream = {".gz": gzip.open, ".bz2": bz2.open}[packing](file) if packing else file  # type: ignore[operator]
+        size = 0
+        while chunk := stream.read(_CHUNK_BYTES):
+            size += len(chunk)
+            # Judging by what has been read so far stops a large bomb as soon as a small one.
+            limits.check_expansion(size, file.tell(), path.name)
+            yield chunk
 
 
 def check_members(members: Collection[zipfile.ZipInfo], packed: int, source: str) -> None:
@@ -184,7 +189,7 @@ def _content(file: Path) -> bytes:
         raise _unreadable(file, error) from None
     if packing := packing_of(content):
         try:
-            content = b"".join(unpacked_chunks(io.BytesIO(content), file.name))
+            content = b"".join(unpacked_chunks(file, content))
         except UNPACKING_ERRORS:
             raise InputError(
                 f"{file.name} is a {_PACKERS[packing]} file that is damaged or cut short. "

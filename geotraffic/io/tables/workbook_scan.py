@@ -216,13 +216,10 @@ class _OdsCells:
             self._scan.include(self._rows[-1], self._columns[-1])
             self._scan.check(self._sheet_source)
         if is_formula and self._shown.startswith(("#", "Err:")):
-            self._note(self._shown)
+            self._scan.faults |= dict.fromkeys(product(self._rows, self._columns), self._shown)
         # LibreOffice saves a formula that gives "" with no value, just as if it had none.
         elif not has_value and '""' not in self._cell["table:formula"]:
-            self._note(UNCALCULATED)
-
-    def _note(self, fault: str) -> None:
-        self._scan.faults |= dict.fromkeys(product(self._rows, self._columns), fault)
+            self._scan.faults |= dict.fromkeys(product(self._rows, self._columns), UNCALCULATED)
 
 
 def _after(previous: range, repeats: str | None) -> range:
@@ -245,9 +242,8 @@ def _scan_xls_sheet(stream: bytes, start: int) -> Scan:
     scan = Scan()
     for kind, body in _records(stream, start):
         if kind == _DIMENSIONS:
-            top, bottom, left, right = struct.unpack_from(
-                "<IIHH" if len(body) > 10 else "<4H", body
-            )
+            layout = "<IIHH" if len(body) > 10 else "<4H"
+            top, bottom, left, right = struct.unpack_from(layout, body)
             if not (top <= bottom <= _MOST_ROWS and left <= right <= _MOST_COLUMNS + 1):
                 raise ValueError("a sheet declares an impossible size")
         elif kind in _CELLS:
@@ -274,9 +270,8 @@ def _records(stream: bytes, position: int) -> Iterator[tuple[int, bytes]]:
 
 
 def _workbook_stream(content: bytes) -> bytes:
-    shift, table_count, directory_start, small_table_start, small_count, more = struct.unpack_from(
-        "<H12xII8xIII", content, 30
-    )
+    header = struct.unpack_from("<H12xII8xIII", content, 30)
+    shift, table_count, directory_start, small_table_start, small_count, more = header
     size = 1 << shift
     if shift not in (9, 12) or max(table_count, small_count) * size > len(content):
         raise ValueError("its header is wrong")

@@ -19,14 +19,8 @@ from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
 from geotraffic.core.wording import listed, suggestion
 from geotraffic.io.tables.cells import NUMBER, cells_named, uses_decimal_comma
-from geotraffic.io.tables.text import UNZIPPING_ERRORS, check_members, starts_with
-from geotraffic.io.tables.workbook_scan import (
-    UNCALCULATED,
-    Scan,
-    scan_ods,
-    scan_xls,
-    scan_xlsx,
-)
+from geotraffic.io.tables.text import UNZIPPING_ERRORS, check_members, first_bytes
+from geotraffic.io.tables.workbook_scan import UNCALCULATED, Scan, scan_ods, scan_xls, scan_xlsx
 
 _ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _DAMAGE = (
@@ -55,7 +49,7 @@ class Sheet:
 
 def is_workbook(file: Path) -> bool:
     """Whether the file is a workbook, by its content: many an `.xls` is really text."""
-    return starts_with(file, _ZIP, _COMPOUND)
+    return first_bytes(file).startswith((_ZIP, _COMPOUND))
 
 
 def read_sheets(

@@ -60,9 +60,8 @@ def _groups(sheet: Sheet) -> Iterator[tuple[str | None, list[Layer]]]:
 
 
 def _group(layer: Layer) -> str:
-    return GROUPS.get(
-        layer.name, "Results by zone" if layer.theme.shape == "polygon" else "Results"
-    )
+    results = "Results by zone" if layer.theme.shape == "polygon" else "Results"
+    return GROUPS.get(layer.name, results)
 
 
 def _initial_view(sheet: Sheet) -> _InitialView:
@@ -81,9 +80,8 @@ def _initial_view(sheet: Sheet) -> _InitialView:
     low, high = points.min(axis=0), points.max(axis=0)
     margin = MARGIN * (high - low).max() or 1.0
     edges = np.append(low - margin, high + margin).tolist()
-    return _InitialView(
-        crs, dict(zip(("xmin", "ymin", "xmax", "ymax"), edges, strict=True)), on_earth
-    )
+    names = ("xmin", "ymin", "xmax", "ymax")
+    return _InitialView(crs, dict(zip(names, edges, strict=True)), on_earth)
 
 
 def _flat_crs(centre: Floats, longitudes: Floats) -> CRS:

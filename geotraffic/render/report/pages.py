@@ -57,9 +57,8 @@ def write_report(
 
 def notebook_html(headlines: Headlines, notices: Sequence[str]) -> str:
     """The findings and notices, with styles that touch nothing else in the notebook."""
-    return _filled(
-        "notebook.html", headlines=headlines, notices=_by_severity(notices_from(notices))
-    )
+    worst_first = _by_severity(notices_from(notices))
+    return _filled("notebook.html", headlines=headlines, notices=worst_first)
 
 
 def index_html(

@@ -60,15 +60,11 @@ def pack(sheet: Sheet) -> Json:
     paths, columns = Pool(), Pool()
     layers = []
     for drawing in drawings:
-        outlines = drawing.paths(tolerance)
+        layer, outlines = _appearance(drawing, columns), drawing.paths(tolerance)
         parts = np.bincount(outlines.features, minlength=len(drawing.rows))
-        layers.append(
-            {
-                **_appearance(drawing, columns),
-                "parts": columns[encode(parts)],
-                "paths": columns[encode(_pool_paths(outlines, low, step, paths))],
-            }
-        )
+        layer["parts"] = columns[encode(parts)]
+        layer["paths"] = columns[encode(_pool_paths(outlines, low, step, paths))]
+        layers.append(layer)
     basemaps, chosen = basemap_choices(sheet.basemap)
     return {
         "views": _views(sheet),
