@@ -10,8 +10,7 @@ from PIL import Image
 
 import geotraffic as gt
 from geotraffic.cli.demo import run_models
-from geotraffic.io.gis.exports import write_geopackage
-from geotraffic.io.gis.qgis import GEOPACKAGE, layer_style, write_project
+from geotraffic.io.gis.exports import GEOPACKAGE, layer_style, write_geopackage, write_project
 from geotraffic.render.qgis.style import to_xml
 from geotraffic.run.result import Result
 

@@ -81,7 +81,7 @@ class Mapped(Reported):
     def _pictures(self, sheet: "Sheet | None") -> dict[str, Callable[[], "Figure"]]:
         if sheet is None:
             return self._charts()
-        from geotraffic.render.static.picture import to_figure
+        from geotraffic.render.pictures import to_figure
 
         sheets = {"map": sheet} | {view.name: sheet.seen_as(view) for view in sheet.views}
         return {name: partial(to_figure, own) for name, own in sheets.items()} | self._charts()
@@ -107,14 +107,13 @@ class Mapped(Reported):
         sheet = self._sheet() if self._has_geometry else None
         extras = {} if sheet is None else self._extra_charts()
         for name, draw in (self._pictures(sheet) | extras).items():
-            from geotraffic.render.static.picture import write_png
+            from geotraffic.render.pictures import write_png
 
             write_png(draw(), folder / f"{name}.png")
         if sheet is None:
             lacking = f"The network has no geometry, so no {' or '.join(formats)} was written."
             return [Notice("no_geometry", lacking)] if formats else []
-        from geotraffic.io.gis.exports import export_layers, write_geopackage
-        from geotraffic.io.gis.qgis import write_project
+        from geotraffic.io.gis.exports import export_layers, write_geopackage, write_project
         from geotraffic.render.web.page import write_html
 
         write_geopackage(folder / "results.gpkg", sheet)

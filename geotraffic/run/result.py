@@ -15,8 +15,7 @@ from geotraffic.core.settings import LOADING_METHODS
 from geotraffic.io.folder import staged, write_summary
 from geotraffic.io.gis.exports import check_formats
 from geotraffic.io.saved.results import load_result, write_tables
-from geotraffic.render.convergence import Convergence
-from geotraffic.render.report.content import Headlines
+from geotraffic.render.report.content import Convergence, Headlines
 from geotraffic.render.report.pages import write_report
 from geotraffic.run.assumptions import assumptions_of
 from geotraffic.run.presentation import Mapped
@@ -127,7 +126,7 @@ class Result(Mapped):
     @property
     def _period(self) -> str:
         """The words that follow a flow, such as "an hour"."""
-        from geotraffic.render.traffic import period_named
+        from geotraffic.render.roads import period_named
 
         return period_named(self._map_settings, self.summary["settings"]["demand"]["period_hours"])
 
@@ -161,7 +160,7 @@ class Result(Mapped):
     def _extra_charts(self) -> dict[str, Callable[[], "Figure"]]:
         if (plot := self._convergence_plot()) is None:
             return {}
-        from geotraffic.render.static.charts import convergence_chart
+        from geotraffic.render.pictures import convergence_chart
 
         return {"convergence": partial(convergence_chart, plot)}
 
@@ -176,7 +175,7 @@ class Result(Mapped):
 
     def _traffic_sheet(self) -> "Sheet":
         """The map of flows, which most models draw their own layers over."""
-        from geotraffic.render.traffic import assignment_sheet
+        from geotraffic.render.roads import assignment_sheet
 
         return assignment_sheet(
             self.links,

@@ -18,7 +18,7 @@ from geotraffic.core.wording import suggestion
 from geotraffic.io.demand.reading import Demand
 from geotraffic.io.folder import check_folder
 from geotraffic.io.later_study import network_for
-from geotraffic.io.study.polygons import with_polygons_read
+from geotraffic.io.study.reading import with_polygons_read
 from geotraffic.network.classes.links import class_links
 from geotraffic.network.classes.vehicles import STANDARD_CLASSES
 from geotraffic.network.directions import directed_links

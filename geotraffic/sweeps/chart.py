@@ -13,9 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator, ScalarFormatter
 
 from geotraffic.core.wording import counted
-from geotraffic.render.static.charts import add_notes, tidy
-from geotraffic.render.static.picture import DOTS_PER_INCH
-from geotraffic.render.static.text import text_options, wrapped
+from geotraffic.render.pictures import DOTS_PER_INCH, add_notes, text_options, tidy, wrapped
 from geotraffic.run.registry import Measure
 
 AXES = {

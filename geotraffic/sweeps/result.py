@@ -88,7 +88,7 @@ class Sweep(Reported):
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the report, `sweep.csv`, `sweep.png` and `summary.json`. Return the folder."""
-        from geotraffic.render.static.picture import write_png
+        from geotraffic.render.pictures import write_png
 
         with staged(Path(folder), self._inputs, overwrite=overwrite) as staging:
             write_csv(self.table, staging / FILES[0])

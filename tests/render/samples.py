@@ -5,7 +5,7 @@ import numpy as np
 import shapely
 
 from geotraffic.core.settings import MapSettings
-from geotraffic.render.traffic import TRUCK_SHARE, assignment_sheet
+from geotraffic.render.roads import TRUCK_SHARE, assignment_sheet
 
 HOSTILE = (
     "</script><script>window.hacked=1</script><img src=x onerror='window.hacked=1'><!-- "

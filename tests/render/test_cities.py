@@ -5,9 +5,8 @@ import json
 import pytest
 
 import geotraffic as gt
-from geotraffic.render.static.text import STAND_IN, wrapped
-from geotraffic.render.web.encoding import pack
-from geotraffic.render.web.page import write_html
+from geotraffic.render.pictures import STAND_IN, wrapped
+from geotraffic.render.web.page import pack, write_html
 from tests.support.browser import open_map
 
 pytestmark = pytest.mark.filterwarnings("ignore::geotraffic.GeotrafficWarning")

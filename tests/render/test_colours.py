@@ -10,10 +10,9 @@ import geotraffic as gt
 from geotraffic.io.gis.exports import write_geopackage
 from geotraffic.models.check import maps as problems
 from geotraffic.models.comparison import maps as comparison
-from geotraffic.render.drawing import draw
-from geotraffic.render.plane import plane_for
+from geotraffic.render.drawing import draw, plane_for
+from geotraffic.render.pictures import to_figure
 from geotraffic.render.roads import PALE
-from geotraffic.render.static.picture import to_figure
 from geotraffic.render.theme import POLYGON_OPACITY, Categories, Layer, Sheet
 from geotraffic.render.web.page import write_html
 from tests.render.eyes import EYES, closest_pair

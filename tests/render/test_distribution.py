@@ -11,9 +11,8 @@ import shapely
 from geotraffic.core.settings import MapSettings
 from geotraffic.models.distribution import maps as distribution
 from geotraffic.models.distribution.maps import counts_chart, trip_length_chart
-from geotraffic.render.drawing import draw
-from geotraffic.render.plane import plane_for
-from geotraffic.render.static.picture import to_figure
+from geotraffic.render.drawing import draw, plane_for
+from geotraffic.render.pictures import to_figure
 from geotraffic.render.theme import Layer, Sheet, Theme
 
 ROADS = gpd.GeoDataFrame({"link_id": [1]}, geometry=[shapely.LineString([(0, 0), (9, 9)])])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from geotraffic.render.static.picture import to_figure, write_png
+from geotraffic.render.pictures import to_figure, write_png
 from tests.render.samples import (
     HOSTILE,
     awkward_links,

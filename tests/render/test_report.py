@@ -9,8 +9,7 @@ import pytest
 import geotraffic as gt
 from geotraffic.cli.terminal import print_headlines
 from geotraffic.core.notices import CRITICAL, NOTE, Notice
-from geotraffic.render.convergence import Convergence
-from geotraffic.render.report.content import Card, Headlines, KeyNumber
+from geotraffic.render.report.content import Card, Convergence, Headlines, KeyNumber
 from geotraffic.render.report.pages import index_html, notebook_html, safe, write_report
 from tests.support.command import ROOT, geotraffic
 from tests.support.pages import checked_links

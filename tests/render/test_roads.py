@@ -7,11 +7,9 @@ import shapely
 from PIL import Image
 
 from geotraffic.io.gis.exports import write_geopackage
-from geotraffic.render.drawing import draw
-from geotraffic.render.plane import plane_for
-from geotraffic.render.roads import PALE, pale_roads, road_ranks, stacked
-from geotraffic.render.static.picture import to_figure, write_png
-from geotraffic.render.traffic import NO_TRAFFIC, TRUCK_SHARE
+from geotraffic.render.drawing import draw, plane_for
+from geotraffic.render.pictures import to_figure, write_png
+from geotraffic.render.roads import NO_TRAFFIC, PALE, TRUCK_SHARE, pale_roads, road_ranks, stacked
 from geotraffic.render.web.page import write_html
 from tests.render.samples import town_links, town_sheet, where
 from tests.support.browser import open_map

@@ -7,7 +7,7 @@ import shapely
 
 from geotraffic.render import basemaps
 from geotraffic.render.theme import View
-from geotraffic.render.web import encoding
+from geotraffic.render.web import page as web_page
 from geotraffic.render.web.page import to_folium, write_html
 from tests.render.samples import (
     EASTBOUND_COLOUR,
@@ -165,16 +165,16 @@ def test_users_can_add_folium_layers(tmp_path, chromium, leaflet):
 
 
 def test_directions_and_layers_share_their_geometry():
-    assert len(encoding.pack(town_sheet())["paths"].split(",")) == 4
+    assert len(web_page.pack(town_sheet())["paths"].split(",")) == 4
 
 
 def test_simplification_is_stated(monkeypatch):
     x = np.linspace(10, 10.04, 2000)
     wavy = shapely.linestrings(x, 50 + 0.001 * np.sin(400 * x))
     sheet = town_sheet(town_links(geometry=[wavy] * 5))
-    whole = encoding.pack(sheet)
-    monkeypatch.setattr(encoding, "MOST_POINTS", 1000)
-    simplified = encoding.pack(sheet)
+    whole = web_page.pack(sheet)
+    monkeypatch.setattr(web_page, "MOST_POINTS", 1000)
+    simplified = web_page.pack(sheet)
     assert whole["remarks"] == []
     assert "simplified by up to 0.77 m" in simplified["remarks"][0]
     assert len(simplified["paths"]) < len(whole["paths"]) / 5

@@ -15,9 +15,8 @@ import pytest
 import shapely
 
 import geotraffic as gt
-from geotraffic.io.gis.exports import write_geopackage
-from geotraffic.io.gis.qgis import write_project
-from geotraffic.render.qgis.aliases import aliases
+from geotraffic.io.gis.exports import write_geopackage, write_project
+from geotraffic.render.qgis.style import aliases
 from geotraffic.render.theme import Field, Layer, Theme
 from tests.render.samples import HOSTILE, awkward_links, town_links, town_sheet, town_zones
 from tests.support.networks import CORNER, UTM, grid, line

@@ -14,7 +14,7 @@ from geotraffic.core.ids import as_labels, positions
 from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.wording import counted, listed
 from geotraffic.io.demand import columns
-from geotraffic.io.demand.classes import Request, Trips, checked_class
+from geotraffic.io.demand.columns import Request, Trips, checked_class
 from geotraffic.io.tables.cells import refuse_cells, rows_named
 from geotraffic.io.tables.columns import ENDS, end_named, title_among
 from geotraffic.io.tables.table import TOTAL, UNNAMED, Table

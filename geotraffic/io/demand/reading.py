@@ -13,14 +13,7 @@ from geotraffic.core.notices import Notice
 from geotraffic.core.settings import DemandSettings
 from geotraffic.core.wording import listed
 from geotraffic.io.demand import columns
-from geotraffic.io.demand.classes import (
-    Request,
-    Trips,
-    by_class,
-    checked_class,
-    side_by_side,
-    wanted_columns,
-)
+from geotraffic.io.demand.columns import Request, Trips
 from geotraffic.io.demand.od_tables import table_trips
 from geotraffic.io.omx import is_omx, open_omx, read_matrices
 from geotraffic.io.tables.columns import ENDS, end_named, title_among
@@ -67,21 +60,21 @@ def read_demand_table(
         own_settings = settings
         if attrs.get(_NAMES_APPLIED) == names:
             own_settings = DemandSettings()
-            found.update(wanted_columns(settings))
+            found.update(columns.wanted_columns(settings))
         request = Request(own_settings, known, named, len(sources) == 1, found, expected)
         trips = _read_trips(each, request)
         is_listed_file = each is not source and not isinstance(each, pd.DataFrame)
-        table = by_class(trips, request, Path(each).name if is_listed_file else "")
+        table = columns.by_class(trips, request, Path(each).name if is_listed_file else "")
         _claim(givers, table.columns[2:], trips.name)
         tables.append(table)
         warnings += [*trips.warnings, *columns.undescribed_classes(table.columns[2:], known)]
     read_from = listed(dict.fromkeys(givers.values()))
-    if lacking := [name for name in wanted_columns(settings) if name not in found]:
+    if lacking := [name for name in columns.wanted_columns(settings) if name not in found]:
         raise InputError(
             f"What [demand] columns gives for {listed(lacking)} is in none of the demand read "
             f"from {read_from}. Correct it, or remove it."
         )
-    demand = side_by_side(tables)
+    demand = columns.side_by_side(tables)
     if demand.empty:
         raise InputError(f"{read_from} holds no trips. Every cell is 0 or blank.")
     own_classes = [name for name in givers if name not in STANDARD_CLASSES]
@@ -99,7 +92,7 @@ def _sources(source: Demand) -> list[tuple[str | None, OneDemand]]:
     if not source:
         raise InputError("The list of demand files is empty. Give at least one.")
     return [
-        (checked_class(item[0], "Demand"), item[1])
+        (columns.checked_class(item[0], "Demand"), item[1])
         if isinstance(item, tuple) and len(item) == 2
         else (None, item)
         for item in source
@@ -158,9 +151,7 @@ def _omx_trips(file: Path, request: Request) -> Trips:
         if is_own:
             chosen = [name for name in names if name.endswith(_OWN_SUFFIX)]
         else:
-            chosen = asked or [
-                name for name in names if columns.may_hold_trips(name, request.known)
-            ]
+            chosen = asked or [own for own in names if columns.may_hold_trips(own, request.known)]
         if not chosen:
             raise InputError(
                 f"{file.name}: none of its matrices ({listed(names)}) is named as trips. "
@@ -177,7 +168,7 @@ def _omx_trips(file: Path, request: Request) -> Trips:
 
 def _workbook_trips(file: Path, request: Request) -> Trips:
     settings = request.settings
-    wanted = [title for titles in wanted_columns(settings).values() for title in titles]
+    wanted = [title for titles in columns.wanted_columns(settings).values() for title in titles]
     by_columns: list[str] = []
 
     def choose(names: list[str]) -> list[str]:
@@ -204,7 +195,7 @@ def _workbook_trips(file: Path, request: Request) -> Trips:
         part = replace(request, settings=ends_only, named=name, is_alone=False)
         trips = table_trips(sheet_table(sheet), part)
         if len(trips.titles) > 1:
-            trips.rows = by_class(trips, part)
+            trips.rows = columns.by_class(trips, part)
         if len(trips.titles) > 1:
             raise InputError(
                 f"{sheet.source} stands for one class, but has several columns of trips: "
@@ -212,4 +203,4 @@ def _workbook_trips(file: Path, request: Request) -> Trips:
             )
         parts.append(trips.rows.set_axis([*ENDS, sheet.name], axis="columns"))
         warnings += trips.warnings
-    return Trips(file.name, side_by_side(parts), warnings)
+    return Trips(file.name, columns.side_by_side(parts), warnings)

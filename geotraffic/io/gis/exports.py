@@ -1,21 +1,23 @@
-"""A map's layers in one GeoPackage or in separate files, with the styles that QGIS opens."""
+"""A map's layers in one GeoPackage or in separate files, with their QGIS styles and project."""
 
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from types import MappingProxyType
+from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 
 import pandas as pd
+from markupsafe import Markup
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
 from geotraffic.core.short_names import short_names
 from geotraffic.core.wording import suggestion
-from geotraffic.io.gis.qgis import layer_style
-from geotraffic.io.gis.writing import LAYER_WRITERS, field_names, write_table
+from geotraffic.io.gis.writing import LAYER_WRITERS, attributes, field_names, write_table
 from geotraffic.io.tables.own_csv import write_csv
-from geotraffic.render.qgis.style import to_xml
-from geotraffic.render.theme import Sheet
+from geotraffic.render.qgis.project import to_project
+from geotraffic.render.qgis.style import to_style, to_xml
+from geotraffic.render.theme import Layer, Sheet
 
 SUFFIXES = {"shapefile": ".shp", "geojson": ".geojson", "geoparquet": ".parquet"}
 _SPELLINGS = {
@@ -24,6 +26,7 @@ _SPELLINGS = {
     "json": "geojson",
     "gpkg": "geopackage",
 }
+GEOPACKAGE = "results.gpkg"
 
 
 def format_name(name: str, known: Iterable[str]) -> str:
@@ -107,3 +110,20 @@ def write_geopackage(
         write_table(path, name, table)
     if styles:
         write_table(path, "layer_styles", pd.DataFrame(styles))
+
+
+def layer_style(
+    sheet: Sheet, layer: Layer, short: Mapping[str, str] = MappingProxyType({})
+) -> Markup:
+    """The symbols, aliases and map tip. `short` renames the fields, as for a shapefile."""
+    stored = (short.get(name, name) for name in field_names(layer.data, layer.theme.columns))
+    return to_style(sheet, layer, dict(zip(attributes(layer.data), stored, strict=True)))
+
+
+def write_project(path: Path, sheet: Sheet) -> None:
+    """Write a `.qgz` file for the sheet, whose layers are in `results.gpkg` in the same folder."""
+    styles = [layer_style(sheet, layer) for layer in sheet.layers]
+    entry = ZipInfo(f"{path.stem}.qgs")  # undated, so that equal projects are equal files
+    entry.external_attr = 0o644 << 16
+    with ZipFile(path, "w") as archive:
+        archive.writestr(entry, to_project(sheet, styles, GEOPACKAGE), ZIP_DEFLATED)

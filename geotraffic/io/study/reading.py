@@ -1,22 +1,24 @@
-"""Reading a study's settings from a TOML file, a mapping and overrides."""
+"""Reading a study's settings from a TOML file, a mapping and overrides, and its polygons."""
 
 import os
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
 from pathlib import Path
 from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, Union, get_args, get_origin
+from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
+import geopandas as gpd
 import numpy as np
+import shapely
 from pydantic import BaseModel, ValidationError
 
 from geotraffic.core.errors import InputError
-from geotraffic.core.settings import Edit, Settings, merged
+from geotraffic.core.settings import Edit, Selection, Settings, merged
 from geotraffic.core.wording import listed, suggestion
+from geotraffic.io.gis.reading import read_layer, spatial
 from geotraffic.io.spellings import standard_spelling
-from geotraffic.io.study.polygons import is_wkt, polygon_text
 from geotraffic.io.tables.text import PathLike, existing_file, read_text
 from geotraffic.network.classes.vehicles import STANDARD_CLASSES, class_name
 
@@ -49,6 +51,10 @@ _SYNTAX_HINTS = {
 }
 # Pasted from web pages or typed in Japanese. Those inside quotes are the user's own.
 _ODD_SPACES = re.compile("(\"[^\"\n]*\"|'[^'\n]*')|[\u00a0\u3000]")
+Selecting = TypeVar("Selecting", bound=Selection)
+_WKT = re.compile(
+    r"(?is)(?:.*;)?\s*(?:multi)?(?:polygon|linestring|point)\s*[zm]*\s*(?:\(|empty).*"
+)
 
 
 def read_settings(
@@ -84,7 +90,7 @@ def _anchor_files(settings: dict[str, Any], folder: Path) -> None:
     named = [(settings.get("network", {}), key) for key in ("nodes", "connectors", "turns")]
     scenarios = [own for own in settings.get("scenarios", {}).values() if isinstance(own, list)]
     for selection in chain(*scenarios, [settings.get("select_link")]):
-        if isinstance(selection, dict) and not is_wkt(str(selection.get("polygon"))):
+        if isinstance(selection, dict) and not _is_wkt(str(selection.get("polygon"))):
             named.append((selection, "polygon"))
     for section, key in named:
         if isinstance(file := section.get(key), str):
@@ -152,7 +158,7 @@ def _tidy(value: Any, annotation: Any, keys: Keys, study: type[Settings]) -> Any
     """The value with standard keys and spellings. Pydantic checks types and limits afterwards."""
     options = _options(annotation)
     if keys[-1:] == ("polygon",) and not isinstance(value, str | os.PathLike | None):
-        return polygon_text(value)
+        return _polygon_text(value)
     if annotation == list[Edit] and isinstance(value, Mapping):
         value = [value] if value else []  # [scenarios.name] holds one edit, [[...]] several
     if isinstance(value, BaseModel):
@@ -281,3 +287,38 @@ def _holds(settings: Any, keys: Keys) -> bool:
             return False
         settings = settings[key]
     return True
+
+
+def _is_wkt(polygon: str) -> bool:
+    """Whether the text is a shape itself, and not the name of a file."""
+    return bool(_WKT.fullmatch(polygon))
+
+
+def _polygon_text(given: Any, source: str = "The polygon") -> str:
+    """A shape, or all the polygons of a layer, as WKT after any coordinate system."""
+    if isinstance(given, shapely.Geometry):
+        return given.wkt
+    if not isinstance(given, gpd.GeoSeries | gpd.GeoDataFrame):
+        raise InputError(f"{source} must be a file, a shape or a GeoDataFrame, with polygons.")
+    shapes = given.geometry.to_numpy()
+    shapes = shapes[(shapely.get_dimensions(shapes) == 2) & ~shapely.is_empty(shapes)]
+    if not len(shapes):
+        raise InputError(f"{source} holds no polygon. If you have just drawn one, save the edits.")
+    area = shapely.union_all(shapely.make_valid(shapes, method="structure"))
+    return f"{given.crs.to_string()};{area.wkt}" if given.crs else area.wkt
+
+
+def with_polygons_read(study: Settings, names: Iterable[str] | None = None) -> Settings:
+    """The study with shapes in place of files, in the named scenarios or else in all."""
+    scenarios = dict(study.scenarios)
+    for name in study.scenarios if names is None else names:
+        scenarios[name] = [_with_polygon_read(edit) for edit in scenarios[name]]
+    changes = {"scenarios": scenarios, "select_link": _with_polygon_read(study.select_link)}
+    return study.model_copy(update={k: v for k, v in changes.items() if v != getattr(study, k)})
+
+
+def _with_polygon_read(selection: Selecting) -> Selecting:
+    if selection.polygon is None or _is_wkt(selection.polygon):
+        return selection
+    layer = read_layer(Path(selection.polygon), "areas", layer=selection.layer)
+    return selection.model_copy(update={"polygon": _polygon_text(spatial(layer.rows), layer.name)})

@@ -15,8 +15,14 @@ from geotraffic.core.notices import NOTE, Notice
 from geotraffic.core.wording import listed
 from geotraffic.io.tables import workbooks
 from geotraffic.io.tables.cells import NUMBER, holds_numbers, rows_named, uses_decimal_comma
-from geotraffic.io.tables.header import COMMENT, sniff_dialect
-from geotraffic.io.tables.records import SPACES, WIDE_SPACES, Records, split_records
+from geotraffic.io.tables.delimited import (
+    COMMENT,
+    SPACES,
+    WIDE_SPACES,
+    Records,
+    sniff_dialect,
+    split_records,
+)
 from geotraffic.io.tables.table import SPREADSHEET_ERROR, TOTAL, UNNAMED, Table
 from geotraffic.io.tables.text import PathLike, existing_file, read_text
 

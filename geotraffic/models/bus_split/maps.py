@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
+from geotraffic.render.pictures import DOTS_PER_INCH, add_notes, tidy
 from geotraffic.render.roads import (
     WHICH_LINK,
     band_of,
@@ -16,8 +17,6 @@ from geotraffic.render.roads import (
     pale_roads,
     stacked,
 )
-from geotraffic.render.static.charts import add_notes, tidy
-from geotraffic.render.static.picture import DOTS_PER_INCH
 from geotraffic.render.theme import Classes, Field, Sheet, Swatch, View
 from geotraffic.run.presentation import Chart
 from geotraffic.run.result import Result

@@ -15,6 +15,7 @@ from geotraffic.render.roads import (
     WHICH_LINK,
     by_room,
     detect_driving_side,
+    is_polygon,
     link_layer,
     pale_roads,
     stacked,
@@ -30,7 +31,6 @@ from geotraffic.render.theme import (
     Theme,
     View,
 )
-from geotraffic.render.traffic import is_polygon
 from geotraffic.run.result import Result
 
 # Blue against orange stays apart for colour-blind readers, and darker is always more.

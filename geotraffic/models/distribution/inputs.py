@@ -12,7 +12,7 @@ from geotraffic.core.notices import Notice
 from geotraffic.core.settings import Settings
 from geotraffic.demand.trip_ends import Ends, TripEnds, from_table, scaled_and_split
 from geotraffic.engine.arrays import Floats, Ints, sums_by
-from geotraffic.io.demand.trip_ends import read_trip_ends, read_zone_attributes
+from geotraffic.io.demand.zones import read_trip_ends, read_zone_attributes
 from geotraffic.models.distribution.combined import Segment
 from geotraffic.models.distribution.settings import DistributionSettings, Gateway
 from geotraffic.network.classes.vehicles import STANDARD_CLASSES, class_name

@@ -15,9 +15,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from geotraffic.core.ids import positions
+from geotraffic.render.pictures import DOTS_PER_INCH, FAINT_INK, INK, add_notes, tidy
 from geotraffic.render.roads import hidden_layers, link_layer, pale_roads
-from geotraffic.render.static.charts import add_notes, tidy
-from geotraffic.render.static.picture import DOTS_PER_INCH, FAINT_INK, INK
 from geotraffic.render.theme import Classes, Field, Layer, Proportional, Sheet, Swatch, Theme, View
 from geotraffic.run.presentation import Chart
 from geotraffic.run.result import Result

@@ -9,11 +9,16 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from geotraffic.render.roads import WHICH_LINK, hidden_layers, link_layer, pale_roads
-from geotraffic.render.static.charts import add_notes, tidy
-from geotraffic.render.static.picture import DOTS_PER_INCH
+from geotraffic.render.pictures import DOTS_PER_INCH, add_notes, tidy
+from geotraffic.render.roads import (
+    CONGESTION,
+    NO_CAPACITY,
+    WHICH_LINK,
+    hidden_layers,
+    link_layer,
+    pale_roads,
+)
 from geotraffic.render.theme import Categories, Field, Layer, Sheet, Theme, View
-from geotraffic.render.traffic import CONGESTION, NO_CAPACITY
 from geotraffic.run.presentation import Chart
 from geotraffic.run.result import Result
 

@@ -10,11 +10,17 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from geotraffic.render.roads import WHICH_LINK, hidden_layers, link_layer, pale_roads, stacked
-from geotraffic.render.static.charts import add_notes, tidy
-from geotraffic.render.static.picture import DOTS_PER_INCH
+from geotraffic.render.pictures import DOTS_PER_INCH, add_notes, tidy
+from geotraffic.render.roads import (
+    BEST_TO_WORST,
+    WHICH_LINK,
+    hidden_layers,
+    is_polygon,
+    link_layer,
+    pale_roads,
+    stacked,
+)
 from geotraffic.render.theme import Classes, Field, Layer, Proportional, Sheet, Swatch, Theme, View
-from geotraffic.render.traffic import BEST_TO_WORST, is_polygon
 from geotraffic.run.presentation import Chart
 from geotraffic.run.result import Result
 

@@ -10,7 +10,7 @@ from markupsafe import Markup
 from pyproj import CRS, Transformer
 
 from geotraffic.render.basemaps import find_tiles
-from geotraffic.render.plane import Floats, corners_of, plane_for
+from geotraffic.render.drawing import Floats, corners_of, plane_for
 from geotraffic.render.qgis.style import DOCTYPE, filled
 from geotraffic.render.theme import Layer, Sheet
 

@@ -1,4 +1,4 @@
-"""A theme as a QGIS layer style (QML), with its rules and sizes in QGIS's expression language."""
+"""A theme as a QGIS layer style (QML): rules and sizes as expressions, and readable aliases."""
 
 import re
 from collections.abc import Mapping
@@ -11,8 +11,8 @@ from xml.sax.saxutils import escape as escape_xml
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from geotraffic.core.columns import LINK_COLUMNS, RESULT_COLUMNS
 from geotraffic.render.drawing import colour_keys, size_keys
-from geotraffic.render.qgis.aliases import aliases
 from geotraffic.render.theme import (
     CENTRE_GAP,
     POINT_RIM,
@@ -33,6 +33,7 @@ VERSION = "3.22.0"
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 # In an attribute, XML would read a tab or a line break as a space.
 _ENTITIES = {'"': "&quot;", "\t": "&#9;", "\n": "&#10;", "\r": "&#13;"}
+STAGES = {"": "", "_before": " before", "_after": " after", "_change": " change"}
 
 
 def to_style(sheet: Sheet, layer: Layer, fields: Mapping[str, str]) -> Markup:
@@ -153,3 +154,44 @@ _TEMPLATES = Environment(
 )
 _TEMPLATES.globals.update(VERSION=VERSION, rgba=_rgba, POLYGON_OPACITY=POLYGON_OPACITY)
 _TEMPLATES.globals.update(POINT_RIM=POINT_RIM, POINT_RIM_COLOUR=POINT_RIM_COLOUR)
+
+
+def aliases(sheet: Sheet, layer: Layer) -> dict[str, str]:
+    """The alias of each of our columns. The user's own columns have none."""
+    period, owners = _period(sheet), {"": ""} | {f"{name}_": f"{name} " for name in _classes(sheet)}
+    columns = [own for own in (*LINK_COLUMNS, *RESULT_COLUMNS, *sheet.columns) if own.alias]
+    known = {own.name: _alias(own.alias, own.unit, period) for own in columns}
+    known |= {field.column: _from_tooltip(field) for field in layer.theme.tooltip}
+    # A tooltip can say just "Time", as its layer's title names the class. A table cannot.
+    known |= {
+        prefix + own.name + suffix: _alias(owner + own.alias + stage, own.unit, period)
+        for prefix, owner in owners.items()
+        for own in columns
+        if own.is_measure
+        for suffix, stage in STAGES.items()
+    }
+    return {column: known[column] for column in layer.data if column in known}
+
+
+def _classes(sheet: Sheet) -> list[str]:
+    """The vehicle classes, which are the names that have both a flow and a time."""
+    columns = {str(c).removesuffix("_after") for layer in sheet.layers for c in layer.data}
+    names = (column.removesuffix("_flow") for column in columns if column.endswith("_flow"))
+    return sorted({"car", "truck", *(name for name in names if f"{name}_time" in columns)})
+
+
+def _period(sheet: Sheet) -> str:
+    """The words that follow "vehicles", as the tooltips have them."""
+    fields = (field for layer in sheet.layers for field in layer.theme.tooltip)
+    units = (f.unit for f in fields if f.column in ("flow", "flow_after") and f.unit)
+    return next(units, "").removeprefix("vehicles ")
+
+
+def _from_tooltip(field: Field) -> str:
+    # A table shows the stored value, which the tooltip's factor has not scaled.
+    return _alias(field.label, field.unit if field.factor == 1 else "fraction")
+
+
+def _alias(label: str, unit: str, period: str = "") -> str:
+    unit = unit.replace("{period}", period).strip()
+    return label[:1].upper() + label[1:] + (f" ({unit})" if unit else "")

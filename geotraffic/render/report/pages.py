@@ -9,8 +9,16 @@ from typing import TYPE_CHECKING, Any
 
 from geotraffic.core.notices import CRITICAL, NOTE, Notice, notices_from
 from geotraffic.core.wording import counted
-from geotraffic.render.convergence import COLOURS, MOST_DOTS, Convergence
-from geotraffic.render.report.content import REPORT, Block, Card, Headlines, Placeholder
+from geotraffic.render.report.content import (
+    COLOURS,
+    MOST_DOTS,
+    REPORT,
+    Block,
+    Card,
+    Convergence,
+    Headlines,
+    Placeholder,
+)
 
 if TYPE_CHECKING:
     from jinja2 import Environment

@@ -8,7 +8,7 @@ import shapely
 import geotraffic as gt
 from geotraffic.core.errors import InputError
 from geotraffic.core.settings import Settings, ZoneSettings
-from geotraffic.io.demand.trip_ends import read_trip_ends, read_zone_attributes
+from geotraffic.io.demand.zones import read_trip_ends, read_zone_attributes
 from tests.support.networks import table
 
 STUDY = Settings()

@@ -12,8 +12,8 @@ import shapely
 from PIL import Image
 
 from geotraffic.io.gis.exports import write_geopackage
+from geotraffic.render.roads import CONGESTION, NO_TRAFFIC, TOLL_COLOUR, TRUCK_SHARE
 from geotraffic.render.theme import Categories, Layer, Proportional, Theme
-from geotraffic.render.traffic import CONGESTION, NO_TRAFFIC, TOLL_COLOUR, TRUCK_SHARE
 from tests.render.samples import (
     EASTBOUND_COLOUR,
     HOSTILE,

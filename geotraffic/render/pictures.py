@@ -1,21 +1,37 @@
-"""A sheet as a picture for a report. Positions are millimetres from the top left corner."""
+"""Pictures of maps, and charts, drawn by matplotlib.
 
+Positions on a map's page are millimetres from the top left corner. Text is wrapped, set in fonts
+that have its letters, and never read as maths for a `$`.
+"""
+
+import textwrap
 from collections.abc import Sequence
+from functools import cache
 from itertools import pairwise
 from math import floor, log10
 from pathlib import Path
 from typing import Any
+from unicodedata import east_asian_width
 
 import numpy as np
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.path import Path as Outline
 
-from geotraffic.render.drawing import Drawing, Key, Paths, draw, extent, omissions
-from geotraffic.render.plane import Floats, plane_for
-from geotraffic.render.static.text import MM_PER_POINT, text_options, wrapped
+from geotraffic.render.drawing import (
+    Drawing,
+    Floats,
+    Key,
+    Paths,
+    draw,
+    extent,
+    omissions,
+    plane_for,
+)
+from geotraffic.render.report.content import COLOURS, MOST_DOTS, Convergence
 from geotraffic.render.theme import POINT_RIM, POINT_RIM_COLOUR, POLYGON_OPACITY, Sheet, Theme
 
 DOTS_PER_INCH = 200
@@ -27,6 +43,11 @@ PAGE_WIDTH = MAP_WIDTH + LEGEND_WIDTH + 3 * MARGIN
 FINEST_DETAIL = 0.05
 SHARPEST_MITRE = 0.5  # of 1 + cos(turn), which keeps a corner within twice the offset
 INK, FAINT_INK, NOTE_INK = "#222222", "#666666", "#9c3d00"
+BASE_FAMILY = "DejaVu Sans"  # comes with matplotlib
+LIKELY_FAMILIES = ("Noto Sans CJK", "Noto Sans", "Hiragino", "Yu Gothic", "Microsoft YaHei")
+STAND_IN = "\N{REPLACEMENT CHARACTER}"
+MM_PER_POINT = 25.4 / 72
+LETTER_WIDTH = 0.58  # of the font size, on average
 
 
 def to_figure(sheet: Sheet) -> Figure:
@@ -185,3 +206,82 @@ def _write(
         page.text(left, top + 0.85 * height, line, size=size, c=colour, **text_options(line, bold))
         top += 1.4 * height
     return top
+
+
+def convergence_chart(plot: Convergence) -> Figure:
+    """The gap at each iteration, with the goal dashed."""
+    # Fixed margins and plain labels, since a layout pass and a log axis triple the time to draw.
+    figure = Figure(figsize=(6, 3), dpi=DOTS_PER_INCH)
+    axes = figure.add_axes((0.12, 0.16, 0.85, 0.73))
+    tidy(axes, plot.measure.capitalize())
+    for (name, run), colour in zip(plot.powers.items(), COLOURS, strict=False):
+        style = "o-" if len(run) <= MOST_DOTS else "-"
+        axes.plot(*np.reshape(run, (-1, 2)).T, style, color=colour, label=name, markersize=4)
+    axes.axhline(plot.goal_power, color=FAINT_INK, linestyle="--", linewidth=1, label="goal")
+    axes.set_yticks(plot.decades, [f"1e{power}" for power in plot.decades])
+    axes.set(xticks=plot.iterations, xlabel="Iteration")
+    axes.legend(frameon=False, loc="upper right")
+    return figure
+
+
+def tidy(axes: Axes, title: str) -> None:
+    """Give a panel its title and the look that all charts share."""
+    [line] = wrapped(title, 11, 1000)
+    axes.set_title(line, loc="left", **text_options(line, bold=True))
+    axes.ticklabel_format(axis="y", useOffset=False)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="#eeeeee")
+    axes.set_axisbelow(True)
+
+
+def add_notes(figure: Figure, notes: Sequence[str]) -> Figure:
+    """Write what a reader must know beneath the chart."""
+    lines = [line for note in notes for line in wrapped(note, 9, 25.4 * figure.get_figwidth())]
+    if lines:
+        figure.supxlabel("\n".join(lines), x=0.01, ha="left", color=NOTE_INK, size=9)
+    return figure
+
+
+def wrapped(text: str, size: float, width: float) -> list[str]:
+    """Lines that fit in `width` mm at `size` points. Letters that no font has are replaced."""
+    text = " ".join(text.split())
+    text = "".join(letter if _family_with(letter) else STAND_IN for letter in text)
+    wide = sum(east_asian_width(letter) in "WF" for letter in text) / max(len(text), 1)
+    letter_width = size * MM_PER_POINT * (LETTER_WIDTH + wide * (1 - LETTER_WIDTH))
+    return textwrap.wrap(text, int(width / letter_width))
+
+
+def text_options(line: str, bold: bool) -> dict[str, Any]:
+    """Keywords for `Axes.text`, for a line that came from `wrapped`."""
+    families = list(dict.fromkeys([BASE_FAMILY, *map(_family_with, line)]))
+    # Other fonts may have no bold face, and the base font's has fewer letters than its regular.
+    bold = bold and all(ord(letter) in _letters(_base_font("bold")) for letter in line)
+    weight = "bold" if bold else "normal"
+    return {"family": families, "weight": weight, "parse_math": False, "usetex": False}
+
+
+@cache
+def _family_with(letter: str) -> str | None:
+    if not letter.isprintable():
+        return None
+    if ord(letter) in _letters(_base_font("normal")):
+        return BASE_FAMILY
+    regular = [
+        font
+        for font in font_manager.fontManager.ttflist
+        if (font.style, font.weight) == ("normal", 400) and "Last Resort" not in font.name
+    ]
+    regular.sort(key=lambda font: (not font.name.startswith(LIKELY_FAMILIES), font.name))
+    return next((font.name for font in regular if ord(letter) in _letters(font.fname)), None)
+
+
+def _base_font(weight: str) -> str:
+    return font_manager.findfont(font_manager.FontProperties(family=[BASE_FAMILY], weight=weight))
+
+
+@cache
+def _letters(font_file: str) -> frozenset[int]:
+    try:
+        return frozenset(font_manager.get_font(font_file).get_charmap())
+    except (OSError, RuntimeError):  # matplotlib's list of fonts can be out of date
+        return frozenset()

@@ -1,1 +1,0 @@
-"""Pictures of maps, and charts, drawn by matplotlib."""
