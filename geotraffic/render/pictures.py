@@ -224,6 +224,13 @@ def convergence_chart(plot: Convergence) -> Figure:
     return figure
 
 
+def new_chart(
+    size: tuple[float, float], notes: Sequence[str], layout: Any = "constrained"
+) -> Figure:
+    """An empty chart of this size in inches, with what a reader must know beneath it."""
+    return add_notes(Figure(figsize=size, dpi=DOTS_PER_INCH, layout=layout), notes)
+
+
 def tidy(axes: Axes, title: str) -> None:
     """Give a panel its title and the look that all charts share."""
     [line] = wrapped(title, 11, 1000)

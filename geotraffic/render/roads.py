@@ -5,27 +5,24 @@ That map shows truck share, congestion, bans, tolls and zones, with main roads o
 
 from collections.abc import Sequence
 from dataclasses import replace
-
+from geotraffic.core.settings import MapSettings
+from geotraffic.render.drawing import Integers
+from geotraffic.render.drawing import plane_for
+from geotraffic.render.theme import Categories
+from geotraffic.render.theme import Classes
+from geotraffic.render.theme import DrivingSide
+from geotraffic.render.theme import Field
+from geotraffic.render.theme import Layer
+from geotraffic.render.theme import Proportional
+from geotraffic.render.theme import Sheet
+from geotraffic.render.theme import Swatch
+from geotraffic.render.theme import Theme
+from geotraffic.render.theme import View
+from numpy.typing import ArrayLike
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-from numpy.typing import ArrayLike
-
-from geotraffic.core.settings import MapSettings
-from geotraffic.render.drawing import Integers, plane_for
-from geotraffic.render.theme import (
-    Categories,
-    Classes,
-    DrivingSide,
-    Field,
-    Layer,
-    Proportional,
-    Sheet,
-    Swatch,
-    Theme,
-    View,
-)
 
 WHICH_LINK = (
     Field("name", "Road"),
@@ -121,9 +118,18 @@ def by_room(roads: int, few: float, many: float) -> float:
     return float(np.interp(np.log10(roads + 1), (2, 5), (few, many)))
 
 
-def hidden_layers(sheet: Sheet) -> list[Layer]:
-    """The sheet's layers, switched off so that others can take their place."""
-    return [replace(layer, visible=False) for layer in sheet.layers]
+def laid_over(
+    traffic: Sheet,
+    title: str,
+    under: Sequence[Layer],
+    over: Sequence[Layer],
+    *views: View,
+    main: str,
+) -> Sheet:
+    """A model's own map. The layers of traffic lie between its own, switched off."""
+    hidden = (replace(layer, visible=False) for layer in traffic.layers)
+    layers = (*under, *hidden, *over)
+    return replace(traffic, title=title, layers=layers, main_layer=main, views=views)
 
 
 def band_of(flows: Layer, column: str, label: str, unit: str) -> Proportional:
