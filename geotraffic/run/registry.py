@@ -16,6 +16,15 @@ from geotraffic.core.wording import suggestion
 Part = Callable[..., Any]
 
 MODULES: dict[str, None] = {}  # those that have a SPEC, in order
+# Where a model's folder holds each part that its spec does not give.
+PARTS = {
+    "solve": "run:solve",
+    "headlines": "summary:headlines",
+    "assumptions": "summary:assumptions",
+    "figures": "summary:figures",
+    "maps": "maps:sheet",
+    "charts": "maps:charts",
+}
 
 
 class Command(NamedTuple):
@@ -39,9 +48,17 @@ def _nothing(*_: Any) -> dict[str, Any]:
     return {}
 
 
+def _lazily(path: str) -> Part:
+    """The function at "module:name", imported when it is first called. It may be left out."""
+    module, _, name = path.partition(":")
+    return lambda *given: getattr(import_module(module), name, _nothing)(*given)
+
+
 @dataclass(frozen=True, kw_only=True)
 class ModelSpec:
     """A model, from which its command, study section, report, saved result and sweep follow.
+
+    A model that is a folder leaves out the functions that are where `PARTS` says.
 
     Attributes:
         name: Of its command, and in a sweep.
@@ -67,8 +84,8 @@ class ModelSpec:
     name: str
     result_name: str
     call: Part
-    solve: Part
-    headlines: Part
+    solve: Part = _nothing
+    headlines: Part = _nothing
     command: Command | None = None
     section: str | None = None
     settings: type[Section] = Section
@@ -83,6 +100,10 @@ class ModelSpec:
     in_a_sweep: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        if hasattr(folder := import_module(self.call.__module__), "__path__"):
+            for part, path in PARTS.items():
+                if getattr(self, part) in (None, _nothing):
+                    object.__setattr__(self, part, _lazily(f"{folder.__name__}.{path}"))
         # `**options: Unpack[Options]` is spelled out, for `help`, the command and a sweep.
         signature = inspect.signature(self.call)
         *own, rest = signature.parameters.values()
@@ -128,13 +149,3 @@ def model_of(summary: Mapping[str, Any]) -> ModelSpec:
     """The model that made a result. One that is not installed is shown as the first."""
     specs = all_models()
     return next((spec for spec in specs if spec.result_name == summary["model"]), specs[0])
-
-
-def lazily(package: str) -> Callable[[str], Part]:
-    """A way to name a function as "module:name", which is imported when it is first called."""
-
-    def part(path: str) -> Part:
-        module, _, name = path.partition(":")
-        return lambda *given: getattr(import_module(f"{package}.{module}"), name)(*given)
-
-    return part

@@ -3,13 +3,11 @@
 from typing import TYPE_CHECKING, Any, Unpack
 
 from geotraffic.core.settings import Flag
-from geotraffic.run.registry import Command, ModelSpec, lazily
+from geotraffic.run.registry import Command, ModelSpec
 from geotraffic.run.runner import Options, run_model
 
 if TYPE_CHECKING:
     from geotraffic.run.result import Result
-
-_part = lazily(__name__)
 
 
 def assign(
@@ -63,7 +61,6 @@ SPEC = ModelSpec(
     name="assign",
     result_name="assignment",
     call=assign,
-    solve=_part("run:solve"),
     command=Command(
         "Find where cars and trucks go.",
         "Find the equilibrium of cars, trucks and other classes, and map it.",
@@ -72,6 +69,4 @@ SPEC = ModelSpec(
     flags={
         "select_link": Flag("Trace the traffic on this link. May be repeated.", "ID", list[str])
     },
-    headlines=_part("run:headlines"),
-    maps=_part("maps:sheet"),
 )

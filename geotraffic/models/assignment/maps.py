@@ -2,14 +2,7 @@
 
 from dataclasses import replace
 
-from geotraffic.render.roads import (
-    WHICH_LINK,
-    band_of,
-    hidden_layers,
-    link_layer,
-    pale_roads,
-    stacked,
-)
+from geotraffic.render.roads import WHICH_LINK, band_of, laid_over, link_layer, pale_roads, stacked
 from geotraffic.render.theme import Classes, Field, Sheet, Theme, View
 from geotraffic.run.result import Result
 
@@ -39,13 +32,8 @@ def sheet(result: Result) -> Sheet:
         *(Field(f"{name}_selected_flow", f"Selected, {name}", period, 0) for name in by_class),
         Field("flow", "All traffic", f"vehicles {period}", 0),
     )
-    traffic = replace(
-        flows.theme,
-        title="Its share of the road's traffic",
-        colour=PART_OF_ROAD,
-        size=width,
-        tooltip=told,
-    )
+    title = "Its share of the road's traffic"
+    traffic = replace(flows.theme, title=title, colour=PART_OF_ROAD, size=width, tooltip=told)
     marks = Theme(
         "Selected links",
         "line",
@@ -56,15 +44,10 @@ def sheet(result: Result) -> Sheet:
         tooltip=told,
     )
     shown = [layer.name for layer in assigned.layers if layer.visible]
-    return replace(
-        assigned,
-        title="Traffic on the selected links",
-        layers=(
-            pale_roads(links),
-            *hidden_layers(assigned),
-            link_layer("select_link", used, traffic),
-            link_layer("selected_links", links[links["is_selected"]], marks),
-        ),
-        main_layer="select_link",
-        views=(View("all_traffic", assigned.title, (shown[0], *shown)),),
-    )
+    view = View("all_traffic", assigned.title, (shown[0], *shown))
+    layers = [
+        link_layer("select_link", used, traffic),
+        link_layer("selected_links", links[links["is_selected"]], marks),
+    ]
+    title = "Traffic on the selected links"
+    return laid_over(assigned, title, [pale_roads(links)], layers, view, main="select_link")

@@ -1,19 +1,16 @@
 """Assigning trips, and select link: whose traffic is on some links, and where else it drives."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
-import pandas as pd
 
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
-from geotraffic.engine.arrays import Flags, Floats
+from geotraffic.engine.arrays import Flags
+from geotraffic.models.assignment.summary import Findings
 from geotraffic.network.edits.selection import selected
-from geotraffic.render.report.content import Headlines, KeyNumber, shown
 from geotraffic.run.assignment import assignment_result
 from geotraffic.run.case import Case
-from geotraffic.run.headlines import overloaded, with_traffic
 from geotraffic.run.request import Request
 from geotraffic.run.result import Result
 from geotraffic.run.solving import Solved, solve_case
@@ -27,20 +24,6 @@ NOT_UNIQUE = Notice(
 )
 
 
-class Selected(NamedTuple):
-    """The traffic that uses at least one of the links."""
-
-    link_columns: dict[str, Floats | Flags]
-    trips: Floats  # [row of the OD table]
-
-
-class Findings(TypedDict):
-    """The summary's part on the selected links."""
-
-    directed_links: int
-    trips: dict[str, float]  # by class
-
-
 def solve(request: Request) -> Result:
     """Assign the trips, from the routes of an earlier result if one is given."""
     start, links = request["start"], request["select_link"]
@@ -51,11 +34,9 @@ def solve(request: Request) -> Result:
     with request.open() as case:
         chosen = chosen_links(case)
         solved = solve_case(case, None if start is None else start._routes)
-        found = None if chosen is None else select_link(case, solved, chosen)
-        result = assignment_result(case, solved, {} if found is None else found.link_columns)
-    if found is not None:
-        add_select_link(result, found, is_logit=solved.theta is not None)
-    return result
+        if chosen is None:
+            return assignment_result(case, solved, {})
+        return select_link(case, solved, chosen)
 
 
 def chosen_links(case: Case) -> Flags | None:
@@ -70,8 +51,11 @@ def chosen_links(case: Case) -> Flags | None:
     return selected(case.supply.directed, selection, "Select link")
 
 
-def select_link(case: Case, solved: Solved, chosen: Flags) -> Selected:
-    """A trip counts once, however many of the links it uses."""
+def select_link(case: Case, solved: Solved, chosen: Flags) -> Result:
+    """The result with the flows and the OD table of the trips that use any of the links.
+
+    A trip counts once, however many of them it uses.
+    """
     link_count, by_pair, flows = solved.solution.traffic.flow.shape[1], [], {}
     marks = np.pad(chosen.astype(float), (0, link_count - len(chosen)))
     for number, router in enumerate(solved.problem.routers):
@@ -83,40 +67,13 @@ def select_link(case: Case, solved: Solved, chosen: Flags) -> Selected:
         flow = router.by_link([flow for _, flow in found], link_count)[: len(chosen)]
         flows[f"{case.supply.names[number]}_selected_flow"] = flow
     columns = {"is_selected": chosen, "selected_flow": np.sum(list(flows.values()), axis=0)}
-    return Selected(columns | flows, od_column(case.demand, by_pair, 0.0))
+    result = assignment_result(case, solved, columns | flows)
 
-
-def add_select_link(result: Result, found: Selected, is_logit: bool) -> None:
-    """Give the result the OD table of that traffic."""
-    od: pd.DataFrame = result.od[["origin", "destination", "class"]].assign(
-        trips=found.trips, pair_share=found.trips / result.od["trips"]
-    )
-    result.tables["select_link"] = od[found.trips > 0].reset_index(drop=True)
-    findings = Findings(
-        directed_links=int(np.sum(found.link_columns["is_selected"])),
-        trips=od.groupby("class", sort=False)["trips"].sum().to_dict(),
-    )
-    result._record({"select_link": findings})
-    if not is_logit:  # Logit choice settles each route's flow.
+    od, trips = result.od, od_column(case.demand, by_pair, 0.0)
+    od = od[["origin", "destination", "class"]].assign(trips=trips, pair_share=trips / od["trips"])
+    result.tables["select_link"] = od[trips > 0].reset_index(drop=True)
+    by_class = od.groupby("class", sort=False)["trips"].sum().to_dict()
+    result._record({"select_link": Findings(directed_links=int(chosen.sum()), trips=by_class)})
+    if solved.theta is None:  # Logit choice settles each route's flow.
         result._notify(NOT_UNIQUE, caveat=True)
-
-
-def headlines(result: Result) -> Headlines:
-    """The outcome, and each class's trips."""
-    summary = result.summary
-    trips = sum(own["assigned"] for own in summary["trips"].values())
-    numbers = [
-        KeyNumber(f"{trips:,.0f}", "trips assigned"),
-        KeyNumber(shown(_total(summary, "vehicle_km"), ",.0f"), "vehicle-km"),
-        KeyNumber(shown(_total(summary, "vehicle_hours"), ",.0f"), "vehicle-hours"),
-        KeyNumber(f"{overloaded(result)[0]:,}", "directed links over capacity"),
-    ]
-    if found := summary.get("select_link"):
-        selected = KeyNumber(f"{sum(found['trips'].values()):,.0f}", "trips on the selected links")
-        return with_traffic(result, "Select link analysis", [selected, *numbers], [])
-    return with_traffic(result, "Traffic assignment", numbers, [])
-
-
-def _total(summary: Mapping[str, Any], key: str) -> float | None:
-    values = [own[key] for own in summary["totals"].values()]
-    return None if None in values else sum(values)
+    return result

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 from geotraffic.core.columns import FLOW_UNIT, Column
 from geotraffic.core.settings import Flag
 from geotraffic.models.bus_split.settings import BusSettings
-from geotraffic.run.registry import Command, Measure, ModelSpec, lazily
+from geotraffic.run.registry import Command, Measure, ModelSpec
 from geotraffic.run.runner import Options, run_model
 from geotraffic.run.study import File
 
@@ -14,8 +14,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from geotraffic.run.result import Result
-
-_part = lazily(__name__)
 
 
 def split_modes(
@@ -60,7 +58,6 @@ SPEC = ModelSpec(
     name="bus-split",
     result_name="bus-split",
     call=split_modes,
-    solve=_part("run:solve"),
     command=Command(
         "Find the best split between car and bus.",
         "Find the split between car and bus that takes the least time in all.",
@@ -76,17 +73,12 @@ SPEC = ModelSpec(
         "truck_share": None,
     },
     files=("shares",),
-    headlines=_part("summary:headlines"),
-    assumptions=_part("summary:assumptions"),
-    maps=_part("maps:sheet"),
     columns=(
         Column("persons", "Persons", "{period}"),
         Column("bus_share", "By bus", "fraction"),
         Column("buses_an_hour", "Buses", "an hour", short="buses_hr"),
         Column("all_car_flow", "Car flow if all drove", FLOW_UNIT),
     ),
-    charts=_part("maps:charts"),
-    figures=_part("summary:figures"),
     measures=(
         Measure("bus_share", "Bus share", is_share=True),
         Measure("mean_minutes", "Minutes a person"),

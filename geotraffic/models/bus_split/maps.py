@@ -1,25 +1,29 @@
 """The maps and chart of a split between car and bus."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-
-import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.ticker import StrMethodFormatter
-
-from geotraffic.render.pictures import DOTS_PER_INCH, add_notes, tidy
-from geotraffic.render.roads import (
-    WHICH_LINK,
-    band_of,
-    hidden_layers,
-    link_layer,
-    pale_roads,
-    stacked,
-)
-from geotraffic.render.theme import Classes, Field, Sheet, Swatch, View
+from geotraffic.render.pictures import DOTS_PER_INCH
+from geotraffic.render.pictures import add_notes
+from geotraffic.render.pictures import tidy
+from geotraffic.render.roads import WHICH_LINK
+from geotraffic.render.roads import band_of
+from geotraffic.render.roads import link_layer
+from geotraffic.render.roads import pale_roads
+from geotraffic.render.roads import stacked
+from geotraffic.render.theme import Classes
+from geotraffic.render.theme import Field
+from geotraffic.render.theme import Sheet
+from geotraffic.render.theme import Swatch
+from geotraffic.render.theme import View
 from geotraffic.run.presentation import Chart
 from geotraffic.run.result import Result
+from matplotlib.figure import Figure
+from matplotlib.ticker import StrMethodFormatter
+import pandas as pd
+from geotraffic.render.roads import laid_over
+from geotraffic.render.static.charts import new_chart
 
 # It darkens steadily, so it keeps its order in grey and to colour-blind readers.
 RAMP = ("#e3c567", "#9fcf8f", "#41b6c4", "#2c7fb8", "#253494", "#0b1540")
@@ -30,8 +34,7 @@ FREQUENCY = Classes("buses_an_hour", (2, 4, 12, 60), RAMP[1:])
 
 def sheet(result: Result) -> Sheet:
     """The share of persons by bus and the buses on each road, over the assignment's layers."""
-    assigned, title = result._traffic_sheet(), result._map_settings.title
-    period = result._period
+    assigned, period = result._traffic_sheet(), result._period
     flows = assigned.main
     links = stacked(flows.data, "persons")
     told = (
@@ -52,29 +55,20 @@ def sheet(result: Result) -> Sheet:
         missing=Swatch("No persons", "#cfcfcf"),
         tooltip=told,
     )
-    buses = replace(
-        share,
-        title="Buses an hour",
-        colour=FREQUENCY,
-        size=band_of(flows, "buses_an_hour", "Buses", "an hour, each way"),
-    )
-    return replace(
-        assigned,
-        title=title or "Bus share and persons",
-        layers=(
-            pale_roads(links, visible=False),
-            *hidden_layers(assigned),
-            link_layer("buses", links[links["buses_an_hour"] > 0], buses, visible=False),
-            link_layer("bus_share", links, share),
-        ),
-        main_layer="bus_share",
-        views=(View("buses", "Buses an hour", ("roads", "buses")),),
-    )
+    width = band_of(flows, "buses_an_hour", "Buses", "an hour, each way")
+    buses = replace(share, title="Buses an hour", colour=FREQUENCY, size=width)
+    layers = [
+        link_layer("buses", links[links["buses_an_hour"] > 0], buses, visible=False),
+        link_layer("bus_share", links, share),
+    ]
+    title = result._map_settings.title or "Bus share and persons"
+    roads, view = pale_roads(links, visible=False), View("buses", buses.title, ("roads", "buses"))
+    return laid_over(assigned, title, [roads], layers, view, main="bus_share")
 
 
 def share_chart(curve: pd.DataFrame, notes: Sequence[str]) -> Figure:
     """The best bus share against demand, and its minutes beside those of the plain splits."""
-    figure = Figure(figsize=(10, 4.2), dpi=DOTS_PER_INCH, layout="constrained")
+    figure = new_chart((10, 4.2), notes)
     shares, minutes = figure.subplots(1, 2)
     persons, given = curve["persons"], curve[curve["demand_level"] == 1]
     shares.plot(persons, 100 * curve["bus_share"], "o-", color=RAMP[4], clip_on=False)
@@ -96,7 +90,7 @@ def share_chart(curve: pd.DataFrame, notes: Sequence[str]) -> Figure:
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.12g}"))
         axes.locator_params(axis="x", nbins=5)
     minutes.legend(frameon=False)
-    return add_notes(figure, notes)
+    return figure
 
 
 def charts(result: Result) -> Iterator[Chart]:

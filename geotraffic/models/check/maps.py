@@ -1,11 +1,10 @@
 """The map from which to mend a network."""
 
-from collections.abc import Sequence
-
 import geopandas as gpd
 import shapely
 
 from geotraffic.core.settings import MapSettings
+from geotraffic.network.problems import KINDS
 from geotraffic.render.roads import WHICH_LINK, pale_roads
 from geotraffic.render.theme import Categories, Field, Layer, Sheet, Theme
 
@@ -20,36 +19,28 @@ AS_READ = (
 
 
 def problems_sheet(
-    links: gpd.GeoDataFrame,
-    problems: gpd.GeoDataFrame,
-    *,
-    kinds: Sequence[str],
-    settings: MapSettings,
-    notes: Sequence[str],
-    credit: str,
+    links: gpd.GeoDataFrame, problems: gpd.GeoDataFrame, settings: MapSettings, credit: str
 ) -> Sheet:
     """The problems over the roads as they were read. Short ones are marked by a dot too."""
-    colours = dict(zip(kinds, COLOURS, strict=True))
+    colours = dict(zip(KINDS, COLOURS, strict=True))
     found = Categories("problem", {kind: colours[kind] for kind in problems["problem"].unique()})
     told = (Field("problem", "Problem"), Field("detail", "Detail"), *WHICH_LINK)
     drawn = problems[problems.geometry.notna()]
     west, south, east, north = links.total_bounds
-    short = drawn[
-        shapely.length(drawn.geometry.to_numpy()) < 0.005 * max(east - west, north - south)
-    ]
+    lengths = shapely.length(drawn.geometry.to_numpy())
+    short = drawn[lengths < 0.005 * max(east - west, north - south)][::-1]
     layers = [
         pale_roads(links, tooltip=(*WHICH_LINK, *AS_READ)),
         # The gravest come first in the table, and are drawn last.
         Layer("problems", problems[::-1], Theme("Problems", "line", found, 0.7, tooltip=told)),
     ]
     if len(short):
-        dots = short[::-1].assign(geometry=short[::-1].representative_point())
-        layers.append(
-            Layer("problem_dots", dots, Theme("Short ones", "point", found, 1.3, tooltip=told))
-        )
+        dots = short.assign(geometry=short.representative_point())
+        theme = Theme("Short ones", "point", found, 1.3, tooltip=told)
+        layers.append(Layer("problem_dots", dots, theme))
     return Sheet(
         settings.title or "Problems in the network",
-        tuple(notes),
+        () if len(problems) else ("No problems were found.",),
         credit,
         tuple(layers),
         basemap=settings.basemap,

@@ -22,7 +22,7 @@ from geotraffic.io.tables.own_csv import write_csv
 from geotraffic.network.classes.vehicles import STANDARD_CLASSES, VehicleClass
 from geotraffic.network.directions import directed_links, without_bookkeeping
 from geotraffic.network.network import Network
-from geotraffic.network.problems import KINDS, MISSING_VALUE, find_problems
+from geotraffic.network.problems import MISSING_VALUE, find_problems
 from geotraffic.network.road_types import ANY_TYPE, usual_values
 from geotraffic.network.turns.rules import class_rules, place_rules, turn_report
 from geotraffic.network.zones.flat_network import FlatNetwork, find_gateways, flat_network
@@ -96,14 +96,7 @@ class Check(Mapped):
     def _sheet(self) -> "Sheet":
         from geotraffic.models.check.maps import problems_sheet
 
-        return problems_sheet(
-            self.links,
-            self.problems,
-            kinds=KINDS,
-            settings=self._map_settings,
-            notes=[] if len(self.problems) else ["No problems were found."],
-            credit=self.summary["credit"],
-        )
+        return problems_sheet(self.links, self.problems, self._map_settings, self.summary["credit"])
 
 
 def check_network(network: Network, study: Settings) -> Check:

@@ -4,13 +4,11 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from geotraffic.core.columns import Column
 from geotraffic.models.comparison.settings import CompareSettings
-from geotraffic.run.registry import ModelSpec, lazily
+from geotraffic.run.registry import ModelSpec
 from geotraffic.run.runner import Options
 
 if TYPE_CHECKING:
     from geotraffic.run.result import Result
-
-_part = lazily(__name__)
 
 
 def compare(
@@ -46,12 +44,8 @@ SPEC = ModelSpec(
     name="compare",
     result_name="comparison",
     call=compare,
-    solve=_part("run:compare_given"),
     section="compare",
     settings=CompareSettings,
-    headlines=_part("summary:headlines"),
-    assumptions=_part("summary:assumptions"),
-    maps=_part("maps:sheet"),
     columns=(
         Column("noise_change", "Change in noise", "dB"),
         Column("present", "Present in", type="text"),

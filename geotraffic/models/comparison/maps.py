@@ -220,9 +220,8 @@ def _gain_layer(zones: gpd.GeoDataFrame, name: str, least: float) -> Layer:
         Field(f"{name}_route_lost_share", "Trips that lose their route", "%", 1, factor=100),
     )
     title = f"Change in the mean cost of {name} trips from each zone"
-    return _zone_layer(
-        f"{name}_gains", zones, title, (labels, colours | dict([ROUTE_LOST])), fields
-    )
+    colours |= dict([ROUTE_LOST])
+    return _zone_layer(f"{name}_gains", zones, title, (labels, colours), fields)
 
 
 def _steps(

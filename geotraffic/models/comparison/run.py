@@ -54,7 +54,7 @@ class Trial(NamedTuple):
     change: Result
 
 
-def compare_given(arguments: Mapping[str, Any]) -> Result:
+def solve(arguments: Mapping[str, Any]) -> Result:
     """Compare the two results, or run the scenario, that the call names."""
     given = dict(arguments)
     config, progress = given.pop("config"), telling(given.pop("progress"))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from geotraffic.core.settings import Flag
 from geotraffic.models.distribution.settings import DistributionSettings
-from geotraffic.run.registry import Command, Measure, ModelSpec, lazily
+from geotraffic.run.registry import Command, Measure, ModelSpec
 from geotraffic.run.runner import Options, run_model
 from geotraffic.run.study import File
 
@@ -14,8 +14,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from geotraffic.run.result import Result
-
-_part = lazily(__name__)
 
 
 def distribute(
@@ -58,7 +56,6 @@ SPEC = ModelSpec(
     name="distribute",
     result_name="distribution",
     call=distribute,
-    solve=_part("run:solve"),
     command=Command(
         "Make an OD table, and check it by counts.",
         "Make an OD table from trip ends, assign it, and check it against counts.",
@@ -76,11 +73,6 @@ SPEC = ModelSpec(
         "counts": Flag("Traffic counts by link or as points.", "FILE", Path),
     },
     files=("trip_ends", "counts"),
-    headlines=_part("summary:headlines"),
-    assumptions=_part("summary:assumptions"),
-    maps=_part("maps:sheet"),
-    charts=_part("maps:charts"),
-    figures=_part("summary:figures"),
     measures=(
         Measure("mean_cost", "Mean trip cost, minutes"),
         Measure("count_rmse_percent", "Error against counts, %RMSE"),

@@ -1,25 +1,40 @@
 """The maps and charts of a distribution: desire lines, trip lengths, and errors against counts."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
+from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from geotraffic.core.ids import positions
+from geotraffic.render.pictures import DOTS_PER_INCH
+from geotraffic.render.pictures import FAINT_INK
+from geotraffic.render.pictures import INK
+from geotraffic.render.pictures import add_notes
+from geotraffic.render.pictures import tidy
+from geotraffic.render.roads import link_layer
+from geotraffic.render.roads import pale_roads
+from geotraffic.render.theme import Classes
+from geotraffic.render.theme import Field
+from geotraffic.render.theme import Layer
+from geotraffic.render.theme import Proportional
+from geotraffic.render.theme import Sheet
+from geotraffic.render.theme import Swatch
+from geotraffic.render.theme import Theme
+from geotraffic.render.theme import View
+from geotraffic.run.presentation import Chart
+from geotraffic.run.result import Result
 from math import ceil
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import StrMethodFormatter
 from typing import Any
-
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, StrMethodFormatter
-
-from geotraffic.core.ids import positions
-from geotraffic.render.pictures import DOTS_PER_INCH, FAINT_INK, INK, add_notes, tidy
-from geotraffic.render.roads import hidden_layers, link_layer, pale_roads
-from geotraffic.render.theme import Classes, Field, Layer, Proportional, Sheet, Swatch, Theme, View
-from geotraffic.run.presentation import Chart
-from geotraffic.run.result import Result
+from geotraffic.render.roads import laid_over
+from geotraffic.render.static.charts import new_chart
 
 # Blue against red keeps its two sides apart for colour-blind readers.
 COUNT_ERROR = Classes(
@@ -51,28 +66,21 @@ MOST_ACROSS = 3
 
 def sheet(result: Result) -> Sheet:
     """Desire lines and count errors, over the layers of the assignment."""
-    assigned, title = result._traffic_sheet(), result._map_settings.title
+    assigned = result._traffic_sheet()
     od, zones, period = result.od, result.zones, result._period
     counts = result.tables.get("count_errors")
     flows = assigned.main
     lines = [] if zones is None else _desire_lines(od, zones, period)
     errors = [] if counts is None else _count_errors(counts, period)
-    beneath = _plain_volumes(assigned, flows) if errors else assigned.layers
-    return replace(
-        assigned,
-        title=title or ("Modelled traffic and counts" if errors else assigned.title),
-        layers=(pale_roads(flows.data, visible=False), *beneath, *lines, *errors),
-        main_layer="count_errors" if errors else assigned.main_layer,
-        views=tuple(
-            View(layer.name, TITLES[layer.name], ("roads", layer.name)) for layer in lines + errors
-        ),
-    )
-
-
-def _plain_volumes(assigned: Sheet, flows: Layer) -> tuple[Layer, ...]:
-    """The volumes in grey, since the assignment's own colours would drown those of the errors."""
-    theme = replace(flows.theme, title="Modelled volume", colour="#c4c8cc")
-    return (*hidden_layers(assigned), link_layer("volumes", flows.data, theme))
+    roads, own = pale_roads(flows.data, visible=False), lines + errors
+    views = tuple(View(layer.name, TITLES[layer.name], ("roads", layer.name)) for layer in own)
+    if not errors:
+        return replace(assigned, layers=(roads, *assigned.layers, *lines), views=views)
+    # The volumes are grey, since the assignment's own colours would drown those of the errors.
+    grey = replace(flows.theme, title="Modelled volume", colour="#c4c8cc")
+    layers = [link_layer("volumes", flows.data, grey), *own]
+    title = result._map_settings.title or "Modelled traffic and counts"
+    return laid_over(assigned, title, [roads], layers, *views, main="count_errors")
 
 
 def _desire_lines(od: pd.DataFrame, zones: gpd.GeoDataFrame, period: str) -> list[Layer]:
@@ -100,9 +108,8 @@ def _centres(zones: gpd.GeoDataFrame) -> np.ndarray:
     """The x and y of a point in each zone, or NaN where it has no shape."""
     shapes = zones.geometry.to_numpy()
     middles = shapely.centroid(shapes)
-    inside = np.where(
-        shapely.intersects(shapes, middles), middles, shapely.point_on_surface(shapes)
-    )
+    is_inside = shapely.intersects(shapes, middles)
+    inside = np.where(is_inside, middles, shapely.point_on_surface(shapes))
     return np.asarray(shapely.bounds(inside)[:, :2])
 
 
@@ -198,15 +205,16 @@ def counts_chart(
     top = 1.05 * np.nanmax(values, initial=0) or 1.0
     side = 5.5 if len(columns) == 1 else 3.9
     size = (side * len(columns), side + 0.1 + 0.2 * len(notes))
-    figure = Figure(figsize=size, dpi=DOTS_PER_INCH, layout="compressed")
+    figure = new_chart(size, notes, "compressed")
     panels = figure.subplots(1, len(columns), squeeze=False)[0]
     for position, (column, axes) in enumerate(zip(columns, panels, strict=True), start=1):
         tidy(axes, titles[column])
         _scatter(axes, values[:, 0], values[:, position], top)
-        text = _measures(fit.get(column) or {})
+        own = fit.get(column) or {}
+        text = "\n".join(form.format(own[key]) for key, form in MEASURES if pd.notna(own.get(key)))
         axes.text(0.04, 0.97, text, transform=axes.transAxes, va="top", size=9, linespacing=1.4)
     panels[0].set_ylabel("Model (vehicles)")
-    return add_notes(figure, notes)
+    return figure
 
 
 def _scatter(axes: Axes, counted: np.ndarray, modelled: np.ndarray, top: float) -> None:
@@ -220,30 +228,25 @@ def _scatter(axes: Axes, counted: np.ndarray, modelled: np.ndarray, top: float) 
         axis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
 
 
-def _measures(fit: Mapping[str, Any]) -> str:
-    return "\n".join(text.format(fit[key]) for key, text in MEASURES if pd.notna(fit.get(key)))
-
-
 def trip_length_chart(lengths: pd.DataFrame, notes: Sequence[str]) -> Figure:
     """For each class, the share of trips in each band of cost, beside any that were observed."""
     classes = lengths["class"].unique()
     down = max(ceil(len(classes) / MOST_ACROSS), 1)
     across = max(ceil(len(classes) / down), 1)
     size = (max(4.4 * across, 7), 3.8 * down + 0.15 * len(notes))
-    figure = Figure(figsize=size, dpi=DOTS_PER_INCH, layout="constrained")
+    figure = new_chart(size, notes)
     for position, name in enumerate(classes, start=1):
         axes = figure.add_subplot(down, across, position)
         _histogram(axes, lengths[lengths["class"] == name].sort_values("from_cost"))
         tidy(axes, f"Trip lengths, {name}")
-    return add_notes(figure, notes)
+    return figure
 
 
 def _histogram(axes: Axes, bins: pd.DataFrame) -> None:
     edges = np.append(bins["from_cost"], bins["to_cost"].iloc[-1])
     bars: dict[str, Any] = {"color": BAR_COLOUR, "edgecolor": "white", "linewidth": 0.5}
-    axes.bar(
-        edges[:-1], _shares(bins["trips"]), np.diff(edges), align="edge", label="Model", **bars
-    )
+    shares = _shares(bins["trips"])
+    axes.bar(edges[:-1], shares, np.diff(edges), align="edge", label="Model", **bars)
     if "observed_trips" in bins and bins["observed_trips"].sum() > 0:
         shares = _shares(bins["observed_trips"])
         axes.stairs(shares, edges, color=INK, linewidth=1.4, label="Observed")

@@ -5,13 +5,11 @@ from typing import TYPE_CHECKING, Any, Unpack
 from geotraffic.core.columns import Column
 from geotraffic.core.settings import Flag
 from geotraffic.models.ramps.settings import CorridorSettings
-from geotraffic.run.registry import Command, Measure, ModelSpec, lazily
+from geotraffic.run.registry import Command, Measure, ModelSpec
 from geotraffic.run.runner import Options, run_model
 
 if TYPE_CHECKING:
     from geotraffic.run.result import Result
-
-_part = lazily(__name__)
 
 
 def place_ramps(
@@ -45,7 +43,6 @@ SPEC = ModelSpec(
     name="ramps",
     result_name="ramps",
     call=place_ramps,
-    solve=_part("run:solve"),
     command=Command(
         "Space an expressway's ramps, and toll it.",
         "Find the spacing of an expressway's ramps, and the flat toll that keeps it free of jams.",
@@ -60,16 +57,12 @@ SPEC = ModelSpec(
         "corridor": Flag("The expressway's ref or name, or a file with a line on it.", "REF", str),
     },
     files=("corridor",),
-    headlines=_part("summary:headlines"),
-    maps=_part("maps:sheet"),
     columns=(
         Column("is_corridor", "On the corridor", type="flag"),
         Column("side", "Side", type="text"),
         Column("interchange", "Interchange", type="id"),
         Column("leads_to", "Leads to", type="text"),
     ),
-    charts=_part("maps:charts"),
-    figures=_part("summary:figures"),
     measures=(
         Measure("spacing_km", "Ramp spacing, km"),
         Measure("toll_minutes", "Flat toll, minutes"),

@@ -1,54 +1,57 @@
 """The map and charts of a design for an expressway's ramps."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-
-import numpy as np
-import pandas as pd
-from matplotlib import colormaps
-from matplotlib.figure import Figure
-
-from geotraffic.render.pictures import DOTS_PER_INCH, add_notes, tidy
-from geotraffic.render.roads import (
-    CONGESTION,
-    NO_CAPACITY,
-    WHICH_LINK,
-    hidden_layers,
-    link_layer,
-    pale_roads,
-)
-from geotraffic.render.theme import Categories, Field, Layer, Sheet, Theme, View
+from geotraffic.render.pictures import DOTS_PER_INCH
+from geotraffic.render.pictures import add_notes
+from geotraffic.render.pictures import tidy
+from geotraffic.render.roads import CONGESTION
+from geotraffic.render.roads import NO_CAPACITY
+from geotraffic.render.roads import WHICH_LINK
+from geotraffic.render.roads import link_layer
+from geotraffic.render.roads import pale_roads
+from geotraffic.render.theme import Categories
+from geotraffic.render.theme import Field
+from geotraffic.render.theme import Layer
+from geotraffic.render.theme import Sheet
+from geotraffic.render.theme import Theme
+from geotraffic.render.theme import View
 from geotraffic.run.presentation import Chart
 from geotraffic.run.result import Result
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+import numpy as np
+import pandas as pd
+from geotraffic.render.roads import laid_over
+from geotraffic.render.static.charts import new_chart
 
 STATUS = Categories("status", {"kept": "#0072b2", "proposed": "#009e73", "closed": "#000000"})
 NEARBY = 0.12  # of the corridor's extent
 BEFORE, AFTER = "#999999", "#c1272d"
+LOADS = (("vc_ratio_before", "Before", BEFORE), ("vc_ratio", "After", AFTER))
+SIDES = {1: "Towards higher km", -1: "Towards lower km"}
 
 
 def sheet(result: Result) -> Sheet:
     """The ramps, over the corridor before and after and the streets around it."""
-    assigned, title = result._traffic_sheet(), result._map_settings.title
-    ramps = result.tables["ramps"]
-    flows = assigned.main
-    links = flows.data
+    assigned, ramps = result._traffic_sheet(), result.tables["ramps"]
+    links = assigned.main.data
     corridor = links[links["is_corridor"]]
     west, south, east, north = corridor.total_bounds
     margin = NEARBY * max(east - west, north - south)
-    nearby = links.clip(
-        (west - margin, south - margin, east + margin, north + margin), keep_geom_type=True
-    )
+    bounds = (west - margin, south - margin, east + margin, north + margin)
+    nearby = pale_roads(links.clip(bounds, keep_geom_type=True), tooltip=WHICH_LINK)
     volumes = (
         Field("flow_before", "Volume before", decimals=0),
         Field("flow", "Volume after", decimals=0),
     )
     ratio = Field("vc_ratio", "Volume to capacity", decimals=2)
     told = (
-        *(
-            Field(name, label)
-            for name, label in (("status", "Ramp"), ("kind", "Kind"), ("street", "Street"))
-        ),
+        Field("status", "Ramp"),
+        Field("kind", "Kind"),
+        Field("street", "Street"),
         Field("km", "Along the road", "km", 2),
         *volumes,
         Field("capacity", "Capacity", "vehicles an hour", 0),
@@ -63,37 +66,28 @@ def sheet(result: Result) -> Sheet:
         side_by_side=True,
         tooltip=(*WHICH_LINK, *volumes, Field("vc_ratio_before", "Before", decimals=2), ratio),
     )
-    before = replace(
-        after,
-        title="Corridor before: volume to capacity",
-        colour=replace(CONGESTION, column="vc_ratio_before"),
-    )
+    earlier = replace(CONGESTION, column="vc_ratio_before")
+    before = replace(after, title="Corridor before: volume to capacity", colour=earlier)
     dots = ramps.assign(geometry=ramps.representative_point())
-    return replace(
-        assigned,
-        title=title or "Ramps and the corridor after the design",
-        layers=(
-            pale_roads(nearby, tooltip=WHICH_LINK),
-            *hidden_layers(assigned),
-            link_layer("corridor_before", corridor, before, visible=False),
-            link_layer("corridor_after", corridor, after),
-            Layer("ramps", ramps, Theme("Ramps", "line", STATUS, 0.6, tooltip=told)),
-            Layer("ramp_dots", dots, Theme("Ramp markers", "point", STATUS, 1.5, tooltip=told)),
-        ),
-        main_layer="ramps",
-        views=(View("before", "The corridor before the design", ("roads", "corridor_before")),),
-    )
+    layers = [
+        link_layer("corridor_before", corridor, before, visible=False),
+        link_layer("corridor_after", corridor, after),
+        Layer("ramps", ramps, Theme("Ramps", "line", STATUS, 0.6, tooltip=told)),
+        Layer("ramp_dots", dots, Theme("Ramp markers", "point", STATUS, 1.5, tooltip=told)),
+    ]
+    title = result._map_settings.title or "Ramps and the corridor after the design"
+    view = View("before", "The corridor before the design", ("roads", "corridor_before"))
+    return laid_over(assigned, title, [nearby], layers, view, main="ramps")
 
 
 def design_chart(
     curves: pd.DataFrame, level: float, best: dict[str, float] | None, notes: Sequence[str]
 ) -> Figure:
     """The least toll against the spacing at several levels of demand, dashed where infeasible."""
-    figure = Figure(figsize=(7.5, 4.8), dpi=DOTS_PER_INCH, layout="constrained")
+    figure = new_chart((7.5, 4.8), notes)
     axes, levels = figure.subplots(), curves["demand_level"].unique()
-    for own_level, colour in zip(
-        levels, colormaps["viridis"](np.linspace(0.8, 0, len(levels))), strict=True
-    ):
+    colours = colormaps["viridis"](np.linspace(0.8, 0, len(levels)))
+    for own_level, colour in zip(levels, colours, strict=True):
         own, width = curves[curves["demand_level"] == own_level], 2.6 if own_level == level else 1.3
         axes.plot(own["spacing_km"], own["toll_minutes"], "--", color=colour, linewidth=1)
         solid = own["toll_minutes"].where(own["feasible"])
@@ -104,21 +98,16 @@ def design_chart(
     figure.legend(title="Demand over capacity", frameon=False, loc="outside right upper")
     axes.set(xlabel="Spacing of ramps (km)", ylabel="Least toll (minutes)")
     tidy(axes, "The toll that keeps the expressway within capacity")
-    return add_notes(figure, notes)
+    return figure
 
 
 def corridor_chart(corridor: pd.DataFrame, ramps: pd.DataFrame, notes: Sequence[str]) -> Figure:
     """Volume to capacity along the road before and after, with the ramps beneath."""
-    figure = Figure(figsize=(10, 6), dpi=DOTS_PER_INCH, layout="constrained")
-    titles = {1: "Towards higher km", -1: "Towards lower km"}
-    for (side, title), axes in zip(
-        titles.items(), figure.subplots(2, sharex=True, sharey=True), strict=True
-    ):
+    figure = new_chart((10, 6), notes)
+    panels = figure.subplots(2, sharex=True, sharey=True)
+    for (side, title), axes in zip(SIDES.items(), panels, strict=True):
         own = corridor[corridor["side"] == side]
-        for column, label, colour in (
-            ("vc_ratio_before", "Before", BEFORE),
-            ("vc_ratio", "After", AFTER),
-        ):
+        for column, label, colour in LOADS:
             axes.hlines(own[column], own["from_km"], own["to_km"], colour, linewidth=2, label=label)
         for status, colour in STATUS.colours.items():
             km = ramps["km"][(ramps["side"] == side) & (ramps["status"] == status)]
@@ -128,7 +117,7 @@ def corridor_chart(corridor: pd.DataFrame, ramps: pd.DataFrame, notes: Sequence[
         tidy(axes, title)
     axes.set_xlabel("Along the road (km)")
     figure.legend(*axes.get_legend_handles_labels(), frameon=False, loc="outside right upper")
-    return add_notes(figure, notes)
+    return figure
 
 
 def charts(result: Result) -> Iterator[Chart]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 from geotraffic.core.columns import Column
 from geotraffic.core.settings import Flag
 from geotraffic.models.reliability.settings import ReliabilitySettings
-from geotraffic.run.registry import Command, Measure, ModelSpec, lazily
+from geotraffic.run.registry import Command, Measure, ModelSpec
 from geotraffic.run.runner import Options, run_model
 from geotraffic.run.study import File
 
@@ -14,8 +14,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from geotraffic.run.result import Result
-
-_part = lazily(__name__)
 
 
 def reliability(
@@ -51,7 +49,6 @@ SPEC = ModelSpec(
     name="reliability",
     result_name="reliability",
     call=reliability,
-    solve=_part("run:solve"),
     command=Command(
         "Find what overloads, and whom it cuts off.",
         "Find which links overload, which zones that cuts off, and whether information helps.",
@@ -61,17 +58,12 @@ SPEC = ModelSpec(
     settings=ReliabilitySettings,
     flags={"daily_counts": Flag("Counts over several days, to fit the variation.", "FILE", Path)},
     files=("daily_counts",),
-    headlines=_part("summary:headlines"),
-    assumptions=_part("summary:assumptions"),
-    maps=_part("maps:sheet"),
     columns=(
         Column("reliability", "reliability", "fraction", is_measure=True, short="reliab"),
         Column("criticality", "criticality", "fraction", is_measure=True),
         Column("risk", "Days over capacity", "fraction"),
         Column("gain_points", "Gain if it never failed", "points"),
     ),
-    charts=_part("maps:charts"),
-    figures=_part("summary:figures"),
     measures=(Measure("reliability", "Trips with a working route", is_share=True),),
     in_a_sweep={"curves": False},
 )

@@ -1,28 +1,35 @@
 """The maps of links likely to overload, cut-off zones and critical links, and the curves."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-
+from geotraffic.render.pictures import DOTS_PER_INCH
+from geotraffic.render.pictures import add_notes
+from geotraffic.render.pictures import tidy
+from geotraffic.render.roads import BEST_TO_WORST
+from geotraffic.render.roads import WHICH_LINK
+from geotraffic.render.roads import is_polygon
+from geotraffic.render.roads import link_layer
+from geotraffic.render.roads import pale_roads
+from geotraffic.render.roads import stacked
+from geotraffic.render.theme import Classes
+from geotraffic.render.theme import Field
+from geotraffic.render.theme import Layer
+from geotraffic.render.theme import Proportional
+from geotraffic.render.theme import Sheet
+from geotraffic.render.theme import Swatch
+from geotraffic.render.theme import Theme
+from geotraffic.render.theme import View
+from geotraffic.run.presentation import Chart
+from geotraffic.run.result import Result
+from matplotlib import colormaps
+from matplotlib.figure import Figure
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
-from matplotlib.figure import Figure
-
-from geotraffic.render.pictures import DOTS_PER_INCH, add_notes, tidy
-from geotraffic.render.roads import (
-    BEST_TO_WORST,
-    WHICH_LINK,
-    hidden_layers,
-    is_polygon,
-    link_layer,
-    pale_roads,
-    stacked,
-)
-from geotraffic.render.theme import Classes, Field, Layer, Proportional, Sheet, Swatch, Theme, View
-from geotraffic.run.presentation import Chart
-from geotraffic.run.result import Result
+from geotraffic.render.roads import laid_over
+from geotraffic.render.static.charts import new_chart
 
 WORST_TO_BEST = BEST_TO_WORST[::-1]
 LINK_RELIABILITY = Classes(
@@ -33,12 +40,12 @@ LINK_RELIABILITY = Classes(
 )
 CRITICAL_COLOURS = ("#b9a6d6", "#8c6bb1", "#6a2c91", "#2d004b")
 MOST_CRITICAL_LINKS = 300
+ZONE_QUANTILES = (0.1, 0.3, 0.55, 0.8)
 
 
 def sheet(result: Result) -> Sheet:
     """The layers of reliability, over those of the assignment that it was found from."""
-    assigned, title = result._traffic_sheet(), result._map_settings.title
-    zones, classes = result.zones, result._classes
+    assigned, zones, classes = result._traffic_sheet(), result.zones, result._classes
     flows = assigned.main
     # A sure motorway must not hide a street that often fails.
     sureness = np.digitize(flows.data["reliability"].fillna(1), LINK_RELIABILITY.breaks)
@@ -56,35 +63,20 @@ def sheet(result: Result) -> Sheet:
         tooltip=(*WHICH_LINK, *told),
     )
     main = link_layer("reliability", links, theme)
-    by_class = {
-        name: [] if zones is None else _zone_layers(zones, name, classes) for name in classes
-    }
+    main = replace(main, data=main.data.assign(risk=1 - links["reliability"]))
+    zone_layers, views = [], []
+    for name in classes if zones is not None else ():
+        if layers := _zone_layers(zones, name, classes):
+            zone_layers += layers
+            shown = ("roads", *(own.name for own in layers))
+            views.append(View(f"zones_{name}", f"Connectivity of zones, {name}", shown))
     critical = _critical_links(links, theme)
-    views = [
-        View(
-            f"zones_{name}",
-            f"Connectivity of zones, {name}",
-            ("roads", *(own.name for own in layers)),
-        )
-        for name, layers in by_class.items()
-        if layers
-    ]
     views += [View("critical_links", "Critical links", ("roads", own.name)) for own in critical]
-    zone_layers = [layer for layers in by_class.values() for layer in layers]
-    return replace(
-        assigned,
-        title=title or "Link reliability",
-        layers=(
-            *(layer for layer in zone_layers if layer.theme.shape == "polygon"),
-            pale_roads(links, visible=False),
-            *hidden_layers(assigned),
-            replace(main, data=main.data.assign(risk=1 - links["reliability"])),
-            *critical,
-            *(layer for layer in zone_layers if layer.theme.shape == "point"),
-        ),
-        main_layer="reliability",
-        views=tuple(views),
-    )
+    areas = [layer for layer in zone_layers if layer.theme.shape == "polygon"]
+    points = [layer for layer in zone_layers if layer.theme.shape == "point"]
+    under, over = [*areas, pale_roads(links, visible=False)], [main, *critical, *points]
+    title = result._map_settings.title or "Link reliability"
+    return laid_over(assigned, title, under, over, *views, main="reliability")
 
 
 def _zone_layers(zones: gpd.GeoDataFrame, name: str, classes: list[str]) -> list[Layer]:
@@ -93,32 +85,25 @@ def _zone_layers(zones: gpd.GeoDataFrame, name: str, classes: list[str]) -> list
     is_area = is_polygon(zones)
     # Gateways hang on one road, and would leave all the areas in the best classes.
     values = (zones[is_area] if is_area.any() else zones)[columns].to_numpy().ravel()
-    breaks, number_format = _round_breaks(values, (0.1, 0.3, 0.55, 0.8))
-    colours = tuple(
-        np.array(WORST_TO_BEST)[np.linspace(0, 4, len(breaks) + 1).round().astype(int)].tolist()
-    )
-    fields = [
-        Field(f"{own}_reliability", f"Connected, {own}", "%", 1, factor=100) for own in classes
-    ]
+    breaks, number_format = _round_breaks(values)
+    steps = np.linspace(0, 4, len(breaks) + 1).round().astype(int)
+    colours = tuple(WORST_TO_BEST[step] for step in steps)
+    told = (Field(f"{own}_reliability", f"Connected, {own}", "%", 1, factor=100) for own in classes)
     areas = Theme(
         f"Trips connected, {name}",
         "polygon",
         Classes(f"{name}_reliability", breaks, colours, number_format),
         0.2,
         missing=Swatch("No trips", "#c4c4c4"),
-        tooltip=(Field("zone_id", "Zone"), *fields),
+        tooltip=(Field("zone_id", "Zone"), *told),
     )
     points = replace(areas, shape="point", size=2.6)
     if not is_area.any():
         return [Layer(f"zone_reliability_{name}", zones, points, visible=False)]
+    points = replace(points, title=f"Zone points, {name}")
     layers = [
         Layer(f"zone_reliability_{name}", zones[is_area], areas, visible=False),
-        Layer(
-            f"point_reliability_{name}",
-            zones[~is_area],
-            replace(points, title=f"Zone points, {name}"),
-            visible=False,
-        ),
+        Layer(f"point_reliability_{name}", zones[~is_area], points, visible=False),
     ]
     return [layer for layer in layers if len(layer.data)]
 
@@ -130,29 +115,21 @@ def _critical_links(links: gpd.GeoDataFrame, like: Theme) -> list[Layer]:
     critical = critical.assign(gain_points=100 * critical["criticality"])
     greatest = float(critical["gain_points"].max())
     breaks = tuple(float(f"{greatest * share:.2g}") for share in (0.1, 0.25, 0.5))
+    unit = "percentage points of trips"
     theme = replace(
         like,
         title=f"The {len(critical)} most critical links",
         colour=Classes("gain_points", breaks, CRITICAL_COLOURS),
-        size=Proportional(
-            "gain_points",
-            "Gain if it never failed",
-            "percentage points of trips",
-            greatest,
-            0.5,
-            3.0,
-        ),
+        size=Proportional("gain_points", "Gain if it never failed", unit, greatest, 0.5, 3.0),
         order_by="gain_points",
     )
     return [link_layer("critical_links", critical, theme, visible=False)]
 
 
-def _round_breaks(
-    values: np.ndarray, quantiles: tuple[float, ...]
-) -> tuple[tuple[float, ...], str]:
+def _round_breaks(values: np.ndarray) -> tuple[tuple[float, ...], str]:
     """Breaks near the quantiles, with as few decimals as keep them apart."""
     known = values[np.isfinite(values) & (values < 1)]
-    exact = np.quantile(known, quantiles) if len(known) else np.array([0.999])
+    exact = np.quantile(known, ZONE_QUANTILES) if len(known) else np.array([0.999])
     for decimals in (2, 3, 4):
         breaks = np.unique(exact.round(decimals))
         if len(breaks) == len(exact):
@@ -169,33 +146,27 @@ def reliability_chart(curves: pd.DataFrame, notes: Sequence[str]) -> Figure:
     levels = curves["demand_level"].unique()
     level = levels[np.argmin(np.abs(levels - 1))]
     at_level = "At the given demand" if level == 1 else f"At {level:g} times the demand"
-    figure = Figure(figsize=(10, 0.6 + 3.4 * len(classes)), dpi=DOTS_PER_INCH, layout="constrained")
+    figure = new_chart((10, 0.6 + 3.4 * len(classes)), notes)
     rows = figure.subplots(len(classes), 2, squeeze=False, width_ratios=(3, 2))
     for name, (by_demand, by_theta) in zip(classes, rows, strict=True):
-        own = curves[curves["class"] == name].pivot(
-            index="demand_level", columns="theta", values="reliability"
-        )
+        own = curves[curves["class"] == name]
+        percent = 100 * own.pivot(index="demand_level", columns="theta", values="reliability")
         for theta, label, colour in zip(thetas, labels, colours, strict=True):
-            by_demand.plot(
-                own.index, 100 * own[theta], "o-", color=colour, label=label, markersize=3
-            )
+            by_demand.plot(percent[theta], "o-", color=colour, label=label, markersize=3)
         by_demand.legend(title="θ, per minute", frameon=False)
         by_demand.set(xlabel="Demand, times the given", ylabel="Trips with a working route (%)")
         by_theta.set_xticks(places, labels)
-        by_theta.plot(places, 100 * own.loc[level], color="#999999", zorder=1)
-        margins = curves[(curves["class"] == name) & (curves["demand_level"] == level)]["margin"]
+        by_theta.plot(places, percent.loc[level], color="#999999", zorder=1)
+        margins = own[own["demand_level"] == level]["margin"]
         if margins.any():
             bars = {"fmt": "none", "ecolor": "#999999", "capsize": 3, "zorder": 1}
-            by_theta.errorbar(places, 100 * own.loc[level], 100 * margins, **bars)
-        by_theta.scatter(places, 100 * own.loc[level], color=colours, zorder=2)
+            by_theta.errorbar(places, percent.loc[level], 100 * margins, **bars)
+        by_theta.scatter(places, percent.loc[level], color=colours, zorder=2)
         sampled = "\nBars: 95% sampling error against the highest θ" if margins.any() else ""
         by_theta.set_xlabel(f"θ: better informed to the right{sampled}")
-        for axes, title in (
-            (by_demand, f"Reliability, {name}"),
-            (by_theta, at_level),
-        ):
-            tidy(axes, title)
-    return add_notes(figure, notes)
+        tidy(by_demand, f"Reliability, {name}")
+        tidy(by_theta, at_level)
+    return figure
 
 
 def charts(result: Result) -> Iterator[Chart]:
