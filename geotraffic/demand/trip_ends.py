@@ -49,10 +49,8 @@ def from_table(table: pd.DataFrame, study: Settings) -> TripEnds:
     """The ends in a table of `<class>_origins` and `<class>_destinations`."""
     names = [name.removesuffix("_origins") for name in table if name.endswith("_origins")]
     ends = [
-        Ends(
-            name, name, *(table[f"{name}_{end}"].to_numpy() for end in ("origins", "destinations"))
-        )
-        for name in names
+        Ends(own, own, table[f"{own}_origins"].to_numpy(), table[f"{own}_destinations"].to_numpy())
+        for own in names
     ]
     return scaled_and_split(table, ends, study)
 

@@ -120,9 +120,8 @@ class ModeSplit:
                 continue
             before, gradient = gradient, self._by_person(shares, self._slopes(moved)) + tilt
             curvature = np.sum(persons * change * (gradient - before))
-            rate = min(
-                np.sum(persons * change**2) / curvature if curvature > 0 else np.inf, 10 * rate
-            )
+            secant = np.sum(persons * change**2) / curvature if curvature > 0 else np.inf
+            rate = min(secant, 10 * rate)
             share, least = share + change, total
         return share, split.minutes - least
 

@@ -77,25 +77,13 @@ def as_persons(
     present, notes = None, []
     if "bus" in by_mode:
         present = ends.assign(bus_share=table["bus"] / persons)[persons > 0]
-        notes.append(
-            Notice(
-                "read_as_persons",
-                f"The demand's {listed(by_mode)} were read as persons, split as at present.",
-                NOTE,
-            )
-        )
+        text = f"The demand's {listed(by_mode)} were read as persons, split as at present."
+        notes.append(Notice("read_as_persons", text, NOTE))
     elif by_mode and len(others.columns):
-        notes.append(
-            Notice(
-                "read_as_persons",
-                f"The demand's car column was read as persons, and {listed(others)} as vehicles.",
-            )
-        )
-    return (
-        pd.concat([ends.assign(car=persons, bus=persons), others], axis="columns"),
-        present,
-        notes,
-    )
+        text = f"The demand's car column was read as persons, and {listed(others)} as vehicles."
+        notes.append(Notice("read_as_persons", text))
+    table = pd.concat([ends.assign(car=persons, bus=persons), others], axis="columns")
+    return table, present, notes
 
 
 def choice_of(case: Case, problem: Problem, by_pair: list[pd.DataFrame]) -> Choice:
@@ -103,9 +91,8 @@ def choice_of(case: Case, problem: Problem, by_pair: list[pd.DataFrame]) -> Choi
     supply, settings, demand = case.supply, case.study.section(BusSettings), case.demand[CAR]
     occupancy = _occupancy(case)
     free_cost = supply.function.free_cost
-    has_route = np.isfinite(
-        [problem.routers[n].skim(free_cost[n], case.workers) for n in (CAR, BUS)]
-    )
+    least = [problem.routers[n].skim(free_cost[n], case.workers) for n in (CAR, BUS)]
+    has_route = np.isfinite(least)
     persons = demand.amount[demand.travels] * has_route.any(axis=0)
     if not persons.any():
         raise InputError("No person has a route to another zone, so there is nothing to split.")
@@ -118,36 +105,24 @@ def choice_of(case: Case, problem: Problem, by_pair: list[pd.DataFrame]) -> Choi
         )
     present = values["bus_share"]
     if (blank := np.isnan(present)).any() and not blank.all():
-        warnings.append(
-            Notice(
-                "present_share_blank",
-                f"The present bus share was taken as 0 for {_pairs_named(case, blank)}.",
-                pairs=blank.sum(),
-            )
-        )
+        text = f"The present bus share was taken as 0 for {_pairs_named(case, blank)}."
+        warnings.append(Notice("present_share_blank", text, pairs=blank.sum()))
     for own, other in ((BUS, CAR), (CAR, BUS)):
         if (unserved := ~has_route[own] & has_route[other]).any():
-            warnings.append(
-                Notice(
-                    "mode_cannot_serve",
-                    f"No {MODES[own]} can serve {_pairs_named(case, unserved)}. Their "
-                    f"{persons[unserved].sum():,.6g} persons go by {MODES[other]}, whatever the "
-                    "bounds.",
-                    persons=persons[unserved].sum(),
-                    mode=MODES[own],
-                )
+            mode, captive = MODES[own], persons[unserved].sum()
+            text = (
+                f"No {mode} can serve {_pairs_named(case, unserved)}. Their {captive:,.6g} persons "
+                f"go by {MODES[other]}, whatever the bounds."
             )
+            warnings.append(Notice("mode_cannot_serve", text, persons=captive, mode=mode))
     delay = values["wait_minutes"] + values["access_minutes"]
     travellers = Travellers(persons, delay, lowest, highest, occupancy, free_times(supply)[:2])
     choice = Choice(travellers, has_route, None, warnings)
     if settings.evaluate and blank.all():
         raise InputError("There is no split to evaluate. Give --present-share, or --shares.")
-    return choice._replace(
-        travellers=travellers._replace(
-            lowest=choice.possible(lowest), highest=choice.possible(highest)
-        ),
-        present=None if blank.all() else choice.possible(np.nan_to_num(present)),
-    )
+    bounded = travellers._replace(lowest=choice.possible(lowest), highest=choice.possible(highest))
+    at_present = None if blank.all() else choice.possible(np.nan_to_num(present))
+    return choice._replace(travellers=bounded, present=at_present)
 
 
 def _occupancy(case: Case) -> tuple[float, float]:
@@ -180,13 +155,8 @@ def _pair_values(case: Case, tables: list[pd.DataFrame]) -> tuple[dict[str, Floa
             raise zoning.refuse(unknown, "The table of shares")
         place = pd.Index(keys).get_indexer(ends[0] * len(zoning.ids) + ends[1])
         if unused := int(np.sum((place < 0) & (ends[0] != ends[1]))):
-            warnings.append(
-                Notice(
-                    "shares_unused",
-                    f"The table of shares has {counted(unused, 'pair')} with no persons.",
-                    pairs=unused,
-                )
-            )
+            text = f"The table of shares has {counted(unused, 'pair')} with no persons."
+            warnings.append(Notice("shares_unused", text, pairs=unused))
         for name in table.columns[2:]:
             is_given = (place >= 0) & table[name].notna().to_numpy()
             values[name][place[is_given]] = table[name].to_numpy()[is_given]
@@ -228,10 +198,8 @@ def read_bus_shares(
 
 def share_columns(demand: object) -> list[str]:
     """The columns of a demand's own table that hold such values."""
-    is_file = isinstance(demand, str | os.PathLike)
-    if isinstance(demand, pd.DataFrame) or (
-        is_file and Path(str(demand)).suffix.lower() in _TABLE_SUFFIXES
-    ):
+    suffix = Path(demand).suffix.lower() if isinstance(demand, str | os.PathLike) else ""
+    if isinstance(demand, pd.DataFrame) or suffix in _TABLE_SUFFIXES:
         with suppress(InputError):  # What is no plain table is the demand reader's to judge.
             return list(_value_titles(as_table(demand, "The demand")).values())
     return []

@@ -29,7 +29,7 @@ from geotraffic.run.result import Result
 from geotraffic.run.solving import Solved, as_experienced, on_equilibrium
 from geotraffic.run.study import read_study
 from geotraffic.run.tables import link_values
-from geotraffic.run.trips import ClassDemand, engine_trips
+from geotraffic.run.trips import ClassDemand, engine_trips, od_column
 
 NOT_A_FORECAST = Notice(
     "not_a_forecast",
@@ -79,16 +79,10 @@ def run_bus_split(case: Case, by_pair: list[pd.DataFrame]) -> Result:
     travels, costs = case.demand[CAR].travels, [*solved.solution.pair_costs]
     costs[BUS] = costs[BUS] + choice.travellers.bus_delay
     costs[:2] = [cost[own[travels]] for cost, own in zip(costs, listed, strict=False)]
-    result = assignment_result(
-        replace(case, demand=demand),
-        Solved(
-            solved.problem,
-            solved.solution._replace(pair_costs=costs),
-            seconds=elapsed,
-            warnings=warnings + choice.warnings,
-        ),
-        _link_columns(case, choice, found),
-    )
+    solution = solved.solution._replace(pair_costs=costs)
+    solved = Solved(solved.problem, solution, seconds=elapsed, warnings=warnings + choice.warnings)
+    columns = _link_columns(case, choice, found)
+    result = assignment_result(replace(case, demand=demand), solved, columns)
     _add_od_columns(result.od, case, choice, best, times, listed)
     report = _report(case, choice, found, times)
     result._record(BusSplitSummary(**outcome(found.model, best), bus_split=report))
@@ -98,19 +92,11 @@ def run_bus_split(case: Case, by_pair: list[pd.DataFrame]) -> Result:
     if rough := [name for name, own in found.others.items() if own.solution.gaps[-1] > gap]:
         result._record({"converged": False})
         names = ", ".join(name.replace("_", "-") for name in rough)
-        result._notify(
-            Notice(
-                "not_converged", f"Not converged: the figures for these splits are rough: {names}."
-            ),
-            caveat=True,
-        )
+        text = f"Not converged: the figures for these splits are rough: {names}."
+        result._notify(Notice("not_converged", text), caveat=True)
     if not found.is_settled:
-        result._notify(
-            Notice(
-                "search_unsettled",
-                "The search was still gaining a little when it reached its limit.",
-            )
-        )
+        text = "The search was still gaining a little when it reached its limit."
+        result._notify(Notice("search_unsettled", text))
     if settings.curves and not settings.evaluate:
         result.tables["share_curve"] = share_curve(case, problem, choice, found)
     return result
@@ -118,21 +104,15 @@ def run_bus_split(case: Case, by_pair: list[pd.DataFrame]) -> Result:
 
 def _pair_times(case: Case, solved: Solved, choice: Choice) -> Floats:
     """By [car or bus, pair], a person's minutes; for an unused mode, those of the first to try."""
-    shares, traffic = (
-        RouteState(solved.problem, solved.solution.routes).shares(),
-        solved.solution.traffic,
-    )
-    times = np.array(
-        [shares[n].means(link_values(case.supply, traffic, n).time) for n in (CAR, BUS)]
-    )
+    shares = RouteState(solved.problem, solved.solution.routes).shares()
+    by_link = [link_values(case.supply, solved.solution.traffic, n).time for n in (CAR, BUS)]
+    times = np.array([shares[n].means(by_link[n]) for n in (CAR, BUS)])
     times[BUS] += choice.travellers.bus_delay
     return np.where(choice.has_route, times, np.nan)
 
 
 def _in_all_rows(case: Case, by_pair: Floats, within_zone: float) -> Floats:
-    values = np.full(len(case.demand[CAR].amount), within_zone)
-    values[case.demand[CAR].travels] = by_pair
-    return values
+    return od_column([case.demand[CAR]], [by_pair], float(within_zone))
 
 
 def _vehicles(case: Case, choice: Choice, split: Split) -> tuple[list[ClassDemand], list[Flags]]:

@@ -57,9 +57,8 @@ def search(case: Case, problem: Problem, choice: Choice) -> Found:
             start = model.evaluate(_further_start(choice, number - len(starts), random), best)
 
         def report(split: Split, place: str = f"{number + 1} of {count}") -> None:
-            case.progress(
-                Step("search", f"Start {place}: {split.minutes / persons:.4f} minutes a person")
-            )
+            text = f"Start {place}: {split.minutes / persons:.4f} minutes a person"
+            case.progress(Step("search", text))
 
         end, settled = model.improve(start, effort.least_gain, report)
         ends.append(end.minutes / persons)
@@ -76,9 +75,8 @@ def share_curve(case: Case, problem: Problem, choice: Choice, found: Found) -> p
     for away in ([own for own in levels[::-1] if own < 1], [own for own in levels if own > 1]):
         best = found.best
         for level in away:
-            case.progress(
-                Step("curve", f"The best split at {level:g} times the demand", demand_level=level)
-            )
+            text = f"The best split at {level:g} times the demand"
+            case.progress(Step("curve", text, demand_level=level))
             travellers = choice.travellers._replace(persons=level * choice.travellers.persons)
             model = ModeSplit(problem, travellers, _goal(case, effort))
             plain = _plain_splits(model, choice._replace(present=None))
@@ -127,9 +125,8 @@ def _starts(model: ModeSplit, plain: dict[str, Split]) -> list[Split]:
     bounded = []
     for split in plain.values():
         share = np.clip(split.share, model.travellers.lowest, model.travellers.highest)
-        bounded.append(
-            split if np.array_equal(share, split.share) else model.evaluate(share, split)
-        )
+        is_within = np.array_equal(share, split.share)
+        bounded.append(split if is_within else model.evaluate(share, split))
     return sorted(bounded, key=lambda split: split.minutes)
 
 

@@ -4,13 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from geotraffic.core.settings import (
-    Flag,
-    NotNegative,
-    Positive,
-    Section,
-    Share,
-)
+from geotraffic.core.settings import Flag, NotNegative, Positive, Section, Share
 
 
 class BusSettings(Section):

@@ -62,9 +62,8 @@ def _splits(summary: dict[str, Any]) -> Iterator[Block]:
     found: Findings = summary["bus_split"]
     others = {"At present": found["present"], "All by car": found["all_car"]}
     splits: dict[str, Record] = {"Best found": summary} if found["optimised"] else {}
-    splits |= {title: own for title, own in others.items() if own} | {
-        "All by bus": found["all_bus"]
-    }
+    splits |= {title: own for title, own in others.items() if own}
+    splits["All by bus"] = found["all_bus"]
     rows = [[f"{found['persons']:,.0f} persons", "bus share", "minutes a person", ""]]
     for title, own in splits.items():
         note = "" if own.get("within_bounds", True) else "outside the bounds"

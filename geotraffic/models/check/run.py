@@ -35,6 +35,8 @@ from geotraffic.run.study import Config, read_study
 if TYPE_CHECKING:
     from geotraffic.render.theme import Sheet
 
+LACKING, ASSUMED = "need values. These are only examples:", "took one or more of these:"
+
 
 @dataclass(eq=False, repr=False)
 class Check(Mapped):
@@ -91,7 +93,19 @@ class Check(Mapped):
         return name
 
     def _headlines(self) -> Headlines:
-        return check_headlines(self.summary)
+        """What was read, assumed and found wrong."""
+        summary = self.summary
+        outcome = (
+            f"{summary['network']}: {summary['links']:,} links "
+            f"({summary['directed_links']:,} directed), "
+            f"{summary['nodes']:,} nodes, {summary['centroids']:,} centroids; "
+            f"{summary['crs'] or 'no coordinate system'}."
+        )
+        sections = [
+            Section("What was read", list(_reading(summary))),
+            Section("What was found", list(_findings(summary))),
+        ]
+        return Headlines("Network check", outcome, summary["can_be_assigned"], [], sections)
 
     def _sheet(self) -> "Sheet":
         from geotraffic.models.check.maps import problems_sheet
@@ -106,17 +120,10 @@ def check_network(network: Network, study: Settings) -> Check:
     layout = flat_network(network, vehicles)
     problems, parts = find_problems(links, layout, vehicles, find_gateways(layout))
     turn_counts, turn_warnings = _check_turns(network, layout, vehicles)
-    is_assumed = pd.DataFrame(
-        {
-            name: links[f"{name}_source"] == "assumed"
-            for name in ASSUMABLE
-            if f"{name}_source" in links
-        },
-        links.index,
-    )
-    units = {"length": "km", "speed": "km/h", "time": "min"} | reading.units.model_dump(
-        exclude_none=True
-    )
+    sourced = [name for name in ASSUMABLE if f"{name}_source" in links]
+    assumed = {name: links[f"{name}_source"] == "assumed" for name in sourced}
+    is_assumed = pd.DataFrame(assumed, links.index)
+    others, units = _other_columns(network), reading.units.model_dump(exclude_none=True)
     summary = {
         "model": "check",
         "network": reading.name,
@@ -126,26 +133,19 @@ def check_network(network: Network, study: Settings) -> Check:
         "centroids": int(network.nodes["is_centroid"].sum()),
         "crs": links.crs and links.crs.name,
         "fields": reading.fields,
-        "other_columns": _other_columns(network),
-        "units": units,
+        "other_columns": others,
+        "units": {"length": "km", "speed": "km/h", "time": "min"} | units,
         "assumed": {name: int(count) for name, count in is_assumed.sum().items()},
         "classes": parts,
         "turns": turn_counts,
-        "problems": {
-            kind: int(count) for kind, count in problems["problem"].value_counts(sort=False).items()
-        },
+        "problems": problems["problem"].value_counts(sort=False).to_dict(),
         "can_be_assigned": not (problems["problem"] == MISSING_VALUE).any(),
         **notice_fields(network.warnings + turn_warnings),
         "credit": network.credit,
         "settings": study.as_json(),
     }
-    starter = starter_study(
-        reading.name,
-        study,
-        reading.fields,
-        summary["other_columns"],
-        _types_to_describe(links, is_assumed, study),
-    )
+    types = _types_to_describe(links, is_assumed, study)
+    starter = starter_study(reading.name, study, reading.fields, others, types)
     return Check(links, problems, summary, starter)
 
 
@@ -155,9 +155,8 @@ def _check_turns(
     directed = directed_links(network.links, drawn=False)
     known = [*STANDARD_CLASSES, *layout.classes]
     rules = place_rules(network.turns, directed, network.nodes, layout.topology, known)
-    return turn_report(
-        rules, {v.name: class_rules(rules, v, layout.classes[v.name].allowed) for v in vehicles}
-    )
+    by_class = {v.name: class_rules(rules, v, layout.classes[v.name].allowed) for v in vehicles}
+    return turn_report(rules, by_class)
 
 
 def _other_columns(network: Network) -> list[str]:
@@ -175,24 +174,16 @@ def _types_to_describe(
     """For each road type with assumed or missing values, a note and the values to start from."""
     is_missing = ~(links["capacity"] > 0) | links["free_flow_time"].isna()
     wanting = links[is_missing | is_assumed.any(axis=1)]
-    types = (
-        wanting.get("road_type", pd.Series(ANY_TYPE, wanting.index)).astype("str").fillna(ANY_TYPE)
-    )
+    types = wanting.get("road_type", pd.Series(ANY_TYPE, wanting.index))
+    types = types.astype("str").fillna(ANY_TYPE)
     counts, lacking = types.value_counts(), set(types[is_missing])
     usual = usual_values(pd.DataFrame({"road_type": counts.index}), study, "residential")
     usual["speed"] = (usual["speed"] / KILOMETRES_AN_HOUR[study.units.speed or "km/h"]).round(1)
-    return {
-        name: {
-            "note": f"{counted(count, 'link')} of this type "
-            + (
-                "need values. These are only examples:"
-                if name in lacking
-                else "took one or more of these:"
-            ),
-            "values": values.dropna().to_dict(),
-        }
-        for (name, count), (_, values) in zip(counts.items(), usual.iterrows(), strict=True)
-    }
+    described = {}
+    for (name, number), (_, values) in zip(counts.items(), usual.iterrows(), strict=True):
+        note = f"{counted(number, 'link')} of this type {LACKING if name in lacking else ASSUMED}"
+        described[name] = {"note": note, "values": values.dropna().to_dict()}
+    return described
 
 
 def check(network: Any, *, config: Config = None) -> Check:
@@ -205,21 +196,6 @@ def check(network: Any, *, config: Config = None) -> Check:
     found = check_network(network_for(roads, study, list(study.classes)), study)
     found._inputs = files_in([roads._reading.source])
     return found
-
-
-def check_headlines(summary: dict[str, Any]) -> Headlines:
-    """What was read, assumed and found wrong."""
-    outcome = (
-        f"{summary['network']}: {summary['links']:,} links "
-        f"({summary['directed_links']:,} directed), "
-        f"{summary['nodes']:,} nodes, {summary['centroids']:,} centroids; "
-        f"{summary['crs'] or 'no coordinate system'}."
-    )
-    sections = [
-        Section("What was read", list(_reading(summary))),
-        Section("What was found", list(_findings(summary))),
-    ]
-    return Headlines("Network check", outcome, summary["can_be_assigned"], [], sections)
 
 
 def _reading(summary: dict[str, Any]) -> Iterator[Block]:
@@ -240,11 +216,7 @@ def _findings(summary: dict[str, Any]) -> Iterator[Block]:
     yield Table(rows)
     if (turns := summary["turns"])["rules"]:
         yield f"Turn rules: {turns['applied']:,} applied, {turns['not_applied']:,} not applied."
-    problems = [f"{kind.lower()} {count:,}" for kind, count in summary["problems"].items()]
-    yield (
-        f"Problems, each link once: {', '.join(problems)}."
-        if problems
-        else "No problems were found."
-    )
+    found = ", ".join(f"{kind.lower()} {count:,}" for kind, count in summary["problems"].items())
+    yield f"Problems, each link once: {found}." if found else "No problems were found."
     if not summary["can_be_assigned"]:
         yield "The missing values must be given before the network can be assigned."

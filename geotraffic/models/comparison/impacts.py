@@ -74,9 +74,8 @@ def by_zone(links: gpd.GeoDataFrame, zones: gpd.GeoDataFrame, km: Floats) -> pd.
     """A row for each zone, then one without an id for the roads that are in none."""
     used = km.any(axis=0)
     flat = flat_crs(links.geometry[used])
-    lines, places = (
-        flattened(own, flat).to_numpy() for own in (links.geometry[used], zones.geometry)
-    )
+    lines = flattened(links.geometry[used], flat).to_numpy()
+    places = flattened(zones.geometry, flat).to_numpy()
     is_area = shapely.get_dimensions(places) == 2
     if is_area.any():
         line, zone, share = _cut(lines, shapely.make_valid(np.where(is_area, places, None)))

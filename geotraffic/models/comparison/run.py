@@ -58,9 +58,8 @@ def solve(arguments: Mapping[str, Any]) -> Result:
     """Compare the two results, or run the scenario, that the call names."""
     given = dict(arguments)
     config, progress = given.pop("config"), telling(given.pop("progress"))
-    placed, named = (
-        [given.pop(name) for name in pair] for pair in (("network", "demand"), ("before", "after"))
-    )
+    placed = given.pop("network"), given.pop("demand")
+    named = given.pop("before"), given.pop("after")
     if any(a is not None and b is not None for a, b in zip(placed, named, strict=True)):
         raise InputError("Give before and after, or a network and a demand, but not both.")
     first, second = (a if b is None else b for a, b in zip(placed, named, strict=True))
@@ -71,12 +70,13 @@ def solve(arguments: Mapping[str, Any]) -> Result:
         scenario, zones = given.pop("scenario"), given.pop("zones")
         progress(READING)
         roads, study = network_and_study(first, read_study(config, as_overrides(given)))
-        chosen = _only_scenario(study) if scenario is None else scenario
-        result = try_scenarios(roads, second, zones, study, [chosen], progress)[0].change
+        chosen = all_scenarios(study) if scenario is None else [scenario]
+        if len(chosen) > 1:
+            raise InputError(f"The study has several scenarios. Choose one of: {listed(chosen)}.")
+        result = try_scenarios(roads, second, zones, study, chosen, progress)[0].change
     # Whoever holds a result has had its notices, which may now begin with their side.
-    told = tuple(
-        text for run in (first, second) if isinstance(run, Result) for text in run.warnings
-    )
+    held = [run for run in (first, second) if isinstance(run, Result)]
+    told = tuple(text for run in held for text in run.warnings)
     pass_on((own for own in result.notices if not own.endswith(told)), first, second)
     return result
 
@@ -122,13 +122,6 @@ def all_scenarios(study: Settings) -> list[str]:
             "or two folders of results."
         )
     return list(study.scenarios)
-
-
-def _only_scenario(study: Settings) -> str:
-    names = all_scenarios(study)
-    if len(names) > 1:
-        raise InputError(f"The study has several scenarios. Choose one of: {listed(names)}.")
-    return names[0]
 
 
 def try_scenarios(
@@ -218,9 +211,8 @@ def _likenesses(before: Result, after: Result, given: Settings) -> dict[str, str
 def _zone_shapes(before: Result, after: Result, links: gpd.GeoDataFrame) -> gpd.GeoDataFrame | None:
     for zones in (after.zones, before.zones):
         if zones is not None and (shapes := in_crs(zones.geometry, links.crs)).notna().any():
-            return gpd.GeoDataFrame(zones[["zone_id", "kind"]], geometry=shapes).reset_index(
-                drop=True
-            )
+            table = gpd.GeoDataFrame(zones[["zone_id", "kind"]], geometry=shapes)
+            return table.reset_index(drop=True)
     return None
 
 
@@ -228,13 +220,10 @@ def _truck_tables(
     links: gpd.GeoDataFrame, zones: gpd.GeoDataFrame | None, km: Floats, warnings: list[Notice]
 ) -> dict[str, pd.DataFrame]:
     if np.isnan(km).any():
-        warnings.append(
-            Notice(
-                "truck_km_left_out",
-                "Truck-km are left out, because some links with trucks have no length.",
-            )
-        )
-    if np.isnan(km).any() or not km.any():
+        text = "Truck-km are left out, because some links with trucks have no length."
+        warnings.append(Notice("truck_km_left_out", text))
+        return {}
+    if not km.any():
         return {}
     tables = {"truck_km_by_road_type": truck_km.by_road_type(links, km)}
     if zones is not None:

@@ -6,11 +6,7 @@ from typing import Any, TypedDict
 import pandas as pd
 
 from geotraffic.core.errors import InputError
-from geotraffic.core.notices import (
-    Notice,
-    notice_fields,
-    notices_from,
-)
+from geotraffic.core.notices import Notice, notice_fields, notices_from
 from geotraffic.core.wording import counted
 from geotraffic.models.comparison.links import SIDES
 from geotraffic.render.report.content import (
@@ -31,11 +27,7 @@ TOTALS = ("vehicle_km", "vehicle_hours", "toll_revenue")
 NO_TRIPS = TripAccount(total=0.0, assigned=0.0, intrazonal=0.0, unreachable=0.0)
 OF_EACH_RUN = ("model", "scenario", "converged", "relative_gap", "iterations", "theta")
 MOST_UNMATCHED = 0.05  # of the trips
-TOTAL_TITLES = {
-    "vehicle_km": "vehicle-km",
-    "vehicle_hours": "vehicle-hours",
-    "toll_revenue": "tolls",
-}
+TOTAL_TITLES = ("vehicle-km", "vehicle-hours", "tolls")
 MOST_ROAD_TYPES = 4
 
 
@@ -95,13 +87,12 @@ def joint_summary(before: Result, after: Result) -> ScenarioSummary:
     """The keys that every summary has. Trips and settings are those afterwards."""
     first, second = before.summary, after.summary
     side = f"After ({second['scenario']})" if second.get("scenario") else "After"
+    files = first.get("files_read", []) + second.get("files_read", [])
     return {
         "model": "comparison",
         "scenario": second.get("scenario"),
         "scenario_changes": second.get("scenario_changes", []),
-        "files_read": list(
-            dict.fromkeys(first.get("files_read", []) + second.get("files_read", []))
-        ),
+        "files_read": list(dict.fromkeys(files)),
         "theta": second["theta"],
         "converged": before.converged and after.converged,
         "relative_gap": max(before.relative_gap, after.relative_gap),
@@ -159,34 +150,22 @@ def own_caveats(
     for name, own in classes.items():
         for side, run in zip(SIDES, (before, after), strict=True):
             if name not in run.summary["trips"]:
-                caveats.append(
-                    Notice(
-                        "class_on_one_side",
-                        f"There is no class {name} {side}, so its flows count as 0 there.",
-                        vehicle=name,
-                    )
-                )
+                text = f"There is no class {name} {side}, so its flows count as 0 there."
+                caveats.append(Notice("class_on_one_side", text, vehicle=name))
         if lost := own["trips_losing_route"]:
-            caveats.append(
-                Notice(
-                    "routes_lost",
-                    f"{lost:,.{0 if lost >= 10 else 2}f} {name} trips lose their route. Their km "
-                    "and hours are missing afterwards, which is no saving.",
-                    trips=lost,
-                    vehicle=name,
-                )
+            text = (
+                f"{lost:,.{0 if lost >= 10 else 2}f} {name} trips lose their route. Their km "
+                "and hours are missing afterwards, which is no saving."
             )
+            caveats.append(Notice("routes_lost", text, trips=lost, vehicle=name))
     shared = od[od["class"].isin(before.summary["trips"].keys() & after.summary["trips"].keys())]
     trips = shared["trips_before"] + shared["trips_after"]
     if (unmatched := trips[shared["outcome"] == "unmatched"].sum()) > MOST_UNMATCHED * trips.sum():
-        caveats.append(
-            Notice(
-                "pairs_unmatched",
-                f"{unmatched / trips.sum():.0%} of the trips are between pairs that only one "
-                "result has, so they neither gain nor lose. Are the zones the same?",
-                share=unmatched / trips.sum(),
-            )
+        text = (
+            f"{unmatched / trips.sum():.0%} of the trips are between pairs that only one "
+            "result has, so they neither gain nor lose. Are the zones the same?"
         )
+        caveats.append(Notice("pairs_unmatched", text, share=unmatched / trips.sum()))
     return caveats
 
 
@@ -214,14 +193,12 @@ def headlines(result: Result) -> Headlines:
 
 def _changes(result: Result, moved: int) -> Iterator[Block]:
     found = result.summary["comparison"]
-    rows = [["Change", *TOTAL_TITLES.values(), "trips gaining", "losing", "minutes a trip"]]
+    rows = [["Change", *TOTAL_TITLES, "trips gaining", "losing", "minutes a trip"]]
     for name, own in found["classes"].items():
         gains = own["gains"] or {}
-        rows.append(
-            [name, *(_change_text(own[key]["before"], own[key]["change"]) for key in TOTAL_TITLES)]
-        )
-        rows[-1] += [shown(gains.get(key), ".1%") for key in ("gain_share", "loss_share")]
-        rows[-1].append(shown(gains.get("mean_minutes_change"), "+z.2f"))
+        totals = [_change_text(own[key]["before"], own[key]["change"]) for key in TOTALS]
+        shares = [shown(gains.get(key), ".1%") for key in ("gain_share", "loss_share")]
+        rows.append([name, *totals, *shares, shown(gains.get("mean_minutes_change"), "+z.2f")])
     yield Table(rows)
     if moved and (types := result.tables.get("truck_km_by_road_type")) is not None:
         largest = types.loc[types["truck_km_change"].abs().nlargest(MOST_ROAD_TYPES).index]

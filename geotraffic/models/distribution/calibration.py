@@ -13,7 +13,7 @@ from geotraffic.demand.trip_ends import TripEndsCase
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.equilibrium.problem import Goal
 from geotraffic.models.distribution.combined import Segment
-from geotraffic.models.distribution.plan import Plan, observed_segment, require_feasible
+from geotraffic.models.distribution.plan import Plan, observed_segments, require_feasible
 from geotraffic.models.distribution.settings import DistributionSettings
 from geotraffic.network.classes.vehicles import class_name
 
@@ -82,13 +82,8 @@ def calibrate(case: TripEndsCase, plan: Plan, surveys: list[Survey | None]) -> C
 
     warnings: list[Notice] = []
     if settings.calibration == "regression" and "regression" not in sources.values():
-        warnings.append(
-            Notice(
-                "setting_unused",
-                "The regression was not used: it needs an observed table and no gamma.",
-                setting="calibration",
-            )
-        )
+        text = "The regression was not used: it needs an observed table and no gamma."
+        warnings.append(Notice("setting_unused", text, setting="calibration"))
     if not case.has_trip_ends:
         targets |= surveyed
     elif surveyed:
@@ -96,13 +91,11 @@ def calibrate(case: TripEndsCase, plan: Plan, surveys: list[Survey | None]) -> C
     if targets:
         gammas |= _reproduce(case, plan, list(plan.segments), targets, segments, warnings)
     if by_default := [name for name, source in sources.items() if source == "default"]:
-        warnings.append(
-            Notice(
-                "default_gamma",
-                f"gamma = {DEFAULT_GAMMA} for each minute is a placeholder, used for "
-                f"{listed(by_default)}. Give gamma, a mean_cost or an observed table.",
-            )
+        text = (
+            f"gamma = {DEFAULT_GAMMA} for each minute is a placeholder, used for "
+            f"{listed(by_default)}. Give gamma, a mean_cost or an observed table."
         )
+        warnings.append(Notice("default_gamma", text))
     return Calibrated(segments({}), sources, warnings)
 
 
@@ -154,11 +147,7 @@ def _from_other_trip_ends(
 ) -> dict[str, float]:
     """Calibrate on the observed table's own trip ends, so that a forecast's trips may lengthen."""
     names = case.supply.names
-    base = {
-        name: observed_segment(number, table)
-        for number, (name, table) in enumerate(zip(names, plan.observed, strict=True))
-        if table.any()
-    }
+    base = observed_segments(names, plan.observed)
     for name, segment in base.items():
         require_feasible(plan.model, plan.places, f"observed {name}", segment)
     vehicle = {name: names[segment.vehicle_class] for name, segment in plan.segments.items()}
@@ -197,13 +186,8 @@ def _reproduce(
     miss, trial = misses(log_gamma)
     slopes = np.diag([_elasticity(segment, model.costs(segment)) for segment in trial])
     for _ in range(MOST_ROUNDS):
-        case.progress(
-            Step(
-                "calibration",
-                f"Calibrating gamma: the mean cost is off by {np.abs(miss).max():.1e}",
-                error=np.abs(miss).max(),
-            )
-        )
+        text = f"Calibrating gamma: the mean cost is off by {np.abs(miss).max():.1e}"
+        case.progress(Step("calibration", text, error=np.abs(miss).max()))
         step = np.clip(-np.linalg.lstsq(slopes, miss)[0], -1.5, 1.5)
         step = np.clip(log_gamma + step, *bounds) - log_gamma
         if np.abs(miss).max() < TOLERANCE or np.abs(step).max() < 1e-9:
@@ -221,15 +205,11 @@ def _reproduce(
                 f"trip ends the nearest is {nearest}. Give gamma instead."
             )
         if abs(off) > 100 * TOLERANCE:
-            warnings.append(
-                Notice(
-                    "mean_cost_missed",
-                    f"No gamma gives {name} trips their mean cost of {target:.6g} minutes. The "
-                    f"nearest was used, which gives {nearest}.",
-                    error=abs(off),
-                    segment=name,
-                )
+            text = (
+                f"No gamma gives {name} trips their mean cost of {target:.6g} minutes. The "
+                f"nearest was used, which gives {nearest}."
             )
+            warnings.append(Notice("mean_cost_missed", text, error=abs(off), segment=name))
     return dict(zip(targets, np.exp(log_gamma).tolist(), strict=True))
 
 

@@ -57,6 +57,15 @@ class Distributed(NamedTuple):
     route_gaps: list[float]
     table_gaps: list[float]  # the share of trips that differ from the gravity table at its costs
 
+    def record(self, tables: list[Floats], aims: list[Floats], route_gap: float) -> float:
+        """Add this iteration's gaps, and give the greater."""
+        both = zip(tables, aims, strict=True)
+        misplaced = (float(np.abs(table - aim).sum() / aim.sum()) for table, aim in both)
+        self.table_gaps.append(max(misplaced, default=0.0))
+        self.route_gaps.append(route_gap)
+        self.solution.gaps.append(max(self.table_gaps[-1], route_gap))
+        return self.solution.gaps[-1]
+
 
 class Combined:
     """The combined model. Each solve starts from the routes and factors of the last."""
@@ -94,9 +103,8 @@ class Combined:
             traffic = state.traffic()
             costs, least_total = state.search(traffic.cost, max(ROUTES_AHEAD**2 * gap, ROUNDING))
             self._pair_costs = state.by_pair(costs)
-            gap = self._record(
-                found, tables, self._gravity(segments, self._pair_costs), traffic, least_total
-            )
+            aims = self._gravity(segments, self._pair_costs)
+            gap = found.record(tables, aims, relative_gap(traffic, least_total))
             if goal.is_reached(found.solution.gaps):
                 routes = state.by_class(state.routes)
                 solution = Solution(traffic, self._pair_costs, found.solution.gaps, routes)
@@ -119,7 +127,7 @@ class Combined:
             classes = zip(self._pair_costs, self._amounts(segments, tables), strict=True)
             least_total = sum(float(np.sum(cost * amount)) for cost, amount in classes)
             aims = self._gravity(segments, self._pair_costs)
-            self._record(found, tables, aims, traffic, least_total)
+            found.record(tables, aims, relative_gap(traffic, least_total))
             if goal.is_reached(found.solution.gaps):
                 solution = Solution(traffic, self._pair_costs, found.solution.gaps)
                 return found._replace(solution=solution, tables=tables)
@@ -190,22 +198,6 @@ class Combined:
     ) -> Floats:
         classes = zip(shares, self._amounts(segments, tables), strict=True)
         return np.array([own.flows(amount) for own, amount in classes])
-
-    @staticmethod
-    def _record(
-        found: Distributed,
-        tables: list[Floats],
-        aims: list[Floats],
-        traffic: Traffic,
-        least_total: float,
-    ) -> float:
-        """Add this iteration's gaps, and give the greater."""
-        both = zip(tables, aims, strict=True)
-        misplaced = (float(np.abs(table - aim).sum() / aim.sum()) for table, aim in both)
-        found.table_gaps.append(max(misplaced, default=0.0))
-        found.route_gaps.append(relative_gap(traffic, least_total))
-        found.solution.gaps.append(max(found.table_gaps[-1], found.route_gaps[-1]))
-        return found.solution.gaps[-1]
 
 
 def _between(tables: list[Floats], aims: list[Floats], share: float) -> list[Floats]:

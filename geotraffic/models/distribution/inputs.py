@@ -29,8 +29,10 @@ def trip_ends_for(
 ) -> tuple[TripEnds, list[Notice]]:
     """Those of the file or of the rates; none if they are to come from the observed table."""
     attributes = zones if source is None else source
-    if study.section(DistributionSettings).purposes and attributes is not None:
-        table, notes = read_zone_attributes(attributes, _attribute_columns(study), study)
+    purposes = study.section(DistributionSettings).purposes.values()
+    if purposes and attributes is not None:
+        rated = (name for own in purposes for name in (*own.origins, *own.destinations))
+        table, notes = read_zone_attributes(attributes, list(dict.fromkeys(rated)), study)
         return _from_rates(table, study), notes
     if source is not None:
         rates = "rates under [distribution.purposes.<name>] to make trip ends from zone attributes"
@@ -42,13 +44,9 @@ def trip_ends_for(
             "zone's origins and destinations (--trip-ends), or zones with attributes and rates "
             "under [distribution.purposes.<name>] in the study file."
         )
-    unused = Notice(
-        "setting_unused",
-        "The study's rates were not used: no zones with attributes were given.",
-        setting="purposes",
-    )
+    text = "The study's rates were not used: no zones with attributes were given."
     nothing = TripEnds(pd.Series([], dtype="int64"), [], np.zeros(0))
-    return nothing, [unused] if study.section(DistributionSettings).purposes else []
+    return nothing, [Notice("setting_unused", text, setting="purposes")] if purposes else []
 
 
 def classes_of(ends: TripEnds, study: Settings) -> list[str]:
@@ -94,14 +92,6 @@ def gateway_volumes(gateway: Gateway, study: Settings) -> dict[str, tuple[float,
     }
 
 
-def _attribute_columns(study: Settings) -> list[str]:
-    """The columns of the zones that the study's rates name."""
-    purposes = study.section(DistributionSettings).purposes.values()
-    return list(
-        dict.fromkeys(name for own in purposes for name in (*own.origins, *own.destinations))
-    )
-
-
 def _from_rates(attributes: pd.DataFrame, study: Settings) -> TripEnds:
     """The ends that each purpose's rates make of the zones' attributes."""
 
@@ -141,10 +131,8 @@ def outside_traffic(
     study: Settings, names: list[str], place: Ints, inside: list[Segment]
 ) -> OutsideTraffic:
     """`place` is that of each gateway. Its trips end in proportion to the trip ends `inside`."""
-    count, gateways = (
-        len(inside[0].origins),
-        list(study.section(DistributionSettings).gateways.values()),
-    )
+    count = len(inside[0].origins)
+    gateways = list(study.section(DistributionSettings).gateways.values())
     found = OutsideTraffic([], [np.zeros((count, count)) for _ in names], [])
     through_share = np.bincount(place, [own.through for own in gateways], count)
     for number, name in enumerate(names):
@@ -156,15 +144,12 @@ def outside_traffic(
         through = found.through[number]
         through[np.ix_(place, place)] = _through_table(wanted[0][place], wanted[1][place])
         if (most := max(own.sum() for own in wanted)) > 1.001 * through.sum():
-            found.warnings.append(
-                Notice(
-                    "through_trips_unmatched",
-                    f"Only {through.sum():,.0f} of {most:,.0f} {name} through trips can be matched "
-                    "at other gateways. The rest start or end inside.",
-                    trips=most - through.sum(),
-                    vehicle=name,
-                )
+            text = (
+                f"Only {through.sum():,.0f} of {most:,.0f} {name} through trips can be matched at "
+                "other gateways. The rest start or end inside."
             )
+            left = most - through.sum()
+            found.warnings.append(Notice("through_trips_unmatched", text, trips=left, vehicle=name))
         own_class = [own for own in inside if own.vehicle_class == number] or inside
         weights = sum(own.origins + own.destinations for own in own_class) * np.ones(count)
         weights[place] = 0.0

@@ -69,12 +69,8 @@ def make_plan(case: TripEndsCase) -> Plan:
     places, given_zone, gateway_zone = _places(case)
     inside = _given_intrazonal_costs(case, places, given_zone, gateway_zone)
     observed, warnings = _observed_tables(case, places, inside)
-    if given is None or not given.ends:
-        segments = {
-            name: observed_segment(number, table)
-            for number, (name, table) in enumerate(zip(names, observed, strict=True))
-            if table.any()
-        }
+    if not case.has_trip_ends:
+        segments = observed_segments(names, observed)
     else:
         segments = _given_segments(given, given_zone, places, names, warnings)
         if lacking := [name for name in names if name not in classes_of(given, case.study)]:
@@ -96,6 +92,11 @@ def make_plan(case: TripEndsCase) -> Plan:
 def observed_segment(number: int, table: Floats) -> Segment:
     """The trip ends of a class's table."""
     return Segment(number, table.sum(axis=1), table.sum(axis=0), UNSET)
+
+
+def observed_segments(names: list[str], tables: list[Floats]) -> dict[str, Segment]:
+    """Those of each class that has any trips."""
+    return {names[n]: observed_segment(n, table) for n, table in enumerate(tables) if table.any()}
 
 
 def require_feasible(model: Combined, places: Places, name: str, segment: Segment) -> None:
@@ -124,25 +125,19 @@ def _settle_unroutable(
     segments: dict[str, Segment],
 ) -> list[Notice]:
     """Report observed trips with no route, and take out in place those that need not be met."""
-    names, warnings = case.supply.names, []
-    for number, (name, table) in enumerate(zip(names, observed, strict=False)):
+    settings, warnings = case.study.section(DistributionSettings), []
+    # Where the table gives the trip ends of the result, those must be met in full.
+    gives_ends = not case.has_trip_ends and settings.table == "modelled"
+    for number, (name, table) in enumerate(zip(case.supply.names, observed, strict=False)):
         no_route = (table > 0) & np.isinf(model.costs(observed_segment(number, table)))
         if not no_route.any():
             continue
-        # Where the table gives the trip ends of the result, those must be met in full.
-        gives_ends = (
-            not case.has_trip_ends and case.study.section(DistributionSettings).table == "modelled"
+        lost, pairs = table[no_route].sum(), _pairs_named(places, no_route)
+        text = (
+            f"{lost:,.6g} observed {name} trips have no route, in {pairs}. "
+            f"The model {'sends them to other zones' if gives_ends else 'leaves them out'}."
         )
-        warnings.append(
-            Notice(
-                "observed_trips_unreachable",
-                f"{table[no_route].sum():,.6g} observed {name} trips have no route, in "
-                f"{_pairs_named(places, no_route)}. The model "
-                f"{'sends them to other zones' if gives_ends else 'leaves them out'}.",
-                trips=table[no_route].sum(),
-                vehicle=name,
-            )
-        )
+        warnings.append(Notice("observed_trips_unreachable", text, trips=lost, vehicle=name))
         if not gives_ends:
             table[no_route] = 0.0
             if not case.has_trip_ends and table.any():
@@ -165,7 +160,7 @@ def _places(case: TripEndsCase) -> tuple[Places, Ints, Ints]:
         gateway_zone = zoning.find(gateway_ids)
         if (gateway_zone < 0).any():
             raise zoning.refuse(gateway_ids[gateway_zone < 0], "[distribution.gateways]")
-    if given is not None and given.ends:
+    if case.has_trip_ends:
         given_zone = zoning.find(given.zone_ids)
         has_trips = sum(own.origins + own.destinations for own in given.ends) > 0
         if (unknown := has_trips & (given_zone < 0)).any():
@@ -184,9 +179,8 @@ def _given_intrazonal_costs(
     usual = np.inf if setting is None else np.nan if setting == "nearest" else setting
     cost = np.full(len(zoning.ids), usual, float)
     cost[gateways] = cost[zoning.is_gateway] = np.inf
-    if case.trip_ends is not None:
-        stated = (given_zone >= 0) & ~np.isnan(case.trip_ends.intrazonal_cost)
-        cost[given_zone[stated]] = case.trip_ends.intrazonal_cost[stated]
+    stated = (given_zone >= 0) & ~np.isnan(case.trip_ends.intrazonal_cost)
+    cost[given_zone[stated]] = case.trip_ends.intrazonal_cost[stated]
     return cost[places.zone]
 
 
@@ -198,15 +192,11 @@ def _observed_tables(
         table = places.table(demand)
         no_cost = np.flatnonzero(np.isinf(inside))
         if left_out := table[no_cost, no_cost].sum():
-            warnings.append(
-                Notice(
-                    "intrazonal_left_out",
-                    f"{left_out:,.6g} intrazonal {name} trips of the observed table were left out "
-                    "of the model. Set intrazonal_cost under [distribution] to keep them.",
-                    trips=left_out,
-                    vehicle=name,
-                )
+            text = (
+                f"{left_out:,.6g} intrazonal {name} trips of the observed table were left out "
+                "of the model. Set intrazonal_cost under [distribution] to keep them."
             )
+            warnings.append(Notice("intrazonal_left_out", text, trips=left_out, vehicle=name))
         table[no_cost, no_cost] = 0.0
         tables.append(table)
     return tables, warnings
@@ -222,18 +212,15 @@ def _given_segments(
         if not (leaving and arriving):
             lacking = "destinations" if leaving else "origins"
             raise InputError(f"The {name} trip ends have no {lacking}: all are zero or blank.")
+        scale = leaving / arriving
         if not np.isclose(leaving, arriving, rtol=1e-9, atol=0):
-            warnings.append(
-                Notice(
-                    "trip_ends_balanced",
-                    f"The {name} trip ends were balanced: the destinations, {arriving:,.10g} in "
-                    f"all, were scaled by {leaving / arriving:.6g} to the origins' total of "
-                    f"{leaving:,.10g}.",
-                    imbalance=abs(leaving / arriving - 1),
-                    segment=name,
-                )
+            text = (
+                f"The {name} trip ends were balanced: the destinations, {arriving:,.10g} in all, "
+                f"were scaled by {scale:.6g} to the origins' total of {leaving:,.10g}."
             )
-        destinations *= leaving / arriving
+            notice = Notice("trip_ends_balanced", text, imbalance=abs(scale - 1), segment=name)
+            warnings.append(notice)
+        destinations *= scale
         segments[name] = Segment(names.index(vehicle), origins, destinations, UNSET, both_ways)
     return segments
 

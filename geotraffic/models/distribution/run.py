@@ -97,16 +97,12 @@ def run_distribution(case: TripEndsCase, counts: pd.DataFrame | None) -> Result:
 
     warnings += plan.warnings + calibrated.warnings
     if settings.table == "observed" and (settings.gateways or case.has_trip_ends):
-        warnings.append(
-            Notice(
-                "trip_ends_unused",
-                "The result is the observed table: trip ends and gateways are not in it.",
-            )
-        )
+        text = "The result is the observed table: trip ends and gateways are not in it."
+        warnings.append(Notice("trip_ends_unused", text))
     solved = Solved(*final, seconds=elapsed, warnings=warnings)
     result = assignment_result(replace(case, demand=demand), solved, {})
     summary = _summary(case, plan, calibrated, found, tables, surveys)
-    _add_od_columns(result, case, plan, demand, start)
+    _add_od_columns(result.od, case, plan, demand)
     result.tables["skims"] = skim_table(case, plan.places.zone, final.solution.traffic)
     result.tables["trip_lengths"] = _trip_lengths(result.od, case, observed)
     if final is modelled:
@@ -114,26 +110,21 @@ def run_distribution(case: TripEndsCase, counts: pd.DataFrame | None) -> Result:
         result.convergence["table_gap"] = found.table_gaps
     elif settings.table == "modelled" and found.solution.gaps[-1] > goal.gap:
         result._record({"converged": False, "relative_gap": found.solution.gaps[-1]})
-        result._notify(
-            Notice("not_converged", "Not converged: the table that was adjusted had not settled."),
-            caveat=True,
-        )
+        text = "Not converged: the table that was adjusted had not settled."
+        result._notify(Notice("not_converged", text), caveat=True)
     if validation is not None:
         own_tables, summary["distribution"]["counts"] = validation.report(final)
         result.tables |= own_tables
         result._notify(*dict.fromkeys(validation.warnings))
     if settings.adjust != "none":
         before, after = (np.concatenate([own.amount for own in each]) for each in (start, demand))
+        result.od["trips_before"] = before
         change = np.abs(after - before).sum() / before.sum()
-        result._notify(
-            Notice(
-                "adjusted_to_counts",
-                f"Adjusted to counts: the table has {after.sum() / before.sum() - 1:+.1%} trips, "
-                f"and its cells changed by {change:.1%} in all.",
-                change=change,
-            ),
-            caveat=True,
+        text = (
+            f"Adjusted to counts: the table has {after.sum() / before.sum() - 1:+.1%} trips, "
+            f"and its cells changed by {change:.1%} in all."
         )
+        result._notify(Notice("adjusted_to_counts", text, change=change), caveat=True)
     result._record(summary)
     _check_solution(result, calibrated, found)
     return result
@@ -153,20 +144,14 @@ def _check_solution(result: Result, calibrated: Calibrated, found: Distributed) 
     missed = max(np.abs(t.sum(axis=0) - s.destinations).max() / t.sum() for s, t in both)
     if missed > 1e-9:
         result._record({"converged": False})
-        result._notify(
-            Notice(
-                "not_converged", "Not converged: the table does not meet its destinations exactly."
-            ),
-            caveat=True,
-        )
+        text = "Not converged: the table does not meet its destinations exactly."
+        result._notify(Notice("not_converged", text), caveat=True)
     if not result.converged and (result.links["vc_ratio"] > 3).any():
-        result._notify(
-            Notice(
-                "slow_under_overload",
-                "Some links carry over three times their capacity, which slows convergence. If the "
-                "trips are for more than an hour, give --period-hours.",
-            )
+        text = (
+            "Some links carry over three times their capacity, which slows convergence. If the "
+            "trips are for more than an hour, give --period-hours."
         )
+        result._notify(Notice("slow_under_overload", text))
 
 
 def _assign_observed(case: TripEndsCase) -> Assigned:
@@ -202,6 +187,7 @@ def _summary(
 ) -> DistributionSummary:
     """What the combined model came to, and how it compares with the observed table."""
     names, model = case.supply.names, plan.model
+    solved = zip(plan.segments, calibrated.segments, found.tables, strict=False)
     segments: dict[str, SegmentReport] = {
         name: {
             "class": names[segment.vehicle_class],
@@ -210,9 +196,7 @@ def _summary(
             "gamma_from": calibrated.sources[name],
             "mean_cost": mean_cost(table, model.costs(segment)),
         }
-        for name, segment, table in zip(
-            plan.segments, calibrated.segments, found.tables, strict=False
-        )
+        for name, segment, table in solved
     }
     observed: dict[str, ObservedReport] = {}
     for number, seen in enumerate(surveys):
@@ -236,13 +220,9 @@ def _summary(
 
 
 def _add_od_columns(
-    result: Result,
-    case: TripEndsCase,
-    plan: Plan,
-    demand: list[ClassDemand],
-    start: list[ClassDemand],
+    od: pd.DataFrame, case: TripEndsCase, plan: Plan, demand: list[ClassDemand]
 ) -> None:
-    od, inside, observed = result.od, [], []
+    inside, observed = [], []
     for number, own in enumerate(demand):
         origin, destination = (np.searchsorted(plan.places.zone, end) for end in own[:2])
         inside.append(plan.model.pairs[number].intrazonal_cost[origin[~own.travels]])
@@ -251,8 +231,6 @@ def _add_od_columns(
     od.loc[od["status"] == "intrazonal", "cost"] = np.nan_to_num(np.concatenate(inside), posinf=0)
     if observed:
         od["trips_observed"] = np.concatenate(observed)
-    if demand is not start:
-        od["trips_before"] = np.concatenate([own.amount for own in start])
 
 
 def _trip_lengths(od: pd.DataFrame, case: TripEndsCase, observed: Assigned | None) -> pd.DataFrame:

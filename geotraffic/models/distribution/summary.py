@@ -64,9 +64,8 @@ def headlines(result: Result) -> Headlines:
         tables.append(_observed(found["observed"]))
     if found["counts"]:
         fit = found["counts"]["model"]
-        numbers.insert(
-            0, KeyNumber(shown(fit["geh_under_5"], ".0%"), "of counts matched (GEH < 5)")
-        )
+        matched = KeyNumber(shown(fit["geh_under_5"], ".0%"), "of counts matched (GEH < 5)")
+        numbers.insert(0, matched)
         tables.append(_counts(len(result.tables["count_errors"]), result.tables["comparison"]))
     sections = [Section("Distribution", tables)]
     return with_traffic(result, "Distribution and assignment", numbers, sections)

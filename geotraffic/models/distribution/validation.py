@@ -43,15 +43,14 @@ class Validation:
         self._rows: dict[str, dict[str, Any]] = {}
         self._columns: dict[str, Floats] = {}
 
-    def compare(self, observed: Assigned | None, modelled: Assigned | None) -> None:
+    def compare(self, observed: Assigned | None, modelled: Assigned) -> None:
         """Score the study's four methods, as far as there are tables for them."""
         if observed is not None:
             self._score(TABLE_NAMES["observed"], self._modelled(observed))
             settings = self._settings
             if (settings.table, settings.adjust) != ("observed", "screenlines"):
                 self._try_adjustment("observed", "screenlines", observed)
-        if modelled is not None:
-            self._score(TABLE_NAMES["modelled"], self._modelled(modelled))
+        self._score(TABLE_NAMES["modelled"], self._modelled(modelled))
         if observed is not None:
             flow = load_incrementally(observed.problem, STUDY_SLICES).traffic.flow
             self._score("Incremental loading of the observed table", self._seen.modelled(flow))
@@ -89,13 +88,8 @@ class Validation:
         missed = totals[(totals["ratio"] - 1).abs() > 0.01]
         if self._settings.adjust == "screenlines" and len(missed):
             names = ", ".join(missed["screenline"].astype("str"))
-            self.warnings.append(
-                Notice(
-                    "screenlines_missed",
-                    f"Scaling left these screenlines more than 1% off: {names}.",
-                    screenlines=len(missed),
-                )
-            )
+            text = f"Scaling left these screenlines more than 1% off: {names}."
+            self.warnings.append(Notice("screenlines_missed", text, screenlines=len(missed)))
         return totals
 
     def _try_adjustment(
@@ -108,27 +102,19 @@ class Validation:
         if kind == "screenlines":
             adjust = scale_to_screenlines
             if self._sites["screenline"].isna().all():
-                self.warnings.append(
-                    Notice(
-                        "one_screenline", "No count names a screenline, so all were taken as one."
-                    )
-                )
+                text = "No count names a screenline, so all were taken as one."
+                self.warnings.append(Notice("one_screenline", text))
         self._case.progress(Step("adjusting", name))
         found, folds = adjust(start, self._seen), np.unique(self._fold)
         if len(folds) < 2:
             self._score(name, self._modelled(found), "the counts it was fitted to")
-            self.warnings.append(
-                Notice(
-                    "no_counts_held_out",
-                    f"{name}: no counts were held out, so its fit flatters it.",
-                )
-            )
+            text = f"{name}: no counts were held out, so its fit flatters it."
+            self.warnings.append(Notice("no_counts_held_out", text))
             return found, None
         held_out = np.empty(len(self._fold))
         for fold in folds:
-            self._case.progress(
-                Step("adjusting", f"{name}: fold {fold + 1} of {len(folds)}", fold=fold + 1)
-            )
+            text = f"{name}: fold {fold + 1} of {len(folds)}"
+            self._case.progress(Step("adjusting", text, fold=fold + 1))
             is_out = self._fold == fold
             held_out[is_out] = self._modelled(adjust(start, self._seen.only(~is_out)))[is_out]
         self._score(name, held_out, "held-out counts")

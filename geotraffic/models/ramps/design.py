@@ -10,10 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.core.errors import InputError
-from geotraffic.core.notices import (
-    Notice,
-    notice_fields,
-)
+from geotraffic.core.notices import Notice, notice_fields
 from geotraffic.core.settings import Settings
 from geotraffic.core.wording import listed
 from geotraffic.models.ramps.formulas import (
@@ -106,14 +103,8 @@ class Corridor:
         smooth = smooth_flows(setting)
         used = flow / smooth.expressway_flow if smooth.expressway_flow else 1.0
         street, ramp = smooth.street_flow + smooth.expressway_flow - flow, used * smooth.ramp_flow
-        over = [
-            name
-            for name, ratio in (
-                ("ramps", ramp / self.ramp_capacity),
-                ("street", street / self.street_capacity),
-            )
-            if ratio > ROUNDING
-        ]
+        ratios = {"ramps": ramp / self.ramp_capacity, "street": street / self.street_capacity}
+        over = [name for name, ratio in ratios.items() if ratio > ROUNDING]
         return {
             "spacing_km": float(spacing),
             "toll_minutes": 60 * toll,
@@ -157,12 +148,6 @@ class Corridor:
             return _speed(self.street_speed, street / self.street_capacity) - street_speed
 
         return with_street_at(_root(room, self.street_speed / 2, self.street_speed))
-
-
-def recommended(frontier: pd.DataFrame) -> pd.Series | None:
-    """The widest feasible design, which has the fewest ramps and needs the least toll."""
-    feasible = frontier[frontier["feasible"]].sort_values("spacing_km", ascending=False)
-    return feasible.iloc[0] if len(feasible) else None
 
 
 def _exact_columns(setting: Setting) -> dict[str, float]:
@@ -215,11 +200,9 @@ def corridor_from(
     assumed = [
         f"{name} = {own['value']:g}" for name, own in inputs.items() if own["source"] == "example"
     ]
-    warning = Notice(
-        "corridor_example",
-        f"Taken from the study's example, until [corridor] sets them: {listed(assumed)}.",
-    )
-    return corridor, inputs, [warning] * bool(assumed) + ([excess] if excess else [])
+    text = f"Taken from the study's example, until [corridor] sets them: {listed(assumed)}."
+    warnings = [Notice("corridor_example", text)] if assumed else []
+    return corridor, inputs, [*warnings, excess] if excess else warnings
 
 
 def design_for(
@@ -228,9 +211,10 @@ def design_for(
     """The summary's part on the formula, and the tables `frontier` and `design_curves`."""
     spacings = sorted(set(settings.spacings_km or SPACINGS_KM))
     frontier = corridor.frontier(spacings)
-    best = recommended(frontier)
+    feasible = frontier[frontier["feasible"]]
     report = Findings(inputs=inputs, rule=RULE, recommended=None)
-    if best is not None:
+    if len(feasible):
+        best = feasible.iloc[-1]  # the widest, which has the fewest ramps and needs the least toll
         spacing, toll = float(best["spacing_km"]), float(best["toll_minutes"])
         report["recommended"] = Design(spacing_km=spacing, toll_minutes=toll)
     if settings.toll_minutes is not None:
@@ -240,10 +224,8 @@ def design_for(
     for level in sorted(corridor.demand_level + np.array([0, *OTHER_LEVELS])):
         own = replace(corridor, demand_level=float(level))
         if level == corridor.demand_level or (level > 0 and not own.excess_demand()):
-            points = own.frontier(grid.tolist(), exact=False)[
-                ["spacing_km", "toll_minutes", "feasible"]
-            ]
-            curves.append(points.assign(demand_level=level))
+            points = own.frontier(grid.tolist(), exact=False).assign(demand_level=level)
+            curves.append(points[["spacing_km", "toll_minutes", "feasible", "demand_level"]])
     return report, {"frontier": frontier, "design_curves": pd.concat(curves, ignore_index=True)}
 
 
@@ -251,15 +233,10 @@ def no_design_caveats(report: Findings, frontier: pd.DataFrame) -> list[Notice]:
     """A plain word if the formula finds no feasible spacing."""
     if report["recommended"] is not None:
         return []
-    over = " or the ".join(
-        road for road in ("ramps", "street") if frontier["over_capacity"].str.contains(road).any()
-    )
-    return [
-        Notice(
-            "no_design_by_formula",
-            f"By the formula no design works: every spacing tried overloads the {over}.",
-        )
-    ]
+    over = [own for own in ("ramps", "street") if frontier["over_capacity"].str.contains(own).any()]
+    roads = " or the ".join(over)
+    text = f"By the formula no design works: every spacing tried overloads the {roads}."
+    return [Notice("no_design_by_formula", text)]
 
 
 def run_ideal_corridor(study: Settings, lengths: TripLengths | None) -> Result:
@@ -281,9 +258,8 @@ def run_ideal_corridor(study: Settings, lengths: TripLengths | None) -> Result:
     links = gpd.GeoDataFrame({"link_id": pd.Series(dtype="int64")}, geometry=[])
     od = pd.DataFrame(columns=["origin", "destination", "class", "trips", "cost"], dtype=float)
     convergence = pd.DataFrame(columns=["iteration", "relative_gap"], dtype=float)
-    return Result(
-        links, od, None, convergence, as_json({**summary, "iterations": 0, "ramps": report}), tables
-    )
+    record = as_json({**summary, "iterations": 0, "ramps": report})
+    return Result(links, od, None, convergence, record, tables)
 
 
 def corridor_flows(

@@ -119,9 +119,8 @@ def smooth_flows(setting: Setting) -> Flows:
     users, their_km = density * lengths.share_over(shortest), density * lengths.km_over(shortest)
     expressway = their_km - s * spacing * users
     street = total - expressway + (1 - s) ** 2 * spacing * users / 2
-    return Flows(
-        *map(float, (expressway, street, spacing * users, total - their_km + spacing * users))
-    )
+    ramp = spacing * users
+    return Flows(*map(float, (expressway, street, ramp, total - their_km + ramp)))
 
 
 def exact_flows(setting: Setting) -> tuple[Flows, dict[str, float]]:
@@ -129,9 +128,7 @@ def exact_flows(setting: Setting) -> tuple[Flows, dict[str, float]]:
     spacing, toll, _, street_speed, density, lengths = setting
     s, total = setting.slowness, density * lengths.mean
     if s >= 1:
-        return Flows(0.0, total, 0.0, total), dict(
-            zip(TRIP_TYPES, (1.0, 0.0, 0.0, 0.0, 0.0), strict=True)
-        )
+        return Flows(0.0, total, 0.0, total), dict.fromkeys(TRIP_TYPES, 0.0) | {"street_only": 1.0}
     toll_km, back = street_speed * toll, (1 - s) * spacing / 2
     fewest = np.floor(toll_km / ((1 - s) * spacing)) + 1
 

@@ -48,7 +48,7 @@ def find_ramps(survey: Survey) -> pd.DataFrame:
     layout, is_corridor = survey.layout, survey.is_corridor
     tail, head, is_centroid = layout.topology
     count = len(is_centroid)
-    is_other = layout.is_open & ~is_corridor & ~is_centroid[tail] & ~is_centroid[head]
+    is_other = layout.is_open & survey.is_other
     is_slip = is_other & layout.road_types.str.endswith("_link").to_numpy(bool)
     is_motorway = is_other & (layout.road_types == "motorway").to_numpy()
     side = np.zeros(count)
@@ -56,16 +56,15 @@ def find_ramps(survey: Survey) -> pd.DataFrame:
         side[end[is_corridor]] = np.where(survey.progress[is_corridor] < 0, -1, 1)
     on_corridor = side != 0
 
-    _refuse_crossings(survey, is_other & ~is_slip & ~is_motorway)
+    is_street = is_other & ~is_slip & ~is_motorway
+    _refuse_crossings(survey, is_street)
 
     rows = []
     for kind, near, far in (("on", head, tail), ("off", tail, head)):
         onward = is_slip & ~on_corridor[near]
         slips = adjacency(count, near[onward], far[onward])
-        at_motorway, at_street = (
-            np.isin(np.arange(count), near[links])
-            for links in (is_motorway, is_other & ~is_slip & ~is_motorway)
-        )
+        at_motorway = np.isin(np.arange(count), near[is_motorway])
+        at_street = np.isin(np.arange(count), near[is_street])
         for link in np.flatnonzero(is_other & on_corridor[near]):
             reached = breadth_first_order(slips, far[link], return_predecessors=False)
             streets = reached[at_street[reached]] if is_slip[link] else far[[link]]
@@ -74,9 +73,8 @@ def find_ramps(survey: Survey) -> pd.DataFrame:
             if is_motorway[link] or (is_slip[link] and at_motorway[reached].any()):
                 leads_to = "expressway"
             street = streets[0] if leads_to == "street" else -1
-            rows.append(
-                (link, kind, survey.node_km[near[link]], side[near[link]], leads_to, street)
-            )
+            node = near[link]
+            rows.append((link, kind, survey.node_km[node], side[node], leads_to, street))
     ramps = pd.DataFrame(rows, columns=["link", "kind", "km", "side", "leads_to", "street_node"])
     ramps = ramps.astype({"link": int, "km": float, "side": int, "street_node": int})
     # The two halves of a diamond leave the road far apart, but meet the street together.
@@ -136,10 +134,8 @@ def choose_sites(
         Site(own["site_km"].median(), number, None, own["must_stay"].any())
         for number, own in serving.groupby("interchange")
     ]
-    sites = sorted(
-        sites + _street_sites(survey, serving[["km", "site_km"]].to_numpy().ravel(), in_tunnel),
-        key=lambda site: site.km,
-    )
+    sites += _street_sites(survey, serving[["km", "site_km"]].to_numpy().ravel(), in_tunnel)
+    sites.sort(key=lambda site: site.km)
     stops = [Site(0.0, is_fixed=True), *sites, Site(survey.length_km, is_fixed=True)]
     best: list[tuple[float, list[Site]]] = [(0.0, [])]
     for last, site in enumerate(stops[1:], 1):
@@ -148,11 +144,8 @@ def choose_sites(
             error = (site.km - stops[first].km) / spacing - 1
             # The road goes on past its ends, so a short gap there is no fault.
             error = max(error, 0) if first == 0 or last == len(stops) - 1 else error
-            cost = (
-                error**2
-                + COST_OF_CLOSING * closed
-                + COST_OF_BUILDING * (site.street_node is not None)
-            )
+            is_new = site.street_node is not None
+            cost = error**2 + COST_OF_CLOSING * closed + COST_OF_BUILDING * is_new
             options.append((best[first][0] + cost, [*best[first][1], site]))
             if stops[first].is_fixed:
                 break
@@ -166,7 +159,7 @@ def _street_sites(survey: Survey, ramp_km: np.ndarray, in_tunnel: Flags) -> list
     layout = survey.layout
     tail, head, is_centroid = layout.topology
     types = layout.road_types.fillna("")
-    is_street = layout.is_open & ~survey.is_corridor & ~is_centroid[tail] & ~is_centroid[head]
+    is_street = layout.is_open & survey.is_other
     is_street &= ~types.str.contains("motorway|_link|service|living").to_numpy(bool)
     is_sound = main_part(adjacency(len(is_centroid), tail[layout.is_open], head[layout.is_open]))
     nodes = np.unique(tail[is_street])
@@ -175,18 +168,12 @@ def _street_sites(survey: Survey, ramp_km: np.ndarray, in_tunnel: Flags) -> list
     taken = np.append(ramp_km, [0, survey.length_km])
     tunnels = shapely.union_all(survey.lines[survey.is_corridor & in_tunnel])
     is_clear = np.abs(km[:, None] - taken).min(axis=1) >= CLEAR_KM
-    is_clear &= ~shapely.dwithin(
-        tunnels, shapely.line_interpolate_point(survey.axis, 1000 * km), STREET_METRES
-    )
+    spots = shapely.line_interpolate_point(survey.axis, 1000 * km)
+    is_clear &= ~shapely.dwithin(tunnels, spots, STREET_METRES)
     is_minor = ~np.isin(nodes, tail[is_street & types.isin(MAIN_STREETS).to_numpy()])
-    found = pd.DataFrame(
-        {"node": nodes, "km": km, "is_minor": is_minor, "offset": survey.node_offset[nodes]}
-    )[is_clear]
-    main_km = found["km"][~found["is_minor"]].to_numpy()
-    found = found[
-        ~found["is_minor"]
-        | (np.abs(found["km"].to_numpy()[:, None] - main_km).min(axis=1, initial=np.inf) > CLEAR_KM)
-    ]
+    to_main = np.abs(km[:, None] - km[is_clear & ~is_minor]).min(axis=1, initial=np.inf)
+    found = pd.DataFrame({"node": nodes, "km": km, "offset": survey.node_offset[nodes]})
+    found = found[is_clear & (~is_minor | (to_main > CLEAR_KM))]
     found = found.sort_values("offset").groupby(found["km"] // 0.2).first()
     return [Site(km, street_node=node) for km, node in zip(found["km"], found["node"], strict=True)]
 
@@ -220,9 +207,8 @@ def rebuilt(
     node_ids = network.nodes["node_id"]
     noses = new_ids(node_ids, len(ramps), "ramp node").array
     streets, is_on = node_ids.array[ramps["street_node"]], (ramps["kind"] == "on").to_numpy()
-    ends = np.stack(
-        [layout.points[ramps["street_node"]], shapely.get_coordinates(ramps["nose"])], 1
-    )
+    at_street = layout.points[ramps["street_node"]]
+    ends = np.stack([at_street, shapely.get_coordinates(ramps["nose"])], 1)
     ends[~is_on] = ends[~is_on, ::-1]
     lines = shapely.linestrings(ends)
     km = shapely.length(lines) / 1000
@@ -251,7 +237,7 @@ def rebuilt(
 
 def _new_ramps(survey: Survey, sites: list[Site]) -> pd.DataFrame:
     """For each way along the road, an exit before the street and an entry after it."""
-    rows: list[dict[str, Any]] = []
+    rows = []
     for site in (site for site in sites if site.street_node is not None):
         for side in (1, -1):
             own = np.flatnonzero(survey.is_corridor & (side * survey.progress > 0))
@@ -260,17 +246,10 @@ def _new_ramps(survey: Survey, sites: list[Site]) -> pd.DataFrame:
                 link = own[np.argmin(shapely.distance(survey.lines[own], spot))]
                 share = np.clip(survey.lines[link].project(spot, normalized=True), 0.02, 0.98)
                 nose = survey.lines[link].interpolate(share, normalized=True)
-                place = {"km": survey.axis.project(nose) / 1000, "site_km": site.km, "side": side}
-                rows.append(
-                    {
-                        "kind": kind,
-                        **place,
-                        "street_node": site.street_node,
-                        "carriageway": link,
-                        "nose": nose,
-                    }
-                )
-    return pd.DataFrame(rows)
+                km = survey.axis.project(nose) / 1000
+                rows.append((kind, km, site.km, side, site.street_node, link, nose))
+    columns = ["kind", "km", "site_km", "side", "street_node", "carriageway", "nose"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def _split(
@@ -284,11 +263,9 @@ def _split(
     lines, share = pieces.geometry.to_numpy().copy(), np.ones(len(pieces))
     for row, own in cuts.items():
         stops = [(0.0, links["from_node"][row]), *sorted(own), (1.0, links["to_node"][row])]
-        places = np.flatnonzero(pieces[SOURCE] == row)
+        line, places = links.geometry[row], np.flatnonzero(pieces[SOURCE] == row)
         for place, ((start, tail), (end, head)) in zip(places, pairwise(stops), strict=True):
-            lines[place] = substring(
-                links.geometry[row], start, max(end, start + 1e-9), normalized=True
-            )
+            lines[place] = substring(line, start, max(end, start + 1e-9), normalized=True)
             pieces.loc[place, ["from_node", "to_node"]] = tail, head
             share[place] = end - start
     for name in pieces:

@@ -21,26 +21,17 @@ BUSY_QUANTILE = 0.9
 SHORTEST_TRIP_KM = 0.2
 
 
-def stations(survey: Survey) -> Floats:
-    """The places along the road at which it is measured."""
-    return np.arange(STATION_KM / 2, survey.length_km, STATION_KM)
-
-
 def measure_corridor(
     case: Case, solved: Solved, survey: Survey, ramps: pd.DataFrame
 ) -> dict[str, Any]:
     """Each input that the network can tell, for one direction and an hour, in car units."""
-    supply, hours, at = case.supply, case.study.demand.period_hours, stations(survey)
+    supply, hours = case.supply, case.study.demand.period_hours
+    at = np.arange(STATION_KM / 2, survey.length_km, STATION_KM)  # the places along the road
     capacity = np.nan_to_num(supply.capacity) / hours
     load = np.nan_to_num(supply.vc_ratio(solved.solution.traffic.flow)) * capacity
-    tail, head, is_centroid = survey.layout.topology
     types = survey.layout.road_types.fillna("")
-    is_street = supply.copies[0].values.allowed & ~survey.is_corridor & (survey.progress != 0)
-    is_street &= (
-        ~is_centroid[tail]
-        & ~is_centroid[head]
-        & ~types.str.contains("motorway|_link").to_numpy(bool)
-    )
+    is_street = supply.copies[0].values.allowed & survey.is_other & (survey.progress != 0)
+    is_street &= ~types.str.contains("motorway|_link").to_numpy(bool)
     is_main = is_street & types.isin(MAIN_STREETS).to_numpy()
     is_street = is_main if is_main.any() else is_street
 
@@ -49,19 +40,16 @@ def measure_corridor(
         return float(np.median(sums[sums > 0])) if (sums > 0).any() else None
 
     def top_speed(among: Flags) -> float | None:
-        km, minutes = (
-            supply.directed[name].to_numpy(float)[among] for name in ("length", "free_flow_time")
-        )
+        km, minutes = supply.directed[["length", "free_flow_time"]].to_numpy(float)[among].T
         weight = capacity[among] * np.isfinite(km + minutes)
         time = np.nansum(weight * minutes)
         return float(60 * np.nansum(weight * km) / time) if time > 0 else None
 
     served = survey.is_corridor | is_street
     ramp_capacity = capacity[ramps["link"][ramps["leads_to"] == "street"]]
+    busy = np.quantile(survey.across(at, load, served), BUSY_QUANTILE, axis=1)
     measured = {
-        "total_flow": float(
-            np.quantile(survey.across(at, load, served), BUSY_QUANTILE, axis=1).max()
-        ),
+        "total_flow": float(busy.max()),
         "lengths": _trip_lengths(case, solved, survey.progress * served),
         "expressway_speed": top_speed(survey.is_corridor),
         "street_speed": top_speed(is_street),

@@ -10,6 +10,7 @@ from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice, Step
 from geotraffic.core.wording import listed
 from geotraffic.models.ramps.design import (
+    Corridor,
     corridor_from,
     design_for,
     no_design_caveats,
@@ -60,9 +61,7 @@ def run_ramps(case: Case, chosen: Any, lengths: TripLengths | None) -> Result:
     report, tables = design_for(corridor, inputs, settings)
     best = report["recommended"]
     spacing = settings.spacing_km or (best["spacing_km"] if best else None)
-    spacing = spacing or _least_overloaded(
-        tables["frontier"], corridor.ramp_capacity, corridor.street_capacity
-    )
+    spacing = spacing or _least_overloaded(tables["frontier"], corridor)
     narrower = tables["frontier"]["spacing_km"][lambda km: km < spacing].tolist()[::-1]
     spacings = [spacing] if settings.spacing_km else [spacing, *narrower]
     trials = _trials(Baseline(case, before, survey, ramps, corridor), spacings)
@@ -71,21 +70,13 @@ def run_ramps(case: Case, chosen: Any, lengths: TripLengths | None) -> Result:
         {key: trial.check.get(key) for key in ("spacing_km", "least_toll_minutes", "works")}
         for trial in trials
     ]
-    if len(trials) > 1:
+    if len(trials) > 1 and failings:
         others = listed(f"{trial.check['spacing_km']:g}" for trial in trials[1:])
-        if failings:
-            failings = [
-                *failings,
-                Notice("no_design_works", f"No design works: spacings of {others} km fail too."),
-            ]
-        else:
-            warnings.append(
-                Notice(
-                    "spacing_narrowed",
-                    f"Ramps every {spacing:g} km fail on the network; {check['spacing_km']:g} km "
-                    "works.",
-                )
-            )
+        text = f"No design works: spacings of {others} km fail too."
+        failings = [*failings, Notice("no_design_works", text)]
+    elif len(trials) > 1:
+        text = f"Ramps every {spacing:g} km fail on the network; {check['spacing_km']:g} km works."
+        warnings.append(Notice("spacing_narrowed", text))
     caveats = survey.warnings + no_design_caveats(report, tables["frontier"]) + failings
     result._notify(*warnings, *_toll_warnings(case, survey, ramps))
     result._notify(*caveats, caveat=True)
@@ -103,12 +94,9 @@ def _as_found(survey: Survey, ramps: pd.DataFrame) -> dict[str, float]:
     }
 
 
-def _least_overloaded(
-    frontier: pd.DataFrame, ramp_capacity: float, street_capacity: float
-) -> float:
-    worst = np.maximum(
-        frontier["ramp_flow"] / ramp_capacity, frontier["street_flow"] / street_capacity
-    )
+def _least_overloaded(frontier: pd.DataFrame, corridor: Corridor) -> float:
+    ramps = frontier["ramp_flow"] / corridor.ramp_capacity
+    worst = np.maximum(ramps, frontier["street_flow"] / corridor.street_capacity)
     return float(frontier["spacing_km"][worst.idxmin()])
 
 
@@ -132,21 +120,12 @@ def _toll_warnings(case: Case, survey: Survey, ramps: pd.DataFrame) -> list[Noti
     supply, warnings = case.supply, []
     own = np.append(np.flatnonzero(survey.is_corridor), ramps["link"])
     if any((copy.values.tolled | (copy.values.toll > 0))[own].any() for copy in supply.copies):
-        warnings.append(
-            Notice(
-                "tolls_replaced",
-                "The design's flat toll takes the place of the corridor's own tolls.",
-            )
-        )
-    midway = survey.layout.topology.tail[
-        survey.is_corridor & ~entry_links(supply, survey.is_corridor)
-    ]
+        text = "The design's flat toll takes the place of the corridor's own tolls."
+        warnings.append(Notice("tolls_replaced", text))
+    is_midway = survey.is_corridor & ~entry_links(supply, survey.is_corridor)
+    midway = survey.layout.topology.tail[is_midway]
     zones = supply.zoning.member_zone[np.isin(supply.zoning.member_node, midway)]
     if any(np.isin(demand.origin, zones).any() for demand in case.demand):
-        warnings.append(
-            Notice(
-                "trips_untolled",
-                "Trips that start on a node in the middle of the corridor pay no toll.",
-            )
-        )
+        text = "Trips that start on a node in the middle of the corridor pay no toll."
+        warnings.append(Notice("trips_untolled", text))
     return warnings

@@ -52,6 +52,12 @@ class Survey:
         tail, head, _ = self.layout.topology
         return np.nan_to_num(self.node_km[head] - self.node_km[tail])
 
+    @property
+    def is_other(self) -> Flags:
+        """The directed links that are neither the corridor nor touch a centroid."""
+        tail, head, is_centroid = self.layout.topology
+        return ~self.is_corridor & ~is_centroid[tail] & ~is_centroid[head]
+
     def across(self, stations: Floats, values: Floats, among: Flags) -> Floats:
         """By [forward or back, station], the sum of the values of the links that pass it."""
         tail, head, _ = self.layout.topology
@@ -71,22 +77,17 @@ def survey_corridor(directed: gpd.GeoDataFrame, layout: FlatNetwork, corridor: A
     tail, head, _ = layout.topology
     is_expressway = layout.road_types.isin(EXPRESSWAYS).to_numpy() & layout.is_open
     lines = flattened(directed.geometry, layout.crs).to_numpy()
+    labels = _labels(directed, is_expressway)
     if isinstance(corridor, str):
-        chosen = _named(directed, is_expressway, corridor)
+        chosen = np.isin(np.arange(len(directed)), _named(labels, corridor))
     else:
         drawn = shapely.union_all(flattened(corridor, layout.crs).to_numpy()).buffer(OWN_METRES)
         shapely.prepare(drawn)
-        chosen = is_expressway.copy()
-        own = lines[is_expressway]
-        chosen[is_expressway] = shapely.length(
-            shapely.intersection(own, drawn)
-        ) > 0.8 * shapely.length(own)
+        chosen, own = is_expressway.copy(), lines[is_expressway]
+        within = shapely.length(shapely.intersection(own, drawn))
+        chosen[is_expressway] = within > 0.8 * shapely.length(own)
         if not chosen.any():
-            raise _unknown(
-                f"No expressway runs within {OWN_METRES} m of the drawn line.",
-                directed,
-                is_expressway,
-            )
+            raise _unknown(f"No expressway runs within {OWN_METRES} m of the drawn line.", labels)
     chosen &= ~shapely.is_missing(lines)
     chain = _longest_chain(tail, head, shapely.length(lines), np.flatnonzero(chosen))
     axis = shapely.LineString(shapely.get_coordinates(lines[chain])).simplify(10)
@@ -109,25 +110,21 @@ def survey_corridor(directed: gpd.GeoDataFrame, layout: FlatNetwork, corridor: A
         "carriageway lie elsewhere, as past a gap or round a ring.",
         km_left_out=apart,
     )
-    return Survey(
-        layout, axis, node_km, offset, is_corridor, lines, [warning] if apart > SHORTEST_KM else []
-    )
+    warnings = [warning] if apart > SHORTEST_KM else []
+    return Survey(layout, axis, node_km, offset, is_corridor, lines, warnings)
 
 
-def _named(directed: pd.DataFrame, is_expressway: Flags, name: str) -> Flags:
-    for labels in _labels(directed, is_expressway):
-        found = labels.index[labels.map(_plain) == (_plain(name) or None)]
-        if len(found):
-            return np.isin(np.arange(len(directed)), found)
+def _named(labels: list[pd.Series], name: str) -> pd.Index:
+    for own in labels:
+        if len(found := own.index[own.map(_plain) == (_plain(name) or None)]):
+            return found
     what = f"The network has no expressway '{name}'." if name else "Name a corridor of the network."
-    raise _unknown(what, directed, is_expressway)
+    raise _unknown(what, labels)
 
 
 def _labels(directed: pd.DataFrame, is_expressway: Flags) -> list[pd.Series]:
     """The expressways' refs, then their names, by position. A link may have several."""
-    columns = [
-        column for wanted in ("ref", "name") for column in directed if column.lower() == wanted
-    ]
+    columns = [own for wanted in ("ref", "name") for own in directed if own.lower() == wanted]
     roads = directed[columns].reset_index(drop=True)[is_expressway]
     return [
         as_labels(roads[column]).dropna().astype("str").str.split(";").explode().str.strip()
@@ -139,17 +136,10 @@ def _plain(label: str) -> str:
     return re.sub(r"[\W_]+", "", label.lower())
 
 
-def _unknown(what: str, directed: pd.DataFrame, is_expressway: Flags) -> InputError:
-    known = [
-        label
-        for labels in _labels(directed, is_expressway)
-        for label in labels.value_counts().index
-    ]
-    if not known:
-        return InputError(
-            f"{what} No link has both a ref or name and the road_type motorway or trunk."
-        )
-    return InputError(f"{what} It has: {listed(known, 40)}.")
+def _unknown(what: str, labels: list[pd.Series]) -> InputError:
+    if known := [label for own in labels for label in own.value_counts().index]:
+        return InputError(f"{what} It has: {listed(known, 40)}.")
+    return InputError(f"{what} No link has both a ref or name and the road_type motorway or trunk.")
 
 
 def _longest_chain(tail: Ints, head: Ints, metres: Floats, links: Ints) -> Ints:

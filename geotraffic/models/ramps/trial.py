@@ -1,7 +1,7 @@
 """Checking one design on a copy of the network, at the least toll that holds the corridor."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -15,7 +15,7 @@ from geotraffic.engine.equilibrium.user_equilibrium import solve_by_routes
 from geotraffic.models.ramps.design import Corridor
 from geotraffic.models.ramps.interchanges import SOURCE, Site, rebuilt
 from geotraffic.models.ramps.measurement import Sections
-from geotraffic.models.ramps.summary import Change, Check, Effects, Tolls
+from geotraffic.models.ramps.summary import Check, Effects, Tolls
 from geotraffic.models.ramps.survey import Survey
 from geotraffic.network.classes.vehicles import VehicleClass
 from geotraffic.run.assignment import assignment_result
@@ -48,9 +48,8 @@ def with_toll(supply: Supply, entries: Flags, minutes: float) -> Supply:
         pays, value_of_time = entries & copy.values.allowed, copy.vehicle.value_of_time
         cost[np.flatnonzero(pays)] += minutes
         money = minutes * value_of_time / 60 if np.isfinite(value_of_time) else 0.0
-        copies.append(
-            replace(copy, values=copy.values._replace(toll=copy.values.toll + money * pays))
-        )
+        values = copy.values._replace(toll=copy.values.toll + money * pays)
+        copies.append(replace(copy, values=values))
     return replace(supply, copies=copies, function=supply.function._replace(free_cost=free_cost))
 
 
@@ -59,7 +58,7 @@ class TollSearch(NamedTuple):
 
     minutes: float  # the least that holds every section that any toll can
     holds_all: bool
-    fullest: dict[float, float]  # by toll tried, the fullest section's load over its capacity
+    tried: pd.DataFrame  # each toll, and the fullest section's load over its capacity
 
 
 def least_toll(case: Case, sections: Sections, entries: Flags) -> TollSearch:
@@ -72,9 +71,8 @@ def least_toll(case: Case, sections: Sections, entries: Flags) -> TollSearch:
     def overloaded(minutes: float) -> Flags:
         nonlocal held
         if minutes not in ratios:
-            case.progress(
-                Step("toll_search", f"Trying a toll of {minutes:.3g} minutes", minutes=minutes)
-            )
+            text = f"Trying a toll of {minutes:.3g} minutes"
+            case.progress(Step("toll_search", text, minutes=minutes))
             tolled = problem._replace(function=with_toll(supply, entries, minutes).function)
             solution = solve_by_routes(tolled, goal, held=held)
             held = solution.routes
@@ -88,7 +86,8 @@ def least_toll(case: Case, sections: Sections, entries: Flags) -> TollSearch:
     while high - low > NEAREST_MINUTES:
         middle = (low + high) / 2
         low, high = (middle, high) if (overloaded(middle) & curable).any() else (low, middle)
-    return TollSearch(high, holds_all, {toll: float(ratios[toll].max()) for toll in sorted(ratios)})
+    tried = [(toll, float(ratios[toll].max())) for toll in sorted(ratios)]
+    return TollSearch(high, holds_all, pd.DataFrame(tried, columns=["toll_minutes", "vc_ratio"]))
 
 
 class Baseline(NamedTuple):
@@ -114,9 +113,8 @@ def try_design(baseline: Baseline, sites: list[Site], spacing: float) -> Trial:
     case, before, survey, ramps, corridor = baseline
     supply, study = case.supply, case.study
     network, vehicles = supply.zoning.network, [copy.vehicle for copy in supply.copies]
-    stays = ramps["interchange"].isin([site.interchange for site in sites]) | (
-        ramps["leads_to"] != "street"
-    )
+    is_chosen = ramps["interchange"].isin([site.interchange for site in sites])
+    stays = is_chosen | (ramps["leads_to"] != "street")
     ramps = ramps.assign(status=np.where(stays, "kept", "closed"))
     designed, proposed = rebuilt(network, survey, ramps, sites, corridor.ramp_capacity)
 
@@ -124,18 +122,17 @@ def try_design(baseline: Baseline, sites: list[Site], spacing: float) -> Trial:
     earlier = _earlier_rows(supply, new)
     is_corridor = np.append(survey.is_corridor, False)[earlier]
     # Lanes that leave the road only to rejoin it, as at a toll plaza, are no second entry.
-    entries = entry_links(new, is_corridor) & ~np.isin(
-        earlier, ramps["link"][ramps["leads_to"] == "itself"]
-    )
+    rejoins = np.isin(earlier, ramps["link"][ramps["leads_to"] == "itself"])
+    entries = entry_links(new, is_corridor) & ~rejoins
     sections = Sections(survey, new, is_corridor)
     search = least_toll(replace(case, supply=new), sections, entries)
     after_case = replace(case, supply=with_toll(new, entries, search.minutes))
     after = solve_case(after_case)
 
-    flow, ratio = _loads(supply, before)
+    flow = before.solution.traffic.flow
     columns = {
-        "flow_before": np.append(flow, 0.0)[earlier],
-        "vc_ratio_before": np.append(ratio, np.nan)[earlier],
+        "flow_before": np.append(flow.sum(axis=0)[: len(supply.directed)], 0.0)[earlier],
+        "vc_ratio_before": np.append(supply.vc_ratio(flow), np.nan)[earlier],
         "is_corridor": is_corridor,
     }
     result = assignment_result(after_case, after, columns)
@@ -143,9 +140,7 @@ def try_design(baseline: Baseline, sites: list[Site], spacing: float) -> Trial:
     tables = result.tables
     tables["ramps"] = _ramp_table(survey, supply.directed, links, earlier, ramps, proposed)
     tables["corridor"] = sections.table(links)
-    tables["tolls_tried"] = pd.DataFrame(
-        search.fullest.items(), columns=["toll_minutes", "vc_ratio"]
-    )
+    tables["tolls_tried"] = search.tried
     check: Check = {
         "spacing_km": spacing,
         **_tolls(search, corridor.least_toll(spacing)["toll_minutes"], vehicles),
@@ -181,11 +176,6 @@ def _earlier_rows(old: Supply, new: Supply) -> Ints:
     return known.get_indexer(pd.MultiIndex.from_frame(new.directed[[SOURCE, "direction"]]))
 
 
-def _loads(supply: Supply, solved: Solved) -> tuple[Floats, Floats]:
-    flow = solved.solution.traffic.flow
-    return flow.sum(axis=0)[: len(supply.directed)], supply.vc_ratio(flow)
-
-
 def _unreachable(solved: Solved) -> float:
     classes = zip(solved.problem.trips, solved.solution.pair_costs, strict=True)
     return float(sum(trips.amount[np.isinf(cost)].sum() for trips, cost in classes))
@@ -211,40 +201,28 @@ def _ramp_table(
     tail, head, _ = survey.layout.topology
     is_street = ~survey.layout.road_types.str.contains("motorway|_link|connector").to_numpy(bool)
     names = before.get("name", pd.Series(np.nan, before.index)).astype("str")[is_street].to_numpy()
-    streets = (
-        pd.Series(np.tile(names, 2), dtype="str")
-        .groupby(np.append(tail[is_street], head[is_street]))
-        .first()
-    )
+    nodes = np.append(tail[is_street], head[is_street])
+    streets = pd.Series(np.tile(names, 2), dtype="str").groupby(nodes).first()
     shown = ["link_id", "direction", "flow_before", "flow", "capacity", "vc_ratio", "geometry"]
     table = ramps[["status", "kind", "km", "side", "interchange", "leads_to"]].assign(
         street=streets.reindex(ramps["street_node"]).array
     )
     own = links[shown].iloc[ramps["row"]].reset_index(drop=True)
-    return gpd.GeoDataFrame(
-        pd.concat([table.astype(dict.fromkeys(("status", "kind", "leads_to"), "str")), own], axis=1)
-    )
+    table = table.astype(dict.fromkeys(("status", "kind", "leads_to"), "str"))
+    return gpd.GeoDataFrame(pd.concat([table, own], axis=1))
 
 
 def _effects(links: pd.DataFrame, ramps: pd.DataFrame, is_ramp: Flags) -> Effects:
     """What the design does to the ramps and the other roads."""
     streets = links[~links["is_corridor"] & ~links["is_connector"] & ~is_ramp]
-
-    def both(measure: Any, before: str, after: str) -> Change:
-        return {"before": float(measure(before)), "after": float(measure(after))}
-
+    km = [float((streets[own] * streets["length"]).sum()) for own in ("flow_before", "flow")]
+    over = [float((streets[own] > WITHIN).sum()) for own in ("vc_ratio_before", "vc_ratio")]
+    statuses = ("kept", "closed", "proposed")
     return {
-        "ramps": {
-            status: int((ramps["status"] == status).sum())
-            for status in ("kept", "closed", "proposed")
-        },
+        "ramps": {status: int((ramps["status"] == status).sum()) for status in statuses},
         "overloaded_ramps": int((ramps["vc_ratio"] > WITHIN).sum()),
-        "other_roads_vehicle_km": both(
-            lambda name: (streets[name] * streets["length"]).sum(), "flow_before", "flow"
-        ),
-        "other_roads_overloaded": both(
-            lambda name: (streets[name] > WITHIN).sum(), "vc_ratio_before", "vc_ratio"
-        ),
+        "other_roads_vehicle_km": {"before": km[0], "after": km[1]},
+        "other_roads_overloaded": {"before": over[0], "after": over[1]},
     }
 
 
@@ -259,13 +237,5 @@ def _failings(check: Check) -> list[Notice]:
         reasons.append(f"it overloads {counted(check['overloaded_ramps'], 'ramp')}")
     if check["trips_cut_off"] > 0:
         reasons.append(f"it cuts off {check['trips_cut_off']:,.4g} trips")
-    return (
-        [
-            Notice(
-                "design_fails",
-                f"The design does not work on the network: {', and '.join(reasons)}.",
-            )
-        ]
-        if reasons
-        else []
-    )
+    text = f"The design does not work on the network: {', and '.join(reasons)}."
+    return [Notice("design_fails", text)] if reasons else []

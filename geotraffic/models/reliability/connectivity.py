@@ -88,11 +88,8 @@ def connectivity(
     counts = [np.zeros(len(own.trips.amount), np.int64) for own in classes]
     done = 0
     for working in draw_working(parts, samples, seed):
-        progress(
-            Step(
-                "sampling", f"Sampling failures: {done:,} of {samples:,}", done=done, total=samples
-            )
-        )
+        text = f"Sampling failures: {done:,} of {samples:,}"
+        progress(Step("sampling", text, done=done, total=samples))
         for count, own in zip(counts, classes, strict=True):
             count += count_connected(own, working, solved.problem.workers)
         done += working.shape[1]
@@ -100,9 +97,8 @@ def connectivity(
     # A pair without any route is known to be cut.
     served = [np.isfinite(cost) for cost in solved.solution.pair_costs]
     highs = [bound * has_route for bound, has_route in zip(high, served, strict=True)]
-    return Connectivity(
-        MONTE_CARLO, samples, [count / samples for count in counts], list(low), highs
-    )
+    chance = [count / samples for count in counts]
+    return Connectivity(MONTE_CARLO, samples, chance, list(low), highs)
 
 
 def sample_count(settings: ReliabilitySettings) -> int:
@@ -118,16 +114,13 @@ def trips_at_stake(
     if found.method == EXACT:
         try:
             budget = _budget(settings, found.steps * len(parts.reliability))
-            return [
-                _exact_gains(own, _parts(own, parts), len(parts.reliability), chance, budget)
-                for own, chance in zip(classes, found.chance, strict=True)
-            ], None
+            chances = zip(classes, found.chance, strict=True)
+            return [_exact_gains(own, parts, chance, budget) for own, chance in chances], None
         except OverBudgetError:
             pass
     work = sum(len(own.arc_cost) * len(np.unique(own.trips.origin)) for own in classes)
-    samples = min(
-        sample_count(settings), max(CRITICALITY_SAMPLES, CRITICALITY_WORK // max(work, 1))
-    )
+    affordable = max(CRITICALITY_SAMPLES, CRITICALITY_WORK // max(work, 1))
+    samples = min(sample_count(settings), affordable)
     gains = [np.zeros(len(parts.reliability)) for _ in classes]
     for working in draw_working(parts, samples, seed):
         for gain, own in zip(gains, classes, strict=True):
@@ -151,11 +144,9 @@ def _exact(exposure: Exposure, parts: list[Part], budget: Budget) -> Floats:
     return np.clip([connection_chance(parts, *pair, budget) for pair in pairs], 0.0, 1.0)
 
 
-def _exact_gains(
-    exposure: Exposure, parts: list[Part], count: int, chance: Floats, budget: Budget
-) -> Floats:
-    gains = np.zeros(count)
-    for number in range(count):
+def _exact_gains(exposure: Exposure, failing: Parts, chance: Floats, budget: Budget) -> Floats:
+    parts, gains = _parts(exposure, failing), np.zeros(len(failing.reliability))
+    for number in range(len(gains)):
         sound = [*parts[:number], parts[number]._replace(reliability=1.0), *parts[number + 1 :]]
         gains[number] = np.sum((_exact(exposure, sound, budget) - chance) * exposure.trips.amount)
     return np.maximum(gains, 0.0)
@@ -165,6 +156,5 @@ def _wilson(count: np.ndarray, samples: int) -> tuple[Floats, Floats]:
     """Wilson's interval, which keeps a width when no sample fails."""
     middle = (count + Z_95**2 / 2) / (samples + Z_95**2)
     reach = Z_95 * np.sqrt(count * (samples - count) / samples + Z_95**2 / 4) / (samples + Z_95**2)
-    return np.where(count == 0, 0.0, middle - reach), np.where(
-        count == samples, 1.0, middle + reach
-    )
+    low, high = middle - reach, middle + reach
+    return np.where(count == 0, 0.0, low), np.where(count == samples, 1.0, high)

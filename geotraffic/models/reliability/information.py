@@ -35,10 +35,8 @@ def reliability_curves(case: Case, problem: Problem, cv: Variation) -> pd.DataFr
     supply, settings = case.supply, case.study.section(ReliabilitySettings)
     is_small = len(supply.directed) < FEW_LINKS
     thetas, levels = FINE if is_small else COARSE
-    thetas, levels = (
-        sorted(set(settings.thetas or thetas)),
-        sorted(set(settings.demand_levels or levels)),
-    )
+    thetas = sorted(set(settings.thetas or thetas))
+    levels = sorted(set(settings.demand_levels or levels))
     samples = sample_count(settings) * (1 if is_small else CURVE_SAMPLE_SHARE) / BATCHES
     budget = settings.exact_budget // (1 if settings.method == EXACT else 10)
     settings = settings.model_copy(update={"samples": max(int(samples), 1), "exact_budget": budget})
@@ -47,23 +45,15 @@ def reliability_curves(case: Case, problem: Problem, cv: Variation) -> pd.DataFr
         scaled = problem.with_amounts([level * trips.amount for trips in problem.trips])
         goal = ROUTE_SET_GOAL if is_small else CURVE_ROUTE_SET_GOAL
         for theta, solved in zip(thetas, _at_thetas(scaled, thetas, goal, CURVE_GOAL), strict=True):
-            case.progress(
-                Step(
-                    "curve",
-                    f"Reliability at {level:g} times the demand and theta = {theta:.3g}",
-                    demand_level=level,
-                    theta=theta,
-                )
-            )
+            text = f"Reliability at {level:g} times the demand and theta = {theta:.3g}"
+            case.progress(Step("curve", text, demand_level=level, theta=theta))
             means, method = _batch_means(case, solved, cv, settings)
             if method != EXACT:
                 settings = settings.model_copy(update={"method": method})
             batches.append(means)
             is_converged = solved.solution.gaps[-1] <= CURVE_GOAL.gap
-            for number, cost in enumerate(solved.mean_costs()):
-                served = scaled.trips[number].amount * np.isfinite(
-                    solved.solution.pair_costs[number]
-                )
+            costs = zip(solved.mean_costs(), served_trips(solved), strict=True)
+            for number, (cost, served) in enumerate(costs):
                 point = (float(level), float(theta), supply.names[number], means[number].mean())
                 rows.append((*point, weighted_mean(cost, served), is_converged))
     columns = ["demand_level", "theta", "class", "reliability", "mean_cost", "converged"]
@@ -98,29 +88,18 @@ def gains_from_information(case: Case, solved: Solved) -> tuple[list[Floats], In
 
     The two are the run's own and `compare_theta`.
     """
-    own, other = (
-        np.inf if solved.theta is None else solved.theta,
-        case.study.section(ReliabilitySettings).compare_theta,
-    )
+    own = np.inf if solved.theta is None else solved.theta
+    other = case.study.section(ReliabilitySettings).compare_theta
     if other is None:
         other = POORLY_INFORMED if solved.theta is None else np.inf
     case.progress(Step("information", f"Comparing with theta = {other:g}", theta=other))
     goal = Goal(case.study.assignment.gap, CURVE_GOAL.max_iterations)
     [compared] = _at_thetas(solved.problem, [other], ROUTE_SET_GOAL, goal)
-    before, after = (
-        run.mean_costs() for run in ((solved, compared) if own < other else (compared, solved))
-    )
+    before, after = (solved, compared) if own < other else (compared, solved)
+    costs = zip(before.mean_costs(), after.mean_costs(), served_trips(solved), strict=True)
     savings, shares = [], dict[str, Gains]()
-    for name, trips, old, new, least in zip(
-        case.supply.names,
-        solved.problem.trips,
-        before,
-        after,
-        solved.solution.pair_costs,
-        strict=True,
-    ):
-        saving, served = old - new, trips.amount * np.isfinite(least)
-        savings.append(saving)
+    for name, (old, new, served) in zip(case.supply.names, costs, strict=True):
+        savings.append(saving := old - new)
         shares[name] = {
             "gain": weighted_mean(saving > NOTICEABLE * old, served),
             "lose": weighted_mean(saving < -NOTICEABLE * old, served),
@@ -128,12 +107,14 @@ def gains_from_information(case: Case, solved: Solved) -> tuple[list[Floats], In
         }
     lower, higher = (None if np.isinf(theta) else theta for theta in sorted([own, other]))
     converged = compared.solution.gaps[-1] <= goal.gap
-    return savings, {
-        "from_theta": lower,
-        "to_theta": higher,
-        "converged": converged,
-        "classes": shares,
-    }
+    found = Information(from_theta=lower, to_theta=higher, converged=converged, classes=shares)
+    return savings, found
+
+
+def served_trips(solved: Solved) -> list[Floats]:
+    """By class and pair, the trips, or 0 where there is no route."""
+    classes = zip(solved.problem.trips, solved.solution.pair_costs, strict=True)
+    return [trips.amount * np.isfinite(cost) for trips, cost in classes]
 
 
 def weighted_mean(values: np.ndarray, weights: Floats) -> float | None:

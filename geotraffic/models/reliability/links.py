@@ -82,14 +82,12 @@ def fit_variation(
     """
     from scipy.optimize import least_squares
 
-    links = counts.groupby(["link_id", "direction"], as_index=False)["count"].agg(
-        ["mean", "std", "count"]
-    )
+    by_link = counts.groupby(["link_id", "direction"], as_index=False)
+    links = by_link["count"].agg(["mean", "std", "count"])
     capacity = np.full(len(links), np.nan)
     for direction in (1, -1):
-        own, known = (
-            table["direction"].to_numpy() == direction for table in (links, supply.directed)
-        )
+        own = links["direction"].to_numpy() == direction
+        known = supply.directed["direction"].to_numpy() == direction
         found = positions(links["link_id"][own], supply.directed["link_id"][known])
         if (found < 0).any():
             raise InputError(
@@ -98,9 +96,8 @@ def fit_variation(
             )
         capacity[own] = supply.capacity[known][found]
     usable = ((links["count"] >= FEWEST_DAYS) & (links["mean"] > 0) & (capacity > 0)).to_numpy()
-    ratio, observed = (
-        (links[a] / b).to_numpy()[usable] for a, b in (("mean", capacity), ("std", links["mean"]))
-    )
+    ratio = (links["mean"] / capacity).to_numpy()[usable]
+    observed = (links["std"] / links["mean"]).to_numpy()[usable]
     if len(np.unique(ratio.round(3))) < FEWEST_LINKS:
         raise InputError(
             f"Fitting the variation needs {FEWEST_LINKS} links with different loads, each with a "
@@ -111,9 +108,8 @@ def fit_variation(
     observed = observed * (1 + 1 / (4 * (days - 1)))
 
     def with_values(values: np.ndarray) -> Variation:
-        return start.model_copy(
-            update=dict(zip(("alpha", "beta", "gamma"), values.tolist(), strict=True))
-        )
+        alpha, beta, gamma = values.tolist()
+        return start.model_copy(update={"alpha": alpha, "beta": beta, "gamma": gamma})
 
     fit = least_squares(
         lambda values: np.sqrt(days - 1) * (variation_of(ratio, with_values(values)) - observed),
@@ -146,23 +142,16 @@ def read_daily_counts(source: PathLike | pd.DataFrame) -> tuple[pd.DataFrame, li
     link = first_column(("link_id", "link", "id"), rows)
     way = first_column(("direction", "dir"), rows)
     count = first_column(("count", "volume", "flow"), rows)
-    days = (
-        [count] if count else [n for n in rows if n not in (link, way) and holds_numbers(rows[n])]
-    )
+    others = (name for name in rows if name not in (link, way))
+    days = [count] if count else [name for name in others if holds_numbers(rows[name])]
     if link is None or (count is None and len(days) < 3):
         raise InputError(
             f"{table.name} needs link_id, and either a count column or a column for each day. "
             f"It has: {listed(rows.columns, 30)}."
         )
     if count is None:
-        warnings.append(
-            Notice(
-                "count_columns",
-                f"{table.name}: these columns were read as days: {listed(days, 12)}.",
-                NOTE,
-                columns=days,
-            )
-        )
+        text = f"{table.name}: these columns were read as days: {listed(days, 12)}."
+        warnings.append(Notice("count_columns", text, NOTE, columns=days))
 
     ids = as_labels(rows[link])
     refuse_cells(rows[link], ids.isna(), table.name, "it is blank.")
@@ -173,11 +162,6 @@ def read_daily_counts(source: PathLike | pd.DataFrame) -> tuple[pd.DataFrame, li
         places.assign(count=table.amounts(rows[day], "it must be zero or more.")) for day in days
     )
     if blanks := int(counts["count"].isna().sum()):
-        warnings.append(
-            Notice(
-                "blank_counts",
-                f"{table.name}: left out {counted(blanks, 'blank count')}.",
-                counts=blanks,
-            )
-        )
+        text = f"{table.name}: left out {counted(blanks, 'blank count')}."
+        warnings.append(Notice("blank_counts", text, counts=blanks))
     return counts.dropna(), warnings

@@ -1,7 +1,5 @@
 """The reliability model, from a case to its result."""
 
-from dataclasses import replace
-
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -19,6 +17,7 @@ from geotraffic.models.reliability.connectivity import (
 from geotraffic.models.reliability.information import (
     gains_from_information,
     reliability_curves,
+    served_trips,
     weighted_mean,
 )
 from geotraffic.models.reliability.links import (
@@ -57,11 +56,8 @@ def solve(request: Request) -> Result:
 
 def run_reliability(case: Case, daily_counts: pd.DataFrame | None) -> Result:
     """Assign the trips, then find how reliable the links, the pairs and the zones are."""
-    supply, settings, seed = (
-        case.supply,
-        case.study.section(ReliabilitySettings),
-        case.study.assignment.seed,
-    )
+    supply, settings = case.supply, case.study.section(ReliabilitySettings)
+    seed = case.study.assignment.seed
     _check(case)
     cv, fit, warnings = settings.cv, None, list[Notice]()
     if daily_counts is not None:
@@ -78,17 +74,15 @@ def run_reliability(case: Case, daily_counts: pd.DataFrame | None) -> Result:
     times = travel_time.travel_times(supply, solved, cv, settings, days, seed)
     savings, information = gains_from_information(case, solved)
 
-    result = assignment_result(
-        case, solved, {"reliability": reliability, **_criticality(case, solved, parts, gains)}
-    )
+    columns = {"reliability": reliability, **_criticality(case, solved, parts, gains)}
+    result = assignment_result(case, solved, columns)
     chances = {"reliability": found.chance, "ci_low": found.low, "ci_high": found.high}
     for name, values in chances.items():
         result.od[name] = od_column(case.demand, values, 1.0)
     is_served = result.od["status"] != "unreachable"
     for name, values in {**times, "minutes_saved": savings}.items():
-        result.od[name] = pd.Series(od_column(case.demand, values, float(name == "on_time"))).where(
-            is_served
-        )
+        column = od_column(case.demand, values, float(name == "on_time"))
+        result.od[name] = pd.Series(column).where(is_served)
     if settings.curves:
         result.tables["curves"] = reliability_curves(case, solved.problem, cv)
 
@@ -110,7 +104,9 @@ def run_reliability(case: Case, daily_counts: pd.DataFrame | None) -> Result:
         information=information,
     )
     result._record({"reliability": findings})
-    return replace(result, zones=_zones(case, result.zones, found))
+    if result.zones is not None:
+        result.zones = _zones(case, result.zones, found)
+    return result
 
 
 def _check(case: Case) -> None:
@@ -145,8 +141,8 @@ def _means(
 ) -> dict[str, Means]:
     """Each class's means over the trips that leave their zone."""
     means = {}
-    for number, trips in enumerate(solved.problem.trips):
-        served = trips.amount * np.isfinite(solved.solution.pair_costs[number])
+    for number, served in enumerate(served_trips(solved)):
+        trips = solved.problem.trips[number]
         means[case.supply.names[number]] = {
             "reliability": weighted_mean(found.chance[number], trips.amount),
             **{name: weighted_mean(values[number], served) for name, values in times.items()},
@@ -154,49 +150,33 @@ def _means(
     return means
 
 
-def _zones(
-    case: Case, zones: gpd.GeoDataFrame | None, found: Connectivity
-) -> gpd.GeoDataFrame | None:
+def _zones(case: Case, zones: gpd.GeoDataFrame, found: Connectivity) -> gpd.GeoDataFrame:
     """Add each class's mean reliability over the trips from and to a zone."""
-    if zones is None:
-        return None
     zone, count = case.supply.zoning.find(zones["zone_id"]), len(case.supply.zoning.ids)
     columns = {}
     for name, own, chance in zip(case.supply.names, case.demand, found.chance, strict=True):
         ends = np.append(own.origin[own.travels], own.destination[own.travels])
         trips = np.tile(own.amount[own.travels], 2)
-        connected, total = (
-            np.bincount(ends, values, count) for values in (trips * np.tile(chance, 2), trips)
-        )
+        connected = np.bincount(ends, trips * np.tile(chance, 2), count)
+        total = np.bincount(ends, trips, count)
         columns[f"{name}_reliability"] = (connected / np.where(total > 0, total, np.nan))[zone]
     return zones.assign(**columns)
 
 
 def _warnings(
-    case: Case,
-    result: Result,
-    by_class: dict[str, Means],
-    information: Information,
+    case: Case, result: Result, by_class: dict[str, Means], information: Information
 ) -> list[Notice]:
     settings = case.study.section(ReliabilitySettings)
     warnings = [] if settings.day_correlation else [travel_time.INDEPENDENT]
     is_sure = all((means["reliability"] or 0) > NEARLY_ALWAYS for means in by_class.values())
     if is_sure and settings.detour_limit is None and len(result.links) > MANY_LINKS:
-        warnings.append(
-            Notice(
-                "no_detour_limit",
-                "Some far detour nearly always works, so reliability is close to 1 everywhere. "
-                "A detour limit, such as 1.3, counts only the routes that people would take.",
-            )
+        text = (
+            "Some far detour nearly always works, so reliability is close to 1 everywhere. "
+            "A detour limit, such as 1.3, counts only the routes that people would take."
         )
-    if (
-        not information["converged"]
-        or not result.tables.get("curves", {"converged": np.True_})["converged"].all()
-    ):
-        warnings.append(
-            Notice(
-                "curves_not_converged",
-                "Some solves at other θ or levels of demand did not converge; they are marked.",
-            )
-        )
+        warnings.append(Notice("no_detour_limit", text))
+    curves = result.tables.get("curves")
+    if not information["converged"] or (curves is not None and not curves["converged"].all()):
+        text = "Some solves at other θ or levels of demand did not converge; they are marked."
+        warnings.append(Notice("curves_not_converged", text))
     return warnings

@@ -93,9 +93,7 @@ def _connectivity(result: Result, risky: int) -> Iterator[Block]:
 
 
 def _information(found: Information) -> list[Block]:
-    lower, higher = (
-        shown(own, "g") or "infinity" for own in (found["from_theta"], found["to_theta"])
-    )
+    lower, higher = (shown(found[key], "g") or "infinity" for key in ("from_theta", "to_theta"))
     rows = [["Trips", "gain", "lose", "mean min saved"]]
     for name, own in found["classes"].items():
         shares = [shown(own["gain"], ".0%"), shown(own["lose"], ".0%")]
