@@ -59,7 +59,7 @@ _HOMES = {
     "assign": "models.assignment",
     "check": "models.check.run",
     "compare": "models.comparison",
-    "corridor_flows": "models.ramps.ideal",
+    "corridor_flows": "models.ramps.design",
     "distribute": "models.distribution",
     "place_ramps": "models.ramps",
     "read_demand": "reading",
