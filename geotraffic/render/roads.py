@@ -5,24 +5,27 @@ That map shows truck share, congestion, bans, tolls and zones, with main roads o
 
 from collections.abc import Sequence
 from dataclasses import replace
-from geotraffic.core.settings import MapSettings
-from geotraffic.render.drawing import Integers
-from geotraffic.render.drawing import plane_for
-from geotraffic.render.theme import Categories
-from geotraffic.render.theme import Classes
-from geotraffic.render.theme import DrivingSide
-from geotraffic.render.theme import Field
-from geotraffic.render.theme import Layer
-from geotraffic.render.theme import Proportional
-from geotraffic.render.theme import Sheet
-from geotraffic.render.theme import Swatch
-from geotraffic.render.theme import Theme
-from geotraffic.render.theme import View
-from numpy.typing import ArrayLike
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from numpy.typing import ArrayLike
+
+from geotraffic.core.settings import MapSettings
+from geotraffic.render.drawing import Integers, plane_for
+from geotraffic.render.theme import (
+    Categories,
+    Classes,
+    DrivingSide,
+    Field,
+    Layer,
+    Proportional,
+    Sheet,
+    Swatch,
+    Theme,
+    View,
+)
 
 WHICH_LINK = (
     Field("name", "Road"),

@@ -1,29 +1,18 @@
 """The maps and chart of a split between car and bus."""
 
-from collections.abc import Iterator
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from geotraffic.render.pictures import DOTS_PER_INCH
-from geotraffic.render.pictures import add_notes
-from geotraffic.render.pictures import tidy
-from geotraffic.render.roads import WHICH_LINK
-from geotraffic.render.roads import band_of
-from geotraffic.render.roads import link_layer
-from geotraffic.render.roads import pale_roads
-from geotraffic.render.roads import stacked
-from geotraffic.render.theme import Classes
-from geotraffic.render.theme import Field
-from geotraffic.render.theme import Sheet
-from geotraffic.render.theme import Swatch
-from geotraffic.render.theme import View
-from geotraffic.run.presentation import Chart
-from geotraffic.run.result import Result
+
+import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
-import pandas as pd
-from geotraffic.render.roads import laid_over
-from geotraffic.render.static.charts import new_chart
+
+from geotraffic.render.pictures import new_chart, tidy
+from geotraffic.render.roads import WHICH_LINK, band_of, laid_over, link_layer, pale_roads, stacked
+from geotraffic.render.theme import Classes, Field, Sheet, Swatch, View
+from geotraffic.run.presentation import Chart
+from geotraffic.run.result import Result
 
 # It darkens steadily, so it keeps its order in grey and to colour-blind readers.
 RAMP = ("#e3c567", "#9fcf8f", "#41b6c4", "#2c7fb8", "#253494", "#0b1540")

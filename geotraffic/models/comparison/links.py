@@ -180,7 +180,9 @@ def _geometry(links: Matched) -> gpd.GeoSeries:
 def link_edits(links: Matched, classes: list[str]) -> pd.Series:
     """The weightiest change to each link's rules, or a blank. `classes` are those of both sides."""
     allowed = {name: links.numbers(f"{name}_allowed", 0) for name in classes}
-    was_open, is_open = np.any([np.zeros((2, len(links))), *allowed.values()], axis=0)
+    was_open, is_open = (
+        sum((own[side] for own in allowed.values()), np.zeros(len(links))) > 0 for side in (0, 1)
+    )
     found: dict[str, Flags] = {
         "New link": links.rows[0] < 0,
         "Removed": links.rows[1] < 0,

@@ -1,40 +1,25 @@
 """The maps and charts of a distribution: desire lines, trip lengths, and errors against counts."""
 
-from collections.abc import Iterator
-from collections.abc import Mapping
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from geotraffic.core.ids import positions
-from geotraffic.render.pictures import DOTS_PER_INCH
-from geotraffic.render.pictures import FAINT_INK
-from geotraffic.render.pictures import INK
-from geotraffic.render.pictures import add_notes
-from geotraffic.render.pictures import tidy
-from geotraffic.render.roads import link_layer
-from geotraffic.render.roads import pale_roads
-from geotraffic.render.theme import Classes
-from geotraffic.render.theme import Field
-from geotraffic.render.theme import Layer
-from geotraffic.render.theme import Proportional
-from geotraffic.render.theme import Sheet
-from geotraffic.render.theme import Swatch
-from geotraffic.render.theme import Theme
-from geotraffic.render.theme import View
-from geotraffic.run.presentation import Chart
-from geotraffic.run.result import Result
 from math import ceil
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
-from matplotlib.ticker import StrMethodFormatter
 from typing import Any
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-from geotraffic.render.roads import laid_over
-from geotraffic.render.static.charts import new_chart
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+
+from geotraffic.core.ids import positions
+from geotraffic.render.pictures import FAINT_INK, INK, new_chart, tidy
+from geotraffic.render.roads import laid_over, link_layer, pale_roads
+from geotraffic.render.theme import Classes, Field, Layer, Proportional, Sheet, Swatch, Theme, View
+from geotraffic.run.presentation import Chart
+from geotraffic.run.result import Result
 
 # Blue against red keeps its two sides apart for colour-blind readers.
 COUNT_ERROR = Classes(

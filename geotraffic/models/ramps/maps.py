@@ -1,31 +1,26 @@
 """The map and charts of a design for an expressway's ramps."""
 
-from collections.abc import Iterator
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from geotraffic.render.pictures import DOTS_PER_INCH
-from geotraffic.render.pictures import add_notes
-from geotraffic.render.pictures import tidy
-from geotraffic.render.roads import CONGESTION
-from geotraffic.render.roads import NO_CAPACITY
-from geotraffic.render.roads import WHICH_LINK
-from geotraffic.render.roads import link_layer
-from geotraffic.render.roads import pale_roads
-from geotraffic.render.theme import Categories
-from geotraffic.render.theme import Field
-from geotraffic.render.theme import Layer
-from geotraffic.render.theme import Sheet
-from geotraffic.render.theme import Theme
-from geotraffic.render.theme import View
-from geotraffic.run.presentation import Chart
-from geotraffic.run.result import Result
-from matplotlib import colormaps
-from matplotlib.figure import Figure
+
 import numpy as np
 import pandas as pd
-from geotraffic.render.roads import laid_over
-from geotraffic.render.static.charts import new_chart
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+
+from geotraffic.render.pictures import new_chart, tidy
+from geotraffic.render.roads import (
+    CONGESTION,
+    NO_CAPACITY,
+    WHICH_LINK,
+    laid_over,
+    link_layer,
+    pale_roads,
+)
+from geotraffic.render.theme import Categories, Field, Layer, Sheet, Theme, View
+from geotraffic.run.presentation import Chart
+from geotraffic.run.result import Result
 
 STATUS = Categories("status", {"kept": "#0072b2", "proposed": "#009e73", "closed": "#000000"})
 NEARBY = 0.12  # of the corridor's extent

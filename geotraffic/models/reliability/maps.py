@@ -1,35 +1,28 @@
 """The maps of links likely to overload, cut-off zones and critical links, and the curves."""
 
-from collections.abc import Iterator
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from geotraffic.render.pictures import DOTS_PER_INCH
-from geotraffic.render.pictures import add_notes
-from geotraffic.render.pictures import tidy
-from geotraffic.render.roads import BEST_TO_WORST
-from geotraffic.render.roads import WHICH_LINK
-from geotraffic.render.roads import is_polygon
-from geotraffic.render.roads import link_layer
-from geotraffic.render.roads import pale_roads
-from geotraffic.render.roads import stacked
-from geotraffic.render.theme import Classes
-from geotraffic.render.theme import Field
-from geotraffic.render.theme import Layer
-from geotraffic.render.theme import Proportional
-from geotraffic.render.theme import Sheet
-from geotraffic.render.theme import Swatch
-from geotraffic.render.theme import Theme
-from geotraffic.render.theme import View
-from geotraffic.run.presentation import Chart
-from geotraffic.run.result import Result
-from matplotlib import colormaps
-from matplotlib.figure import Figure
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-from geotraffic.render.roads import laid_over
-from geotraffic.render.static.charts import new_chart
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+
+from geotraffic.render.pictures import new_chart, tidy
+from geotraffic.render.roads import (
+    BEST_TO_WORST,
+    WHICH_LINK,
+    is_polygon,
+    laid_over,
+    link_layer,
+    pale_roads,
+    stacked,
+)
+from geotraffic.render.theme import Classes, Field, Layer, Proportional, Sheet, Swatch, Theme, View
+from geotraffic.run.presentation import Chart
+from geotraffic.run.result import Result
 
 WORST_TO_BEST = BEST_TO_WORST[::-1]
 LINK_RELIABILITY = Classes(
