@@ -16,7 +16,7 @@ LAYERS = (
     *("core", "limits", "engine", "network", "render", "io", "run", "demand", "models"),
     *("reading", "sample", "sweeps", "", "cli", "__main__"),
 )
-EXCEPTIONS = {("network.network", "io.saved.networks")}  # `Network.save`
+EXCEPTIONS = {("network.network", "io.saved.network")}  # `Network.save`
 MOST_FILES, MOST_NAMING_A_MODEL = 20, 4
 MODELS = {
     "reliability": "reliability",

@@ -62,10 +62,11 @@ class Terminal:
             with console.status("Starting") as status:
                 yield lambda step: status.update(Text(step))
         else:
-            last_line, said = time.monotonic(), set[str]()
+            last_line, said = 0.0, set[str]()
 
             def show(step: Step) -> None:
                 nonlocal last_line
+                last_line = last_line or time.monotonic()  # The wait starts with the first step.
                 is_due = time.monotonic() - last_line > SECONDS_BETWEEN_LINES
                 if (is_due or step.code == "compiling") and step not in said:
                     self.tell(step)

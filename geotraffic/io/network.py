@@ -1,6 +1,8 @@
 """Reading a network from any source, by one way through."""
 
 import os
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +12,7 @@ from geotraffic.core.columns import our_columns
 from geotraffic.core.errors import InputError
 from geotraffic.core.notices import Notice
 from geotraffic.core.settings import KILOMETRES, Settings, Units
+from geotraffic.core.wording import listed
 from geotraffic.io.gmns.movements import read_movements
 from geotraffic.io.links.added_columns import with_our_columns
 from geotraffic.io.links.columns import MatchedLinks, match_links
@@ -23,6 +26,9 @@ from geotraffic.network.classes.vehicles import STANDARD_CLASSES
 from geotraffic.network.lines import tidy_lines
 from geotraffic.network.measuring import speed_warnings, with_measured_lengths
 from geotraffic.network.network import Network, Reading
+from geotraffic.network.road_types import without_assumed
+
+_OF_ROAD_TYPES = ("values_assumed", "paths_closed")  # the notices that other road types outdate
 
 
 def load_network(given: Any, study: Settings, turns: pd.DataFrame | None = None) -> Network:
@@ -36,6 +42,57 @@ def load_network(given: Any, study: Settings, turns: pd.DataFrame | None = None)
     )
     mark_links(network)
     return network
+
+
+def network_for(network: Network, study: Settings, classes: Sequence[str]) -> Network:
+    """A copy that is up to date with its edits and the study, with the columns of `classes`.
+
+    A study that would read the source differently has it read again, unless that would lose edits.
+    Edited tables can take other road types, since they record which values those supplied.
+    """
+    reading, old = network._reading, network._reading.study
+    study = old.overlaid(study)
+    before, now = _reading_settings(old), _reading_settings(study)
+    if not (changed := [name for name in now if now[name] != before[name]]):
+        return network._refreshed(classes)
+    if _is_as_read(network):
+        again = load_network(reading.source, study, reading.turn_frame)
+        if study.network.turns == old.network.turns:
+            _require_same_turns(reading, again._reading)
+        return replace(again, credit=network.credit)._refreshed(classes)
+    if changed != ["[road_types]"] or reading.is_saved:
+        raise InputError(
+            f"This study changes {listed(changed)}, so it would read {reading.name} differently, "
+            "but the network has been edited since. Give the same config to read_network."
+        )
+    links = without_assumed(network._refreshed().links, old, reading.bare_road_type)
+    reading = replace(reading, study=old.model_copy(update={"road_types": study.road_types}))
+    network = replace(network, links=links, _reading=reading)
+    return network._with_notices([], outdated=_OF_ROAD_TYPES)._refreshed(classes)
+
+
+def _reading_settings(study: Settings) -> dict[str, object]:
+    sections = ("fields", "values", "units", "network", "road_types")
+    sizes = {
+        n: (c.like, c.weight, c.height) for n, c in study.classes.items() if c.weight or c.height
+    }
+    return {f"[{name}]": getattr(study, name) for name in sections} | {"a class's size": sizes}
+
+
+def _is_as_read(network: Network) -> bool:
+    """Whether its source still gives just these tables."""
+    if (reading := network._reading).source is None:
+        return False
+    fresh = load_network(reading.source, reading.study, reading.turn_frame)
+    return all(getattr(fresh, n).equals(getattr(network, n)) for n in ("links", "nodes", "turns"))
+
+
+def _require_same_turns(first: Reading, again: Reading) -> None:
+    if first.turns_added_at != again.turns_added_at:
+        raise InputError(
+            "This study numbers the links differently, so the table of turns would fall on other "
+            "roads. Give the same config to read_network, or name the turns by their nodes."
+        )
 
 
 def _build(given: Any, study: Settings, has_turns: bool) -> Network:
@@ -81,9 +138,8 @@ def _build(given: Any, study: Settings, has_turns: bool) -> Network:
         table.units,
         source.minutes_per_toll,
         None if per_length is None else per_length / KILOMETRES[table.units.length or "km"],
-        source=given if isinstance(given, str | Path) else None,
+        source=given.copy(deep=False) if isinstance(given, pd.DataFrame) else given,
         other_columns=tuple(name for name in links if name not in ours),
-        in_file_units=table.in_file_units,
         is_osm=source.standard,
         is_bare=is_bare,
         bare_road_type=fallback,

@@ -25,6 +25,7 @@ def with_turns(network: Network, setting: str | bool, frame: pd.DataFrame | None
         tables.append(read_table(setting, encoding=reading.study.network.encoding))
     if setting is False:
         turns, tables, notes = no_turns(), [], [LEFT_OUT]
+    added_at: tuple[object, ...] = ()
     for table in tables:
         if table.column("ib_link_id"):
             added, more = read_movements(table, network.links)
@@ -32,7 +33,10 @@ def with_turns(network: Network, setting: str | bool, frame: pd.DataFrame | None
             classes = [*STANDARD_CLASSES, *reading.study.classes]
             added, more = read_turn_table(table, network.links, classes)
         turns, notes = _combined(turns, added, reading.is_saved), notes + more
-    return replace(network, turns=turns, warnings=network.warnings + notes)
+        added_at += tuple(added["via_node"])
+    kept = None if frame is None else frame.copy()
+    reading = replace(reading, turn_frame=kept, turns_added_at=added_at)
+    return replace(network, turns=turns, warnings=network.warnings + notes, _reading=reading)
 
 
 def _combined(own: pd.DataFrame, added: pd.DataFrame, is_saved: bool) -> pd.DataFrame:

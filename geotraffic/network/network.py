@@ -43,9 +43,10 @@ class Reading:
     units: Units = field(default_factory=Units)  # the file's
     minutes_per_toll: float | None = None  # cost weights that the file states
     minutes_per_km: float | None = None
-    source: str | Path | None = None  # its file, which saving must not replace
+    source: Any = None  # what to read again if a later study reads it differently
+    turn_frame: pd.DataFrame | None = None  # the caller's table of turns, likewise
+    turns_added_at: tuple[object, ...] = ()  # the via node of each rule from the user's tables
     other_columns: tuple[str, ...] = ()  # that passed through, and so are still in `units`
-    in_file_units: tuple[str, ...] = ()  # our columns that were converted from `units`
     is_saved: bool = False  # its file came from `Network.save`
     is_osm: bool = False
     is_bare: bool = False  # its nodes were made from the ends of its lines

@@ -19,7 +19,7 @@ from geotraffic.run import synthetic, uniqueness
 from geotraffic.run.case import Case
 from geotraffic.run.result import Result
 from geotraffic.run.scenarios import scenario_names
-from geotraffic.run.solving import Solved, solve_by_method
+from geotraffic.run.solving import Solved
 from geotraffic.run.summary import TrafficSummary, as_json
 from geotraffic.run.supply import Supply
 from geotraffic.run.tables import (
@@ -41,19 +41,14 @@ def assignment_result(case: Case, solved: Solved, link_columns: Mapping[str, Any
     # The published test is for drivers who each take their cheapest route.
     is_selfish = not (is_logit or supply.routing_function.is_marginal.any())
     tests = uniqueness.published_tests(supply.function.load) if is_selfish else {}
-    unique, verdict = ({}, None) if is_logit else _uniqueness(case, solved, tests)
+    unique, verdict = ({}, None) if is_logit else uniqueness.report_on(case, solved, tests)
     account, stranded = account_for(supply, demand, solution.pair_costs)
     caveats = [synthetic.NOTICE] if case.is_synthetic else []
     caveats += _caveats(solution, settings, unique) + uniqueness.trading_caveats(supply, tests)
     warnings = [*network.warnings, *supply.warnings, *stranded, *solved.warnings]
     if case.study.select_link.selects and "selected_flow" not in link_columns:
-        warnings.append(
-            Notice(
-                "setting_unused",
-                "[select_link] was not used: it is for assign alone.",
-                setting="select_link",
-            )
-        )
+        text = "[select_link] was not used: it is for assign alone."
+        warnings.append(Notice("setting_unused", text, setting="select_link"))
     has_objective = len(demand) == 1 and not is_logit
     summary: TrafficSummary = {
         "model": "assignment",
@@ -118,65 +113,23 @@ def _routes_of(supply: Supply, solved: Solved) -> dict[str, Earlier]:
     return dict(zip(supply.names, kept, strict=True))
 
 
-def _uniqueness(
-    case: Case, solved: Solved, tests: dict[tuple[int, int], float]
-) -> tuple[dict[str, Any], Floats | None]:
-    supply, settings, traffic = case.supply, case.study.assignment, solved.solution.traffic
-    report: dict[str, Any] = {}
-    verdict = None
-    if tests:
-        test = min(tests.values())
-        verdict = uniqueness.positive_definite(supply, traffic)
-        report = {
-            "published_test": test,
-            "published_test_passed": test > 0,
-            "links_tested": int(np.isfinite(verdict).sum()),
-            "links_not_positive_definite": int((verdict == 0).sum()),
-        }
-    if settings.starts > 1 and settings.method not in LOADING_METHODS:
-        gaps = []
-
-        def solve_from(start: Floats) -> Traffic:
-            solution = solve_by_method(case, solved.problem, start)
-            gaps.append(solution.gaps[-1])
-            return solution.traffic
-
-        report |= uniqueness.spread_between_starts(
-            supply, traffic, solve_from, settings.starts, settings.seed
-        )
-        report["largest_gap"] = max(gaps)
-    return report, verdict
-
-
 def _caveats(
     solution: Solution, settings: AssignmentSettings, unique: dict[str, Any]
 ) -> list[Notice]:
     """What a reader of the map must know."""
     caveats, gap = [], solution.gaps[-1]
     if gap > settings.gap and settings.method not in LOADING_METHODS:
-        caveats.append(
-            Notice(
-                "not_converged",
-                f"Not converged: gap {gap:.1e} after {counted(len(solution.gaps), 'iteration')}, "
-                f"and the goal was {settings.gap:g}.",
-                gap=gap,
-            )
+        text = (
+            f"Not converged: gap {gap:.1e} after {counted(len(solution.gaps), 'iteration')}, "
+            f"and the goal was {settings.gap:g}."
         )
+        caveats.append(Notice("not_converged", text, gap=gap))
     elif gap > settings.gap:
-        caveats.append(
-            Notice(
-                "not_an_equilibrium",
-                f"Not an equilibrium: {settings.method} loading leaves a gap of {gap:.1e}.",
-                gap=gap,
-            )
-        )
+        text = f"Not an equilibrium: {settings.method} loading leaves a gap of {gap:.1e}."
+        caveats.append(Notice("not_an_equilibrium", text, gap=gap))
     if unique.get("largest_gap", 0) > settings.gap:
-        caveats.append(
-            Notice(
-                "starts_not_converged",
-                "Some of the random starts did not converge, so their flows differ more.",
-            )
-        )
+        text = "Some of the random starts did not converge, so their flows differ more."
+        caveats.append(Notice("starts_not_converged", text))
     return caveats
 
 

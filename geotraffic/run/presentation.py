@@ -36,7 +36,7 @@ class Reported(ABC):
         return notices_from(self.warnings, self.summary.get("notices", ()))
 
     @property
-    def warnings(self) -> list[Notice]:
+    def warnings(self) -> list[str]:
         """The text of every notice."""
         return self.summary["warnings"]
 

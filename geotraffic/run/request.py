@@ -16,8 +16,7 @@ from geotraffic.core.settings import Settings
 from geotraffic.io.demand.reading import read_demand_table
 from geotraffic.io.demand.zones import read_zones
 from geotraffic.io.gis.reading import GIS_SUFFIXES
-from geotraffic.io.later_study import network_for
-from geotraffic.io.network import load_network
+from geotraffic.io.network import load_network, network_for
 from geotraffic.io.study.reading import with_polygons_read
 from geotraffic.network.network import Network
 from geotraffic.render.basemaps import check_basemap

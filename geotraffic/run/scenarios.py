@@ -73,9 +73,8 @@ def apply_scenario(network: Network, study: Settings, vehicles: list[VehicleClas
             if name not in (known := [*in_use, *STANDARD_CLASSES, *study.classes]):
                 raise InputError(f"{named}: '{name}' is no class. {suggestion(name, known)}")
         if edit.meant and not in_use & set(edit.meant):
-            idle = Notice(
-                "idle_edit", f"{named} changes nothing: there are no {listed(edit.meant)} trips."
-            )
+            text = f"{named} changes nothing: there are no {listed(edit.meant)} trips."
+            idle = Notice("idle_edit", text)
             network = replace(network, warnings=[*network.warnings, idle])
         editor = Editor(network, vehicles, edit, study, named)
         changes.append(action_of(edit, named).apply(editor))

@@ -78,20 +78,11 @@ def _solve(case: Case, earlier: dict[str, Earlier] | None) -> Solved:
         require_cheapest_routing(supply, "theta")
     theta, warnings = usable_theta(settings.theta), []
     if theta is not None and settings.starts > 1:
-        warnings.append(
-            Notice(
-                "setting_unused",
-                "Random starts are for the equilibrium, and were not run with theta.",
-                setting="starts",
-            )
-        )
+        text = "Random starts are for the equilibrium, and were not run with theta."
+        warnings.append(Notice("setting_unused", text, setting="starts"))
     if theta is None and settings.theta not in (None, float("inf")):
-        warnings.append(
-            Notice(
-                "theta_as_infinite",
-                f"A theta above {GREATEST_THETA:g} was solved as the equilibrium, its limit.",
-            )
-        )
+        text = f"A theta above {GREATEST_THETA:g} was solved as the equilibrium, its limit."
+        warnings.append(Notice("theta_as_infinite", text))
     trips, held = engine_trips(supply, case.demand), None
     if earlier and settings.method == "routes":
         by_class = [earlier.get(name) for name in supply.names]
@@ -99,13 +90,11 @@ def _solve(case: Case, earlier: dict[str, Earlier] | None) -> Solved:
     else:
         problem = prepare(supply.routing_function, trips, case.workers)
         if earlier is not None:
-            warnings.append(
-                Notice(
-                    "start_unused",
-                    "The earlier result was not used as a start. Only the default method leaves "
-                    "routes and starts from them, and they are not saved.",
-                )
+            text = (
+                "The earlier result was not used as a start. Only the default method leaves "
+                "routes and starts from them, and they are not saved."
             )
+            warnings.append(Notice("start_unused", text))
     choice = None
     if theta is not None:
         case.progress(Step("route_sets", "Finding the route sets"))
@@ -180,11 +169,8 @@ def on_equilibrium(case: AnyCase, model: str) -> tuple[AnyCase, list[Notice]]:
     plain = {"theta": None, "method": "routes", "starts": 1}
     unused = [key for key, value in plain.items() if getattr(settings, key) != value]
     study = case.study.model_copy(update={"assignment": settings.model_copy(update=plain)})
-    warning = Notice(
-        "setting_unused",
-        f"Not used in {model}, which solves the equilibrium: [assignment] {listed(unused)}.",
-        setting=unused,
-    )
+    text = f"Not used in {model}, which solves the equilibrium: [assignment] {listed(unused)}."
+    warning = Notice("setting_unused", text, setting=unused)
     return replace(case, study=study), [warning] if unused else []
 
 

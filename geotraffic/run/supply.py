@@ -185,13 +185,8 @@ def _class_warnings(
         if name not in (*STANDARD_CLASSES, *in_use, *on_links)
     ]
     if study.assignment.preset != "shared-time" and any(v.pce for v in vehicles):
-        warnings.append(
-            Notice(
-                "setting_unused",
-                "pce counts only in the shared-time preset; otherwise classes meet by load.",
-                setting="pce",
-            )
-        )
+        text = "pce counts only in the shared-time preset; otherwise classes meet by load."
+        warnings.append(Notice("setting_unused", text, setting="pce"))
     return warnings
 
 
@@ -207,21 +202,16 @@ def _toll_warnings(copies: list[Routable]) -> list[Notice]:
             by_default.append(f"{vehicle.name} {vehicle.value_of_time:g}")
     warnings = []
     if unpriced:
-        warnings.append(
-            Notice(
-                "tolls_unpriced",
-                f"{counted(max(unpriced.values()), 'directed link')} are tolled but have no price "
-                f"for {listed(unpriced)}, so they are free. Set toll_per_km or toll_on_entry under "
-                f"{listed(f'[classes.{name}]' for name in unpriced)}.",
-                links=max(unpriced.values()),
-            )
+        text = (
+            f"{counted(max(unpriced.values()), 'directed link')} are tolled but have no price "
+            f"for {listed(unpriced)}, so they are free. Set toll_per_km or toll_on_entry under "
+            f"{listed(f'[classes.{name}]' for name in unpriced)}."
         )
+        warnings.append(Notice("tolls_unpriced", text, links=max(unpriced.values())))
     if by_default:
-        warnings.append(
-            Notice(
-                "default_value_of_time",
-                f"Tolls were turned into time with a default value of time ({listed(by_default)} "
-                "an hour). Set value_of_time under each [classes.<name>], in the tolls' currency.",
-            )
+        text = (
+            f"Tolls were turned into time with a default value of time ({listed(by_default)} "
+            "an hour). Set value_of_time under each [classes.<name>], in the tolls' currency."
         )
+        warnings.append(Notice("default_value_of_time", text))
     return warnings

@@ -1,15 +1,17 @@
 """Whether the equilibrium of several classes is the only one."""
 
-from collections.abc import Callable
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from geotraffic.core.notices import Notice
+from geotraffic.core.settings import LOADING_METHODS
 from geotraffic.core.wording import listed
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.costs.link_costs import Traffic, cost_slopes
+from geotraffic.run.case import Case
+from geotraffic.run.solving import Solved, solve_by_method
 from geotraffic.run.supply import Supply
 
 ROUNDING = 1e-12
@@ -31,14 +33,12 @@ def trading_caveats(supply: Supply, tests: dict[tuple[int, int], float]) -> list
     is_truck = [copy.vehicle.kind == "truck" for copy in supply.copies]
     shares = " and truck shares" if any(is_truck[a] != is_truck[b] for a, b in tied) else ""
     names = listed(supply.names[number] for number in np.unique(tied))
-    caveat = Notice(
-        "class_flows_not_unique",
-        f"Class flows{shares} are not unique: with these loads, {names} can trade routes.",
-    )
+    text = f"Class flows{shares} are not unique: with these loads, {names} can trade routes."
+    caveat = Notice("class_flows_not_unique", text)
     return [caveat] if tied else []
 
 
-def positive_definite(supply: Supply, traffic: Traffic) -> Floats:
+def _positive_definite(supply: Supply, traffic: Traffic) -> Floats:
     """By directed link, 1 where its block of the Jacobian is positive definite, else 0.
 
     For two classes this is `4ad > (ξa + ηd)²`. It is NaN where no cost rises with the flow.
@@ -58,18 +58,35 @@ def positive_definite(supply: Supply, traffic: Traffic) -> Floats:
     return verdict
 
 
-def spread_between_starts(
-    supply: Supply, first: Traffic, solve: Callable[[Floats], Traffic], starts: int, seed: int
-) -> dict[str, Any]:
-    """Solve again from random costs, and give each class's largest difference in link flow."""
-    random = np.random.default_rng(seed)
-    free_cost, count = supply.function.free_cost, len(supply.directed)
-    least = most = first.flow
-    for _ in range(starts - 1):
-        flow = solve(free_cost * random.lognormal(0, START_SPREAD, free_cost.shape)).flow
-        least, most = np.minimum(least, flow), np.maximum(most, flow)
-    differences = (most - least)[:, :count].max(axis=1)
-    return {
-        "starts": starts,
-        "largest_flow_difference": dict(zip(supply.names, differences.tolist(), strict=True)),
-    }
+def report_on(
+    case: Case, solved: Solved, tests: dict[tuple[int, int], float]
+) -> tuple[dict[str, Any], Floats | None]:
+    """The summary's part on the tests and on any random starts, and each link's verdict."""
+    supply, settings, traffic = case.supply, case.study.assignment, solved.solution.traffic
+    report: dict[str, Any] = {}
+    verdict = None
+    if tests:
+        test = min(tests.values())
+        verdict = _positive_definite(supply, traffic)
+        report = {
+            "published_test": test,
+            "published_test_passed": test > 0,
+            "links_tested": int(np.isfinite(verdict).sum()),
+            "links_not_positive_definite": int((verdict == 0).sum()),
+        }
+    if settings.starts > 1 and settings.method not in LOADING_METHODS:
+        random, free_cost = np.random.default_rng(settings.seed), supply.function.free_cost
+        least, most, gaps = traffic.flow, traffic.flow, []
+        for _ in range(settings.starts - 1):
+            start = free_cost * random.lognormal(0, START_SPREAD, free_cost.shape)
+            again = solve_by_method(case, solved.problem, start)
+            least, most = (
+                np.minimum(least, again.traffic.flow),
+                np.maximum(most, again.traffic.flow),
+            )
+            gaps.append(again.gaps[-1])
+        differences = (most - least)[:, : len(supply.directed)].max(axis=1)
+        by_class = dict(zip(supply.names, differences.tolist(), strict=True))
+        report |= {"starts": settings.starts, "largest_flow_difference": by_class}
+        report["largest_gap"] = max(gaps)
+    return report, verdict

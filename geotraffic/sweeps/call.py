@@ -8,7 +8,6 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from geotraffic.core.errors import InputError
@@ -17,7 +16,7 @@ from geotraffic.core.settings import BASE, Settings, SweepSettings
 from geotraffic.core.wording import suggestion
 from geotraffic.io.demand.reading import Demand
 from geotraffic.io.folder import check_folder
-from geotraffic.io.later_study import network_for
+from geotraffic.io.network import network_for
 from geotraffic.io.study.reading import with_polygons_read
 from geotraffic.network.classes.links import class_links
 from geotraffic.network.classes.vehicles import STANDARD_CLASSES
@@ -32,7 +31,7 @@ from geotraffic.sweeps.file_transfer import packed
 from geotraffic.sweeps.job import Job
 from geotraffic.sweeps.local import run_locally
 from geotraffic.sweeps.result import FILES, Sweep, gather
-from geotraffic.sweeps.runs import Outcome, Run
+from geotraffic.sweeps.runs import Run
 
 _NOT_PASSED_ON = ("network", "config", "scenario", "theta", "start", "threads", "progress")
 _BEFORE_SOLVING = ("reading", "synthetic_demand", "compiling")  # the codes of those steps
@@ -69,7 +68,7 @@ def sweep(
         model: The name of its command; by default "assign".
         scenarios: Names from the study, where "base" has no edits; by default all of them. Or a
             dict of new names and their edits, which are run after the base.
-        thetas: For each minute; `math.inf` is the equilibrium. Only for the first two models.
+        thetas: For each minute; `math.inf` is the equilibrium. Only for a model that has a θ.
         toll_factors: Each multiplies every toll, a scenario's too.
         demand_levels: Each multiplies every trip.
         output: A folder to save into. Each run is kept there as it finishes, and the same call
@@ -112,13 +111,9 @@ def sweep(
 
 
 def _as_list(values: Any) -> Any:
-    if isinstance(values, str) or not isinstance(values, Iterable):
-        values = None if values is None else [values]
-    return None if values is None else [_plain(value) for value in values]
-
-
-def _plain(value: Any) -> Any:
-    return value.item() if isinstance(value, np.generic) else value
+    if values is None:
+        return None
+    return [values] if isinstance(values, str) or not isinstance(values, Iterable) else list(values)
 
 
 def _with_scenarios(
@@ -150,18 +145,13 @@ def _run_all(job: Job, folder: Path | None, scheduler: Any, progress: Progress) 
                 if checkpoints:
                     checkpoints.keep(run, outcome)
                 progress(_finished(len(outcomes), len(runs)))
-    _refuse_if_all_bad(outcomes)
+    if all(own.is_bad_input for own in outcomes.values()):  # Some shows only once under way.
+        raise InputError(outcomes[min(outcomes)].error)
     return gather(job, {run: outcomes[run] for run in runs}, reused)
 
 
 def _finished(done: int, total: int) -> Step:
     return Step("runs", f"Finished {done:,} of {total:,} runs", done=done, total=total)
-
-
-def _refuse_if_all_bad(outcomes: dict[Run, Outcome]) -> None:
-    """Some bad input shows only once a model is under way."""
-    if all(own.is_bad_input for own in outcomes.values()):
-        raise InputError(outcomes[min(outcomes)].error)
 
 
 def make_job(roads: Network, study: Settings, arguments: Mapping[str, Any]) -> Job:
@@ -223,19 +213,13 @@ def _has_tolls(job: Job, scenarios: list[str]) -> bool:
     if any(edit.toll or (edit.add_link and edit.add_link.toll) for edit in edits):
         return True
     directed, names = directed_links(job.network.links), [*STANDARD_CLASSES, *job.study.classes]
-    if any(
-        (directed[name] > 0).any() for name in directed.select_dtypes("number") if _is_toll(name)
-    ):
+    if (directed.select_dtypes("number").filter(regex="(^|_)toll$") > 0).any(axis=None):
         return True
     return any(
         (vehicle.toll_per_km or vehicle.toll_on_entry)
         and class_links(directed, vehicle).tolled.any()
         for vehicle in job.network._reading.vehicle_classes(list(dict.fromkeys(names)), job.study)
     )
-
-
-def _is_toll(column: object) -> bool:
-    return str(column).rpartition("_")[2] == "toll"
 
 
 class _SolvingError(Exception):

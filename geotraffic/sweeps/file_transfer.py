@@ -9,17 +9,10 @@ from typing import Any
 
 from geotraffic.core.errors import InputError
 from geotraffic.io.folder import files_in
-from geotraffic.io.gis.datasets import SHAPEFILE_PARTS
+from geotraffic.io.gis.datasets import COMPANIONS
 
 # Files that a reader looks for beside the one that it is given.
-_BESIDE = {
-    **dict.fromkeys(SHAPEFILE_PARTS, tuple(SHAPEFILE_PARTS)),
-    ".csv": (".csvt", ".prj"),
-    ".gpkg": (".gpkg-wal",),
-    ".tab": (".dat", ".map", ".id", ".ind"),
-    ".mif": (".mid",),
-    ".gml": (".xsd", ".gfs"),
-}
+_BESIDE = {**COMPANIONS, ".csv": (".csvt", ".prj"), ".gpkg": (".gpkg-wal",)}
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import shapely
 import geotraffic as gt
 from geotraffic.io.gmns.writing import earlier_export
 from tests.support.networks import grid, table, trips
-from tests.writers.cases import awkward_links
+from tests.support.saved import awkward_links
 
 pytestmark = pytest.mark.filterwarnings("ignore::geotraffic.GeotrafficWarning")
 

@@ -102,7 +102,8 @@ def test_a_frame_survives_a_later_study_and_edits_are_not_lost():
     assert minutes(network, units={"time": "min"}) == 7
     assert minutes(network, network={"turns": False}) == 2
     network.turns.loc[0, "to_link"] = "c"
-    assert minutes(network, units={"time": "min"}) == 2
+    with pytest.raises(gt.InputError, match="edited"):
+        minutes(network, units={"time": "min"})
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import geotraffic as gt
-from geotraffic.run.uniqueness import spread_between_starts
 from tests.support.checks import assert_accounted, assert_conserved, gap_of
 from tests.support.networks import grid, random_case, table, trips
 
@@ -116,7 +115,8 @@ def test_a_study_given_later_applies_to_the_network():
     assert result.od["cost"][0] == pytest.approx(4)
     assert result.links["length"][0] == pytest.approx(16.09344)
     network.links["capacity"] = 5.0
-    assert gt.assign(network, demand, config=config).links["capacity"].tolist() == [5, 5]
+    with pytest.raises(gt.InputError, match="edited"):
+        gt.assign(network, demand, config=config)
 
 
 def test_totals_are_flows_times_hours_and_kilometres():
@@ -139,10 +139,9 @@ def test_random_starts_find_the_whole_range_of_flows_that_are_not_unique():
     assert found["largest_flow_difference"] == pytest.approx({"car": 600, "truck": 400})
 
 
-def test_the_spread_between_starts_is_from_the_least_flow_to_the_most():
-    supply = SimpleNamespace(
-        names=["car"], directed=[0], function=SimpleNamespace(free_cost=np.ones((1, 1)))
-    )
-    first, *others = (SimpleNamespace(flow=np.array([[flow]])) for flow in (50, 20, 90))
-    found = spread_between_starts(supply, first, lambda cost: others.pop(), 3, 0)
+def test_the_spread_between_starts_is_from_the_least_flow_to_the_most(monkeypatch):
+    flows = [SimpleNamespace(flow=np.array([[flow]])) for flow in (20, 90)]
+    others = [SimpleNamespace(traffic=traffic, gaps=[0]) for traffic in flows]
+    monkeypatch.setattr("geotraffic.run.uniqueness.solve_by_method", lambda *_: others.pop())
+    found = gt.assign(table((1, 2, 1.0)), trips((1, 2, 50)), starts=3).summary["uniqueness"]
     assert found["largest_flow_difference"] == {"car": 70}

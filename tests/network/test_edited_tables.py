@@ -231,49 +231,25 @@ def test_a_later_study_gives_what_reading_with_it_gives(name):
     assert not expected[same].equals(plain[same])
 
 
-@pytest.mark.parametrize(
-    ("config", "code"),
-    [
-        ({"units": {"length": "mi"}}, "units_converted"),
-        ({"fields": {"speed": "PEAK"}}, "column_replaced"),
-        ({"network": {"centroids": [3]}}, "centroids_overruled"),
-        ({"network": {"layer": "other"}}, "settings_not_applied"),
-    ],
-)
-def test_a_later_study_that_may_undo_an_edit_says_so(config, code):
-    network = gt.read_network(roads(PEAK=5))
-    network.nodes.loc[0, "is_centroid"] = True
-    assert code in codes(gt.assign(network, trips((1, 3, 1)), config=config))
+@pytest.mark.parametrize("name", ["links", "nodes", "turns"])
+def test_a_later_study_that_would_undo_an_edit_is_refused(name):
+    rule = pd.DataFrame({"from_node": [3], "via_node": 2, "to_node": 1})
+    network, config = gt.read_network(roads(PEAK=5), turns=rule), {"fields": {"speed": "PEAK"}}
+    assert minutes(network, config=config) == 48
+    setattr(network, name, getattr(network, name)[1:])
+    with pytest.raises(gt.InputError, match=r"\[fields\].*edited.*same config"):
+        minutes(network, config=config)
 
 
-@pytest.mark.parametrize(
-    ("config", "named"),
-    [
-        ({"fields": {"from_node": "PEAK"}}, r"\[fields\] from_node"),
-        ({"fields": {"speed": ""}}, r"\[fields\] speed"),
-        ({"values": {"lanes": {"1": 2}}}, r"\[values.lanes\]"),
-        ({"network": {"nodes": "nodes.csv"}}, r"\[network\] nodes"),
-    ],
-)
-def test_a_later_study_that_needs_the_file_is_refused(config, named):
-    with pytest.raises(gt.InputError, match=f"{named}.*same config"):
-        minutes(gt.read_network(roads(PEAK=5)), config=config)
-
-
-def test_bare_lines_take_a_later_crs_only_if_it_is_their_own():
-    network = gt.read_network(grid(2).drop(columns=["from_node", "to_node"]))
-    assert gt.check(network, config={"network": {"crs": 32633}}).warnings == network.warnings
-    with pytest.raises(gt.InputError, match=r"\[network\] crs"):
-        gt.check(network, config={"network": {"crs": 3857}})
-
-
-def test_an_osm_network_takes_later_road_types_but_not_another_weight(data):
-    path, config = data / "osm" / "shibuya.osm", {"road_types": {"residential": {"speed": 12}}}
+def test_an_osm_network_takes_a_later_study_and_once_edited_its_road_types(data):
+    path, speed = data / "osm" / "shibuya.osm", {"road_types": {"residential": {"speed": 12}}}
     network = gt.read_network(path)
-    pd.testing.assert_frame_equal(*(gt.check(own, config=config).links for own in (network, path)))
-    gt.check(network, config={"classes": {"truck": {"weight": 20}}})
-    with pytest.raises(gt.InputError, match="weight or height"):
-        gt.check(network, config={"classes": {"truck": {"weight": 7}}})
+    for config in ({"network": {"when": "Su 03:00"}, "classes": {"truck": {"weight": 2}}}, speed):
+        found, expected = (gt.check(own, config=config).links for own in (network, path))
+        pd.testing.assert_frame_equal(found, expected)
+        assert not found.equals(network.links)
+    network.nodes.loc[0, "is_centroid"] = True
+    pd.testing.assert_frame_equal(gt.check(network, config=speed).links, expected)
 
 
 def test_a_graph_and_a_link_table_read_back_and_name_what_they_lack(data):

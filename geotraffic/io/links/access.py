@@ -146,14 +146,11 @@ def with_modes(
     if not named:
         return links, []
     if not seen & {*PLAIN_CARS, "all"} or len(seen) > MOST_CLASSES:
-        return links, [
-            Notice(
-                "unused_column",
-                f"'{column}' was not used, since it is no list of modes that names cars: "
-                f"{listed(named)}. [values.modes] maps its codes to classes.",
-                column=column,
-            )
-        ]
+        said = (
+            f"'{column}' was not used, since it is no list of modes that names cars: "
+            f"{listed(named)}. [values.modes] maps its codes to classes."
+        )
+        return links, [Notice("unused_column", said, column=column)]
     before = links
     for side, own in lists.items():
         for name in [*sorted(seen - {"car", "all"}), "car"]:

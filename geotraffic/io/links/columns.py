@@ -45,7 +45,6 @@ class MatchedLinks(NamedTuple):
     units: Units  # the table's
     two_way_column: str | None
     warnings: list[Notice]
-    in_file_units: tuple[str, ...] = ()  # our columns that were converted from `units`
 
 
 def match_links(source: Source, study: Settings) -> MatchedLinks:
@@ -93,8 +92,7 @@ def match_links(source: Source, study: Settings) -> MatchedLinks:
     links, more = with_modes(with_bans(links), fields, meanings.get("modes", {}), classes)
     links = with_flags_filled(links)
     warnings += more + _one_sided(links, fields)
-    bare = (n for n, own in cells.items() if column_of(n).quantity and not _has_own_units(own))
-    return MatchedLinks(links, fields, units, two_way_column, warnings, tuple(bare))
+    return MatchedLinks(links, fields, units, two_way_column, warnings)
 
 
 def _passed_through(others: pd.DataFrame, source: Source, taken: set[str]) -> dict[str, pd.Series]:
@@ -216,11 +214,6 @@ def mapped(cells: pd.Series, meanings: Mapping[str, object]) -> pd.Series:
         found[(text.isna() | (text.str.strip() == "")).to_numpy()] = list(meanings).index("")
     values = np.array([*meanings.values(), None], object)[found]
     return cells.astype(object).mask(found >= 0, values).infer_objects()
-
-
-def _has_own_units(cells: pd.Series) -> bool:
-    """Whether any cell carries its unit, which then outranks [units]."""
-    return cells.dtype.kind == "O" and bool(cells.astype("str").str.contains(_ENDS_IN_A_UNIT).any())
 
 
 def _with_own_units(cells: pd.Series, factors: Mapping[str, float], source: str) -> pd.Series:

@@ -13,7 +13,7 @@ from geotraffic.core.columns import LABELS, our_columns
 from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
 from geotraffic.core.notices import Notice, notices_from
-from geotraffic.core.settings import Settings
+from geotraffic.core.settings import NetworkSettings, Settings
 from geotraffic.core.short_names import long_names, short_names
 from geotraffic.core.wording import listed
 from geotraffic.io.file_names import (
@@ -38,7 +38,6 @@ from geotraffic.io.gis.writing import (
 )
 from geotraffic.io.gmns.standard import GMNS_FILES, MOVEMENT_FILE
 from geotraffic.io.gmns.writing import earlier_export, write_gmns
-from geotraffic.io.later_study import changed_settings, unapplied_settings
 from geotraffic.io.links.added_columns import with_our_columns
 from geotraffic.io.saved.network_files import (
     Metadata,
@@ -76,7 +75,8 @@ def load_saved_network(path: Path, given: Settings, turns: pd.DataFrame | None) 
     if metadata is None:
         return None
     study = metadata.study.overlaid(given)
-    changed = changed_settings(metadata.study, study)
+    saved = metadata.study.network
+    changed = NetworkSettings(**{k: v for k, v in study.network if v != getattr(saved, k)})
     if changed.layer is not None and changed.layer.lower() != "links":
         return None
     layer, node_layer = (read_part(path, r, metadata, changed.encoding) for r in ("links", "nodes"))
@@ -108,12 +108,32 @@ def load_saved_network(path: Path, given: Settings, turns: pd.DataFrame | None) 
     links, completing = completed(links, study, path.name)
 
     notes += [*layer.warnings, *node_layer.warnings, *more, *completing]
-    notes += unapplied_settings(as_saved, study, changed)
+    notes += _unapplied_settings(metadata.study, study)
     network = Network(links, nodes, notices_from(metadata.warnings), metadata.credit, reading)
     network = network._with_notices(notes)
     if changed.turns is not False:
         network = replace(network, turns=read_saved_turns(path, metadata, changed.encoding))
     return with_turns(network, changed.turns, turns)
+
+
+def _unapplied_settings(saved: Settings, study: Settings) -> list[Notice]:
+    """Name the changed settings whose effects are already in the saved values."""
+
+    def builds_with(own: Settings) -> dict[str, object]:
+        sizes = {n: (c.weight, c.height) for n, c in own.classes.items() if c.weight or c.height}
+        keys = ("when", "snap_metres", "join_crossings", "nodes", "connectors")
+        settings = {"[road_types]": own.road_types, "a class's weight or height": sizes}
+        return settings | {f"[network] {key}": getattr(own.network, key) for key in keys}
+
+    before = builds_with(saved)
+    late = [name for name, value in builds_with(study).items() if value != before[name]]
+    if saved.network.turns is False and study.network.turns is not False:
+        late.append("[network] turns")
+    text = (
+        "A saved network keeps the values that it was built with, despite a change to "
+        f"{listed(late)}. Read the original file to build it anew."
+    )
+    return [Notice("settings_not_applied", text, settings=late)] if late else []
 
 
 def _require(layer: Table, columns: tuple[str, ...]) -> None:

@@ -167,6 +167,8 @@ def _tidy(value: Any, annotation: Any, keys: Keys, study: type[Settings]) -> Any
         value = os.fspath(value)
     elif isinstance(value, np.generic) or hasattr(value, "__array__"):
         value = np.asarray(value).tolist()
+    if Any in options and isinstance(value, list | tuple):
+        return [_tidy(item, Any, keys, study) for item in value]
     if Any in options or (value is None and keys):
         return value
     table = _table_kind(annotation)

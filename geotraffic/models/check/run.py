@@ -16,7 +16,7 @@ from geotraffic.core.settings import KILOMETRES_AN_HOUR, Settings
 from geotraffic.core.wording import counted, listed
 from geotraffic.io.folder import staged, write_summary
 from geotraffic.io.gis.exports import check_formats
-from geotraffic.io.later_study import network_for
+from geotraffic.io.network import network_for
 from geotraffic.io.study.starter import starter_study
 from geotraffic.io.tables.own_csv import write_csv
 from geotraffic.network.classes.vehicles import STANDARD_CLASSES, VehicleClass

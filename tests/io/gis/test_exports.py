@@ -13,7 +13,7 @@ from geotraffic.io.gis.writing import write_shapefile
 from tests.support.browser import open_map
 from tests.support.networks import grid, table, trips
 from tests.support.qgis import open_in_qgis
-from tests.writers.cases import HOSTILE, awkward_demand, awkward_links, contents
+from tests.support.saved import HOSTILE, awkward_demand, awkward_links, contents
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import geotraffic as gt
 from tests.support.networks import grid, line, table, trips
-from tests.writers.cases import IDS, assert_same_table, awkward_demand, awkward_links, contents
+from tests.support.saved import IDS, assert_same_table, awkward_demand, awkward_links, contents
 
 SUFFIXES = [".gpkg", ".shp", ".geojson", ".parquet", ".csv"]
 PLACES = ["projected", "degrees", "diagram", "nowhere"]

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import geotraffic as gt
 from geotraffic.io.saved import results as result_tables
 from tests.support.networks import table, trips
-from tests.writers.cases import (
+from tests.support.saved import (
     IDS,
     assert_same_result,
     assert_same_table,
@@ -21,7 +21,7 @@ from tests.writers.cases import (
     contents,
 )
 
-FROZEN = Path(__file__).parents[1] / "formats" / "v1"
+FROZEN = Path(__file__).parents[2] / "formats" / "v1"
 
 
 @pytest.fixture(scope="module", autouse=True)

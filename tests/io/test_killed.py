@@ -9,7 +9,7 @@ import geotraffic as gt
 from geotraffic.io.folder import STAGING_PREFIX, staged
 from tests.support.command import ROOT
 from tests.support.networks import grid, trips
-from tests.writers.cases import contents
+from tests.support.saved import contents
 
 # It saves a changed copy of the results over them, and dies once the named writer has written.
 KILLED_RUN = """
@@ -31,9 +31,9 @@ result.save(folder, formats=["shapefile"])
 """
 WRITERS = [
     ("io.saved.results", "write_csv"),
-    ("writers.geopackage", "write_table"),
-    ("maps.web", "write_html"),
-    ("writers.layers", "_write"),
+    ("io.gis.exports", "write_table"),
+    ("render.web.page", "write_html"),
+    ("io.gis.writing", "_write"),
     ("io.folder", "_earlier_files"),  # every new file is whole, and none has moved
 ]
 
