@@ -12,8 +12,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from geotraffic import models as models  # registers them, and loads none
-from geotraffic.core.errors import GeotrafficError, GeotrafficWarning, InputError
-from geotraffic.core.notices import Notice
+from geotraffic.core.messages import GeotrafficError, GeotrafficWarning, InputError, Notice
 from geotraffic.core.version import __version__ as __version__
 
 if TYPE_CHECKING:

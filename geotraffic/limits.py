@@ -1,6 +1,6 @@
 """How large an input may be. Each limit is well above a national model's needs."""
 
-from geotraffic.core.errors import InputError
+from geotraffic.core.messages import InputError
 
 MOST_FILE_BYTES = 4_000_000_000
 MOST_UNPACKED_BYTES = 16_000_000_000

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from geotraffic.core.errors import InputError
+from geotraffic.core.messages import InputError
 from geotraffic.io.demand.reading import Demand, read_demand_table
 from geotraffic.io.network import load_network
 from geotraffic.network.network import Network

@@ -19,7 +19,7 @@ import pandas as pd
 import pyogrio
 import shapely
 
-from geotraffic.core.errors import GeotrafficWarning
+from geotraffic.core.messages import GeotrafficWarning
 from geotraffic.io.folder import staged
 from geotraffic.io.network import load_network
 from geotraffic.io.study.starter import study_toml

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 
 from geotraffic.cli import flags
 from geotraffic.cli.terminal import Terminal
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import READING, Progress
+from geotraffic.core.messages import READING, InputError, Progress
 from geotraffic.core.settings import LOADING_METHODS, Flag, Settings
 from geotraffic.models.comparison import SPEC
 from geotraffic.run.registry import Command

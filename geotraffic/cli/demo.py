@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import geotraffic as gt
 from geotraffic.cli import flags
 from geotraffic.cli.terminal import Terminal
-from geotraffic.core.notices import Progress, Step
+from geotraffic.core.messages import Progress, Step
 from geotraffic.render.report.content import Card
 from geotraffic.render.report.pages import index_html
 from geotraffic.run.registry import Command

@@ -7,8 +7,7 @@ from dataclasses import replace
 import geotraffic as gt
 from geotraffic.cli import flags
 from geotraffic.cli.terminal import Terminal
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import Step
+from geotraffic.core.messages import InputError, Step
 from geotraffic.core.settings import Flag
 from geotraffic.run.registry import Command, runnable_models
 

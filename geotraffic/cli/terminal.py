@@ -12,8 +12,16 @@ from typing import Any
 
 from typer import Exit
 
-from geotraffic.core.errors import GeotrafficError, GeotrafficWarning, InputError
-from geotraffic.core.notices import CRITICAL, WRITING, Notice, Progress, Step
+from geotraffic.core.messages import (
+    CRITICAL,
+    WRITING,
+    GeotrafficError,
+    GeotrafficWarning,
+    InputError,
+    Notice,
+    Progress,
+    Step,
+)
 from geotraffic.render.report.content import REPORT, Aside, Headlines, Table
 
 FAILED, BAD_INPUT, NOT_CONVERGED, UNSOUND, INTERRUPTED = 1, 2, 3, 4, 130

@@ -11,11 +11,9 @@ from pyproj import CRS
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from geotraffic.core.errors import InputError
 from geotraffic.core.ids import positions
-from geotraffic.core.notices import Notice
+from geotraffic.core.messages import InputError, Notice, counted, listed
 from geotraffic.core.settings import CountSettings
-from geotraffic.core.wording import counted, listed
 from geotraffic.demand.carriageways import BEARING_DEGREES, Roads
 from geotraffic.network.arcs import Ints
 from geotraffic.network.classes.vehicles import ALL_CLASSES, class_name

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geotraffic.core.errors import InputError
+from geotraffic.core.messages import InputError, listed
 from geotraffic.core.settings import Settings
-from geotraffic.core.wording import listed
 from geotraffic.engine.arrays import Floats
 from geotraffic.run.case import Case
 

@@ -11,11 +11,9 @@ import shapely
 from pyproj import CRS
 
 from geotraffic.core.columns import column_of
-from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
-from geotraffic.core.notices import NOTE, WARNING, Notice
+from geotraffic.core.messages import NOTE, WARNING, InputError, Notice, counted, listed
 from geotraffic.core.settings import CountSettings
-from geotraffic.core.wording import counted, listed
 from geotraffic.io.gis.crs import SCHEMATIC, with_settled_crs
 from geotraffic.io.gis.reading import as_table, layer_names, read_layer, with_points
 from geotraffic.io.links.fields import END_PAIRS

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from geotraffic.core.errors import InputError
+from geotraffic.core.messages import InputError
 
 RESULT_VERSION = 1
 NETWORK_VERSION = 1

@@ -14,8 +14,7 @@ from typing import Any
 
 from filelock import FileLock
 
-from geotraffic.core.errors import GeotrafficError, InputError
-from geotraffic.core.wording import listed
+from geotraffic.core.messages import GeotrafficError, InputError, listed
 from geotraffic.io.file_names import RESULT_VERSION, SUMMARY
 from geotraffic.io.tables.text import checksum
 

@@ -11,11 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 
 import geotraffic
 from geotraffic import limits
-from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
-from geotraffic.core.notices import Notice
+from geotraffic.core.messages import InputError, Notice, counted, listed, suggestion
 from geotraffic.core.settings import DemandSettings
-from geotraffic.core.wording import counted, listed, suggestion
 from geotraffic.io.tables.columns import ENDS, end_named, title_among
 from geotraffic.io.tables.table import Table
 from geotraffic.io.tables.text import decoded, first_bytes, guess_encoding

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from geotraffic.core.errors import InputError
+from geotraffic.core.messages import InputError
 from geotraffic.core.settings import NetworkSettings, Settings
 from geotraffic.io.gis.crs import with_settled_crs
 from geotraffic.io.gis.datasets import PACKED_SUFFIXES

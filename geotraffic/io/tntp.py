@@ -14,11 +14,9 @@ import numpy as np
 import pandas as pd
 
 from geotraffic import limits
-from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
-from geotraffic.core.notices import Notice
+from geotraffic.core.messages import InputError, Notice, counted, listed
 from geotraffic.core.settings import LengthUnit, SpeedUnit, TimeUnit, Units
-from geotraffic.core.wording import counted, listed
 from geotraffic.io.links.source import Source
 from geotraffic.io.spellings import standard_spelling
 from geotraffic.io.tables.cells import numbers, refuse_cells, typed

@@ -9,10 +9,8 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels, positions
-from geotraffic.core.notices import NOTE, Notice
-from geotraffic.core.wording import listed, suggestion
+from geotraffic.core.messages import NOTE, InputError, Notice, listed, suggestion
 from geotraffic.io.tables.cells import BLANKS, cells_named, refuse_cells, rows_named
 from geotraffic.io.tables.columns import plain
 from geotraffic.io.tables.table import Table

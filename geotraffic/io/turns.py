@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from geotraffic.core.notices import NOTE, Notice
+from geotraffic.core.messages import NOTE, Notice
 from geotraffic.io.gis.reading import as_table
 from geotraffic.io.gmns.movements import read_movements
 from geotraffic.io.tables.reading import read_table

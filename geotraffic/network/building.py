@@ -7,10 +7,8 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.core.columns import LABELS, TOTALS, variants
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import Notice
+from geotraffic.core.messages import InputError, Notice, counted, listed
 from geotraffic.core.settings import Settings
-from geotraffic.core.wording import counted, listed
 from geotraffic.network.classes.links import NO_CAPACITY, class_links, describe_gap, gaps_in
 from geotraffic.network.classes.vehicles import STANDARD_CLASSES
 from geotraffic.network.derived import FORMULAS, with_derived, without_derived

@@ -7,7 +7,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geotraffic.core.wording import counted
+from geotraffic.core.messages import counted
 from geotraffic.network.arcs import (
     NO_LINK,
     Arcs,

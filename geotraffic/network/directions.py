@@ -9,7 +9,7 @@ import shapely
 
 from geotraffic.core.columns import LINK_FLAGS, REVERSE, VARYING, is_bookkeeping
 from geotraffic.core.ids import positions
-from geotraffic.core.notices import Notice
+from geotraffic.core.messages import Notice
 from geotraffic.network.arcs import Flags, Ints
 
 

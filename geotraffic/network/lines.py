@@ -10,10 +10,8 @@ from scipy.spatial import KDTree
 from shapely import GeometryType
 from shapely.ops import substring
 
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import NOTE, Notice
+from geotraffic.core.messages import NOTE, InputError, Notice, counted
 from geotraffic.core.settings import NetworkSettings
-from geotraffic.core.wording import counted
 from geotraffic.network.arcs import Ints, adjacency
 from geotraffic.network.measuring import flat_crs, flattened
 from geotraffic.network.validation import where

@@ -6,9 +6,8 @@ import shapely
 from numpy.typing import NDArray
 from pyproj import CRS, Geod, Transformer
 
-from geotraffic.core.notices import Notice
+from geotraffic.core.messages import Notice, counted, listed
 from geotraffic.core.settings import KILOMETRES, LengthUnit
-from geotraffic.core.wording import counted, listed
 
 _WGS84 = Geod(ellps="WGS84")
 SHORT_STEP_RADIANS = 1e-4  # about 600 m

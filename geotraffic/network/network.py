@@ -9,10 +9,8 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import Notice, notices_from, warn_of
+from geotraffic.core.messages import InputError, Notice, notices_from, suggestion, warn_of
 from geotraffic.core.settings import KILOMETRES, Settings, Units
-from geotraffic.core.wording import suggestion
 from geotraffic.network.building import as_tables, checked_links, completed, id_warnings
 from geotraffic.network.class_copy import ClassCopy, make_routable
 from geotraffic.network.classes.links import class_links, require_complete

@@ -5,11 +5,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geotraffic.core.errors import InputError
 from geotraffic.core.ids import joined, positions
-from geotraffic.core.notices import NOTE, Notice
+from geotraffic.core.messages import NOTE, InputError, Notice, counted, listed
 from geotraffic.core.settings import NetworkSettings
-from geotraffic.core.wording import counted, listed
 from geotraffic.network.arcs import Ints
 from geotraffic.network.directions import connector_flags, with_flags_filled
 from geotraffic.network.lines import Shapes, drawn_backwards, line_ends, with_lines

@@ -8,9 +8,8 @@ import pandas as pd
 
 from geotraffic.core.columns import ASSUMABLE, PATH_SOURCE, SIDES
 from geotraffic.core.ids import as_labels, positions
-from geotraffic.core.notices import NOTE, Notice
+from geotraffic.core.messages import NOTE, Notice, counted, listed
 from geotraffic.core.settings import KILOMETRES_AN_HOUR, RoadType, Settings
-from geotraffic.core.wording import counted, listed
 from geotraffic.network.directions import floats_in, has_side, side_values
 
 ANY_TYPE = "default"

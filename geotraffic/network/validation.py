@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.core.columns import NUMBERS, column_of, variants
-from geotraffic.core.errors import InputError
-from geotraffic.core.wording import counted, listed
+from geotraffic.core.messages import InputError, counted, listed
 
 
 def validate_links(links: pd.DataFrame, classes: Iterable[str], source: str) -> None:

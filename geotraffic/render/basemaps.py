@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import xyzservices
 
-from geotraffic.core.errors import InputError
-from geotraffic.core.wording import listed, suggestion
+from geotraffic.core.messages import InputError, listed, suggestion
 
 SHORT_NAMES = {
     "osm": "OpenStreetMap.Mapnik",

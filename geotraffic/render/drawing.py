@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
-from geotraffic.core.wording import counted
+from geotraffic.core.messages import counted
 from geotraffic.render.theme import (
     CENTRE_GAP,
     SIZE_SAMPLE_COLOUR,

@@ -8,17 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geotraffic.core.notices import Notice, notice_fields
+from geotraffic.core.messages import Notice, counted, notice_fields
 from geotraffic.core.settings import LOADING_METHODS, AssignmentSettings, Settings
-from geotraffic.core.wording import counted
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.costs.link_costs import Traffic, beckmann_objective, traffic_at
 from geotraffic.engine.equilibrium.problem import Solution, total_cost
 from geotraffic.engine.equilibrium.warm_start import Earlier, remember
 from geotraffic.run import synthetic, uniqueness
-from geotraffic.run.case import Case
+from geotraffic.run.case import Case, scenario_names
 from geotraffic.run.result import Result
-from geotraffic.run.scenarios import scenario_names
 from geotraffic.run.solving import Solved
 from geotraffic.run.summary import TrafficSummary, as_json
 from geotraffic.run.supply import Supply

@@ -9,10 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import Notice, notices_from
+from geotraffic.core.messages import InputError, Notice, notices_from, suggestion
 from geotraffic.core.settings import MapSettings
-from geotraffic.core.wording import suggestion
 from geotraffic.render.report.content import Headlines
 from geotraffic.render.report.pages import notebook_html
 

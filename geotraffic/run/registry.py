@@ -10,8 +10,8 @@ from importlib import import_module
 from typing import Any, NamedTuple, get_args
 
 from geotraffic.core.columns import Column
+from geotraffic.core.messages import suggestion
 from geotraffic.core.settings import Flag, Section
-from geotraffic.core.wording import suggestion
 
 Part = Callable[..., Any]
 
@@ -49,9 +49,10 @@ def _nothing(*_: Any) -> dict[str, Any]:
 
 
 def _lazily(path: str) -> Part:
-    """The function at "module:name", imported when it is first called. It may be left out."""
+    """The function at "module:name", imported when it is first called. Some may be left out."""
     module, _, name = path.partition(":")
-    return lambda *given: getattr(import_module(module), name, _nothing)(*given)
+    usual = () if name in ("solve", "headlines", "sheet") else (_nothing,)
+    return lambda *given: getattr(import_module(module), name, *usual)(*given)
 
 
 @dataclass(frozen=True, kw_only=True)

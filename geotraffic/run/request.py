@@ -10,8 +10,15 @@ from typing import Any
 
 import pandas as pd
 
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import READING, Notice, Progress, Step, notices_from, warn_of
+from geotraffic.core.messages import (
+    READING,
+    InputError,
+    Notice,
+    Progress,
+    Step,
+    notices_from,
+    warn_of,
+)
 from geotraffic.core.settings import Settings
 from geotraffic.io.demand.reading import read_demand_table
 from geotraffic.io.demand.zones import read_zones
@@ -20,9 +27,15 @@ from geotraffic.io.network import load_network, network_for
 from geotraffic.io.study.reading import with_polygons_read
 from geotraffic.network.network import Network
 from geotraffic.render.basemaps import check_basemap
-from geotraffic.run.case import COMPILING, Case, Inputs, open_case
+from geotraffic.run.case import (
+    COMPILING,
+    Case,
+    Inputs,
+    open_case,
+    scenario_names,
+    with_scaled_demand,
+)
 from geotraffic.run.registry import ModelSpec
-from geotraffic.run.scenarios import scenario_names, with_scaled_demand
 from geotraffic.run.study import as_overrides, read_study
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import geopandas as gpd
 import pandas as pd
 
-from geotraffic.core.notices import Notice, notice_fields, warn_of
+from geotraffic.core.messages import Notice, notice_fields, warn_of
 from geotraffic.core.settings import LOADING_METHODS
 from geotraffic.io.folder import staged, write_summary
 from geotraffic.io.gis.exports import check_formats

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any, TypedDict
 
-from geotraffic.core.notices import Progress
+from geotraffic.core.messages import Progress
 from geotraffic.run.registry import ModelSpec
 from geotraffic.run.study import Config
 

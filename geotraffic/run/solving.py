@@ -5,10 +5,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import Notice, Step
+from geotraffic.core.messages import InputError, Notice, Step, listed
 from geotraffic.core.settings import LOADING_METHODS
-from geotraffic.core.wording import listed
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.compiling import stopwatch
 from geotraffic.engine.costs.link_costs import traffic_at

@@ -5,7 +5,7 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from geotraffic.core.notices import NoticeFields
+from geotraffic.core.messages import NoticeFields
 
 Record = Mapping[str, Any]
 Figure = tuple[str, str, float | None]  # for a sweep: class, measure and value

@@ -5,10 +5,8 @@ from dataclasses import dataclass, replace
 import geopandas as gpd
 import numpy as np
 
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import Notice
+from geotraffic.core.messages import InputError, Notice, counted, listed, suggestion
 from geotraffic.core.settings import Settings
-from geotraffic.core.wording import counted, listed, suggestion
 from geotraffic.engine.arrays import Graph
 from geotraffic.engine.costs.link_costs import CostFunction
 from geotraffic.engine.costs.volume_delay import delay_functions

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import Notice
+from geotraffic.core.messages import InputError, Notice
 from geotraffic.core.settings import Settings
 from geotraffic.engine.arrays import Floats, sums_by
 from geotraffic.engine.equilibrium.problem import Goal, prepare

@@ -5,10 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import CRITICAL, WARNING, Notice
+from geotraffic.core.messages import CRITICAL, WARNING, InputError, Notice, counted, listed
 from geotraffic.core.settings import DemandSettings
-from geotraffic.core.wording import counted, listed
 from geotraffic.engine.arrays import Floats, Ints
 from geotraffic.engine.paths.router import Trips
 from geotraffic.network.classes.vehicles import PERSONS

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from geotraffic.core.notices import Notice
+from geotraffic.core.messages import Notice, listed
 from geotraffic.core.settings import LOADING_METHODS
-from geotraffic.core.wording import listed
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.costs.link_costs import Traffic, cost_slopes
 from geotraffic.run.case import Case

@@ -10,10 +10,8 @@ from typing import Any
 
 import pandas as pd
 
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import READING, WRITING, Progress, Step
+from geotraffic.core.messages import READING, WRITING, InputError, Progress, Step, suggestion
 from geotraffic.core.settings import BASE, Settings, SweepSettings
-from geotraffic.core.wording import suggestion
 from geotraffic.io.demand.reading import Demand
 from geotraffic.io.folder import check_folder
 from geotraffic.io.network import network_for
@@ -27,8 +25,7 @@ from geotraffic.run.request import file_arguments, files_in, network_and_study, 
 from geotraffic.run.study import Config, File, read_study
 from geotraffic.sweeps.checkpoints import RUNS_FOLDER, Checkpoints
 from geotraffic.sweeps.cluster import connected, run_on_cluster
-from geotraffic.sweeps.file_transfer import packed
-from geotraffic.sweeps.job import Job
+from geotraffic.sweeps.job import Job, packed
 from geotraffic.sweeps.local import run_locally
 from geotraffic.sweeps.result import FILES, Sweep, gather
 from geotraffic.sweeps.runs import Run

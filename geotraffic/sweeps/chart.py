@@ -12,7 +12,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator, ScalarFormatter
 
-from geotraffic.core.wording import counted
+from geotraffic.core.messages import counted
 from geotraffic.render.pictures import DOTS_PER_INCH, add_notes, text_options, tidy, wrapped
 from geotraffic.run.registry import Measure
 

@@ -15,7 +15,7 @@ import pandas as pd
 import shapely
 from pydantic import TypeAdapter
 
-from geotraffic.core.errors import GeotrafficError
+from geotraffic.core.messages import GeotrafficError
 from geotraffic.core.version import __version__
 from geotraffic.sweeps.job import Job
 from geotraffic.sweeps.runs import FAILED, Outcome, Run

@@ -9,8 +9,7 @@ from collections.abc import Generator, Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
-from geotraffic.core.errors import GeotrafficError, InputError
-from geotraffic.core.notices import Progress, Step
+from geotraffic.core.messages import GeotrafficError, InputError, Progress, Step
 from geotraffic.core.version import __version__
 from geotraffic.sweeps.runs import Outcome, Run, failure
 

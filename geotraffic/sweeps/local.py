@@ -15,7 +15,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from queue import Empty, SimpleQueue
 
-from geotraffic.core.notices import Progress, Step
+from geotraffic.core.messages import Progress, Step
 from geotraffic.engine.workers import available_cores
 from geotraffic.sweeps.job import Job
 from geotraffic.sweeps.runs import Outcome, Run, failure

@@ -9,9 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import Notice, notice_fields
-from geotraffic.core.wording import counted, listed, suggestion
+from geotraffic.core.messages import InputError, Notice, counted, listed, notice_fields, suggestion
 from geotraffic.io.folder import staged, write_summary
 from geotraffic.io.tables.own_csv import write_csv
 from geotraffic.render.report.content import REPORT, Block, Headlines, Section, Table

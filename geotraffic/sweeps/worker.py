@@ -6,7 +6,7 @@ import queue
 import threading
 from typing import IO, Any
 
-from geotraffic.core.notices import Step
+from geotraffic.core.messages import Step
 
 
 def main() -> None:

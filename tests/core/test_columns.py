@@ -3,13 +3,7 @@
 import subprocess
 import sys
 
-from geotraffic.core.columns import (
-    ASSUMABLE,
-    LINK_COLUMNS,
-    RESULT_COLUMNS,
-    Column,
-    column_of,
-)
+from geotraffic.core.columns import ASSUMABLE, LINK_COLUMNS, RESULT_COLUMNS, Column, column_of
 from geotraffic.core.settings import NewLink, RoadType, Units
 from geotraffic.core.short_names import short_names
 

@@ -7,7 +7,7 @@ import pytest
 import shapely
 
 import geotraffic as gt
-from geotraffic.core.errors import InputError
+from geotraffic.core.messages import InputError
 from geotraffic.core.settings import CountSettings
 from geotraffic.demand.counts import place_counts
 from geotraffic.io.counts import read_counts
@@ -113,7 +113,7 @@ def test_errors(columns, message):
         place(**columns)
 
 
-@pytest.mark.filterwarnings("ignore::geotraffic.core.errors.GeotrafficWarning")
+@pytest.mark.filterwarnings("ignore::geotraffic.core.messages.GeotrafficWarning")
 @pytest.mark.parametrize("file", ["gmns/links_vol.csv", "links_shape.shp"])
 def test_roanoke(data, file):
     shapes = data / "roanoke" / "links_shape.shp"

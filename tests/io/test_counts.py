@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from pyproj import CRS
 
-from geotraffic.core.errors import InputError
+from geotraffic.core.messages import InputError
 from geotraffic.core.settings import CountSettings
 from geotraffic.io.counts import read_counts
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import pytest
 
-from geotraffic.core.errors import InputError
+from geotraffic.core.messages import InputError
 from geotraffic.core.settings import DemandSettings
 from geotraffic.io.demand.reading import read_demand_table
 from geotraffic.io.tntp import read_tntp_network

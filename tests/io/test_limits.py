@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from geotraffic import limits
-from geotraffic.core.errors import InputError
+from geotraffic.core.messages import InputError
 from geotraffic.core.settings import DemandSettings, Settings
 from geotraffic.io.demand.reading import read_demand_table
 from geotraffic.io.gis.datasets import gathered

@@ -2,7 +2,7 @@ import h5py
 import numpy as np
 import pytest
 
-from geotraffic.core.errors import InputError
+from geotraffic.core.messages import InputError
 from geotraffic.core.settings import DemandSettings
 from geotraffic.io import omx
 from geotraffic.io.demand.reading import read_demand_table

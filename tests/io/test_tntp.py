@@ -1,6 +1,6 @@
 import pytest
 
-from geotraffic.core.errors import InputError
+from geotraffic.core.messages import InputError
 from geotraffic.core.settings import DemandSettings, Units
 from geotraffic.io.demand.reading import read_demand_table
 from geotraffic.io.tntp import is_tntp, read_tntp_network

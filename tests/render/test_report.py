@@ -8,7 +8,7 @@ import pytest
 
 import geotraffic as gt
 from geotraffic.cli.terminal import print_headlines
-from geotraffic.core.notices import CRITICAL, NOTE, Notice
+from geotraffic.core.messages import CRITICAL, NOTE, Notice
 from geotraffic.render.report.content import Card, Convergence, Headlines, KeyNumber
 from geotraffic.render.report.pages import index_html, notebook_html, safe, write_report
 from tests.support.command import ROOT, geotraffic

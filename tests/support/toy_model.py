@@ -5,7 +5,7 @@ from typing import Annotated, Unpack
 
 from geotraffic.cli.main import main
 from geotraffic.core.columns import Column
-from geotraffic.core.notices import CRITICAL, Notice
+from geotraffic.core.messages import CRITICAL, Notice
 from geotraffic.core.settings import Flag, Positive, Section
 from geotraffic.render.report.content import KeyNumber
 from geotraffic.run.assignment import assignment_result

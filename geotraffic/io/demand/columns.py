@@ -10,11 +10,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from geotraffic.core.errors import InputError
 from geotraffic.core.ids import joined
-from geotraffic.core.notices import NOTE, Notice
+from geotraffic.core.messages import NOTE, InputError, Notice, listed, suggestion
 from geotraffic.core.settings import DemandSettings
-from geotraffic.core.wording import listed, suggestion
 from geotraffic.io.tables.cells import holds_numbers
 from geotraffic.io.tables.columns import ENDS, end_named, title_among
 from geotraffic.io.tables.table import SPREADSHEET_ERROR, Table

@@ -9,10 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geotraffic import limits
-from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels, positions
-from geotraffic.core.notices import NOTE, Notice
-from geotraffic.core.wording import counted, listed
+from geotraffic.core.messages import NOTE, InputError, Notice, counted, listed
 from geotraffic.io.demand import columns
 from geotraffic.io.demand.columns import Request, Trips, checked_class
 from geotraffic.io.tables.cells import refuse_cells, rows_named

@@ -8,10 +8,8 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import Notice
+from geotraffic.core.messages import InputError, Notice, listed
 from geotraffic.core.settings import DemandSettings
-from geotraffic.core.wording import listed
 from geotraffic.io.demand import columns
 from geotraffic.io.demand.columns import Request, Trips
 from geotraffic.io.demand.od_tables import table_trips

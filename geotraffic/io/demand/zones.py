@@ -11,12 +11,10 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
-from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
-from geotraffic.core.notices import NOTE, Notice
+from geotraffic.core.messages import NOTE, InputError, Notice, counted, listed
 from geotraffic.core.settings import Settings, ZoneSettings
 from geotraffic.core.short_names import SHAPEFILE_NAME_LENGTH
-from geotraffic.core.wording import counted, listed
 from geotraffic.io.demand.columns import class_column, class_of, is_any_trips, undescribed_classes
 from geotraffic.io.gis.crs import SCHEMATIC, with_settled_crs
 from geotraffic.io.gis.reading import as_table, layer_names, read_layer, with_points

@@ -5,8 +5,7 @@ import numpy as np
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import NOTE, Notice
+from geotraffic.core.messages import NOTE, InputError, Notice
 from geotraffic.network.measuring import is_on_earth
 
 SCHEMATIC = "none"

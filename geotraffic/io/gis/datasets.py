@@ -19,8 +19,7 @@ import numpy as np
 import pyogrio
 
 from geotraffic import limits
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import Notice
+from geotraffic.core.messages import InputError, Notice
 from geotraffic.io.tables.text import (
     UNZIPPING_ERRORS,
     check_members,

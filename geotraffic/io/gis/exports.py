@@ -9,10 +9,8 @@ from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 import pandas as pd
 from markupsafe import Markup
 
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import Notice
+from geotraffic.core.messages import InputError, Notice, suggestion
 from geotraffic.core.short_names import short_names
-from geotraffic.core.wording import suggestion
 from geotraffic.io.gis.writing import LAYER_WRITERS, attributes, field_names, write_table
 from geotraffic.io.tables.own_csv import write_csv
 from geotraffic.render.qgis.project import to_project

@@ -18,9 +18,7 @@ import pyproj
 import shapely
 
 from geotraffic import limits
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import Notice
-from geotraffic.core.wording import listed, suggestion
+from geotraffic.core.messages import InputError, Notice, listed, suggestion
 from geotraffic.io.gis import datasets
 from geotraffic.io.tables.cells import cells_named
 from geotraffic.io.tables.columns import plain

@@ -11,10 +11,8 @@ import pandas as pd
 import pyogrio
 import shapely
 
-from geotraffic.core.errors import GeotrafficError
-from geotraffic.core.notices import NOTE, Notice
-from geotraffic.core.wording import counted
-from geotraffic.io.tables.column_types import storable
+from geotraffic.core.messages import NOTE, GeotrafficError, Notice, counted
+from geotraffic.io.tables.own_csv import storable
 from geotraffic.network.measuring import is_on_earth
 from geotraffic.render.theme import Shape
 

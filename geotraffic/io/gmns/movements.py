@@ -12,10 +12,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
-from geotraffic.core.notices import NOTE, Notice
-from geotraffic.core.wording import counted, listed
+from geotraffic.core.messages import NOTE, InputError, Notice, counted, listed
 from geotraffic.io.gmns.standard import LAST_RESORT, LONG_RULES_FILE, MOVEMENT_FILE, NO_USE
 from geotraffic.io.links.access import EVERYONE, KINDS_OF_CAR, NOT_VEHICLES, PLAIN_CARS
 from geotraffic.io.tables.cells import flags, rows_named

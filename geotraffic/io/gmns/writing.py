@@ -14,9 +14,8 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from geotraffic.core.columns import REVERSE, VARYING
 from geotraffic.core.ids import positions
-from geotraffic.core.notices import NOTE, Notice
+from geotraffic.core.messages import NOTE, Notice, counted, listed
 from geotraffic.core.settings import KILOMETRES, Settings
-from geotraffic.core.wording import counted, listed
 from geotraffic.io.file_names import NETWORK_VERSION
 from geotraffic.io.gis.writing import attributes
 from geotraffic.io.gmns.movements import movement_tables

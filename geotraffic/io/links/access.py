@@ -6,10 +6,8 @@ from collections.abc import Collection, Mapping, Sequence
 import pandas as pd
 
 from geotraffic.core.columns import LINK_FLAGS, REVERSE
-from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
-from geotraffic.core.notices import Notice
-from geotraffic.core.wording import listed
+from geotraffic.core.messages import InputError, Notice, listed
 from geotraffic.network.classes.vehicles import class_name
 from geotraffic.network.validation import where
 

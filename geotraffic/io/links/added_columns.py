@@ -6,7 +6,7 @@ from dataclasses import replace
 import geopandas as gpd
 
 from geotraffic.core.columns import LINK_FLAGS, REVERSE, TEXTS, VARYING, column_of, our_columns
-from geotraffic.core.notices import Notice
+from geotraffic.core.messages import Notice
 from geotraffic.core.settings import Settings, Units
 from geotraffic.io.links.access import unused_rules, with_bans
 from geotraffic.io.links.columns import converted, mapped

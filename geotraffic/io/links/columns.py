@@ -18,11 +18,9 @@ from geotraffic.core.columns import (
     column_of,
     variants,
 )
-from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels, positions
-from geotraffic.core.notices import Notice
+from geotraffic.core.messages import InputError, Notice, listed, suggestion
 from geotraffic.core.settings import Settings, Units
-from geotraffic.core.wording import listed, suggestion
 from geotraffic.io.links.access import unused_rules, with_bans, with_modes, with_two_way
 from geotraffic.io.links.fields import FORWARD_FORMS, REVERSE_FORMS, match_fields
 from geotraffic.io.links.source import Source

@@ -10,11 +10,9 @@ from pyproj import CRS
 from scipy.spatial import KDTree
 
 from geotraffic.core.columns import variants
-from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels, positions
-from geotraffic.core.notices import NOTE, Notice
+from geotraffic.core.messages import NOTE, InputError, Notice, counted
 from geotraffic.core.settings import Settings, Units
-from geotraffic.core.wording import counted
 from geotraffic.io.gis.crs import with_settled_crs
 from geotraffic.io.gis.reading import read_layer, spatial
 from geotraffic.io.links.columns import converted

@@ -6,10 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 
 from geotraffic.core.columns import BY_DIRECTION, LINK_COLUMNS, REVERSE, VARYING
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import NOTE, Notice
+from geotraffic.core.messages import NOTE, InputError, Notice, listed, suggestion
 from geotraffic.core.short_names import SHAPEFILE_NAME_LENGTH, long_names
-from geotraffic.core.wording import listed, suggestion
 from geotraffic.io.tables.columns import find_column, plain
 from geotraffic.network.classes.vehicles import CLASS_ALIASES
 

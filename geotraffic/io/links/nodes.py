@@ -6,11 +6,9 @@ import geopandas as gpd
 import pandas as pd
 from pyproj import CRS
 
-from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
-from geotraffic.core.notices import Notice
+from geotraffic.core.messages import InputError, Notice, listed
 from geotraffic.core.settings import NetworkSettings
-from geotraffic.core.wording import listed
 from geotraffic.io.gis.crs import with_settled_crs
 from geotraffic.io.gis.reading import layer_names, read_layer, with_points
 from geotraffic.io.tables.cells import flags, typed

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import Notice
+from geotraffic.core.messages import InputError, Notice
 from geotraffic.core.settings import Settings
 from geotraffic.io.links.source import Source
 from geotraffic.io.osm.extract import OBSTACLE_KEYS, Extract, Way, extract_from_ways

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from geotraffic.core.notices import Notice
+from geotraffic.core.messages import Notice
 
 Integers = NDArray[np.int64]
 

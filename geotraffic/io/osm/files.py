@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geotraffic import limits
-from geotraffic.core.errors import InputError
+from geotraffic.core.messages import InputError
 from geotraffic.core.settings import Settings
 from geotraffic.io.links.source import Source
 from geotraffic.io.osm.extract import OBSTACLE_KEYS, Extract, Restriction, Way, extract_from_ways

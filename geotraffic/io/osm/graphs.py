@@ -11,10 +11,8 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import Notice
+from geotraffic.core.messages import InputError, Notice, counted
 from geotraffic.core.settings import Settings
-from geotraffic.core.wording import counted
 from geotraffic.io.links.source import Source
 from geotraffic.io.osm.extract import OBSTACLE_KEYS, Extract, Segments, Way
 from geotraffic.io.osm.links import build_source

@@ -10,9 +10,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import NOTE, Notice
-from geotraffic.core.wording import counted
+from geotraffic.core.messages import NOTE, InputError, Notice, counted
 from geotraffic.io.links.source import Source
 from geotraffic.io.osm.extract import (
     Chains,

@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geotraffic.core.notices import NOTE, WARNING, Notice
-from geotraffic.core.wording import counted, listed
+from geotraffic.core.messages import NOTE, WARNING, Notice, counted, listed
 from geotraffic.io.osm.extract import Extract, Integers, Restriction
 from geotraffic.io.osm.tags import MODES, Trip, holds, split_clauses, weekday
 from geotraffic.network.turns.table import TURN_COLUMNS, classes_text, no_turns

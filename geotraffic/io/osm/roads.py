@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.core.notices import NOTE, Notice
+from geotraffic.core.messages import NOTE, Notice, counted, listed
 from geotraffic.core.settings import Settings
-from geotraffic.core.wording import counted, listed
 from geotraffic.io.osm.extract import Extract, Integers, Way
 from geotraffic.io.osm.tags import (
     ACCESS_KEYS,

@@ -12,7 +12,7 @@ from datetime import datetime
 from functools import cache
 from typing import NamedTuple, TypeVar
 
-from geotraffic.core.errors import InputError
+from geotraffic.core.messages import InputError
 from geotraffic.core.settings import KILOMETRES_AN_HOUR
 from geotraffic.network.classes.vehicles import VehicleClass
 

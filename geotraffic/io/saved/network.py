@@ -10,12 +10,10 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.core.columns import LABELS, our_columns
-from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
-from geotraffic.core.notices import Notice, notices_from
+from geotraffic.core.messages import InputError, Notice, listed, notices_from
 from geotraffic.core.settings import NetworkSettings, Settings
 from geotraffic.core.short_names import long_names, short_names
-from geotraffic.core.wording import listed
 from geotraffic.io.file_names import (
     METADATA_TABLE,
     NETWORK_SUFFIXES,
@@ -47,8 +45,7 @@ from geotraffic.io.saved.network_files import (
     saved_files,
 )
 from geotraffic.io.tables.cells import flags, typed
-from geotraffic.io.tables.column_types import type_of
-from geotraffic.io.tables.own_csv import as_wkt, write_csv
+from geotraffic.io.tables.own_csv import as_wkt, type_of, write_csv
 from geotraffic.io.tables.table import Table
 from geotraffic.io.turns import with_turns
 from geotraffic.network.building import checked_links, completed

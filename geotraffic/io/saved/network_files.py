@@ -16,10 +16,8 @@ import shapely
 from pydantic import BaseModel
 from pyproj import CRS
 
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import notices_from
+from geotraffic.core.messages import InputError, listed, notices_from
 from geotraffic.core.settings import Settings, Units
-from geotraffic.core.wording import listed
 from geotraffic.io.file_names import (
     METADATA_TABLE,
     NETWORK_VERSION,
@@ -40,8 +38,7 @@ from geotraffic.io.gis.reading import (
     spatial,
     with_geometry,
 )
-from geotraffic.io.tables.column_types import ColumnType, restored
-from geotraffic.io.tables.own_csv import read_editable_csv
+from geotraffic.io.tables.own_csv import ColumnType, read_editable_csv, restored
 from geotraffic.io.tables.table import Table
 from geotraffic.network.turns.table import TURN_COLUMNS, no_turns
 

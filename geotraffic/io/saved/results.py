@@ -14,11 +14,10 @@ import pyarrow.parquet
 import pyproj
 import shapely
 
-from geotraffic.core.errors import InputError
+from geotraffic.core.messages import InputError
 from geotraffic.io.file_names import OD_KEYS, RESULT_VERSION, SHAPES, SUMMARY, require_version
 from geotraffic.io.gis.writing import attributes
-from geotraffic.io.tables.column_types import restored, type_of
-from geotraffic.io.tables.own_csv import read_saved_csv, write_csv
+from geotraffic.io.tables.own_csv import read_saved_csv, restored, type_of, write_csv
 from geotraffic.io.tables.text import checksum
 
 MOST_OD_ROWS = 2_000_000

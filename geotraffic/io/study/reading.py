@@ -14,9 +14,8 @@ import numpy as np
 import shapely
 from pydantic import BaseModel, ValidationError
 
-from geotraffic.core.errors import InputError
+from geotraffic.core.messages import InputError, listed, suggestion
 from geotraffic.core.settings import Edit, Selection, Settings, merged
-from geotraffic.core.wording import listed, suggestion
 from geotraffic.io.gis.reading import read_layer, spatial
 from geotraffic.io.spellings import standard_spelling
 from geotraffic.io.tables.text import PathLike, existing_file, read_text

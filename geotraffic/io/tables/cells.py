@@ -9,8 +9,7 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import ArrayLike, NDArray
 
-from geotraffic.core.errors import InputError
-from geotraffic.core.wording import listed
+from geotraffic.core.messages import InputError, listed
 
 _BLANK_WORDS = {"na", "n/a", "#n/a", "n.a.", "<na>", "nan", "null", "<null>", "none", "\\n"}
 BLANKS = frozenset({"", "-", "--", ".", *_BLANK_WORDS})

@@ -10,9 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from geotraffic import limits
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import NOTE, Notice
-from geotraffic.core.wording import listed
+from geotraffic.core.messages import NOTE, InputError, Notice, listed
 from geotraffic.io.tables import workbooks
 from geotraffic.io.tables.cells import NUMBER, holds_numbers, rows_named, uses_decimal_comma
 from geotraffic.io.tables.delimited import (

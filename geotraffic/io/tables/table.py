@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
-from geotraffic.core.notices import WARNING, Notice, Severity
-from geotraffic.core.wording import listed, suggestion
+from geotraffic.core.messages import WARNING, InputError, Notice, Severity, listed, suggestion
 from geotraffic.io.tables.cells import numbers, refuse_cells, rows_named
 from geotraffic.io.tables.columns import first_column
 

@@ -14,8 +14,7 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from geotraffic import limits
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import NOTE, Notice
+from geotraffic.core.messages import NOTE, InputError, Notice
 
 PathLike = str | os.PathLike[str]
 UNPACKING_ERRORS = (OSError, EOFError, zlib.error)

@@ -15,9 +15,7 @@ from zipfile import ZipFile
 import pandas as pd
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import Notice
-from geotraffic.core.wording import listed, suggestion
+from geotraffic.core.messages import InputError, Notice, listed, suggestion
 from geotraffic.io.tables.cells import NUMBER, cells_named, uses_decimal_comma
 from geotraffic.io.tables.text import UNZIPPING_ERRORS, check_members, first_bytes
 from geotraffic.io.tables.workbook_scan import UNCALCULATED, Scan, scan_ods, scan_xls, scan_xlsx

@@ -4,8 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import Notice
+from geotraffic.core.messages import InputError, Notice
 from geotraffic.engine.arrays import Flags
 from geotraffic.models.assignment.summary import Findings
 from geotraffic.network.edits.selection import selected

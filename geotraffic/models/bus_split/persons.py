@@ -8,11 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
-from geotraffic.core.notices import NOTE, Notice
+from geotraffic.core.messages import NOTE, InputError, Notice, counted, listed
 from geotraffic.core.settings import DemandSettings
-from geotraffic.core.wording import counted, listed
 from geotraffic.engine.arrays import Flags, Floats
 from geotraffic.engine.equilibrium.problem import Problem
 from geotraffic.io.demand.columns import end_columns

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import Notice
+from geotraffic.core.messages import InputError, Notice
 from geotraffic.engine.arrays import Flags, Floats
 from geotraffic.engine.compiling import stopwatch
 from geotraffic.engine.equilibrium.problem import prepare

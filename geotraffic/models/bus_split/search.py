@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geotraffic.core.notices import Step
+from geotraffic.core.messages import Step
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.equilibrium.problem import Goal, Problem
 from geotraffic.models.bus_split.bilevel import ModeSplit, Split

@@ -9,10 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geotraffic.core.errors import InputError
 from geotraffic.core.ids import joined
-from geotraffic.core.notices import Notice
-from geotraffic.core.wording import counted
+from geotraffic.core.messages import InputError, Notice, counted
 from geotraffic.engine.arrays import Flags, Floats
 from geotraffic.run.result import Result
 

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geotraffic.core.errors import InputError
 from geotraffic.core.ids import joined
-from geotraffic.core.wording import suggestion
+from geotraffic.core.messages import InputError, suggestion
 from geotraffic.engine.arrays import Floats
 from geotraffic.models.comparison.links import Both, Matched, Rows, is_connector, lengths
 from geotraffic.models.comparison.settings import NoiseSettings

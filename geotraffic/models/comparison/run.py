@@ -10,11 +10,17 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geotraffic.core.errors import GeotrafficWarning, InputError
 from geotraffic.core.ids import positions
-from geotraffic.core.notices import READING, Notice, Progress, Step
+from geotraffic.core.messages import (
+    READING,
+    GeotrafficWarning,
+    InputError,
+    Notice,
+    Progress,
+    Step,
+    listed,
+)
 from geotraffic.core.settings import LOADING_METHODS, Settings
-from geotraffic.core.wording import listed
 from geotraffic.engine.arrays import Floats
 from geotraffic.io.file_names import SUMMARY
 from geotraffic.models.assignment import assign

@@ -5,9 +5,7 @@ from typing import Any, TypedDict
 
 import pandas as pd
 
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import Notice, notice_fields, notices_from
-from geotraffic.core.wording import counted
+from geotraffic.core.messages import InputError, Notice, counted, notice_fields, notices_from
 from geotraffic.models.comparison.links import SIDES
 from geotraffic.render.report.content import (
     Block,

@@ -5,9 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import Notice, Step
-from geotraffic.core.wording import listed, suggestion
+from geotraffic.core.messages import InputError, Notice, Step, listed, suggestion
 from geotraffic.demand.gravity import balance_table
 from geotraffic.demand.trip_ends import TripEndsCase
 from geotraffic.engine.arrays import Floats

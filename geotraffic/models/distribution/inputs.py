@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from geotraffic.core.errors import InputError
 from geotraffic.core.ids import joined
-from geotraffic.core.notices import Notice
+from geotraffic.core.messages import InputError, Notice
 from geotraffic.core.settings import Settings
 from geotraffic.demand.trip_ends import Ends, TripEnds, from_table, scaled_and_split
 from geotraffic.engine.arrays import Floats, Ints, sums_by

@@ -6,10 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
-from geotraffic.core.notices import Notice
-from geotraffic.core.wording import counted, listed
+from geotraffic.core.messages import InputError, Notice, counted, listed
 from geotraffic.demand.gravity import unmet_ends
 from geotraffic.demand.trip_ends import TripEnds, TripEndsCase
 from geotraffic.engine.arrays import Flags, Floats, Ints, sums_by

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import Notice, Step
+from geotraffic.core.messages import InputError, Notice, Step
 from geotraffic.demand.adjusting import Assigned, fit_of
 from geotraffic.demand.trip_ends import TripEndsCase
 from geotraffic.engine.arrays import Floats, sums_by

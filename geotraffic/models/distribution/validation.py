@@ -7,7 +7,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geotraffic.core.notices import Notice, Step
+from geotraffic.core.messages import Notice, Step
 from geotraffic.demand.adjusting import (
     Adjustment,
     Assigned,

@@ -9,10 +9,8 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import Notice, notice_fields
+from geotraffic.core.messages import InputError, Notice, listed, notice_fields
 from geotraffic.core.settings import Settings
-from geotraffic.core.wording import listed
 from geotraffic.models.ramps.formulas import (
     Exponential,
     Observed,

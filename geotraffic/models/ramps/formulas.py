@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geotraffic.core.errors import InputError
+from geotraffic.core.messages import InputError
 
 QUANTILES = 20_000
 STARTS = 2000  # places between two ramps at which the exact integral is taken

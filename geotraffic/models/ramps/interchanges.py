@@ -13,8 +13,7 @@ from scipy.sparse.csgraph import breadth_first_order
 from shapely.ops import substring
 
 from geotraffic.core.columns import TOTALS
-from geotraffic.core.errors import InputError
-from geotraffic.core.wording import listed
+from geotraffic.core.messages import InputError, listed
 from geotraffic.engine.arrays import Flags
 from geotraffic.models.ramps.survey import Survey
 from geotraffic.network.arcs import adjacency, main_part

@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import Notice, Step
-from geotraffic.core.wording import listed
+from geotraffic.core.messages import InputError, Notice, Step, listed
 from geotraffic.models.ramps.design import (
     Corridor,
     corridor_from,

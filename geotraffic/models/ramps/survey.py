@@ -14,10 +14,8 @@ from pyproj import CRS
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels
-from geotraffic.core.notices import Notice
-from geotraffic.core.wording import listed
+from geotraffic.core.messages import InputError, Notice, listed
 from geotraffic.engine.arrays import Flags, Floats, Ints
 from geotraffic.io.gis.crs import with_settled_crs
 from geotraffic.io.gis.reading import GIS_SUFFIXES, read_layer, spatial

@@ -7,8 +7,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geotraffic.core.notices import Notice, Step
-from geotraffic.core.wording import counted
+from geotraffic.core.messages import Notice, Step, counted
 from geotraffic.engine.arrays import Flags, Floats, Ints
 from geotraffic.engine.equilibrium.problem import Goal, prepare
 from geotraffic.engine.equilibrium.user_equilibrium import solve_by_routes

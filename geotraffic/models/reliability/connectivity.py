@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import Progress, Step
+from geotraffic.core.messages import InputError, Progress, Step
 from geotraffic.engine.arrays import Floats
 from geotraffic.models.reliability.exact import (
     Budget,

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from geotraffic.core.notices import Step
+from geotraffic.core.messages import Step
 from geotraffic.engine.arrays import Floats
 from geotraffic.engine.equilibrium.logit import LogitChoice
 from geotraffic.engine.equilibrium.problem import Goal, Problem

@@ -4,10 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels, positions
-from geotraffic.core.notices import NOTE, Notice
-from geotraffic.core.wording import counted, listed
+from geotraffic.core.messages import NOTE, InputError, Notice, counted, listed
 from geotraffic.engine.arrays import Flags, Floats, Ints
 from geotraffic.io.gis.reading import as_table
 from geotraffic.io.tables.cells import holds_numbers, refuse_cells

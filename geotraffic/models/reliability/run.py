@@ -4,8 +4,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import Notice, Step
+from geotraffic.core.messages import InputError, Notice, Step
 from geotraffic.engine.arrays import Floats
 from geotraffic.models.reliability import travel_time
 from geotraffic.models.reliability.connectivity import (

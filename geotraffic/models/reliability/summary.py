@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, TypedDict
 
-from geotraffic.core.wording import listed
+from geotraffic.core.messages import listed
 from geotraffic.render.report.content import (
     Block,
     Headlines,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geotraffic.core.notices import Notice
+from geotraffic.core.messages import Notice
 from geotraffic.engine.arrays import Floats, Graph, Singles
 from geotraffic.engine.compiling import helper, kernel
 from geotraffic.engine.costs.link_costs import link_loads

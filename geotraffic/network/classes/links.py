@@ -9,9 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import Notice
-from geotraffic.core.wording import counted, listed
+from geotraffic.core.messages import InputError, Notice, counted, listed
 from geotraffic.network.arcs import Flags
 from geotraffic.network.classes.vehicles import VehicleClass
 from geotraffic.network.derived import positive, road_capacity, travel_time

@@ -4,9 +4,8 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
-from geotraffic.core.errors import InputError
+from geotraffic.core.messages import InputError, suggestion
 from geotraffic.core.settings import ClassSettings
-from geotraffic.core.wording import suggestion
 
 
 @dataclass(frozen=True)

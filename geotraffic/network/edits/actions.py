@@ -11,13 +11,9 @@ import pandas as pd
 import shapely
 
 from geotraffic.core.columns import LINK_FLAGS, NUMBERS, column_of, variants
-from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels, joined, positions
-from geotraffic.core.notices import Notice
-from geotraffic.core.settings import (
-    Edit,
-)
-from geotraffic.core.wording import counted, listed
+from geotraffic.core.messages import InputError, Notice, counted, listed
+from geotraffic.core.settings import Edit
 from geotraffic.network.arcs import adjacency, main_part
 from geotraffic.network.building import completed
 from geotraffic.network.classes.links import class_links, gaps_in

@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.core.columns import REVERSE
-from geotraffic.core.notices import Notice
+from geotraffic.core.messages import Notice, counted, listed
 from geotraffic.core.settings import Edit, Settings
-from geotraffic.core.wording import counted, listed
 from geotraffic.network.arcs import Flags
 from geotraffic.network.classes.vehicles import VehicleClass, vehicle_classes
 from geotraffic.network.directions import (

@@ -9,10 +9,9 @@ import shapely
 from pyproj import CRS
 from pyproj.exceptions import ProjError
 
-from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels, positions
+from geotraffic.core.messages import InputError, listed, suggestion
 from geotraffic.core.settings import Selection
-from geotraffic.core.wording import listed, suggestion
 from geotraffic.network.arcs import Flags
 from geotraffic.network.directions import connector_flags
 

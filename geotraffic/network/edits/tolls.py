@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import Notice
+from geotraffic.core.messages import InputError, Notice
 from geotraffic.network.classes.links import CORDON, class_links
 from geotraffic.network.classes.vehicles import VehicleClass
 from geotraffic.network.edits.editor import Editor

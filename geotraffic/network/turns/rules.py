@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geotraffic.core.ids import as_labels, positions
-from geotraffic.core.notices import Notice
-from geotraffic.core.wording import counted, listed
+from geotraffic.core.messages import Notice, counted, listed
 from geotraffic.network.arcs import ByVertex, Flags
 from geotraffic.network.classes.vehicles import VehicleClass
 from geotraffic.network.directions import Topology

@@ -14,8 +14,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from geotraffic.core.errors import InputError
-from geotraffic.core.wording import listed
+from geotraffic.core.messages import InputError, listed
 from geotraffic.network.classes.vehicles import class_name
 
 TURN_COLUMNS = [

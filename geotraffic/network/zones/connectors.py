@@ -12,9 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from geotraffic.core.columns import REVERSE
-from geotraffic.core.errors import InputError
-from geotraffic.core.notices import Notice
-from geotraffic.core.wording import counted, listed
+from geotraffic.core.messages import InputError, Notice, counted, listed
 from geotraffic.network.arcs import Flags, Ints, adjacency
 from geotraffic.network.classes.links import ClassLinks
 from geotraffic.network.measuring import flattened

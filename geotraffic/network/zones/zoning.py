@@ -10,11 +10,9 @@ import pandas as pd
 import shapely
 from scipy.cluster.vq import kmeans2
 
-from geotraffic.core.errors import InputError
 from geotraffic.core.ids import as_labels, positions
-from geotraffic.core.notices import Notice
+from geotraffic.core.messages import InputError, Notice, counted, listed
 from geotraffic.core.settings import Settings
-from geotraffic.core.wording import counted, listed
 from geotraffic.network.arcs import NO_LINK, Arcs, Flags, Ints
 from geotraffic.network.classes.vehicles import VehicleClass
 from geotraffic.network.network import Network

@@ -7,8 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from geotraffic.core.notices import CRITICAL, NOTE, Notice, notices_from
-from geotraffic.core.wording import counted
+from geotraffic.core.messages import CRITICAL, NOTE, Notice, counted, notices_from
 from geotraffic.render.report.content import (
     COLOURS,
     MOST_DOTS,

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from geotraffic.core.errors import InputError
+from geotraffic.core.messages import InputError
 from geotraffic.core.settings import DemandSettings
 from geotraffic.io.demand.reading import read_demand_table
 from geotraffic.run.study import read_study

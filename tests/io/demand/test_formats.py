@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from geotraffic.core.errors import InputError
+from geotraffic.core.messages import InputError
 from geotraffic.core.settings import DemandSettings
 from geotraffic.io.demand.reading import read_demand_table
 from tests.support.demand_files import rewrite_part, write_ods, write_omx, write_xlsx

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from geotraffic.core.errors import InputError
+from geotraffic.core.messages import InputError
 from geotraffic.core.settings import DemandSettings
 from geotraffic.io.demand.reading import read_demand_table
 

@@ -6,7 +6,7 @@ import pytest
 import shapely
 
 import geotraffic as gt
-from geotraffic.core.errors import InputError
+from geotraffic.core.messages import InputError
 from geotraffic.core.settings import Settings, ZoneSettings
 from geotraffic.io.demand.zones import read_trip_ends, read_zone_attributes
 from tests.support.networks import table

@@ -1,6 +1,6 @@
 import pytest
 
-from geotraffic.core.errors import InputError
+from geotraffic.core.messages import InputError
 
 
 @pytest.mark.parametrize(

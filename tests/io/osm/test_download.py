@@ -13,7 +13,7 @@ import pytest
 import shapely
 
 import geotraffic as gt
-from geotraffic.core.errors import InputError
+from geotraffic.core.messages import InputError
 from geotraffic.core.settings import Settings
 from geotraffic.io.osm.download import download_roads
 

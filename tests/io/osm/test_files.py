@@ -7,7 +7,7 @@ import osmium
 import pandas as pd
 import pytest
 
-from geotraffic.core.errors import InputError
+from geotraffic.core.messages import InputError
 from geotraffic.core.settings import Settings
 from geotraffic.io.osm.files import is_osm_file, read_osm_file
 

@@ -5,7 +5,7 @@ import osmnx
 import pandas as pd
 import pytest
 
-from geotraffic.core.errors import InputError
+from geotraffic.core.messages import InputError
 from geotraffic.core.settings import Settings
 from geotraffic.io.osm.graphs import from_osmnx_graph
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from geotraffic.core.errors import InputError
+from geotraffic.core.messages import InputError
 from geotraffic.core.settings import AssignmentSettings, Settings
 from geotraffic.run.study import read_study
 

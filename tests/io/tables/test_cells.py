@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from geotraffic.core.errors import InputError
+from geotraffic.core.messages import InputError
 from geotraffic.io.tables.cells import flags, numbers, typed
 
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from geotraffic.core.errors import InputError
+from geotraffic.core.messages import InputError
 from geotraffic.io.tables.cells import numbers
 from geotraffic.io.tables.reading import read_table
 

@@ -2,7 +2,7 @@ import gzip
 
 import pytest
 
-from geotraffic.core.errors import InputError
+from geotraffic.core.messages import InputError
 from geotraffic.io.tables.text import existing_file, guess_encoding, read_text
 
 

@@ -1,13 +1,13 @@
-"""What a run tells its user, as data. Programs go by a message's code and never by its wording."""
+"""What users are told: errors, notices and steps of progress, and the phrases that they share."""
 
 import inspect
 import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from difflib import get_close_matches
+from itertools import islice
 from pathlib import Path
 from typing import Any, Literal, NotRequired, Self, TypedDict
-
-from geotraffic.core.errors import GeotrafficWarning
 
 Severity = Literal["note", "warning", "critical"]
 NOTE: Severity = "note"  # a routine fact
@@ -15,6 +15,8 @@ WARNING: Severity = "warning"  # something was assumed, left out or looks wrong
 CRITICAL: Severity = "critical"  # the answer cannot be right
 
 _PACKAGE = Path(__file__).parents[1]
+MOST_LISTED = 8
+LONGEST_ITEM = 60
 
 
 class NoticeRecord(TypedDict):
@@ -136,3 +138,42 @@ def warn_of(notices: Iterable[Notice]) -> None:
         frame, level = frame.f_back, level + 1
     for notice in notices:
         warnings.warn(GeotrafficWarning(notice), stacklevel=level)
+
+
+class GeotrafficError(Exception):
+    """The base of every error that geotraffic raises on purpose."""
+
+
+class InputError(GeotrafficError, ValueError):
+    """A file, table or setting cannot be used. The message names the cause and the cure."""
+
+
+class GeotrafficWarning(UserWarning):
+    """Something was assumed, left out or looks wrong. `args[0]` is the notice, with its code."""
+
+
+def counted(count: int, noun: str) -> str:
+    """`counted(1200, "link")` is "1,200 links"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(items: Iterable[object], most: int = MOST_LISTED) -> str:
+    """The first few items, and how many more there are."""
+    remaining = iter(items)
+    shown = ", ".join(_short(str(item)) for item in islice(remaining, most))
+    more = sum(1 for _ in remaining)
+    return f"{shown} and {more:,} more" if more else shown
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or else lists them."""
+    by_lower_case = {name.lower(): name for name in known}
+    nearest = get_close_matches(word.lower(), by_lower_case, n=1)
+    if nearest:
+        return f"Did you mean '{by_lower_case[nearest[0]]}'?"
+    return f"Choose from: {listed(by_lower_case.values(), 30)}."
+
+
+def _short(text: str) -> str:
+    text = "".join(letter if letter.isprintable() else " " for letter in text[: LONGEST_ITEM + 1])
+    return text if len(text) <= LONGEST_ITEM else text[: LONGEST_ITEM - 1] + "…"
