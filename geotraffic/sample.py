@@ -72,10 +72,8 @@ class SampleTown:
     @property
     def persons(self) -> pd.DataFrame:
         """The demand with the persons in its cars, in place of the cars."""
-        in_a_car = STANDARD_CLASSES["car"].occupancy
-        return self.demand.assign(car=self.demand["car"] * in_a_car).rename(
-            columns={"car": "persons"}
-        )
+        persons = self.demand["car"] * STANDARD_CLASSES["car"].occupancy
+        return self.demand.assign(car=persons).rename(columns={"car": "persons"})
 
     @cached_property
     def counts(self) -> pd.DataFrame:
@@ -88,14 +86,11 @@ class SampleTown:
         is_main = links["road_type"].isin(("motorway", "primary", "secondary"))
         on_river = links["name"].str.endswith("Bridge", na=False) | links["from_node"].isin(RIVER)
         counted = links[is_main & (links["link_id"].astype(float) % 7 == 0) | on_river]
-        return (
-            counted[["link_id", "direction"]]
-            .assign(
-                count=(counted["flow"] * random.lognormal(0, 0.06, len(counted))).round(),
-                screenline=pd.Series("River", counted.index).where(on_river),
-            )
-            .reset_index(drop=True)
+        counts = counted[["link_id", "direction"]].assign(
+            count=(counted["flow"] * random.lognormal(0, 0.06, len(counted))).round(),
+            screenline=pd.Series("River", counted.index).where(on_river),
         )
+        return counts.reset_index(drop=True)
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the files that the manual's commands use. Return the folder."""
@@ -224,9 +219,8 @@ def _centre() -> gpd.GeoDataFrame:
     """A ring just outside the old centre."""
     columns, rows = ((own[0] - 0.5, own[-1] + 0.5) for own in (CENTRE_COLUMNS, CENTRE_ROWS))
     ring = shapely.box(columns[0], rows[0], columns[1], rows[1]).segmentize(0.5).exterior
-    return gpd.GeoDataFrame(
-        geometry=[shapely.Polygon([_place(*xy) for xy in ring.coords])], crs=CRS
-    )
+    polygon = shapely.Polygon([_place(*xy) for xy in ring.coords])
+    return gpd.GeoDataFrame(geometry=[polygon], crs=CRS)
 
 
 def _zones() -> gpd.GeoDataFrame:
@@ -260,9 +254,7 @@ def _trips(zones: gpd.GeoDataFrame) -> pd.DataFrame:
     """A gravity table on straight-line distance, plus traffic that only passes through."""
     centres = shapely.get_coordinates(zones.centroid)
     km = np.linalg.norm(centres[:, None] - centres, axis=2) / 1000
-    people, jobs, freight = (
-        zones[name].to_numpy(float) for name in ("population", "jobs", "freight")
-    )
+    people, jobs, freight = (zones[n].to_numpy(float) for n in ("population", "jobs", "freight"))
     cars = (np.outer(people, jobs) + 0.45 * np.outer(jobs, people)) * np.exp(-0.2 * km)
     trucks = np.outer(freight, freight + 0.03 * jobs) * np.exp(-0.05 * km)
     tables = {}

@@ -63,9 +63,8 @@ PARTS = {  # by folder, a title and a sentence
 def command() -> flags.CommandLine:
     """The command."""
     output = replace(flags.FLAGS["output"], default=Path("demo"))
-    return flags.CommandLine(
-        "demo", HELP, flags.flags_named(("output", "basemap"), output=output), _demo
-    )
+    shown = flags.flags_named(("output", "basemap"), output=output)
+    return flags.CommandLine("demo", HELP, shown, _demo)
 
 
 def _demo(given: flags.Given, terminal: Terminal) -> None:
@@ -83,9 +82,7 @@ def _demo(given: flags.Given, terminal: Terminal) -> None:
             result.save(output / folder, overwrite=overwrite)
         if not inputs.expanduser().exists():  # They may have been edited since an earlier demo.
             town.save(inputs)
-    cards = [
-        Card(name, *PARTS[name], own._headlines().numbers[:3]) for name, own in results.items()
-    ]
+    cards = [Card(n, *PARTS[n], own._headlines().numbers[:3]) for n, own in results.items()]
     _write_index(output, cards, town.network.credit)
     # The reports have the town's usual notices, which nobody can act on here.
     with terminal.report(n for own in results.values() if not own.converged for n in own.notices):
@@ -103,10 +100,8 @@ def run_models(
 
     trips = (town.network, town.demand)
     quick = {"starts": 1, "demand_levels": [0.25, 0.5, 0.75], "present_share": 0.05}
-    grown, crowded = (
-        given(demand={"scale": RAMPS_DEMAND}),
-        given(demand={"scale": BUS_DEMAND}, bus=quick),
-    )
+    grown = given(demand={"scale": RAMPS_DEMAND})
+    crowded = given(demand={"scale": BUS_DEMAND}, bus=quick)
     name = "bridge truck ban"
     base = gt.assign(*trips, **given())
     banned = gt.assign(*trips, scenario=name, **given(scenarios={name: [BAN]}))

@@ -8,19 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from geotraffic.cli import check, compare, demo, sweep
-from geotraffic.cli.flags import (
-    READING,
-    SAVING,
-    SCALING,
-    CommandLine,
-    Given,
-    check_output,
-    demand_sources,
-    flags_named,
-    saving_options,
-    study_for,
-)
+from geotraffic.cli import check, compare, demo, flags, sweep
 from geotraffic.cli.terminal import INTERRUPTED, Terminal
 from geotraffic.core.settings import Flag
 from geotraffic.core.version import __version__
@@ -58,26 +46,28 @@ def main() -> None:
         sys.exit(INTERRUPTED)
 
 
-def _model_command(spec: ModelSpec) -> CommandLine:
+def _model_command(spec: ModelSpec) -> flags.CommandLine:
     """Its flags are the arguments of its call, and those that every model's command has."""
     assert spec.command
-    names = [*spec.parameters, "output", *SCALING, *READING, *SAVING]
-    return CommandLine(spec.name, spec.command, flags_named(names, spec), partial(_run_model, spec))
+    names = [*spec.parameters, "output", *flags.SCALING, *flags.READING, *flags.SAVING]
+    shown = flags.flags_named(names, spec)
+    return flags.CommandLine(spec.name, spec.command, shown, partial(_run_model, spec))
 
 
-def _run_model(spec: ModelSpec, given: Given, terminal: Terminal) -> None:
+def _run_model(spec: ModelSpec, given: flags.Given, terminal: Terminal) -> None:
     arguments = {name: value for name, value in given.items() if name in spec.parameters}
-    arguments |= {"config": study_for(given, spec), "demand": demand_sources(given["demand"])}
-    check_output(given, given["output"])
+    arguments["config"] = flags.study_for(given, spec)
+    arguments["demand"] = flags.demand_sources(given["demand"])
+    flags.check_output(given, given["output"])
     with terminal.working() as progress:
         result = spec.call(**arguments | {"progress": progress})
         with terminal.saving(progress):
-            result.save(given["output"], **saving_options(given))
+            result.save(given["output"], **flags.saving_options(given))
     with terminal.report(result.notices, result._is_done):
         terminal.show(result._headlines(), given["output"])
 
 
-def _add(app: typer.Typer, command: CommandLine) -> None:
+def _add(app: typer.Typer, command: flags.CommandLine) -> None:
     def run(**given: Any) -> None:
         terminal = Terminal(given["quiet"], given["strict"], given["progress"])
         with terminal.explaining_failure():

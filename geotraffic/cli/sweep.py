@@ -41,9 +41,8 @@ def command() -> flags.CommandLine:
     own = {"model": model, **GRID, **OTHERS, **_model_files()}
     names = ("network", "demand", "zones", "config", "output", *own, *flags.SCALING)
     shared = ("gap", "max_iterations", "seed", *flags.READING)
-    return flags.CommandLine(
-        "sweep", HELP, flags.flags_named([*names, *shared], None, **own), _sweep
-    )
+    shown = flags.flags_named([*names, *shared], None, **own)
+    return flags.CommandLine("sweep", HELP, shown, _sweep)
 
 
 def _model_files() -> dict[str, Flag]:
@@ -57,9 +56,8 @@ def _model_files() -> dict[str, Flag]:
 
 def _sweep(given: flags.Given, terminal: Terminal) -> None:
     passed = ("model", "zones", "output", "overwrite", "processes", "scheduler", *_model_files())
-    arguments: flags.Given = {name: given[name] for name in passed} | {
-        n: _numbers(n, given[n]) for n in GRID
-    }
+    arguments = {name: given[name] for name in passed}
+    arguments |= {name: _numbers(name, given[name]) for name in GRID}
     study = flags.study_for(given | {"scenario": None})
     arguments |= {"scenarios": given["scenario"], "config": study}
     if given["scheduler"] and not os.environ.get("GEOTRAFFIC_DEBUG"):

@@ -35,9 +35,8 @@ def load_network(given: Any, study: Settings, turns: pd.DataFrame | None = None)
     if isinstance(given, str | os.PathLike) and os.path.exists(os.path.expanduser(given)):
         given = Path(given).expanduser().absolute()
         network = load_saved_network(given, study, turns)
-    network = network or with_turns(
-        _build(given, study, turns is not None), study.network.turns, turns
-    )
+    if network is None:
+        network = with_turns(_build(given, study, turns is not None), study.network.turns, turns)
     mark_links(network)
     return network
 
@@ -55,8 +54,13 @@ def network_for(network: Network, study: Settings, classes: Sequence[str]) -> Ne
         return network._refreshed(classes)
     if _is_as_read(network):
         again = load_network(reading.source, study, reading.turn_frame)
-        if study.network.turns == old.network.turns:
-            _require_same_turns(reading, again._reading)
+        is_same_table = study.network.turns == old.network.turns
+        if is_same_table and again._reading.turns_added_at != reading.turns_added_at:
+            raise InputError(
+                "This study numbers the links differently, so the table of turns would fall on "
+                "other roads. Give the same config to read_network, or name the turns by their "
+                "nodes."
+            )
         return replace(again, credit=network.credit)._refreshed(classes)
     if changed != ["[road_types]"] or reading.is_saved:
         raise InputError(
@@ -83,14 +87,6 @@ def _is_as_read(network: Network) -> bool:
         return False
     fresh = load_network(reading.source, reading.study, reading.turn_frame)
     return all(getattr(fresh, n).equals(getattr(network, n)) for n in ("links", "nodes", "turns"))
-
-
-def _require_same_turns(first: Reading, again: Reading) -> None:
-    if first.turns_added_at != again.turns_added_at:
-        raise InputError(
-            "This study numbers the links differently, so the table of turns would fall on other "
-            "roads. Give the same config to read_network, or name the turns by their nodes."
-        )
 
 
 def _build(given: Any, study: Settings, has_turns: bool) -> Network:
@@ -122,9 +118,8 @@ def _build(given: Any, study: Settings, has_turns: bool) -> Network:
     turns, turning = source.turns, list[Notice]()
     if source.movements:  # before connectors are added, which no movement could have named
         turns, turning = read_movements(source.movements, links, turns)
-    links, nodes, connecting = with_connector_layer(
-        with_measured_lengths(links), nodes, study, table.units
-    )
+    links = with_measured_lengths(links)
+    links, nodes, connecting = with_connector_layer(links, nodes, study, table.units)
     fallback = bare_road_type(links) if is_bare else None
     links, completing = completed(links, study, source.name, fallback)
     per_length, ours = source.minutes_per_length, our_columns([*STANDARD_CLASSES, *study.classes])
@@ -138,7 +133,6 @@ def _build(given: Any, study: Settings, has_turns: bool) -> Network:
         None if per_length is None else per_length / KILOMETRES[table.units.length or "km"],
         source=given.copy(deep=False) if isinstance(given, pd.DataFrame) else given,
         other_columns=tuple(name for name in links if name not in ours),
-        is_osm=source.standard,
         is_bare=is_bare,
         bare_road_type=fallback,
     )

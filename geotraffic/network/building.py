@@ -55,7 +55,8 @@ def build_tables(
         links, more = undoubled(links, two_way_column or "geometry")
         warnings += more
     nodes, more = with_centroids(nodes, links, study.network, first_thru_node)
-    return _ordered(links, (*LABELS, "two_way")), nodes, warnings + more
+    first = [*LABELS, "two_way"]
+    return links[[*first, *links.columns.drop(first)]], nodes, warnings + more
 
 
 def bare_road_type(links: pd.DataFrame) -> str | None:
@@ -160,7 +161,3 @@ def id_warnings(links: pd.DataFrame) -> list[Notice]:
         text = f"The link_id is blank on {counted(int(ids.isna().sum()), 'link')}."
         warnings.append(Notice("blank_link_ids", text, links=ids.isna().sum()))
     return warnings
-
-
-def _ordered(links: gpd.GeoDataFrame, first: Iterable[str]) -> gpd.GeoDataFrame:
-    return links[[*first, *links.columns.drop(list(first))]]

@@ -78,13 +78,9 @@ def make_routable(
         ends = np.arange(len(arcs.sink)) if trip_ends is None else trip_ends
         first = len(toll) + len(turn_tolls)
         arcs, penalties = with_turn_rules(arcs, turns, topology, values.allowed, ends, first)
-    return Routable(
-        vehicle,
-        values._replace(toll=toll),
-        arcs,
-        np.append(turn_tolls, np.zeros_like(penalties)),
-        np.append(np.zeros_like(turn_tolls), penalties),
-    )
+    turn_minutes = np.append(np.zeros_like(turn_tolls), penalties)
+    turn_tolls = np.append(turn_tolls, np.zeros_like(penalties))
+    return Routable(vehicle, values._replace(toll=toll), arcs, turn_tolls, turn_minutes)
 
 
 def _turns_back(topology: Topology, turns: ClassRules) -> Flags:
@@ -112,20 +108,16 @@ class ClassCopy:
     ) -> None:
         values = routable.values
         described = ["link_id", "direction", "from_node", "to_node", "name", "road_type"]
-        links = directed[[name for name in described if name in directed] + ["geometry"]].assign(
-            length=values.length,
-            free_flow_time=values.free_flow_time,
-            capacity=values.capacity,
-            alpha=values.alpha,
-            beta=values.beta,
-            toll=values.toll,
+        numbers = ("length", "free_flow_time", "capacity", "alpha", "beta", "toll")
+        links = directed.filter([*described, "geometry"]).assign(
+            **{name: getattr(values, name) for name in numbers},
             cost=values.free_flow_time + routable.fixed_cost,
             local_only=values.local_only,
         )
         self.name = routable.vehicle.name
         self.links: gpd.GeoDataFrame = links[values.allowed].reset_index(drop=True)
-        self._nodes, self._credit = nodes, credit
-        self._left_out = counted(turn_rules, "turn rule") if turn_rules else ""
+        left_out = counted(turn_rules, "turn rule") if turn_rules else ""
+        self._nodes, self._remarks = nodes, {"credit": credit, "left_out": left_out}
 
     def __repr__(self) -> str:
         return f"<ClassCopy {self.name!r}: {len(self.links):,} directed links>"
@@ -140,12 +132,7 @@ class ClassCopy:
         """
         import networkx as nx
 
-        graph = nx.MultiDiGraph(
-            crs=self.links.crs,
-            vehicle_class=self.name,
-            credit=self._credit,
-            left_out=self._left_out,
-        )
+        graph = nx.MultiDiGraph(crs=self.links.crs, vehicle_class=self.name, **self._remarks)
         points = self._nodes.geometry
         nodes = self._nodes.filter(["node_id", "is_centroid", "zone_id"])
         for node in nodes.assign(x=points.x, y=points.y).to_dict("records"):

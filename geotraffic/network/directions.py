@@ -103,9 +103,8 @@ def undoubled(links: gpd.GeoDataFrame, stated_by: str) -> tuple[gpd.GeoDataFrame
         text = f"{found}. Each is a road of its own; check that."
         return links, [Notice("doubled_links", text, links=twinned.sum())] if most else []
     outcome = "every row was read as one direction" if most else "those were read as one-way"
-    return links.assign(two_way=two_way & ~twinned & (not most)), [
-        Notice("read_as_one_way", f"{found}, so {outcome}.", links=twinned.sum())
-    ]
+    warning = Notice("read_as_one_way", f"{found}, so {outcome}.", links=twinned.sum())
+    return links.assign(two_way=two_way & ~twinned & (not most)), [warning]
 
 
 def _is_override(name: str) -> bool:

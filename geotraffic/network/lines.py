@@ -93,10 +93,9 @@ def joined_at_junctions(
 ) -> tuple[gpd.GeoDataFrame, list[Notice]]:
     """Split lines where another one ends on them, and number the nodes at which they meet."""
     warnings = []
-    if links.geometry.isna().any():
-        lost = counted(int(links.geometry.isna().sum()), "link")
-        text = f"Left out {lost} with neither a line nor node ids."
-        warnings.append(Notice("links_left_out", text, links=links.geometry.isna().sum()))
+    if lost := int(links.geometry.isna().sum()):
+        text = f"Left out {counted(lost, 'link')} with neither a line nor node ids."
+        warnings.append(Notice("links_left_out", text, links=lost))
         links = links[links.geometry.notna()]
     parts, link = shapely.get_parts(links.geometry.to_numpy(), return_index=True)
     crs = flat_crs(links.geometry)
@@ -117,29 +116,20 @@ def joined_at_junctions(
 
     node, snapped = _node_numbers(np.vstack(line_ends(flat_pieces)), tolerance)
     whole_length = np.bincount(link, shapely.length(flat))[link[part]]
-    share = np.divide(
-        shapely.length(flat_pieces), whole_length, out=np.ones(len(part)), where=whole_length > 0
-    )
+    length = shapely.length(flat_pieces)
+    share = np.divide(length, whole_length, out=np.ones(len(part)), where=whole_length > 0)
     joined = with_lines(links.take(link[part]), pieces)
     joined["from_node"], joined["to_node"] = np.split(node, 2)
     for column in totals:
         joined[column] = joined[column].to_numpy() * share
 
+    made, splits = int(node.max()), len(part) - len(parts)
     text = (
-        f"The lines have no node ids, so {counted(int(node.max()), 'node')} were made from "
+        f"The lines have no node ids, so {counted(made, 'node')} were made from "
         f"their ends: {snapped:,} by snapping ends within {tolerance:g} m, and lines were "
-        f"split in {counted(len(part) - len(parts), 'place')}."
+        f"split in {counted(splits, 'place')}."
     )
-    warnings.append(
-        Notice(
-            "nodes_made",
-            text,
-            NOTE,
-            nodes=node.max(),
-            snapped=snapped,
-            splits=len(part) - len(parts),
-        )
-    )
+    warnings.append(Notice("nodes_made", text, NOTE, nodes=made, snapped=snapped, splits=splits))
     if len(crossings) and not settings.join_crossings:
         text = (
             f"Lines cross without ending in {counted(len(crossings), 'place')}, taken to be "

@@ -100,9 +100,7 @@ def checked_unit(
         f"Read as {_UNIT_WORDS[unit]}, the column '{column}' gives {ratio:,.4g} times the length "
         "of the geometry"
     )
-    likely = [
-        other for other, km in KILOMETRES.items() if LEAST_DETOUR <= km / km_per_unit <= MOST_DETOUR
-    ]
+    likely = [n for n, km in KILOMETRES.items() if LEAST_DETOUR <= km / km_per_unit <= MOST_DETOUR]
     if not likely:
         text = f"{found}. Check [units] length and the coordinate system."
         return unit, [Notice("length_mismatch", text, ratio=ratio)]
@@ -117,9 +115,7 @@ def checked_unit(
 
 def with_measured_lengths(links: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     """Fill blank lengths from the geometry."""
-    lengths = (
-        links["length"].to_numpy(copy=True) if "length" in links else np.full(len(links), np.nan)
-    )
+    lengths = np.array(links.get("length", np.full(len(links), np.nan)))
     blank = np.isnan(lengths)
     if blank.any():
         lengths[blank] = measured_lengths(links[blank])

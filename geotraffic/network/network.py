@@ -46,7 +46,6 @@ class Reading:
     turns_added_at: tuple[object, ...] = ()  # the via node of each rule from the user's tables
     other_columns: tuple[str, ...] = ()  # that passed through, and so are still in `units`
     is_saved: bool = False  # its file came from `Network.save`
-    is_osm: bool = False
     is_bare: bool = False  # its nodes were made from the ends of its lines
     bare_road_type: str | None = None  # what links of no known type are taken for
 
@@ -125,9 +124,8 @@ class Network:
         """
         reading, name = self._reading, class_name(name)
         known = [*STANDARD_CLASSES, *reading.study.classes]
-        if name not in known and not any(
-            str(column).startswith(f"{name}_") for column in self.links
-        ):
+        has_columns = any(str(column).startswith(f"{name}_") for column in self.links)
+        if name not in known and not has_columns:
             raise InputError(
                 f"'{name}' is not a vehicle class. {suggestion(name, known)} "
                 "Other classes are described under [classes] in the study file."

@@ -30,7 +30,8 @@ def with_nodes(
     nodes = pd.DataFrame({"node_id": node_ids, "is_centroid": False})
     crs, points = links.crs, np.full((len(nodes), 2), np.nan)
     if given is not None:
-        given = _in_crs(given, crs)
+        if isinstance(given, gpd.GeoDataFrame) and given.crs is not None and crs is not None:
+            given = given.to_crs(crs)
         crs = crs or getattr(given, "crs", None)
         given = given.reset_index(drop=True)
         found = given.reindex(positions(node_ids, given["node_id"])).reset_index(drop=True)
@@ -171,18 +172,12 @@ def _behind_connectors(
     roads = links[~is_connector]
     if roads.empty or not is_connector.any():
         return nodes, []
-    is_centroid = ~(
-        nodes["node_id"].isin(roads["from_node"]) | nodes["node_id"].isin(roads["to_node"])
-    )
+    ids = nodes["node_id"]
+    is_centroid = ~(ids.isin(roads["from_node"]) | ids.isin(roads["to_node"]))
     found = counted(int(is_centroid.sum()), "node")
     text = f"No route may pass through the {found} that only centroid connectors touch."
     warning = Notice("centroids_inferred", text, NOTE, nodes=is_centroid.sum())
     return nodes.assign(is_centroid=is_centroid), [warning] if is_centroid.any() else []
-
-
-def _in_crs(nodes: pd.DataFrame, crs: object) -> pd.DataFrame:
-    has_own = isinstance(nodes, gpd.GeoDataFrame) and nodes.crs is not None
-    return nodes.to_crs(crs) if has_own and crs is not None else nodes
 
 
 def with_centroid_links(
@@ -199,10 +194,8 @@ def with_centroid_links(
     Where `values` say nothing, it is two-way, slow, and never congests.
     """
     zone_ids = centroids["zone_id"].reset_index(drop=True)
-    is_free = (
-        zone_ids.dtype == nodes["node_id"].dtype
-        and (positions(zone_ids, nodes["node_id"]) < 0).all()
-    )
+    is_taken = positions(zone_ids, nodes["node_id"]) >= 0
+    is_free = zone_ids.dtype == nodes["node_id"].dtype and not is_taken.any()
     own_ids = zone_ids if is_free else new_ids(nodes["node_id"], len(zone_ids), "centroid")
     node_ids = pd.concat([nodes["node_id"], own_ids], ignore_index=True)
     usual = {
@@ -211,11 +204,9 @@ def with_centroid_links(
         "capacity": CONNECTOR_CAPACITY,
         "alpha": 0.0,
     }
+    filled = {n: values[n].fillna(own) if n in values else own for n, own in usual.items()}
     connectors = values.assign(
-        **{
-            name: values[name].fillna(value) if name in values else value
-            for name, value in usual.items()
-        },
+        **filled,
         link_id=new_ids(links["link_id"], len(zone), CONNECTOR).array,
         from_node=own_ids.array[zone],
         to_node=node_ids.array[node],

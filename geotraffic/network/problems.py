@@ -42,9 +42,7 @@ def find_problems(
     for vehicle in vehicles:
         values = flat.classes[vehicle.name]
         parts[vehicle.name], stranded = _connectedness(flat, values, gateways)
-        gaps = [
-            (MISSING_VALUE, f"No {name}", rows) for name, rows in gaps_in(values, vehicle).items()
-        ]
+        gaps = [(MISSING_VALUE, f"No {n}", rows) for n, rows in gaps_in(values, vehicle).items()]
         for kind, text, rows in gaps + stranded:
             hit = classes_hit.setdefault((kind, text), np.full(len(links), "", object))
             hit[np.unique(flat.link[rows])] += f", {vehicle.name}"
@@ -57,10 +55,8 @@ def find_problems(
 
     findings.sort(key=lambda finding: (KINDS.index(finding[0]), finding[1]))
     counts = [len(rows) for _, _, rows in findings]
-    shown = [
-        name for name in ("link_id", "from_node", "to_node", "name", "road_type") if name in links
-    ]
-    problems = links[[*shown, "geometry"]].take(np.concatenate([rows for _, _, rows in findings]))
+    shown = links.filter(["link_id", "from_node", "to_node", "name", "road_type", "geometry"])
+    problems = shown.take(np.concatenate([rows for _, _, rows in findings]))
     for position, name in enumerate(("problem", "detail")):
         texts = np.repeat([finding[position] for finding in findings], counts)
         problems.insert(position, name, pd.array(texts, "str"))
@@ -135,11 +131,8 @@ def _odd_values(links: gpd.GeoDataFrame) -> Iterator[Finding]:
         ratio = ratio / np.median(ratio[known])
         odd = known & ((ratio < 0.5) | (ratio > 2)) & (np.abs(ratio - 1) * measured > 0.1)
         yield ODD_VALUE, "Its length and its line differ by more than twice", np.flatnonzero(odd)
-    yield (
-        ODD_VALUE,
-        "Its length is 0, but not its line's",
-        np.flatnonzero((length == 0) & (measured > 0.1)),
-    )
+    odd = (length == 0) & (measured > 0.1)
+    yield ODD_VALUE, "Its length is 0, but not its line's", np.flatnonzero(odd)
     odd = known & (minutes > 0) & ((speed < SLOWEST) | (speed > FASTEST))
     yield ODD_VALUE, f"Its speed is under {SLOWEST} or over {FASTEST} km/h", np.flatnonzero(odd)
 

@@ -14,20 +14,12 @@ from geotraffic.engine.arrays import Floats
 from geotraffic.engine.costs.link_costs import Traffic, beckmann_objective, traffic_at
 from geotraffic.engine.equilibrium.problem import Solution, total_cost
 from geotraffic.engine.equilibrium.warm_start import Earlier, remember
-from geotraffic.run import synthetic, uniqueness
+from geotraffic.run import synthetic, tables, uniqueness
 from geotraffic.run.case import Case, scenario_names
 from geotraffic.run.result import Result
 from geotraffic.run.solving import Solved
 from geotraffic.run.summary import TrafficSummary, as_json
 from geotraffic.run.supply import Supply
-from geotraffic.run.tables import (
-    class_times,
-    link_table,
-    skim_table,
-    skimmed_zones,
-    traffic_totals,
-    zone_table,
-)
 from geotraffic.run.trips import account_for, od_column, od_table
 
 
@@ -60,7 +52,7 @@ def assignment_result(case: Case, solved: Solved, link_columns: Mapping[str, Any
         "scenario_changes": list(case.changes),
         "synthetic_demand": case.is_synthetic,
         "trips": account,
-        "totals": traffic_totals(supply, traffic),
+        "totals": tables.traffic_totals(supply, traffic),
         "files_read": [],
         "turns": supply.turn_counts,
         "uniqueness": unique,
@@ -71,14 +63,16 @@ def assignment_result(case: Case, solved: Solved, link_columns: Mapping[str, Any
     own = {} if verdict is None else {"positive_definite": pd.array(verdict, "boolean")}
     od = od_table(supply, demand, solution.pair_costs)
     if is_logit:
-        od["mean_cost"] = np.where(
-            od["cost"].isna(), np.nan, od_column(demand, solved.mean_costs(), 0.0)
-        )
-    skims = {"skims": skim_table(case, skimmed_zones(case), traffic)} if settings.skims else {}
+        means = od_column(demand, solved.mean_costs(), 0.0)
+        od["mean_cost"] = np.where(od["cost"].isna(), np.nan, means)
+    skims = {}
+    if settings.skims:
+        skims["skims"] = tables.skim_table(case, tables.skimmed_zones(case), traffic)
+    columns = {**link_columns, **_marginal_costs(supply, traffic), **own}
     return Result(
-        link_table(supply, traffic, {**link_columns, **_marginal_costs(supply, traffic), **own}),
+        tables.link_table(supply, traffic, columns),
         od,
-        zone_table(supply, demand),
+        tables.zone_table(supply, demand),
         pd.DataFrame({"iteration": np.arange(len(gaps)) + 1, "relative_gap": gaps}),
         as_json(summary),
         skims,
@@ -132,7 +126,8 @@ def _caveats(
 
 
 def _outrun_warnings(supply: Supply, traffic: Traffic) -> list[Notice]:
-    kinds, times = [copy.vehicle.kind for copy in supply.copies], class_times(supply, traffic)
+    kinds = [copy.vehicle.kind for copy in supply.copies]
+    times = tables.class_times(supply, traffic)
     free = [copy.values.free_flow_time for copy in supply.copies]
     outrun = np.zeros(times.shape[1], bool)
     for car, truck in permutations(range(len(kinds)), 2):

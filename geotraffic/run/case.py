@@ -1,5 +1,6 @@
 """A network and a demand made ready for any model, with the chosen scenario applied."""
 
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -69,8 +70,8 @@ def open_case(inputs: Inputs, progress: Progress) -> Iterator[Case]:
         ids.append(places)
     vehicles = network._reading.vehicle_classes(list(trips) or ["car", "truck"], study)
     zoning = zone_network(network, zones, joined(*ids) if ids else None, vehicles, study)
-    scenario = apply_scenario(zoning.network, study, vehicles)
-    supply = build_supply(zoning._replace(network=scenario.network), scenario.vehicles, study)
+    edited, repriced, changes = apply_scenario(zoning.network, study, vehicles)
+    supply = build_supply(zoning._replace(network=edited), repriced, study)
     with (
         start_workers(study.assignment.threads) as workers,
         on_first_compilation(lambda: progress(COMPILING)),
@@ -78,18 +79,19 @@ def open_case(inputs: Inputs, progress: Progress) -> Iterator[Case]:
         demand = [] if table is None else place_demand(table, trips, supply.zoning)
         if not ids:
             progress(Step("synthetic_demand", "Making a synthetic demand"))
-            is_base = scenario.network is zoning.network
-            base = supply if is_base else build_supply(zoning, vehicles, study)
+            base = supply if edited is zoning.network else build_supply(zoning, vehicles, study)
             demand = synthetic_demand(base, study, workers)
-        yield Case(supply, demand, not ids, study, workers, progress, scenario.changes)
+        yield Case(supply, demand, not ids, study, workers, progress, changes)
 
 
-class Scenario(NamedTuple):
-    """What a scenario made of the network and the classes."""
+def telling(progress: Progress | None) -> Progress:
+    """The caller's own way to show progress, or one that tells only of compiling."""
+    return progress or _tell_of_compiling
 
-    network: Network
-    vehicles: list[VehicleClass]
-    changes: list[str]
+
+def _tell_of_compiling(step: Step) -> None:
+    if step.code == COMPILING.code:
+        print(f"geotraffic: {step}", file=sys.stderr)
 
 
 def scenario_names(study: Settings) -> list[str]:
@@ -123,20 +125,18 @@ def with_scaled_demand(study: Settings, classes: Iterable[str]) -> Settings:
     for _, edit in chosen_edits(study):
         if edit.scale_demand is None:
             continue
-        meant = {
-            *edit.meant,
-            *(name for name in known if edit.meant and reaches(edit, name, study)),
-        }
-        own = {
-            name: demand.class_scale.get(name, 1.0) * edit.scale_demand for name in sorted(meant)
-        }
+        alike = (name for name in known if edit.meant and reaches(edit, name, study))
+        meant = sorted({*edit.meant, *alike})
+        own = {name: demand.class_scale.get(name, 1.0) * edit.scale_demand for name in meant}
         whole = demand.scale * (1.0 if own else edit.scale_demand)
         demand = demand.model_copy(update={"scale": whole, "class_scale": demand.class_scale | own})
     return study if demand is study.demand else study.model_copy(update={"demand": demand})
 
 
-def apply_scenario(network: Network, study: Settings, vehicles: list[VehicleClass]) -> Scenario:
-    """Make each edit in turn, for the classes that have trips."""
+def apply_scenario(
+    network: Network, study: Settings, vehicles: list[VehicleClass]
+) -> tuple[Network, list[VehicleClass], list[str]]:
+    """Make each edit in turn, for the classes that have trips. Also say what each one did."""
     changes, in_use = [], {name for vehicle in vehicles for name in vehicle.lineage}
     for named, edit in chosen_edits(study):
         for name in edit.meant:
@@ -149,4 +149,4 @@ def apply_scenario(network: Network, study: Settings, vehicles: list[VehicleClas
         editor = Editor(network, vehicles, edit, study, named)
         changes.append(action_of(edit, named).apply(editor))
         network, vehicles = editor.network, editor.vehicles
-    return Scenario(network, vehicles, changes)
+    return network, vehicles, changes

@@ -1,7 +1,6 @@
 """A call of a model: its arguments settled into a study, and the inputs that they name read."""
 
 import os
-import sys
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property
@@ -10,15 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from geotraffic.core.messages import (
-    READING,
-    InputError,
-    Notice,
-    Progress,
-    Step,
-    notices_from,
-    warn_of,
-)
+from geotraffic.core.messages import READING, InputError, Notice, notices_from, warn_of
 from geotraffic.core.settings import Settings
 from geotraffic.io.demand.reading import read_demand_table
 from geotraffic.io.demand.zones import read_zones
@@ -27,14 +18,7 @@ from geotraffic.io.network import load_network, network_for
 from geotraffic.io.study.reading import with_polygons_read
 from geotraffic.network.network import Network
 from geotraffic.render.basemaps import check_basemap
-from geotraffic.run.case import (
-    COMPILING,
-    Case,
-    Inputs,
-    open_case,
-    scenario_names,
-    with_scaled_demand,
-)
+from geotraffic.run.case import Case, Inputs, open_case, scenario_names, telling, with_scaled_demand
 from geotraffic.run.registry import ModelSpec
 from geotraffic.run.study import as_overrides, read_study
 
@@ -128,11 +112,6 @@ def network_and_study(network: Any, study: Settings) -> tuple[Network, Settings]
     return roads, roads._reading.study.overlaid(study)
 
 
-def telling(progress: Progress | None) -> Progress:
-    """The caller's own way to show progress, or one that tells only of compiling."""
-    return progress or _tell_of_compiling
-
-
 def notices_of(given: Any) -> list[Notice]:
     """What was said when a network or a demand table was read."""
     if isinstance(given, Network):
@@ -144,11 +123,6 @@ def pass_on(notices: Iterable[Notice], *inputs: Any) -> None:
     """Warn of what reading these inputs has not told already."""
     told = {notice for given in inputs for notice in notices_of(given)}
     warn_of(notice for notice in notices if notice not in told)
-
-
-def _tell_of_compiling(step: Step) -> None:
-    if step.code == COMPILING.code:
-        print(f"geotraffic: {step}", file=sys.stderr)
 
 
 def _scenarios(scenario: Any) -> tuple[list[str], dict[str, Any]]:

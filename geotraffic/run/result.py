@@ -169,9 +169,8 @@ class Result(Mapped):
 
     def _sheet(self) -> "Sheet":
         spec = model_of(self.summary)
-        return replace(
-            spec.maps(self) if spec.maps else self._traffic_sheet(), columns=spec.columns
-        )
+        sheet = spec.maps(self) if spec.maps else self._traffic_sheet()
+        return replace(sheet, columns=spec.columns)
 
     def _traffic_sheet(self) -> "Sheet":
         """The map of flows, which most models draw their own layers over."""

@@ -51,11 +51,10 @@ class Solved:
 
     def mean_costs(self) -> list[Floats]:
         """By class and pair, the mean cost of its trips."""
+        classes = zip(self.problem.routers, self.solution.traffic.cost, strict=True)
         return [
             router.by_pair([own.means(router.by_arc(cost)) for own in self.block_routes(number)])
-            for number, (router, cost) in enumerate(
-                zip(self.problem.routers, self.solution.traffic.cost, strict=True)
-            )
+            for number, (router, cost) in enumerate(classes)
         ]
 
 
@@ -139,9 +138,8 @@ def solve_by_method(case: Case, problem: Problem, start_cost: Floats | None = No
     method, slices = case.study.assignment.method, case.study.assignment.slices
     if method in LOADING_METHODS:
         return load_incrementally(problem, slices if method == "incremental" else 1)
-    return (solve_by_routes if method == "routes" else diagonalize)(
-        problem, goal_of(case), start_cost
-    )
+    solve = solve_by_routes if method == "routes" else diagonalize
+    return solve(problem, goal_of(case), start_cost)
 
 
 def logit_solution(
@@ -149,9 +147,8 @@ def logit_solution(
 ) -> Solution:
     """The logit flows, with residuals for gaps. The routes stay those of the equilibrium."""
     if equilibrium.traffic.flow.shape[1] < FEW_LINKS:
-        goal = Goal(
-            min(goal.gap, RESIDUAL_WHEN_FEW * max(theta, 1)), goal.max_iterations, goal.report
-        )
+        gap = min(goal.gap, RESIDUAL_WHEN_FEW * max(theta, 1))
+        goal = Goal(gap, goal.max_iterations, goal.report)
     traffic, residuals = solve_logit(choice, theta, equilibrium.traffic.flow, goal)
     return Solution(traffic, measure(choice.problem, traffic)[0], residuals, equilibrium.routes)
 
@@ -175,15 +172,10 @@ def on_equilibrium(case: AnyCase, model: str) -> tuple[AnyCase, list[Notice]]:
 def goal_of(case: Case, measure_name: str = "gap", most_iterations: int | None = None) -> Goal:
     """When the study says to stop."""
     settings = case.study.assignment
-    return Goal(
-        settings.gap,
-        settings.max_iterations or most_iterations or MOST_ITERATIONS[settings.method],
-        lambda iteration, gap: case.progress(
-            Step(
-                "iteration",
-                f"Iteration {iteration}: {measure_name} {gap:.1e}",
-                iteration=iteration,
-                gap=gap,
-            )
-        ),
-    )
+
+    def report(iteration: int, gap: float) -> None:
+        text = f"Iteration {iteration}: {measure_name} {gap:.1e}"
+        case.progress(Step("iteration", text, iteration=iteration, gap=gap))
+
+    most = settings.max_iterations or most_iterations or MOST_ITERATIONS[settings.method]
+    return Goal(settings.gap, most, report)

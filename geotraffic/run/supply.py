@@ -105,6 +105,7 @@ def build_supply(zoning: Zoning, vehicles: list[VehicleClass], study: Settings) 
         loads = felt_by(copy.vehicle, fixed_classes)
         row[: len(directed)] = background_load(fixed, loads, copy.values.own_lane)
     capacity = directed["capacity"].to_numpy(np.float64)
+    warnings = _class_warnings(vehicles, [own.name for own in fixed_classes], study)
     return Supply(
         zoning,
         directed,
@@ -115,9 +116,7 @@ def build_supply(zoning: Zoning, vehicles: list[VehicleClass], study: Settings) 
         fixed,
         background_load(fixed, felt_by(car, fixed_classes), for_cars.own_lane),
         hours * np.where(capacity > 0, capacity, for_cars.capacity),
-        _class_warnings(vehicles, [own.name for own in fixed_classes], study)
-        + _toll_warnings(copies)
-        + turn_warnings,
+        warnings + _toll_warnings(copies) + turn_warnings,
         turn_counts,
     )
 
@@ -164,24 +163,15 @@ def _class_warnings(
                     f"{suggestion(other, known)}"
                 )
     in_use = {name for vehicle in vehicles for name in vehicle.lineage}
-    warnings = [
-        Notice(
-            "class_undescribed",
-            f"The class '{name}' behaves as a car, until [classes.{name}] describes it.",
-            vehicle=name,
-        )
-        for name in assigned
-        if name not in (*STANDARD_CLASSES, *study.classes)
-    ]
-    warnings += [
-        Notice(
-            "class_unused",
-            f"[classes.{name}] was not used: the demand has only {listed(assigned)}.",
-            vehicle=name,
-        )
-        for name in study.classes
-        if name not in (*STANDARD_CLASSES, *in_use, *on_links)
-    ]
+    warnings = []
+    for name in assigned:
+        if name not in (*STANDARD_CLASSES, *study.classes):
+            text = f"The class '{name}' behaves as a car, until [classes.{name}] describes it."
+            warnings.append(Notice("class_undescribed", text, vehicle=name))
+    for name in study.classes:
+        if name not in (*STANDARD_CLASSES, *in_use, *on_links):
+            text = f"[classes.{name}] was not used: the demand has only {listed(assigned)}."
+            warnings.append(Notice("class_unused", text, vehicle=name))
     if study.assignment.preset != "shared-time" and any(v.pce for v in vehicles):
         text = "pce counts only in the shared-time preset; otherwise classes meet by load."
         warnings.append(Notice("setting_unused", text, setting="pce"))

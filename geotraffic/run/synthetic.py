@@ -42,9 +42,8 @@ def synthetic_demand(supply: Supply, study: Settings, workers: Workers) -> list[
     add to its cheapest route, since the way round often lies outside the network.
     """
     free: dict[str, Any] = {"toll_per_km": None, "toll_on_entry": None, "value_of_time": np.inf}
-    untolled = build_supply(
-        supply.zoning, [replace(c.vehicle, **free) for c in supply.copies], study
-    )
+    vehicles = [replace(copy.vehicle, **free) for copy in supply.copies]
+    untolled = build_supply(supply.zoning, vehicles, study)
     demand = _toll_free_demand(untolled, study, workers)
     if np.array_equal(supply.function.free_cost, untolled.function.free_cost):
         return demand
@@ -73,10 +72,8 @@ def _toll_free_demand(supply: Supply, study: Settings, workers: Workers) -> list
     every_pair = [ClassDemand(origin, destination, np.ones(len(origin))) for _ in supply.names]
     problem = prepare(supply.function, engine_trips(supply, every_pair), workers)
     share = TRUCK_SHARE if settings.truck_share is None else settings.truck_share
-    amounts = []
-    for name, router, cost in zip(
-        supply.names, problem.routers, supply.function.free_cost, strict=True
-    ):
+    amounts, free_cost = [], supply.function.free_cost
+    for name, router, cost in zip(supply.names, problem.routers, free_cost, strict=True):
         minutes = np.full((count, count), np.inf)
         minutes[origin, destination] = router.skim(cost, workers)
         table = _gravity(*_trip_ends(supply, name, seed), minutes, DECAY[name])
@@ -87,14 +84,8 @@ def _toll_free_demand(supply: Supply, study: Settings, workers: Workers) -> list
     is_main = _main_roads(supply)
     is_gateway = supply.zoning.is_gateway
     passes_through = is_gateway[origin] & is_gateway[destination]
-    flow = np.array(
-        [
-            router.with_amounts(amount).load(cost, workers)
-            for router, amount, cost in zip(
-                problem.routers, amounts, supply.function.free_cost, strict=True
-            )
-        ]
-    )
+    classes = zip(problem.routers, amounts, free_cost, strict=True)
+    flow = np.array([router.with_amounts(own).load(cost, workers) for router, own, cost in classes])
     amounts = [amount * _scale(supply.vc_ratio(flow), is_main) for amount in amounts]
     for _ in range(ROUNDS):
         problem = problem.with_amounts(amounts)
@@ -109,9 +100,7 @@ def _toll_free_demand(supply: Supply, study: Settings, workers: Workers) -> list
             growth = np.clip(BUSY_RATIO / np.maximum(worst[passes_through], 1e-9), 1.0, MOST_GROWTH)
             change[passes_through] *= growth
             amounts[number] = scale * change * amounts[number]
-    amounts = [
-        own * settings.scale_of(name) for name, own in zip(supply.names, amounts, strict=True)
-    ]
+    amounts = [a * settings.scale_of(name) for name, a in zip(supply.names, amounts, strict=True)]
     return [ClassDemand(origin[a > 0], destination[a > 0], a[a > 0]) for a in amounts]
 
 

@@ -44,9 +44,8 @@ def free_times(supply: Supply) -> Floats:
     """By [class, link], the minutes on an empty road; 0 where it is banned."""
     empty = traffic_at(supply.function, np.zeros_like(supply.function.free_cost))
     congestion = empty.cost - supply.function.free_cost  # an empty road may have a delay
-    return (
-        np.array([link_values(supply, empty, n).time for n in range(len(empty.cost))]) - congestion
-    )
+    times = [link_values(supply, empty, number).time for number in range(len(empty.cost))]
+    return np.array(times) - congestion
 
 
 def class_times(supply: Supply, traffic: Traffic) -> Floats:
@@ -60,9 +59,8 @@ def link_table(supply: Supply, traffic: Traffic, own: Mapping[str, Any]) -> gpd.
     """A row for each direction: ids, results, the model's `own` columns, then the input's."""
     directed = supply.directed
     flow, cost = traffic.flow[:, : len(directed)], traffic.cost[:, : len(directed)]
-    columns = {
-        name: directed[name].array for name in ("link_id", "direction", "from_node", "to_node")
-    }
+    ids = ("link_id", "direction", "from_node", "to_node")
+    columns = {name: directed[name].array for name in ids}
     for number, time in enumerate(class_times(supply, traffic)):
         name, values = supply.names[number], supply.copies[number].values
         columns[f"{name}_allowed"] = values.allowed
@@ -82,7 +80,7 @@ def link_table(supply: Supply, traffic: Traffic, own: Mapping[str, Any]) -> gpd.
         columns["truck_local_only"] = for_trucks.local_only
     columns["is_connector"] = connector_flags(directed)
 
-    resolved = {"link_id", "direction", "from_node", "to_node", "is_connector", "geometry"}
+    resolved = {*ids, "is_connector", "geometry"}
     for name in directed.columns:
         if name not in resolved and not (name in columns and name.endswith(VARYING)):
             columns[f"{name}_input" if name in columns else name] = directed[name].array
@@ -102,9 +100,8 @@ def zone_table(supply: Supply, demand: list[ClassDemand]) -> gpd.GeoDataFrame | 
         points = zoning.network.nodes.geometry.array.take(node[used])
         if points.isna().all():
             return None
-        zones = gpd.GeoDataFrame(
-            {"zone_id": zoning.ids.array.take(used), "kind": "zone"}, geometry=points
-        )
+        ids = zoning.ids.array.take(used)
+        zones = gpd.GeoDataFrame({"zone_id": ids, "kind": "zone"}, geometry=points)
     zone = zoning.find(zones["zone_id"])
     return zones.assign(trips_from=leaving[zone], trips_to=arriving[zone])  # type: ignore[index]
 

@@ -66,9 +66,8 @@ def place_demand(
     has_trips = sum(trips.values()) > 0
     unknown = [has_trips & (origin < 0), has_trips & (destination < 0)]
     if np.any(unknown):
-        raise zoning.refuse(
-            pd.concat([table["origin"][unknown[0]], table["destination"][unknown[1]]])
-        )
+        ids = pd.concat([table["origin"][unknown[0]], table["destination"][unknown[1]]])
+        raise zoning.refuse(ids)
     rows = [np.flatnonzero(amount) for amount in trips.values()]
     return [
         ClassDemand(origin[own], destination[own], amount[own])
@@ -130,15 +129,11 @@ def account_for(
             pairs = [f"{ids[own.origin[at]]} → {ids[own.destination[at]]}" for at in stranded[:5]]
             lost = account[name]["unreachable"]
             is_grave = lost > MOST_UNREACHABLE * (lost + account[name]["assigned"])
-            warnings.append(
-                Notice(
-                    "unreachable_trips",
-                    f"{lost:,.6g} {name} trips are unreachable: they have no "
-                    f"route in {counted(len(stranded), 'pair')}, such as {listed(pairs)}. "
-                    "The OD table marks them all.",
-                    CRITICAL if is_grave else WARNING,
-                    trips=lost,
-                    vehicle=name,
-                )
+            text = (
+                f"{lost:,.6g} {name} trips are unreachable: they have no route in "
+                f"{counted(len(stranded), 'pair')}, such as {listed(pairs)}. "
+                "The OD table marks them all."
             )
+            severity = CRITICAL if is_grave else WARNING
+            warnings.append(Notice("unreachable_trips", text, severity, trips=lost, vehicle=name))
     return account, warnings

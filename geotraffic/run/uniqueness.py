@@ -79,10 +79,8 @@ def report_on(
         for _ in range(settings.starts - 1):
             start = free_cost * random.lognormal(0, START_SPREAD, free_cost.shape)
             again = solve_by_method(case, solved.problem, start)
-            least, most = (
-                np.minimum(least, again.traffic.flow),
-                np.maximum(most, again.traffic.flow),
-            )
+            least = np.minimum(least, again.traffic.flow)
+            most = np.maximum(most, again.traffic.flow)
             gaps.append(again.gaps[-1])
         differences = (most - least)[:, : len(supply.directed)].max(axis=1)
         by_class = dict(zip(supply.names, differences.tolist(), strict=True))

@@ -20,8 +20,9 @@ from geotraffic.network.classes.links import class_links
 from geotraffic.network.classes.vehicles import STANDARD_CLASSES
 from geotraffic.network.directions import directed_links
 from geotraffic.network.network import Network
+from geotraffic.run.case import telling
 from geotraffic.run.registry import runnable_models
-from geotraffic.run.request import file_arguments, files_in, network_and_study, pass_on, telling
+from geotraffic.run.request import file_arguments, files_in, network_and_study, pass_on
 from geotraffic.run.study import Config, File, read_study
 from geotraffic.sweeps.checkpoints import RUNS_FOLDER, Checkpoints
 from geotraffic.sweeps.cluster import connected, run_on_cluster

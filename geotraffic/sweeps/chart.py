@@ -99,9 +99,8 @@ def _lines(axes: Axes, table: pd.DataFrame, measure: Measure, x: str, by: str) -
         axes.set_xticks(places, [_number(value) for value in values])
     axes.set_xlabel(AXES[x])
     if measure.name == "links_over_capacity":
-        axes.yaxis.set_major_locator(
-            MaxNLocator(6, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
-        )
+        whole_numbers = MaxNLocator(6, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
+        axes.yaxis.set_major_locator(whole_numbers)
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: _shown(value, measure, 6)))
 
 
@@ -144,10 +143,9 @@ def _bars(table: pd.DataFrame, measures: Sequence[Measure]) -> Figure:
         axes.set_ylim(len(names) - 0.5, -0.5)
         axes.set_yticks(range(len(names)), [""] * len(names))
         if (place := axes.get_subplotspec()) and place.is_first_col():
-            for number, tick in enumerate(
-                axes.set_yticklabels([_label("scenario", n) for n in names])
-            ):
-                tick.set(**text_options(_label("scenario", names[number]), bold=False))
+            labels = [_label("scenario", name) for name in names]
+            for tick, label in zip(axes.set_yticklabels(labels), labels, strict=True):
+                tick.set(**text_options(label, bold=False))
         axes.tick_params(length=0)
         axes.grid(False)
         axes.spines["bottom"].set_visible(False)

@@ -80,9 +80,8 @@ def _outcome_of(spec: ModelSpec, result: Result) -> Outcome:
         for measure, value in own.items()
     ]
     status = DONE if result._is_done else NOT_CONVERGED
-    return Outcome(
-        status, figures, [{**own.record()} for own in result.notices], list(summary["caveats"])
-    )
+    records = [{**own.record()} for own in result.notices]
+    return Outcome(status, figures, records, list(summary["caveats"]))
 
 
 def _of_class(summary: dict[str, Any], name: str) -> Figures:

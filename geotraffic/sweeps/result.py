@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -114,7 +114,21 @@ class Sweep(Reported):
         return f"<Sweep of {self.summary['swept_model']}: {states}>"
 
     def _headlines(self) -> Headlines:
-        return _headlines_of(self.runs, self.summary, self._main_measures())
+        """How the runs ended, and their main measures."""
+        runs, summary = self.runs, self.summary
+        model, reused = summary["swept_model"], summary["runs_reused"]
+        counts = runs["status"].value_counts()
+        states = ", ".join(f"{count:,} {status}" for status, count in counts.items())
+        earlier = f" {reused:,} came from an earlier sweep." if reused else ""
+        outcome = f"{counted(len(runs), 'run')} of {model}: {states}.{earlier}"
+        columns = ["scenario", *(key for key in Run._fields[1:] if runs[key].nunique() > 1)]
+        columns += [*self._main_measures(), *([] if summary["converged"] else ["status"])]
+        rows = [list(map(_cell, row)) for row in runs[columns].head(MOST_ROWS).to_numpy().tolist()]
+        blocks: list[Block] = [Table([[name.replace("_", " ") for name in columns], *rows])]
+        if len(runs) > MOST_ROWS:
+            blocks.append(f"And {len(runs) - MOST_ROWS:,} more.")
+        sections = [Section("Runs", blocks)]
+        return Headlines(f"Sweep of {model}", outcome, summary["converged"], [], sections)
 
 
 def gather(job: Job, outcomes: dict[Run, Outcome], reused: int) -> Sweep:
@@ -127,16 +141,14 @@ def gather(job: Job, outcomes: dict[Run, Outcome], reused: int) -> Sweep:
     ]
     finished = [own for own in outcomes.values() if own.status != FAILED]
     caveats = [text for own in finished[:1] for text in own.caveats]
+    shared = [text for text in caveats if all(text in own.caveats for own in finished)]
     summary = {
         "model": "sweep",
         "swept_model": job.model.name,
         "converged": all(own.status == DONE for own in outcomes.values()),
         "runs_reused": reused,
         "runs": runs,
-        **notice_fields(
-            _notices(outcomes, len(finished)),
-            [text for text in caveats if all(text in own.caveats for own in finished)],
-        ),
+        **notice_fields(_notices(outcomes, len(finished)), shared),
         "credit": job.network.credit,
         "settings": job.study.as_json(),
     }
@@ -156,7 +168,10 @@ def _table(outcomes: dict[Run, Outcome], goal: float) -> pd.DataFrame:
 
 
 def _notices(outcomes: dict[Run, Outcome], finished: int) -> list[Notice]:
-    errors = _runs_by((own.error, run) for run, own in outcomes.items())
+    errors: dict[str, list[Run]] = {}
+    for run, outcome in outcomes.items():
+        if outcome.error:
+            errors.setdefault(outcome.error, []).append(run)
     notices = [
         Notice("runs_failed", f"{_named(runs)} failed: {error}", runs=len(runs))
         for error, runs in errors.items()
@@ -188,36 +203,9 @@ def _model_notices(outcomes: dict[Run, Outcome], finished: int) -> list[Notice]:
     return notices
 
 
-def _runs_by(pairs: Iterable[tuple[str | None, Run]]) -> dict[str, list[Run]]:
-    runs: dict[str, list[Run]] = {}
-    for text, run in dict.fromkeys(pairs):
-        if text:
-            runs.setdefault(text, []).append(run)
-    return runs
-
-
 def _named(runs: list[Run]) -> str:
-    return (
-        f"Run {runs[0]}" if len(runs) == 1 else f"{counted(len(runs), 'run')} [{listed(runs, 3)}]"
-    )
-
-
-def _headlines_of(
-    runs: pd.DataFrame, summary: dict[str, Any], measures: Sequence[str]
-) -> Headlines:
-    """How the runs ended, and their main measures."""
-    model, reused = summary["swept_model"], summary["runs_reused"]
-    states = ", ".join(f"{n:,} {status}" for status, n in runs["status"].value_counts().items())
-    earlier = f" {reused:,} came from an earlier sweep." if reused else ""
-    outcome = f"{counted(len(runs), 'run')} of {model}: {states}.{earlier}"
-    columns = ["scenario", *(key for key in Run._fields[1:] if runs[key].nunique() > 1)]
-    columns += [*measures, *([] if summary["converged"] else ["status"])]
-    rows = [list(map(_cell, row)) for row in runs[columns].head(MOST_ROWS).to_numpy().tolist()]
-    blocks: list[Block] = [Table([[name.replace("_", " ") for name in columns], *rows])]
-    if len(runs) > MOST_ROWS:
-        blocks.append(f"And {len(runs) - MOST_ROWS:,} more.")
-    sections = [Section("Runs", blocks)]
-    return Headlines(f"Sweep of {model}", outcome, summary["converged"], [], sections)
+    several = f"{counted(len(runs), 'run')} [{listed(runs, 3)}]"
+    return f"Run {runs[0]}" if len(runs) == 1 else several
 
 
 def _cell(value: str | float) -> str:

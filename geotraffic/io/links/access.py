@@ -164,14 +164,11 @@ def with_modes(
             links = links.assign(**{f"{side}{owner}allowed": allowed & stated.fillna(True)})
     if "truck" in seen:
         return links, []
-    return links, [
-        Notice(
-            "trucks_follow_cars",
-            f"No value of '{column}' ({listed(named, 5)}) is known to name trucks, so they go "
-            'where cars go. If one does, map it under [values.modes], such as T = "truck".',
-            column=column,
-        )
-    ]
+    said = (
+        f"No value of '{column}' ({listed(named, 5)}) is known to name trucks, so they go "
+        'where cars go. If one does, map it under [values.modes], such as T = "truck".'
+    )
+    return links, [Notice("trucks_follow_cars", said, column=column)]
 
 
 def _classes_named(

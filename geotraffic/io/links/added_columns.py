@@ -10,27 +10,13 @@ from geotraffic.core.messages import Notice
 from geotraffic.core.settings import Settings, Units
 from geotraffic.io.links.access import unused_rules, with_bans
 from geotraffic.io.links.columns import converted, mapped
-from geotraffic.io.links.fields import match_fields, our_name
+from geotraffic.io.links.fields import match_fields
 from geotraffic.io.tables.columns import plain
 from geotraffic.network.classes.vehicles import STANDARD_CLASSES
 from geotraffic.network.network import Reading
 
 # Those that do not change which nodes a link joins, or which way.
 ADDABLE = (*VARYING, *TEXTS, "is_connector", "banned")
-
-
-def new_choices(reading: Reading, study: Settings) -> dict[str, str]:
-    """The entries under [fields] that differ from how the network was read."""
-    classes = [*STANDARD_CLASSES, *study.classes]
-    return {
-        key: theirs
-        for key, theirs in ({} if reading.is_osm else study.fields).items()
-        if theirs != reading.study.fields.get(key)
-        and (
-            reading.is_saved
-            or plain(theirs) != plain(reading.fields.get(our_name(key, classes), ""))
-        )
-    }
 
 
 def with_our_columns(
@@ -55,7 +41,8 @@ def with_our_columns(
     # A saved network may have been given columns of any class just before it was saved.
     known = () if reading.is_saved else (*STANDARD_CLASSES, *old.classes)
     owners = tuple(f"{name}_" for name in classes if name not in known)
-    if (chosen := new_choices(reading, study)) or owners:
+    chosen = {key: own for key, own in study.fields.items() if own != old.fields.get(key)}
+    if chosen or owners:
         for name, column in match_fields(columns, chosen, classes, source)[0].items():
             is_of_a_class = name.removeprefix(REVERSE).startswith(owners) and name not in fields
             if is_of_a_class or plain(column) in map(plain, chosen.values()):

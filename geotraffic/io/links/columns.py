@@ -58,21 +58,14 @@ def match_links(source: Source, study: Settings) -> MatchedLinks:
     warnings += _with_gmns_capacity(fields, study)
     units = _stated_units(source, fields, study)
     meanings = _meanings(study.values, fields)
-    cells = {
-        name: mapped(table[column], meanings[name])
-        if name in meanings and column_of(name).name != "modes"
-        else table[column]
-        for name, column in fields.items()
-    }
+    cells = {name: table[column] for name, column in fields.items()}
+    for name in (name for name in fields if name in meanings and column_of(name).name != "modes"):
+        cells[name] = mapped(cells[name], meanings[name])
     if "length" in cells:
         lengths = converted(cells["length"], "length", Units(), source.name, source.decimal_comma)
-        unit, more = checked_unit(
-            lengths.to_numpy(),
-            measured_lengths(table),
-            units.length or "km",
-            study.units.length is not None,
-            fields["length"],
-        )
+        unit, is_final = units.length or "km", study.units.length is not None
+        measured = measured_lengths(table)
+        unit, more = checked_unit(lengths.to_numpy(), measured, unit, is_final, fields["length"])
         units = units.model_copy(update={"length": unit})
         warnings += more
 
@@ -198,9 +191,8 @@ def converted(
     if not column.quantity or cells.dtype.kind != "O":
         return numbers(cells, source=source, decimal_comma=decimal_comma) * factor
     own = _with_own_units(cells, column.factors, source)
-    return own.fillna(
-        numbers(cells.mask(own.notna()), source=source, decimal_comma=decimal_comma) * factor
-    )
+    bare = numbers(cells.mask(own.notna()), source=source, decimal_comma=decimal_comma)
+    return own.fillna(bare * factor)
 
 
 def mapped(cells: pd.Series, meanings: Mapping[str, object]) -> pd.Series:

@@ -52,15 +52,13 @@ def with_connector_layer(
 
     zone_ids, node, enters = _ends(rows, fields, nodes, layer)
     zone, ids = pd.factorize(zone_ids)
-    values = gpd.GeoDataFrame(
-        {
-            name: converted(rows[column], name, units, layer.name, layer.decimal_comma)
-            for name, column in fields.items()
-            if name in variants(classes)
-        },
-        index=rows.index,
-        geometry=_from_the_zone(rows.geometry, nodes.geometry.array[node]),
-    )
+    cells = {
+        name: converted(rows[column], name, units, layer.name, layer.decimal_comma)
+        for name, column in fields.items()
+        if name in variants(classes)
+    }
+    lines = _from_the_zone(rows.geometry, nodes.geometry.array[node])
+    values = gpd.GeoDataFrame(cells, index=rows.index, geometry=lines)
     validate_links(values, classes, layer.name)
     values = with_measured_lengths(values).fillna({"length": 0.0})
     for name in {"speed", "capacity"} & set(values):

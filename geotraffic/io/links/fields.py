@@ -44,7 +44,7 @@ def match_fields(
     The study's choice comes first, then our own names, other tools' names, and cut names.
     """
     spellings = _spellings(tuple(classes))
-    fields = _chosen_fields(columns, chosen, classes, source)
+    fields = _chosen_fields(columns, chosen, spellings, source)
     free = [column for column in columns if column not in fields.values()]
     candidates, doubts = _candidates(free, spellings, source)
     _add_pairs(columns, fields, candidates)
@@ -62,17 +62,13 @@ def match_fields(
             raise InputError(
                 f"{source}: both '{column}' and '{others[0]}' are {ours}. Choose under [fields]."
             )
+        not_taken = []
         if others and ours in VARYING:
-            text = (
-                f"{ours} was read from '{column}', not from {listed(others)}. [fields] can choose."
-            )
-            warnings.append(Notice("column_chosen", text, column=column))
+            not_taken.append(f"{ours} was read from '{column}', not from {listed(others)}")
         if column in doubts:
-            text = (
-                f"The cut name '{column}' was read as {ours}, not as {doubts[column]}. "
-                "[fields] can choose."
-            )
-            warnings.append(Notice("column_chosen", text, column=column))
+            not_taken.append(f"The cut name '{column}' was read as {ours}, not as {doubts[column]}")
+        for text in not_taken:
+            warnings.append(Notice("column_chosen", f"{text}. [fields] can choose.", column=column))
     return {ours: column for ours, column in fields.items() if column}, warnings
 
 
@@ -98,9 +94,7 @@ class _Spellings:
         return [(rank, ours) for ours, rank in meanings.items()]
 
 
-@cache
-def _spellings(classes: tuple[str, ...]) -> _Spellings:
-    return _Spellings(classes)
+_spellings = cache(_Spellings)
 
 
 def _written_forms(classes: Sequence[str]) -> Iterator[tuple[str, str]]:
@@ -125,23 +119,17 @@ def _written_forms(classes: Sequence[str]) -> Iterator[tuple[str, str]]:
     yield from ((short, ours) for short, ours in long_names(classes).items() if ours in known)
 
 
-def our_name(key: str, classes: Sequence[str]) -> str:
-    """The column that a key under [fields] stands for."""
-    spellings = _spellings(tuple(classes))
-    if plain(key) not in spellings.whole:
-        raise InputError(
-            f"[fields] '{key}' is not one of our columns. {suggestion(key, spellings.ours)} "
-            'Each line reads: our name = "the layer\'s name".'
-        )
-    return spellings.whole[plain(key)][1]
-
-
 def _chosen_fields(
-    columns: Sequence[str], chosen: Mapping[str, str], classes: Sequence[str], source: str
+    columns: Sequence[str], chosen: Mapping[str, str], spellings: _Spellings, source: str
 ) -> dict[str, str]:
     fields = {}
     for key, theirs in chosen.items():
-        ours = our_name(key, classes)
+        if plain(key) not in spellings.whole:
+            raise InputError(
+                f"[fields] '{key}' is not one of our columns. {suggestion(key, spellings.ours)} "
+                'Each line reads: our name = "the layer\'s name".'
+            )
+        _, ours = spellings.whole[plain(key)]
         column = theirs and find_column(theirs, columns)  # An empty name says that there is none.
         if column is None:
             raise InputError(

@@ -70,13 +70,9 @@ def from_class_graph(graph: "nx.MultiDiGraph[Any]", study: Settings) -> Source:
         f"{name} has only that class's links, times, capacities and tolls, which now hold for all "
         f"classes. It lacks the network's {lost}other columns and study. Network.save keeps them."
     )
-    return Source(
-        name,
-        numbered(links.assign(two_way=not graph.is_directed()), name),
-        nodes,
-        credit=graph.graph.get("credit", ""),
-        warnings=[Notice("parts_left_behind", text)],
-    )
+    links = numbered(links.assign(two_way=not graph.is_directed()), name)
+    notice = Notice("parts_left_behind", text)
+    return Source(name, links, nodes, credit=graph.graph.get("credit", ""), warnings=[notice])
 
 
 def mark_links(network: Network) -> None:

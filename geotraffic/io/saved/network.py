@@ -96,7 +96,10 @@ def load_saved_network(path: Path, given: Settings, turns: pd.DataFrame | None) 
     links, tidying = tidy_lines(links, path.name)
     links, more = checked_links(links, [*STANDARD_CLASSES, *study.classes], path.name)
     notes += tidying + _stale_lengths(links, metadata)
-    links, nodes = with_nodes(links.reset_index(drop=True), _nodes(node_layer))
+    nodes = node_layer.rows
+    is_centroid = flags(nodes["is_centroid"], source=node_layer.name).fillna(False).astype(bool)
+    nodes = nodes.assign(node_id=as_labels(nodes["node_id"]), is_centroid=is_centroid)
+    links, nodes = with_nodes(links.reset_index(drop=True), nodes)
     if changed.crs is not None:
         links, _ = with_settled_crs(links, changed.crs, path.name, "--crs")
         nodes = nodes.set_crs(links.crs, allow_override=True)
@@ -139,11 +142,6 @@ def _require(layer: Table, columns: tuple[str, ...]) -> None:
             f"{layer.name} is part of a saved network, but lacks {listed(lacking)}. If another "
             "table has taken its place, remove the network's geotraffic metadata."
         )
-
-
-def _nodes(layer: Table) -> pd.DataFrame:
-    is_centroid = flags(layer.rows["is_centroid"], source=layer.name).fillna(False).astype(bool)
-    return layer.rows.assign(node_id=as_labels(layer.rows["node_id"]), is_centroid=is_centroid)
 
 
 def _links(
@@ -228,24 +226,19 @@ def _write(network: Network, links: gpd.GeoDataFrame, path: Path, kind: str) -> 
         else:
             notes += LAYER_WRITERS[kind](table, file, fields, shape)
     if len(network.turns):
-        metadata["turns"] = _write_turns(network.turns, path, kind)
+        turns = complete_turns(network.turns)
+        fields = field_names(turns)
+        if kind == "geopackage":
+            write_table(path, TURNS_TABLE, turns)
+        else:
+            write_csv(storable_fields(turns, fields), turns_file(path))
+        metadata["turns"] = _saved_columns(turns, fields)
     text = json.dumps(metadata, indent=2, ensure_ascii=False)
     if kind == "geopackage":
         write_table(path, METADATA_TABLE, pd.DataFrame({"metadata": [text]}))
     else:
         metadata_file(path).write_text(text + "\n", encoding="utf-8")
     return notes
-
-
-def _write_turns(turns: pd.DataFrame, path: Path, kind: str) -> dict[str, Any]:
-    """Write the rules, and return their columns' types."""
-    turns = complete_turns(turns)
-    fields = field_names(turns)
-    if kind == "geopackage":
-        write_table(path, TURNS_TABLE, turns)
-    else:
-        write_csv(storable_fields(turns, fields), turns_file(path))
-    return _saved_columns(turns, fields)
 
 
 def _saved_columns(table: pd.DataFrame, fields: list[str]) -> dict[str, Any]:

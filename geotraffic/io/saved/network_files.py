@@ -155,29 +155,20 @@ def _restore_types(rows: pd.DataFrame, columns: dict[str, SavedColumn]) -> None:
 def _read(file: Path, role: Role, encoding: str | None) -> Table:
     suffix = file.suffix.lower()
     if suffix == ".csv":
-        return _read_csv(file, encoding)
+        layer = read_editable_csv(file, WKT_COLUMN, encoding)
+        if WKT_COLUMN in layer.rows:
+            shapes = with_geometry(layer.rows[[WKT_COLUMN]], file.name).geometry
+            layer.rows = gpd.GeoDataFrame(layer.rows.drop(columns=WKT_COLUMN), geometry=shapes)
+        return layer
     if suffix == ".geojson":
-        with (
-            offline(),
-            suppress(RuntimeError, ValueError),
-            warnings.catch_warnings(action="ignore"),
-        ):
+        quietly = warnings.catch_warnings(action="ignore")
+        with offline(), suppress(RuntimeError, ValueError), quietly:
             # The general reader takes text that looks like a date for one.
             _, table = pyogrio.read_arrow(file, DATE_AS_STRING="YES")
-            rows = gpd.GeoDataFrame.from_arrow(
-                table, to_pandas_kwargs={"types_mapper": {pa.int64(): pd.Int64Dtype()}.get}
-            )
+            types = {pa.int64(): pd.Int64Dtype()}
+            rows = gpd.GeoDataFrame.from_arrow(table, to_pandas_kwargs={"types_mapper": types.get})
             return Table(file.name, numbered(rows, file.name))
     return read_layer(file, role, layer=role if suffix == ".gpkg" else None)
-
-
-def _read_csv(file: Path, encoding: str | None) -> Table:
-    layer = read_editable_csv(file, WKT_COLUMN, encoding)
-    rows = layer.rows
-    if WKT_COLUMN in rows:
-        shapes = with_geometry(rows[[WKT_COLUMN]], file.name).geometry
-        layer.rows = gpd.GeoDataFrame(rows.drop(columns=WKT_COLUMN), geometry=shapes)
-    return layer
 
 
 def _in_crs(rows: gpd.GeoDataFrame, saved: str | None) -> gpd.GeoDataFrame:

@@ -24,6 +24,7 @@ MOST_OD_ROWS = 2_000_000
 _STEMS = {"zones": "zone_totals"}  # zones.csv is too likely to be the user's own
 Record = Mapping[str, Any]
 _DAMAGE = (ValueError, LookupError, TypeError, AttributeError, pa.ArrowException)
+_OF_THE_FILES = ("format_version", "files", "checksums", "tables")  # keys that saving adds
 _IN_EVERY_SUMMARY = ("model", "converged", "relative_gap", "trips", "warnings", "settings")
 
 
@@ -70,15 +71,10 @@ def _write_table(name: str, table: pd.DataFrame, folder: Path, as_matrices: bool
 
 def _write_shapes(tables: Mapping[str, gpd.GeoDataFrame], path: Path) -> None:
     """Apart from the GeoPackage, whose layers suit a map and which users edit."""
-    parts = [
-        pa.table(
-            {
-                "table": pa.repeat(name, len(table)),
-                "wkb": pa.array(shapely.to_wkb(table.geometry.to_numpy()), pa.large_binary()),
-            }
-        )
-        for name, table in tables.items()
-    ]
+    parts = []
+    for name, table in tables.items():
+        wkb = pa.array(shapely.to_wkb(table.geometry.to_numpy()), pa.large_binary())
+        parts.append(pa.table({"table": pa.repeat(name, len(table)), "wkb": wkb}))
     pyarrow.parquet.write_table(pa.concat_tables(parts), path, compression="zstd")
 
 
@@ -102,11 +98,7 @@ def load_result(folder: str | os.PathLike[str]) -> dict[str, Any]:
             "od": tables.pop("od"),
             "zones": tables.pop("zones", None),
             "convergence": tables.pop("convergence"),
-            "summary": {
-                key: value
-                for key, value in summary.items()
-                if key not in ("format_version", "files", "checksums", "tables")
-            },
+            "summary": {key: own for key, own in summary.items() if key not in _OF_THE_FILES},
             "tables": tables,
         }
     except InputError:
@@ -128,9 +120,8 @@ def _table(folder: Path, name: str, record: Record) -> pd.DataFrame:
         return table
     shapes = np.full(len(table), None)
     if "file" in geometry:
-        stored = pyarrow.parquet.read_table(
-            _whole_file(folder, geometry), filters=[("table", "=", name)]
-        )
+        file = _whole_file(folder, geometry)
+        stored = pyarrow.parquet.read_table(file, filters=[("table", "=", name)])
         shapes = shapely.from_wkb(stored["wkb"].to_numpy())
     shapes = gpd.array.from_shapely(shapes, crs=geometry["crs"])
     table.insert(geometry["position"], geometry["column"], shapes)

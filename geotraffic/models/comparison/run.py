@@ -46,7 +46,8 @@ from geotraffic.models.comparison.summary import (
 )
 from geotraffic.network.network import Network
 from geotraffic.render.basemaps import check_basemap
-from geotraffic.run.request import network_and_study, pass_on, telling
+from geotraffic.run.case import telling
+from geotraffic.run.request import network_and_study, pass_on
 from geotraffic.run.result import Result
 from geotraffic.run.study import File, as_overrides, read_study
 from geotraffic.run.summary import as_json

@@ -3,6 +3,7 @@
 Also its background traffic, which is there whatever the model does, as scheduled buses are.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -38,58 +39,46 @@ class ClassLinks(NamedTuple):
     own_lane: Flags  # apart from other traffic
 
 
-class _Cells:
-    """Looks up a column for a class: its own cell first, then its forebears', then the link's."""
-
-    def __init__(self, directed: pd.DataFrame, vehicle: VehicleClass) -> None:
-        self._directed = directed
-        self._owners = [f"{name}_" for name in vehicle.lineage]
-
-    def link(self, column: str) -> Floats:
-        return floats_in(self._directed, column)
-
-    def own(self, column: str) -> Floats:
-        return _first(*(self.link(owner + column) for owner in self._owners))
-
-    def either(self, column: str, default: float = np.nan) -> Floats:
-        return _first(self.own(column), self.link(column), default)
-
-
 def class_links(directed: pd.DataFrame, vehicle: VehicleClass) -> ClassLinks:
     """The class's values. Those that cannot be told are NaN."""
-    cells = _Cells(directed, vehicle)
-    length = cells.either("length")
+    link = partial(floats_in, directed)
 
-    own_time = _first(cells.own("free_flow_time"), travel_time(length, cells.own("speed")))
-    link_time = _first(cells.link("free_flow_time"), travel_time(length, cells.link("speed")))
-    least_time = _first(travel_time(length, cells.either("max_speed")), 0.0)
+    def own(column: str) -> Floats:
+        """The class's own cell first, then its forebears'."""
+        return _first(*(link(f"{name}_{column}") for name in vehicle.lineage))
+
+    def either(column: str, default: float = np.nan) -> Floats:
+        return _first(own(column), link(column), default)
+
+    length = either("length")
+
+    own_time = _first(own("free_flow_time"), travel_time(length, own("speed")))
+    link_time = _first(link("free_flow_time"), travel_time(length, link("speed")))
+    least_time = _first(travel_time(length, either("max_speed")), 0.0)
     time = _first(own_time, np.maximum(vehicle.time_factor * link_time, least_time))
 
-    link_lanes, own_lanes = positive(cells.link("lanes")), positive(cells.own("lanes"))
-    link_capacity = _first(
-        positive(cells.link("capacity")), road_capacity(link_lanes, cells.link("capacity_per_lane"))
-    )
+    link_lanes, own_lanes = positive(link("lanes")), positive(own("lanes"))
+    by_lanes = road_capacity(link_lanes, link("capacity_per_lane"))
+    link_capacity = _first(positive(link("capacity")), by_lanes)
     own_lane = has_own_lane(directed, vehicle)
     own_lanes = np.where(own_lane, _first(own_lanes, 1.0), own_lanes)
     capacity = _first(
-        positive(cells.own("capacity")),
-        road_capacity(_first(own_lanes, link_lanes), cells.own("capacity_per_lane")),
+        positive(own("capacity")),
+        road_capacity(_first(own_lanes, link_lanes), own("capacity_per_lane")),
         vehicle.capacity_factor * link_capacity * _first(own_lanes / link_lanes, 1.0),
     )
 
-    toll = cells.either("toll")
+    toll = either("toll")
     return ClassLinks(
-        allowed=cells.either("allowed", 1.0) == 1,
-        local_only=cells.either("local_only") == 1,
+        allowed=either("allowed", 1.0) == 1,
+        local_only=either("local_only") == 1,
         length=length,
         free_flow_time=time,
         capacity=capacity,
-        alpha=_first(
-            cells.own("alpha"), vehicle.alpha_factor * _first(cells.link("alpha"), DEFAULT_ALPHA)
-        ),
-        beta=cells.either("beta", DEFAULT_BETA),
-        toll=_first(toll, 0.0) + _first(cells.own(CORDON), 0.0),
-        tolled=(cells.either("tolled") == 1) & ~(toll > 0),
+        alpha=_first(own("alpha"), vehicle.alpha_factor * _first(link("alpha"), DEFAULT_ALPHA)),
+        beta=either("beta", DEFAULT_BETA),
+        toll=_first(toll, 0.0) + _first(own(CORDON), 0.0),
+        tolled=(either("tolled") == 1) & ~(toll > 0),
         own_lane=own_lane,
     )
 

@@ -1,6 +1,6 @@
 """An edit in the making: the links and classes that it reaches, and the changes so far."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import geopandas as gpd
@@ -29,23 +29,22 @@ def reaches(edit: Edit, name: str, study: Settings) -> bool:
     return not edit.meant or edit.names_any(vehicle.lineage)
 
 
+@dataclass(eq=False)
 class Editor:
     """`network` and `vehicles` gather the changes, and `directed` stays as it was before them.
 
     `named` is what messages call the edit. The network that was given is never changed.
     """
 
-    def __init__(
-        self,
-        network: Network,
-        vehicles: list[VehicleClass],
-        edit: Edit,
-        study: Settings,
-        named: str,
-    ) -> None:
-        self._before = self.network = network
-        self.vehicles, self.edit, self.study, self.named = vehicles, edit, study, named
-        self.meant = [own for own in vehicles if reaches(edit, own.name, study)]
+    network: Network
+    vehicles: list[VehicleClass]
+    edit: Edit
+    study: Settings
+    named: str
+
+    def __post_init__(self) -> None:
+        edit, self._before = self.edit, self.network
+        self.meant = [own for own in self.vehicles if reaches(edit, own.name, self.study)]
         self.whom = listed(edit.meant) or "all"
         self.is_cordon = edit.toll is not None and edit.polygon is not None
 

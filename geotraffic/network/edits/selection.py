@@ -104,9 +104,10 @@ def _in_polygon(
     shapely.prepare(area)
     reaches = shapely.intersects(area, lines)
     if not reaches.any():
+        box = "x {0:.7g} to {2:.7g}, y {1:.7g} to {3:.7g}".format
         raise InputError(
-            f"{named}: no link is in the polygon. It spans {_box(area.bounds)} and the network "
-            f"{_box(directed.total_bounds)}; check its coordinate system."
+            f"{named}: no link is in the polygon. It spans {box(*area.bounds)} and the network "
+            f"{box(*directed.total_bounds)}; check its coordinate system."
         )
     if entering:
         first = shapely.get_point(shapely.get_geometry(lines[reaches], 0), 0)
@@ -116,11 +117,6 @@ def _in_polygon(
                 f"{named}: no link enters the polygon from outside, so none is tolled."
             )
     else:
-        reaches[reaches] = ~shapely.touches(area, lines[reaches]) | shapely.covers(
-            area, lines[reaches]
-        )
+        near = lines[reaches]
+        reaches[reaches] = ~shapely.touches(area, near) | shapely.covers(area, near)
     return reaches
-
-
-def _box(bounds: Any) -> str:
-    return "x {0:.7g} to {2:.7g}, y {1:.7g} to {3:.7g}".format(*bounds)

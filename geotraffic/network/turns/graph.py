@@ -98,9 +98,8 @@ class _Automaton:
         endings = [(*history[start:], link) for start in range(len(history) + 1)]
         for path in endings[:-1]:
             ways_out = rules.only.get(path[:-1])
-            if path in rules.banned or not (
-                ways_out is None or link in ways_out or self._into_zone[link]
-            ):
+            is_a_way_out = ways_out is None or link in ways_out or self._into_zone[link]
+            if path in rules.banned or not is_a_way_out:
                 return None
             minutes += rules.minutes.get(path, 0.0)
             is_permitted |= path in self._permitted
@@ -211,9 +210,8 @@ def _with_endings(
     free = np.full(2 * len(both), NO_LINK), np.zeros(2 * len(both))
     moves = moves.plus(_Moves(np.tile(start[both], 2), np.append(both, ending[both]), *free))
     count = len(original) + len(split) + len(both)
-    return arcs._replace(
-        vertex_count=count, source=start[arcs.source], sink=ending[arcs.sink]
-    ), moves
+    arcs = arcs._replace(vertex_count=count, source=start[arcs.source], sink=ending[arcs.sink])
+    return arcs, moves
 
 
 def _with_penalties(arcs: Arcs, moves: _Moves, first_penalty: int) -> tuple[Arcs, Floats]:

@@ -64,9 +64,8 @@ def place_rules(
     minutes = pd.to_numeric(table["minutes"], errors="coerce").to_numpy(float, na_value=np.nan)
     places = _places(table, directed["link_id"], nodes["node_id"])
     rules: list[Rule] = []
-    for name, kind, delay, text, place in zip(
-        names, kinds, minutes.tolist(), _texts(table["classes"]), places, strict=True
-    ):
+    rows = zip(names, kinds, minutes.tolist(), _texts(table["classes"]), places, strict=True)
+    for name, kind, delay, text, place in rows:
         rule = Rule(name or f"row {len(rules) + 1}", kind, delay, *classes_named(text), [], "")
         fault = _fault(rule, place, known)
         paths = [] if fault else roads.paths(place, kind)

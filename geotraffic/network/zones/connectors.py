@@ -23,6 +23,10 @@ from geotraffic.network.zones.flat_network import FlatNetwork, Gateway
 LONG_METRES = 2000
 DETOUR_METRES = 300
 ASTRAY_METRES = 100_000
+_ASTRAY = (
+    f"The zones lie more than {ASTRAY_METRES // 1000} km from the roads. Check that they "
+    "belong together, and that each has the right coordinate system."
+)
 AT_A_GATEWAY_METRES = 150
 NO_FRONTAGE = ("motorway", "motorway_link", "trunk_link")
 ON_A_NODE_METRES = 5
@@ -53,7 +57,7 @@ def with_connectors(
     """
     shapes = flattened(zones.geometry, flat.crs).to_numpy()
     if not np.isfinite(shapely.get_coordinates(shapes)).all():
-        raise _astray()
+        raise InputError(_ASTRAY)
     sites = _sites(flat, shapes)
     at_gateway = _zones_at_gateways(flat, sites, gateways)
     ways = _ways(flat, sites, at_gateway, most)
@@ -61,7 +65,7 @@ def with_connectors(
     lines = shapely.linestrings(np.stack([sites.centres[zone], flat.points[node]], axis=1))
     beyond_zone = shapely.distance(shapes[zone], shapely.points(flat.points[node]))
     if flat.crs is not None and beyond_zone.min() > ASTRAY_METRES:
-        raise _astray()
+        raise InputError(_ASTRAY)
 
     centroids = gpd.GeoDataFrame(
         {"zone_id": zones["zone_id"].array}, geometry=flat.restored(shapely.points(sites.centres))
@@ -94,9 +98,8 @@ def _detour_warnings(
     beyond = pd.Series(metres, ways.index)
     warnings = []
     for name in classes:
-        further = (
-            beyond[ways[f"{name}_allowed"]].groupby(level=0).min() - beyond.groupby(level=0).min()
-        )
+        own = beyond[ways[f"{name}_allowed"]]
+        further = own.groupby(level=0).min() - beyond.groupby(level=0).min()
         zones = further.index[further > DETOUR_METRES]
         if len(zones):
             text = (
@@ -105,13 +108,6 @@ def _detour_warnings(
             )
             warnings.append(Notice("connectors_past_bans", text, zones=len(zones), vehicle=name))
     return warnings
-
-
-def _astray() -> InputError:
-    return InputError(
-        f"The zones lie more than {ASTRAY_METRES // 1000} km from the roads. Check that they "
-        "belong together, and that each has the right coordinate system."
-    )
 
 
 def _zones_at_gateways(
@@ -158,9 +154,8 @@ def _sites(flat: FlatNetwork, shapes: np.ndarray) -> _Sites:
     middle = np.where(shapely.intersects(shapes, middle), middle, shapely.point_on_surface(shapes))
     centres, area = shapely.get_coordinates(middle), shapely.area(shapes)
     to_next = KDTree(centres).query(centres, k=2)[0][:, 1]
-    reach = np.where(
-        area > 0, np.sqrt(area / np.pi), POINT_REACH * np.nan_to_num(to_next, posinf=0)
-    )
+    of_a_point = POINT_REACH * np.nan_to_num(to_next, posinf=0)
+    reach = np.where(area > 0, np.sqrt(area / np.pi), of_a_point)
 
     tail, head, _ = flat.topology
     _, node_island = connected_components(adjacency(len(flat.points), tail, head), False)
@@ -169,9 +164,8 @@ def _sites(flat: FlatNetwork, shapes: np.ndarray) -> _Sites:
     nearest = placed[KDTree(flat.points[placed]).query(centres)[1]]
     to_main, _ = KDTree(flat.points[on_main]).query(centres)
     is_near = to_main <= np.maximum(ISLAND_METRES, np.where(area > 0, reach, 0))
-    return _Sites(
-        shapes, centres, reach, np.where(is_near, main, node_island[nearest]), node_island
-    )
+    island = np.where(is_near, main, node_island[nearest])
+    return _Sites(shapes, centres, reach, island, node_island)
 
 
 def _access_nodes(flat: FlatNetwork, sites: _Sites, values: ClassLinks, most: int) -> list[Ints]:
@@ -179,9 +173,8 @@ def _access_nodes(flat: FlatNetwork, sites: _Sites, values: ClassLinks, most: in
     tail, head, is_centroid = flat.topology
     node_count = len(flat.points)
     usable = values.allowed & ~is_centroid[tail] & ~is_centroid[head]
-    _, part = connected_components(
-        adjacency(node_count, tail[usable], head[usable]), connection="strong"
-    )
+    graph = adjacency(node_count, tail[usable], head[usable])
+    _, part = connected_components(graph, connection="strong")
     is_open = _touched(flat, usable) & flat.placed
     has_frontage = ~_touched(flat, flat.road_types.isin(NO_FRONTAGE).to_numpy())
     size = np.zeros(node_count)

@@ -45,9 +45,7 @@ class FlatNetwork(NamedTuple):
     @property
     def capacity(self) -> np.ndarray:
         """By directed link, the greatest capacity that any class finds there."""
-        capacities = [
-            np.nan_to_num(values.capacity) * values.allowed for values in self.classes.values()
-        ]
+        capacities = [np.nan_to_num(own.capacity) * own.allowed for own in self.classes.values()]
         return np.max(capacities, axis=0)
 
     @property
@@ -130,12 +128,8 @@ def find_gateways(flat: FlatNetwork) -> list[Gateway]:
         return []
     near = KDTree(ends).query_pairs(SAME_GATEWAY_METRES, output_type="ndarray")
     count, group = connected_components(adjacency(len(ends), near[:, 0], near[:, 1]), False)
-    entry_group, exit_group = np.split(group, [len(entries)])
+    entering, leaving = np.split(group, [len(entries)])
     return [
-        Gateway(
-            ends[group == number].mean(axis=0),
-            entries[entry_group == number],
-            exits[exit_group == number],
-        )
-        for number in range(count)
+        Gateway(ends[group == own].mean(axis=0), entries[entering == own], exits[leaving == own])
+        for own in range(count)
     ]

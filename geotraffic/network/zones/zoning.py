@@ -63,9 +63,8 @@ class Zoning(NamedTuple):
         sink[self.member_zone] = arcs.sink[self.member_node]
         has_several = np.bincount(self.member_zone) > 1
         count = int(has_several.sum())
-        source[has_several], sink[has_several] = (
-            np.arange(2 * count).reshape(2, -1) + arcs.vertex_count
-        )
+        added = arcs.vertex_count + np.arange(2 * count)
+        source[has_several], sink[has_several] = added.reshape(2, -1)
         shared = has_several[self.member_zone]
         zone, node = self.member_zone[shared], self.member_node[shared]
         return Arcs(
@@ -112,11 +111,9 @@ def zone_network(
             flat, gateways, network.nodes["node_id"], study.zones.count, study.assignment.seed
         )
     connected, zones = with_connectors(network, flat, zones, gateways, study.zones.connectors)
-    number = np.arange(len(zones))
-    described_as = "the zone_id values of the zones"
-    return Zoning(
-        connected, zones["zone_id"], number, len(network.nodes) + number, zones, described_as
-    )
+    number, described_as = np.arange(len(zones)), "the zone_id values of the zones"
+    centroid = len(network.nodes) + number
+    return Zoning(connected, zones["zone_id"], number, centroid, zones, described_as)
 
 
 def _in_crs_of(network: Network, zones: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
@@ -127,11 +124,9 @@ def _in_crs_of(network: Network, zones: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
 
 
 def _zones_or_nodes(network: Network, used_ids: pd.Series) -> Zoning:
-    nodes = network.nodes
+    nodes, described_as = network.nodes, "node ids, unless zones are given"
     number = np.arange(len(nodes))
-    by_node = Zoning(
-        network, nodes["node_id"], number, number, None, "node ids, unless zones are given"
-    )
+    by_node = Zoning(network, nodes["node_id"], number, number, None, described_as)
     if "zone_id" not in nodes or nodes["zone_id"].isna().all():
         return by_node
     by_zone = _own_zones(network)
@@ -160,9 +155,8 @@ def _own_zones(network: Network) -> Zoning:
         if has_zone[is_member].any():
             labels = nodes["zone_id"].astype(object).where(has_zone, labels)
     zone, ids = pd.factorize(as_labels(labels[is_member]))
-    return Zoning(
-        network, pd.Series(ids), zone, np.flatnonzero(is_member), None, "the network's zones"
-    )
+    members = np.flatnonzero(is_member)
+    return Zoning(network, pd.Series(ids), zone, members, None, "the network's zones")
 
 
 def street_lengths(flat: FlatNetwork) -> np.ndarray:
