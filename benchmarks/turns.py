@@ -14,7 +14,7 @@ from unittest.mock import patch
 
 import geotraffic as gt
 from benchmarks.harness import DATA, machine, print_header, print_row
-from geotraffic.network.turns.table import no_turns
+from geotraffic.network.turns.rules import no_turns
 
 RUNS = 7
 

@@ -12,9 +12,8 @@ from geotraffic.core.columns import our_columns
 from geotraffic.core.messages import InputError, Notice, listed
 from geotraffic.core.settings import KILOMETRES, Settings, Units
 from geotraffic.io.gmns.movements import read_movements
-from geotraffic.io.links.added_columns import with_our_columns
-from geotraffic.io.links.columns import MatchedLinks, match_links
-from geotraffic.io.links.connectors import with_connector_layer
+from geotraffic.io.links.columns import MatchedLinks, match_links, with_our_columns
+from geotraffic.io.links.companions import with_connector_layer
 from geotraffic.io.links.source import from_class_graph, from_own_links, mark_links
 from geotraffic.io.saved.network import load_saved_network
 from geotraffic.io.sources import open_source

@@ -15,7 +15,7 @@ from geotraffic.io.gis.crs import with_settled_crs
 from geotraffic.io.gis.datasets import PACKED_SUFFIXES
 from geotraffic.io.gis.reading import GIS_SUFFIXES, TABLE_SUFFIXES, as_table, read_layer, spatial
 from geotraffic.io.gmns import reading as gmns
-from geotraffic.io.links.nodes import companion_nodes, node_table
+from geotraffic.io.links.companions import companion_nodes, node_table
 from geotraffic.io.links.source import Source
 from geotraffic.io.osm.download import download_roads
 from geotraffic.io.osm.files import is_osm_file, read_osm_file

@@ -16,7 +16,7 @@ from geotraffic.io.tables.columns import plain
 from geotraffic.io.tables.table import Table
 from geotraffic.network.classes.vehicles import class_name
 from geotraffic.network.directions import directed_links
-from geotraffic.network.turns.table import TURN_COLUMNS, no_turns
+from geotraffic.network.turns.rules import TURN_COLUMNS, no_turns
 
 UNKNOWN = object()  # in place of a label that the network lacks
 _LABELS = ("turn_id", "from_link", "from_node", "via_node", "to_link", "to_node")

@@ -11,7 +11,7 @@ from geotraffic.io.tables.reading import read_table
 from geotraffic.io.turn_tables import cells_of, read_turn_table, rule_table
 from geotraffic.network.classes.vehicles import STANDARD_CLASSES
 from geotraffic.network.network import Network
-from geotraffic.network.turns.table import TURN_COLUMNS, no_turns
+from geotraffic.network.turns.rules import TURN_COLUMNS, no_turns
 
 LEFT_OUT = Notice("turn_rules_off", "All turn rules were left out, since turns = false.", NOTE)
 

@@ -122,8 +122,7 @@ def checked_links(
     blank = links.get("two_way", pd.Series(np.nan, links.index)).isna()
     text = f"A blank two_way was read as one-way {where(links, blank)}."
     warnings = [Notice("direction_assumed", text, links=blank.sum())] if blank.any() else []
-    links = with_flags_filled(links.assign(two_way=links.get("two_way", False)))
-    return links, warnings
+    return with_flags_filled(links.assign(two_way=links.get("two_way", False))), warnings
 
 
 def _as_table(table: object, name: str, keys: Iterable[str], crs: object) -> gpd.GeoDataFrame:

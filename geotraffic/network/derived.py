@@ -54,9 +54,8 @@ def with_derived(links: pd.DataFrame) -> pd.DataFrame:
 
 def without_derived(links: pd.DataFrame) -> pd.DataFrame:
     """The links with only the times and capacities that were given."""
-    columns = [
-        side + name for name in FORMULAS for side in SIDES if side + name + AS_DERIVED in links
-    ]
+    sided = (side + name for name in FORMULAS for side in SIDES)
+    columns = [name for name in sided if name + AS_DERIVED in links]
     given = {
         name: links[name].mask(links[name] == floats_in(links, name + AS_DERIVED))
         for name in columns

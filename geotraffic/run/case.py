@@ -144,8 +144,7 @@ def apply_scenario(
                 raise InputError(f"{named}: '{name}' is no class. {suggestion(name, known)}")
         if edit.meant and not in_use & set(edit.meant):
             text = f"{named} changes nothing: there are no {listed(edit.meant)} trips."
-            idle = Notice("idle_edit", text)
-            network = replace(network, warnings=[*network.warnings, idle])
+            network = replace(network, warnings=[*network.warnings, Notice("idle_edit", text)])
         editor = Editor(network, vehicles, edit, study, named)
         changes.append(action_of(edit, named).apply(editor))
         network, vehicles = editor.network, editor.vehicles

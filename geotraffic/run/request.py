@@ -29,8 +29,7 @@ class Request:
     def __init__(self, spec: ModelSpec, arguments: Mapping[str, Any]) -> None:
         self._spec, self._arguments = spec, dict(arguments)
         self.progress = telling(arguments.get("progress"))
-        options = self._arguments | {"scenario": None}
-        overrides = as_overrides(options, spec)
+        overrides = as_overrides(self._arguments | {"scenario": None}, spec)
         if arguments.get("scenario") is not None:
             names, overrides["scenarios"] = _scenarios(arguments["scenario"])
             overrides["assignment"]["scenario"] = names

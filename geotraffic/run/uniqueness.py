@@ -33,8 +33,7 @@ def trading_caveats(supply: Supply, tests: dict[tuple[int, int], float]) -> list
     shares = " and truck shares" if any(is_truck[a] != is_truck[b] for a, b in tied) else ""
     names = listed(supply.names[number] for number in np.unique(tied))
     text = f"Class flows{shares} are not unique: with these loads, {names} can trade routes."
-    caveat = Notice("class_flows_not_unique", text)
-    return [caveat] if tied else []
+    return [Notice("class_flows_not_unique", text)] if tied else []
 
 
 def _positive_definite(supply: Supply, traffic: Traffic) -> Floats:

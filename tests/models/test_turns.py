@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import geotraffic as gt
-from geotraffic.network.turns.table import no_turns
+from geotraffic.network.turns.rules import no_turns
 from tests.support.checks import assert_conserved
 from tests.support.networks import UTM, line, table, trips
 from tests.support.turns import routes_in_use, turn, with_turns

@@ -25,8 +25,13 @@ from geotraffic.network.classes.vehicles import STANDARD_CLASSES, class_name
 from geotraffic.network.directions import Topology, topology_of
 from geotraffic.network.network import Network
 from geotraffic.network.turns.graph import TURN_BACK_MINUTES
-from geotraffic.network.turns.rules import Rule, class_rules, place_rules
-from geotraffic.network.turns.table import TURN_COLUMNS, classes_text
+from geotraffic.network.turns.rules import (
+    TURN_COLUMNS,
+    Rule,
+    class_rules,
+    classes_text,
+    place_rules,
+)
 
 _REQUIRED = ("node_id", "ib_link_id", "ob_link_id")
 _MOST_THRU_DEGREES = 45

@@ -22,7 +22,7 @@ from geotraffic.io.tables.columns import first_column
 from geotraffic.io.tables.own_csv import read_unguarded
 from geotraffic.io.tables.table import Table
 from geotraffic.network.classes.vehicles import STANDARD_CLASSES, class_name
-from geotraffic.network.turns.table import TURN_COLUMNS, complete_turns, no_turns
+from geotraffic.network.turns.rules import TURN_COLUMNS, complete_turns, no_turns
 
 
 def is_gmns(rows: pd.DataFrame) -> bool:

@@ -1,7 +1,8 @@
-"""From a link table as its owner wrote it to our columns, types and units."""
+"""From a link table as its owner wrote it, or later added to it, to our columns and units."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import geopandas as gpd
@@ -15,7 +16,9 @@ from geotraffic.core.columns import (
     NUMBERS,
     REVERSE,
     TEXTS,
+    VARYING,
     column_of,
+    our_columns,
     variants,
 )
 from geotraffic.core.ids import as_labels, positions
@@ -30,9 +33,14 @@ from geotraffic.io.tables.columns import plain
 from geotraffic.network.classes.vehicles import STANDARD_CLASSES
 from geotraffic.network.directions import has_side, with_flags_filled
 from geotraffic.network.measuring import checked_unit, measured_lengths
+from geotraffic.network.network import Reading
 
 # The columns that tell our own results, and a class's links.
 _DIRECTED_TABLES = (("vc_ratio",), ("cost", "local_only"))
+_ENDS_IN_A_UNIT = r"[0-9] ?[A-Za-z/]+$"
+_QUANTITY = re.compile(r"(-?[0-9]+(?:[.,][0-9]+)?)\s*([^\W\d]+(?:/[^\W\d]+)?)")
+# Columns that may be added later: they do not change which nodes a link joins, or which way.
+ADDABLE = (*VARYING, *TEXTS, "is_connector", "banned")
 
 
 class MatchedLinks(NamedTuple):
@@ -60,7 +68,7 @@ def match_links(source: Source, study: Settings) -> MatchedLinks:
     meanings = _meanings(study.values, fields)
     cells = {name: table[column] for name, column in fields.items()}
     for name in (name for name in fields if name in meanings and column_of(name).name != "modes"):
-        cells[name] = mapped(cells[name], meanings[name])
+        cells[name] = _mapped(cells[name], meanings[name])
     if "length" in cells:
         lengths = converted(cells["length"], "length", Units(), source.name, source.decimal_comma)
         unit, is_final = units.length or "km", study.units.length is not None
@@ -171,10 +179,6 @@ def _one_sided(links: pd.DataFrame, fields: Mapping[str, str]) -> list[Notice]:
     return warnings
 
 
-_ENDS_IN_A_UNIT = r"[0-9] ?[A-Za-z/]+$"
-_QUANTITY = re.compile(r"(-?[0-9]+(?:[.,][0-9]+)?)\s*([^\W\d]+(?:/[^\W\d]+)?)")
-
-
 def converted(
     cells: pd.Series, name: str, units: Units, source: str, decimal_comma: bool = False
 ) -> pd.Series:
@@ -195,7 +199,7 @@ def converted(
     return own.fillna(bare * factor)
 
 
-def mapped(cells: pd.Series, meanings: Mapping[str, object]) -> pd.Series:
+def _mapped(cells: pd.Series, meanings: Mapping[str, object]) -> pd.Series:
     """The cells with the study's meanings put in. The key "" stands for a blank."""
     keys = pd.Series(list(meanings), dtype="str").str.lower()
     text = cells.astype("str").str.lower()
@@ -223,3 +227,46 @@ def _with_own_units(cells: pd.Series, factors: Mapping[str, float], source: str)
                 )
             values[cell] += float(amount.replace(",", ".")) * factors[unit]
     return text.map(values).astype(float)
+
+
+def with_our_columns(
+    links: gpd.GeoDataFrame,
+    reading: Reading,
+    study: Settings,
+    classes: Sequence[str] = (),
+    decimal_comma: bool = False,
+) -> tuple[gpd.GeoDataFrame, Reading, list[Notice]]:
+    """Check our columns, and take up added ones and those of the study's choices and classes.
+
+    Columns that passed through from the file are in its units, and all others are in ours.
+    Also gives the reading as it then stands.
+    """
+    old, source = reading.study, reading.name
+    classes = list(dict.fromkeys([*STANDARD_CLASSES, *study.classes, *classes]))
+    columns, ours = list(links.columns.drop("geometry")), our_columns(classes)
+    fields = {name: name for name in columns if name in ours}
+    added = [name for name in columns if name not in ours and name not in reading.other_columns]
+    found, notices = match_fields([*fields, *added], {}, classes, source)
+    fields |= {n: own for n, own in found.items() if column_of(n).name in (*ADDABLE, *LINK_FLAGS)}
+    # A saved network may have been given columns of any class just before it was saved.
+    known = () if reading.is_saved else (*STANDARD_CLASSES, *old.classes)
+    owners = tuple(f"{name}_" for name in classes if name not in known)
+    chosen = {key: own for key, own in study.fields.items() if own != old.fields.get(key)}
+    if chosen or owners:
+        for name, column in match_fields(columns, chosen, classes, source)[0].items():
+            is_of_a_class = name.removeprefix(REVERSE).startswith(owners) and name not in fields
+            if is_of_a_class or plain(column) in map(plain, chosen.values()):
+                fields[name] = column
+
+    meanings = {plain(key): own for key, own in study.values.items() if old.values.get(key) != own}
+    cells = {}
+    for name, column in fields.items():
+        meaning = meanings.get(plain(name.removeprefix(REVERSE))) or meanings.get(plain(column))
+        own = _mapped(links[column], meaning) if meaning else links[column]
+        units = reading.units if column in reading.other_columns else Units()
+        cells[name] = converted(own, name, units, source, decimal_comma)
+    notices += unused_rules(links[[name for name in added if name not in fields.values()]])
+    renamed = [column for column in fields.values() if column not in cells]
+    others = tuple(name for name in reading.other_columns if name not in fields.values())
+    links = with_bans(links.drop(columns=renamed).assign(**cells))
+    return links, replace(reading, study=study, other_columns=others), notices

@@ -24,9 +24,8 @@ END_PAIRS = (
     ("u", "v"),
     ("i", "j"),
 )
-_PAIRED_NAMES = dict.fromkeys(END_PAIRS, ("from_node", "to_node")) | {
-    ("b", "power"): ("alpha", "beta")
-}
+_PAIRED_NAMES = dict.fromkeys(END_PAIRS, ("from_node", "to_node"))
+_PAIRED_NAMES["b", "power"] = ("alpha", "beta")
 _DIRECTIONS = ("two_way", "direction", "one_way", "directed")
 # The columns that would outrank each of these.
 RIVALS = {

@@ -13,7 +13,7 @@ from geotraffic.io.gis.reading import numbered
 from geotraffic.io.tables.table import Table
 from geotraffic.network.classes.vehicles import vehicle_classes
 from geotraffic.network.network import Network
-from geotraffic.network.turns.table import no_turns
+from geotraffic.network.turns.rules import no_turns
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -13,7 +13,7 @@ import pandas as pd
 from geotraffic.core.messages import NOTE, WARNING, Notice, counted, listed
 from geotraffic.io.osm.extract import Extract, Integers, Restriction
 from geotraffic.io.osm.tags import MODES, Trip, holds, split_clauses, weekday
-from geotraffic.network.turns.table import TURN_COLUMNS, classes_text, no_turns
+from geotraffic.network.turns.rules import TURN_COLUMNS, classes_text, no_turns
 
 _EXAMPLES = 3  # of the relations that a notice names
 _TURNS = ("left_turn", "right_turn", "straight_on", "u_turn")

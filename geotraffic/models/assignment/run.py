@@ -7,7 +7,7 @@ import numpy as np
 from geotraffic.core.messages import InputError, Notice
 from geotraffic.engine.arrays import Flags
 from geotraffic.models.assignment.summary import Findings
-from geotraffic.network.edits.selection import selected
+from geotraffic.network.edits.editor import selected
 from geotraffic.run.assignment import assignment_result
 from geotraffic.run.case import Case
 from geotraffic.run.request import Request

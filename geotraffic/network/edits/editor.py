@@ -1,15 +1,20 @@
-"""An edit in the making: the links and classes that it reaches, and the changes so far."""
+"""An edit in the making: the links that it selects, the classes it reaches, and its changes."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
+from pyproj import CRS
+from pyproj.exceptions import ProjError
 
 from geotraffic.core.columns import REVERSE
-from geotraffic.core.messages import Notice, counted, listed
-from geotraffic.core.settings import Edit, Settings
+from geotraffic.core.ids import as_labels, positions
+from geotraffic.core.messages import InputError, Notice, counted, listed, suggestion
+from geotraffic.core.settings import Edit, Selection, Settings
 from geotraffic.network.arcs import Flags
 from geotraffic.network.classes.vehicles import VehicleClass, vehicle_classes
 from geotraffic.network.directions import (
@@ -19,8 +24,113 @@ from geotraffic.network.directions import (
     floats_in,
     topology_of,
 )
-from geotraffic.network.edits.selection import selected
 from geotraffic.network.network import Network
+
+
+def selected(
+    directed: gpd.GeoDataFrame, selection: Selection, named: str, *, entering: bool = False
+) -> Flags:
+    """The links that meet every condition. A polygon takes those that run inside it at all.
+
+    With `entering`, it takes those that start outside and reach it instead, connectors included.
+    """
+    chosen = np.ones(len(directed), bool)
+    if selection.links is not None:
+        ids = selection.links if isinstance(selection.links, list) else [selection.links]
+        chosen &= _with_ids(directed["link_id"], ids, named)
+    elif not entering:
+        chosen &= ~connector_flags(directed)
+    for column, wanted in selection.where.items():
+        values = wanted if isinstance(wanted, list) else [wanted]
+        cells = _column(directed, column, named)
+        chosen &= _matching(cells, values, f"{named}: no link has {column} =")
+    if selection.polygon is not None:
+        area = polygon_in(selection.polygon, directed.crs, named)
+        chosen &= _in_polygon(directed, area, entering, named)
+    if selection.direction is not None:
+        chosen &= directed["direction"].to_numpy() == selection.direction
+    if not chosen.any():
+        raise InputError(f"{named}: no link meets all of its conditions, so it would do nothing.")
+    return chosen
+
+
+def polygon_in(text: str, crs: CRS | None, named: str) -> shapely.Geometry:
+    """The shape of WKT text, which may start with its coordinate system and a semicolon."""
+    own_crs, _, wkt = text.rpartition(";")
+    area = shapely.from_wkt(wkt, on_invalid="ignore")
+    if area is None or area.is_empty or shapely.get_dimensions(area) != 2:
+        raise InputError(f"{named}: {listed([wkt])} is not a polygon.")
+    area = shapely.make_valid(shapely.force_2d(area), method="structure")
+    if not own_crs or crs is None:
+        return area
+    # A straight edge bends in another system.
+    area = area.segmentize(area.length / 200)
+    try:
+        return gpd.GeoSeries([area], crs=own_crs.replace("SRID=", "EPSG:")).to_crs(crs).iloc[0]
+    except ProjError:
+        raise InputError(
+            f"{named}: '{listed([own_crs])}' is not a known coordinate system."
+        ) from None
+
+
+def _with_ids(link_ids: pd.Series, wanted: list[Any], named: str) -> Flags:
+    codes, distinct = pd.factorize(link_ids)
+    place = positions(pd.Series(wanted, dtype=object), pd.Series(distinct))
+    if (place < 0).any():
+        lacking = (label for label, at in zip(wanted, place, strict=True) if at < 0)
+        raise InputError(f"{named}: no link has the link_id {listed(lacking)}.")
+    return np.isin(codes, place)
+
+
+def _column(directed: pd.DataFrame, wanted: str, named: str) -> pd.Series:
+    names = [name for name in directed.columns if name != "geometry"]
+    for name in (wanted, *(own for own in names if own.lower() == wanted.lower())):
+        if name in names:
+            return directed[name]
+    raise InputError(f"{named}: the links have no column '{wanted}'. {suggestion(wanted, names)}")
+
+
+def _matching(cells: pd.Series, values: list[Any], complaint: str) -> Flags:
+    """Text matches in any letter case, and in a list such as OSM's `I 95;US 1`."""
+    if not values:
+        return np.zeros(len(cells), bool)
+    codes, distinct = pd.factorize(cells)
+    parts = as_labels(pd.Series(distinct)).astype("str").str.casefold()
+    parts = pd.concat([parts, parts.str.split(";").explode().str.strip()]).dropna()
+    wanted = as_labels(pd.Series(values, dtype=object)).astype("str").str.casefold()
+    place = positions(parts, wanted)
+    if len(lacking := np.flatnonzero(~np.isin(positions(wanted, wanted), place))):
+        is_text = cells.dtype == "str" and len(distinct)
+        hint = suggestion(str(values[lacking[0]]), distinct) if is_text else ""
+        raise InputError(f"{complaint} {listed(values[at] for at in lacking)}. {hint}".strip())
+    return np.isin(codes, parts.index[place >= 0])
+
+
+def _in_polygon(
+    directed: gpd.GeoDataFrame, area: shapely.Geometry, entering: bool, named: str
+) -> Flags:
+    lines = directed.geometry.to_numpy()
+    if directed.geometry.isna().all():
+        raise InputError(f"{named}: the network has no geometry, so a polygon cannot select links.")
+    shapely.prepare(area)
+    meets = shapely.intersects(area, lines)
+    if not meets.any():
+        box = "x {0:.7g} to {2:.7g}, y {1:.7g} to {3:.7g}".format
+        raise InputError(
+            f"{named}: no link is in the polygon. It spans {box(*area.bounds)} and the network "
+            f"{box(*directed.total_bounds)}; check its coordinate system."
+        )
+    if entering:
+        first = shapely.get_point(shapely.get_geometry(lines[meets], 0), 0)
+        meets[meets] = ~shapely.covers(area, first)
+        if not meets.any():
+            raise InputError(
+                f"{named}: no link enters the polygon from outside, so none is tolled."
+            )
+    else:
+        near = lines[meets]
+        meets[meets] = ~shapely.touches(area, near) | shapely.covers(area, near)
+    return meets
 
 
 def reaches(edit: Edit, name: str, study: Settings) -> bool:

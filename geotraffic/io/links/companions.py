@@ -1,4 +1,4 @@
-"""Connectors that come as a layer or table of their own."""
+"""The tables that come with a link table: its nodes and centroids, and its zone connectors."""
 
 from pathlib import Path
 
@@ -11,13 +11,13 @@ from scipy.spatial import KDTree
 
 from geotraffic.core.columns import variants
 from geotraffic.core.ids import as_labels, positions
-from geotraffic.core.messages import NOTE, InputError, Notice, counted
-from geotraffic.core.settings import Settings, Units
+from geotraffic.core.messages import NOTE, InputError, Notice, counted, listed
+from geotraffic.core.settings import NetworkSettings, Settings, Units
 from geotraffic.io.gis.crs import with_settled_crs
-from geotraffic.io.gis.reading import read_layer, spatial
+from geotraffic.io.gis.reading import layer_names, read_layer, spatial, with_points
 from geotraffic.io.links.columns import converted
 from geotraffic.io.links.fields import match_fields
-from geotraffic.io.tables.cells import rows_named
+from geotraffic.io.tables.cells import flags, rows_named, typed
 from geotraffic.io.tables.columns import find_column, first_column
 from geotraffic.io.tables.table import Table
 from geotraffic.network.classes.vehicles import STANDARD_CLASSES
@@ -26,11 +26,66 @@ from geotraffic.network.measuring import flat_crs, flattened, with_measured_leng
 from geotraffic.network.nodes import CONNECTOR_SPEED, with_centroid_links
 from geotraffic.network.validation import validate_links
 
-_ZONE_NAMES = ("zone_id", "zoneno", "zone", "taz", "centroid", "centroid_id")
-_NODE_NAMES = ("node_id", "nodeno", "node")
+_ID_NAMES = ("node_id", "node", "n", "no", "id", "osmid")
+_ZONE_NAMES = ("zone_id", "zone", "taz")
+# The columns for the two ends of a connector.
+_ZONE_END_NAMES = ("zone_id", "zoneno", "zone", "taz", "centroid", "centroid_id")
+_NODE_END_NAMES = ("node_id", "nodeno", "node")
 # Visum marks connectors for trips that start (origin, Quelle) or end (destination, Ziel).
 _LEAVING, _ENTERING = ("o", "q"), ("d", "z")
 NEAREST_NODE_METRES = 25
+
+
+def companion_nodes(
+    path: Path, crs: CRS | None, settings: NetworkSettings
+) -> tuple[pd.DataFrame | None, list[Notice]]:
+    """The layer called `nodes` in the same file, if there is one with ids."""
+    names = [name for name in layer_names(path) if name.lower() in ("nodes", "node")]
+    if not names:
+        return None, []
+    layer = read_layer(path, "nodes", layer=names[0], encoding=settings.encoding)
+    if first_column(_ID_NAMES, layer.rows) is None:
+        text = f"The layer '{names[0]}' of {path.name} has no node_id, and was not used."
+        return None, [Notice("unused_layer", text, layer=names[0])]
+    return node_table(layer, crs, settings.crs)
+
+
+def node_table(
+    layer: Table, companion: CRS | None, stated: str | int | None
+) -> tuple[pd.DataFrame, list[Notice]]:
+    """`node_id`, and where the layer has them `is_centroid`, `zone_id` and a point."""
+    rows = with_points(layer)
+    id_column = first_column((*_ID_NAMES, *_ZONE_NAMES), rows)
+    if id_column is None:
+        raise InputError(f"{layer.name} has no node_id column. It has: {listed(rows.columns, 30)}.")
+    ours = {"node_id": as_labels(rows[id_column])}
+    used = [id_column]
+    if column := first_column(("is_centroid", "centroid"), rows):
+        ours["is_centroid"] = flags(rows[column], source=layer.name).fillna(False).astype(bool)
+        used.append(column)
+    if column := first_column(("node_type",), rows):
+        by_type = rows[column].astype("str").str.contains("centroid", case=False)
+        ours["is_centroid"] = by_type | ours.get("is_centroid", False)
+    if column := first_column(_ZONE_NAMES, rows):
+        ours["zone_id"] = as_labels(rows[column])
+        used.append(column)
+        if column == id_column:  # a layer of centroids alone
+            ours["is_centroid"] = True
+    rows = rows.drop(columns=used)
+    if layer.is_text:
+        for name in rows.columns.drop("geometry", errors="ignore"):
+            rows[name] = typed(rows[name], decimal_comma=layer.decimal_comma)
+    nodes, warnings = rows.assign(**ours), list(layer.warnings)
+    repeated = nodes["node_id"][nodes["node_id"].duplicated()].unique()
+    if len(repeated):
+        text = f"{layer.name} repeats nodes; the first row is used: {listed(repeated)}."
+        warnings.append(Notice("repeated_nodes", text, nodes=len(repeated)))
+    if isinstance(nodes, gpd.GeoDataFrame):
+        # A layer's own system outranks one that was stated for the links.
+        stated = stated if nodes.crs is None else None
+        nodes, more = with_settled_crs(nodes, stated, layer.name, "--crs", companion)
+        warnings += more if companion is None else []
+    return nodes, warnings
 
 
 def with_connector_layer(
@@ -100,7 +155,10 @@ def _ends(
     rows: gpd.GeoDataFrame, fields: dict[str, str], nodes: gpd.GeoDataFrame, layer: Table
 ) -> tuple[pd.Series, np.ndarray, np.ndarray]:
     """Each row's zone, the position of its node, and whether it runs from the node to the zone."""
-    zone_column, node_column = first_column(_ZONE_NAMES, rows), first_column(_NODE_NAMES, rows)
+    zone_column, node_column = (
+        first_column(_ZONE_END_NAMES, rows),
+        first_column(_NODE_END_NAMES, rows),
+    )
     enters = np.zeros(len(rows), bool)
     if zone_column and node_column:
         zone, node = rows[zone_column], positions(rows[node_column], nodes["node_id"])
