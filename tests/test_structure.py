@@ -20,7 +20,7 @@ EXCEPTIONS = {("network.network", "io.saved.network")}  # `Network.save`
 MOST_FILES, MOST_NAMING_A_MODEL = 20, 4
 MODELS = {
     "reliability": "reliability",
-    "distribution": r"distribute\b|\bdistribution\b",
+    "distribution": r"distribute\b|[.\[\"]distribution",
     "ramps": r"place_ramps|\"ramps\"|models\.ramps|\bcorridor",
     "bus_split": r"bus.split|split_modes",
 }

@@ -159,6 +159,9 @@ RESULT_COLUMNS = (
     Column("trips_to", "Trips to", "{period}", short="trips_to"),
 )
 
+# The endings of an OD table's columns that are results, so that it can be read back as a demand.
+OD_RESULTS = ("cost", "time", "minutes", "share", "status", "reliability")
+
 _BY_NAME = {column.name: column for column in LINK_COLUMNS}
 _STORED = [column for column in LINK_COLUMNS if column.is_stored]
 LABELS = tuple(own.name for own in _STORED if own.type == "id")

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-import geotraffic
 from geotraffic import limits
 from geotraffic.core.ids import as_labels
 from geotraffic.core.messages import InputError, Notice, counted, listed, suggestion
 from geotraffic.core.settings import DemandSettings
+from geotraffic.core.version import __version__
 from geotraffic.io.tables.columns import ENDS, end_named, title_among
 from geotraffic.io.tables.table import Table
 from geotraffic.io.tables.text import decoded, first_bytes, guess_encoding
@@ -94,7 +94,7 @@ def write_omx(path: Path, ids: ArrayLike, matrices: Iterable[tuple[str, ArrayLik
     chunks = (min(max(_CELLS_IN_A_CHUNK // size, 1), size), size)
     with h5py.File(path, "w") as file:
         file.attrs["OMX_VERSION"] = np.bytes_("0.2")
-        file.attrs["OMX_CREATED_WITH"] = np.bytes_(f"geotraffic {geotraffic.__version__}")
+        file.attrs["OMX_CREATED_WITH"] = np.bytes_(f"geotraffic {__version__}")
         file.attrs["SHAPE"] = np.array([size, size], np.int32)
         file.create_group("lookup").create_dataset("zone_id", data=lookup)
         data = file.create_group("data")

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from geotraffic.core.columns import OD_RESULTS
 from geotraffic.core.ids import joined
 from geotraffic.core.messages import NOTE, InputError, Notice, listed, suggestion
 from geotraffic.core.settings import DemandSettings
@@ -31,8 +32,8 @@ _CLASS_COLUMN = re.compile(r"(?:(?:vehicle|veh|user)_?)?class|(?:vehicle|veh)(?:
 # Ids, costs, places and the other columns of a saved od.csv.
 _NOT_TRIPS = re.compile(
     r"unnamed_\d+|level_\d+|field_?1|index|row|no|(?:f|o|object)?id|"
-    r"(?:.*_)?(?:id|name|cost|time|minutes|distance|dist|length|km|miles|share|status|year|hour|"
-    r"period|purpose|reliability|x|y|lon|lng|lat|longitude|latitude)|ci_low|ci_high|"
+    rf"(?:.*_)?(?:{'|'.join(OD_RESULTS)}|id|name|distance|dist|length|km|miles|year|hour|"
+    r"period|purpose|x|y|lon|lng|lat|longitude|latitude)|ci_low|ci_high|"
 )
 _PERSONS = re.compile(r"(?i)\s*(?:persons?|people)(?:[ _]trips)?\s*")
 
