@@ -1,14 +1,17 @@
-"""What the tests need from outside the repository."""
+"""What the tests need from outside the repository, and the check for unexpected notices."""
 
 import os
 import shutil
 import subprocess
+import warnings
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from geotraffic import GeotrafficWarning
 
 ROOT = Path(__file__).parent.parent
 
@@ -21,6 +24,24 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item):
+    """A notice fails the test, unless it is caught or `@pytest.mark.expects` has its code."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", GeotrafficWarning)
+        outcome = yield
+    expected = {code for mark in item.iter_markers("expects") for code in mark.args}
+    notices = (own.message.args[0] for own in caught if own.category is GeotrafficWarning)
+    unexpected = {own.code: own.text for own in notices if own.code not in expected}
+
+    if unexpected and "*" not in expected:
+        pytest.fail(f"Unexpected notices: {unexpected}")
+    return outcome
+
+
+pytest_runtest_setup = pytest_runtest_call
 
 
 def _lacking(what):

@@ -113,7 +113,15 @@ def test_errors(columns, message):
         place(**columns)
 
 
-@pytest.mark.filterwarnings("ignore::geotraffic.core.messages.GeotrafficWarning")
+@pytest.mark.expects(
+    "centroids_inferred",
+    "column_chosen",
+    "crs_assumed",
+    "read_as_one_way",
+    "repeated_link_ids",
+    "values_assumed",
+    "zero_length",
+)
 @pytest.mark.parametrize("file", ["gmns/links_vol.csv", "links_shape.shp"])
 def test_roanoke(data, file):
     shapes = data / "roanoke" / "links_shape.shp"
@@ -126,6 +134,7 @@ def test_roanoke(data, file):
     np.testing.assert_array_equal(counts.links @ directed["AAWDT"], counts.sites["count"])
 
 
+@pytest.mark.expects("direction_assumed", "nodes_made", "road_type_assumed", "values_assumed")
 @pytest.mark.parametrize(("lon", "utm"), [(3.0, 32631), (141.0, 32654)])
 @pytest.mark.parametrize("is_projected", [False, True])
 def test_swapped_longitude_and_latitude_are_named(lon, utm, is_projected):

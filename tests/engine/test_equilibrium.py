@@ -12,6 +12,7 @@ from geotraffic.engine.workers import in_turn
 from tests.support.networks import table, trips
 
 
+@pytest.mark.expects("not_converged", "trucks_outrun_cars")
 def test_a_round_of_diagonalization_settles_the_trucks_and_then_the_cars():
     links = table((1, 2, 10.0), (1, 2, 12.0), alpha=1.0, beta=1.0, truck_alpha=1.0)
     links = links.assign(truck_free_flow_time=[10.0, 12.0], truck_capacity=1000.0)

@@ -9,6 +9,7 @@ from tests.support.checks import assert_conserved, gap_of
 from tests.support.networks import random_case, table, trips
 
 
+@pytest.mark.expects("*")
 @pytest.mark.parametrize("change", ["demand", "closed", "added", "another case"])
 @given(seed=st.integers(0, 10**6))
 def test_any_start_leads_to_a_true_equilibrium(change, seed):
@@ -27,6 +28,7 @@ def test_any_start_leads_to_a_true_equilibrium(change, seed):
     assert_conserved(result.links, result.od)
 
 
+@pytest.mark.expects("trucks_outrun_cars")
 def test_a_start_saves_iterations_and_is_left_as_it_was():
     town = gt.sample_town()
 

@@ -8,7 +8,7 @@ from geotraffic.io.gmns.writing import earlier_export
 from tests.support.networks import grid, table, trips
 from tests.support.saved import awkward_links
 
-pytestmark = pytest.mark.filterwarnings("ignore::geotraffic.GeotrafficWarning")
+pytestmark = pytest.mark.expects("capacity_read_per_lane", "placeholder_coordinates")
 
 # What GMNS 0.96 asks: each table's required fields, its key first.
 REQUIRED = {
@@ -96,6 +96,7 @@ def test_a_ban_survives_a_reader_that_follows_the_standard(tmp_path):
     assert tables["use_definition"].set_index("use")["pce"]["truck"] == "2.5"
 
 
+@pytest.mark.expects("gmns_values_rounded")
 def test_values_that_gmns_cannot_hold_are_rounded_and_come_back(tmp_path):
     links = grid(2, lanes=[1.5, 0.5, 2, 2.5], speed=[40, 250, 40, 40], bus_lane=[0, 0, 0, 1])
     network = gt.read_network(links)
@@ -111,6 +112,7 @@ def test_values_that_gmns_cannot_hold_are_rounded_and_come_back(tmp_path):
     assert gt.read_network(tmp_path).links["capacity"].tolist() == [2400, 2400, 1200, 1200]
 
 
+@pytest.mark.expects("columns_renamed")
 def test_columns_with_a_fields_name_but_not_its_meaning_give_way(tmp_path):
     links = grid(2, parking="Y", grade=2.5, geometry_id=7, parent_link_id=99)
     link = valid_tables(gt.read_network(links).save(tmp_path, format="gmns"))["link"]
@@ -128,6 +130,7 @@ def test_a_network_without_geometry_gets_a_diagram_that_is_not_read_back(tmp_pat
     assert back.links.geometry.isna().all()
 
 
+@pytest.mark.expects("blank_link_ids", "no_geometry")
 def test_a_node_without_a_place_lies_on_its_neighbour(tmp_path):
     links = grid(2, length=0.5)
     links = pd.concat(
@@ -145,6 +148,7 @@ def test_an_awkward_network_is_valid(tmp_path, place):
     valid_tables(gt.read_network(awkward_links(1, "text", place)).save(tmp_path, format="gmns"))
 
 
+@pytest.mark.expects("turn_rules_outside_gmns")
 def test_a_rule_over_several_junctions_holds_on_a_link_that_became_two_rows(tmp_path):
     links = table((1, 2, 1.0), (3, 2, 1.0), (3, 4, 1.0), (2, 4, 9.0), (5, 2, 1.0))
     links = links.assign(link_id=list("abcde"), two_way=True, reverse_free_flow_time=2.0)
@@ -155,11 +159,13 @@ def test_a_rule_over_several_junctions_holds_on_a_link_that_became_two_rows(tmp_
     assert costs.tolist() == pytest.approx([10, 4])
 
 
+@pytest.mark.expects("doubled_links")
 def test_two_roads_between_the_same_nodes_both_stay_two_way(tmp_path):
     links = table((1, 2, 1.0), (2, 1, 1.0), (2, 3, 1.0)).assign(two_way=True, alpha=0.15)
     assert_same_flows(gt.read_network(links), tmp_path, trips((1, 3, 900), (3, 1, 500)))
 
 
+@pytest.mark.expects("columns_renamed")
 def test_a_ban_that_is_added_to_an_export_is_exported(tmp_path):
     network = gt.read_network(gt.read_network(grid(2)).save(tmp_path / "a", format="gmns"))
     network.links["truck_allowed"] = [True, False, True, True]
@@ -167,6 +173,7 @@ def test_a_ban_that_is_added_to_an_export_is_exported(tmp_path):
     assert again.links["truck_allowed"].tolist() == [True, False, True, True]
 
 
+@pytest.mark.expects("exported_study_used")
 def test_the_classes_are_kept_and_a_later_study_outranks_them(tmp_path):
     study = {"units": {"length": "mi"}, "classes": {"car": {"distance_cost": 2.0}}}
     gt.read_network(table((1, 2, 1.0)).assign(length=3), config=study).save(tmp_path, format="gmns")
@@ -175,15 +182,36 @@ def test_the_classes_are_kept_and_a_later_study_outranks_them(tmp_path):
         assert result.od["cost"][0] == pytest.approx(cost)
 
 
+@pytest.mark.expects("exported_study_used", "trucks_outrun_cars")
 def test_the_sample_town_reads_back_to_the_same_flows(tmp_path):
     town = gt.sample_town()
     assert_same_flows(town.network, tmp_path, town.demand, zones=town.zones)
 
 
+@pytest.mark.expects(
+    "columns_renamed",
+    "direction_assumed",
+    "length_unit_changed",
+    "movements_dead_end",
+    "movements_read",
+    "zones_read_as_nodes",
+)
 def test_lima_reads_back_to_the_same_flows(data, tmp_path):
     assert_same_flows(gt.read_network(data / "lima"), tmp_path, data / "lima" / "demand.csv")
 
 
+@pytest.mark.expects(
+    "barriers_applied",
+    "gmns_values_rounded",
+    "movements_dead_end",
+    "movements_read",
+    "turn_restrictions_applied",
+    "turn_restrictions_not_applied",
+    "turn_restrictions_not_needed",
+    "unreachable_trips",
+    "values_assumed",
+    "ways_left_out",
+)
 def test_washington_reads_back_to_the_same_flows(data, tmp_path):
     network = gt.read_network(data / "osm" / "washington_dc.osm.pbf")
     ends = np.random.default_rng(0).choice(network.nodes["node_id"], (2, 40))
@@ -225,6 +253,7 @@ def test_only_the_files_of_an_export_are_ours(tmp_path):
     assert earlier_export(folder) == written - {"node.csv"}
 
 
+@pytest.mark.expects("class_follows_cars", "movements_read", "uses_unknown")
 @pytest.mark.parametrize(
     ("groups", "uses", "truck"),
     [

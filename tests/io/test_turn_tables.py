@@ -8,6 +8,10 @@ import pytest
 import geotraffic as gt
 from tests.support.networks import grid, table, trips
 
+pytestmark = pytest.mark.expects(
+    "capacity_read_per_lane", "movements_dead_end", "movements_read", "placeholder_coordinates"
+)
+
 SUFFIXES = [".gpkg", ".shp", ".geojson", ".parquet", ".csv"]
 MOVEMENTS = "mvmt_id,node_id,ib_link_id,ob_link_id,penalty,allowed_uses\n"
 
@@ -43,6 +47,7 @@ def gmns(tmp_path):
     return gmns
 
 
+@pytest.mark.expects("duplicates_dropped")
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
@@ -89,14 +94,17 @@ def test_faults(read, text, message):
         read(text)
 
 
+@pytest.mark.expects("columns_ignored")
 def test_a_column_that_may_hold_penalties_is_not_passed_over_in_silence(read):
     assert "'wait'. Every row is a ban" in read("A,B,C,wait\n1,2,3,4\n").warnings[-1]
 
 
+@pytest.mark.expects("blank_turns_banned")
 def test_a_gap_among_penalties_is_a_ban_and_is_named(read):
     assert "row 2: no time" in read("A,B,C,minutes\n1,2,3,n/a\n1,2,4,1\n").warnings[-1]
 
 
+@pytest.mark.expects("turn_rules_off")
 def test_a_frame_survives_a_later_study_and_edits_are_not_lost():
     network = gt.read_network(roads(), turns=pd.DataFrame({"from_link": ["a"], "to_link": "b"}))
     assert minutes(network, units={"time": "min"}) == 7
@@ -121,6 +129,7 @@ def test_movements(gmns, text, car, truck):
     assert (minutes(network), minutes(network, "truck")) == pytest.approx((car, truck))
 
 
+@pytest.mark.expects("movements_skipped", "turn_rules_off")
 def test_movements_that_fit_no_turn_are_named(gmns, tmp_path):
     assert "movement.csv, row 3: skipped" in gmns("1,2,a,c,,\n2,2,a,d,,\n").warnings[-1]
     without = gt.read_network(tmp_path, turns=False)
@@ -128,6 +137,7 @@ def test_movements_that_fit_no_turn_are_named(gmns, tmp_path):
     assert "left out" in without.warnings[-1]
 
 
+@pytest.mark.expects("blank_turns_banned", "turn_rules_off")
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_saved_rules_come_back_once(tmp_path, suffix):
     file, path = tmp_path / "turns.csv", tmp_path / f"city{suffix}"
@@ -172,6 +182,7 @@ def test_a_loosely_edited_table_of_turns_is_saved_as_it_is_obeyed(tmp_path, name
     assert minutes(gt.read_network(tmp_path / name)) == minutes(network) == pytest.approx(7)
 
 
+@pytest.mark.expects("columns_renamed", "direction_assumed", "length_unit_changed")
 def test_lima_s_movements_come_back(data, tmp_path):
     gt.read_network(data / "lima").save(tmp_path, format="gmns")
     given, written = (pd.read_csv(folder / "movement.csv") for folder in (data / "lima", tmp_path))
@@ -180,6 +191,7 @@ def test_lima_s_movements_come_back(data, tmp_path):
     assert set(written.ib_link_id + written.ob_link_id) == set(given.ib_link_id + given.ob_link_id)
 
 
+@pytest.mark.expects("direction_assumed", "length_unit_changed", "zones_read_as_nodes")
 def test_lima_s_movements_strand_no_trips(data):
     result = gt.assign(data / "lima", data / "lima" / "demand.csv")
     assert result.summary["trips"]["car"]["assigned"] == 29_565

@@ -13,6 +13,7 @@ from tests.support.networks import grid, random_case, table, trips
 BOTH = ("car", "truck")
 
 
+@pytest.mark.expects("*")
 @pytest.mark.parametrize("classes", [("car",), BOTH, ("car", "truck", "bus", "van")])
 @given(seed=st.integers(0, 10**6))
 def test_any_network_reaches_a_true_equilibrium(classes, seed):
@@ -25,6 +26,7 @@ def test_any_network_reaches_a_true_equilibrium(classes, seed):
     assert_accounted(result.summary, result.od)
 
 
+@pytest.mark.expects("class_flows_not_unique", "default_value_of_time")
 def test_default_times_and_costs_of_the_three_classes():
     links = table((1, 2, 10.0), alpha=np.nan, toll=2.0, length=3.0)
     demand = trips((1, 2, 600, 200, 40), classes=(*BOTH, "bus"))
@@ -48,6 +50,7 @@ def test_a_class_cell_is_final_and_a_blank_falls_back():
     assert "car_flow" not in result.links
 
 
+@pytest.mark.expects("class_flows_not_unique")
 def test_other_classes_drive_as_cars_until_described():
     links = table((1, 2, 10.0), (1, 2, 11.0), van_allowed=["N", "Y"])
     demand = trips((1, 2, 5, 7), classes=("car", "van"))
@@ -60,6 +63,7 @@ def test_other_classes_drive_as_cars_until_described():
     assert described.links["truck_share"].tolist() == [0, 1]
 
 
+@pytest.mark.expects("unreachable_trips")
 def test_intrazonal_and_unreachable_trips_are_reported():
     links = table((1, 2, 1.0), (2, 3, 1.0), truck_allowed=[True, False])
     result = gt.assign(links, trips((1, 1, 3, 0), (1, 2, 5, 1), (1, 3, 7, 2), classes=BOTH))
@@ -76,12 +80,14 @@ def test_only_intrazonal_trips_load_nothing():
     assert result.links["car_flow"].tolist() == [0]
 
 
+@pytest.mark.expects("trucks_outrun_cars")
 def test_trucks_that_outrun_cars_are_counted():
     links = table((1, 2, 10.0), (3, 4, 10.0), alpha=0.15)
     result = gt.assign(links, trips((1, 2, 1100, 1), (3, 4, 1200, 1), classes=BOTH))
     assert any("faster than the cars beside them on 1 link" in text for text in result.warnings)
 
 
+@pytest.mark.expects("trucks_outrun_cars")
 def test_results_are_identical_for_any_number_of_threads():
     town = gt.sample_town()
     one, three = (
@@ -131,6 +137,7 @@ def test_the_published_test_of_uniqueness_does_not_depend_on_the_unit_of_load():
     assert result.summary["uniqueness"]["published_test"] == pytest.approx(1 - 0.45 * 1.5)
 
 
+@pytest.mark.expects("class_flows_not_unique")
 def test_random_starts_find_the_whole_range_of_flows_that_are_not_unique():
     # Only the sum of the two classes is fixed, so either may have the first road to itself.
     links = table((1, 2, 10.0), (1, 2, 10.0), alpha=1.0, beta=1.0)

@@ -13,6 +13,8 @@ from tests.support.checks import assert_accounted, assert_conserved, cheapest_co
 from tests.support.command import geotraffic
 from tests.support.networks import grid, random_case, table, trips
 
+pytestmark = pytest.mark.expects("not_a_forecast", "read_as_persons")
+
 
 def persons(*rows):
     return trips(*rows, classes=("persons",))
@@ -66,6 +68,7 @@ def test_the_all_car_flows_are_the_printed_ones(cases):
     assert links["all_car_flow"].tolist() == links["car_flow"].tolist()
 
 
+@pytest.mark.expects("default_value_of_time", "trucks_outrun_cars")
 @pytest.mark.parametrize("seed", range(4))
 def test_the_gradient_agrees_with_finite_differences(monkeypatch, seed):
     random, models = np.random.default_rng(seed), []
@@ -128,6 +131,7 @@ def test_two_pairs_agree_with_a_grid_search():
     assert shares == pytest.approx(best, abs=0.1)
 
 
+@pytest.mark.expects("*")
 @settings(max_examples=15)
 @given(st.integers(0, 10_000), st.floats(0, 1))
 def test_the_result_is_never_worse_than_the_plain_splits(seed, present):
@@ -151,6 +155,7 @@ def test_bounds_hold_for_all_pairs_and_for_one(cases):
     assert not result.summary["bus_split"]["all_bus"]["within_bounds"]
 
 
+@pytest.mark.expects("mode_cannot_serve", "unreachable_trips")
 def test_a_pair_that_no_bus_can_serve_stays_with_the_car():
     links = table((1, 2, 5), (2, 3, 5), (4, 2, 5))
     links = links.assign(bus_allowed=[True, False, True], car_allowed=[True, True, False])
@@ -165,6 +170,7 @@ def test_a_pair_that_no_bus_can_serve_stays_with_the_car():
     assert any("No bus can serve 1 pair (1 → 3)" in text for text in result.warnings)
 
 
+@pytest.mark.expects("not_converged")
 def test_splits_that_did_not_converge_are_not_passed_as_fact(cases):
     result = reference(cases, 8000, max_iterations=1, starts=1)
     assert not result.converged
@@ -221,6 +227,7 @@ def test_bad_input_names_its_cause(given, message):
         gt.split_modes(table((1, 2, 5)), persons((1, 2, 100)), **given)
 
 
+@pytest.mark.expects("demand_columns_ignored")
 def test_the_command_maps_the_split_and_reads_shares_from_the_demand(tmp_path):
     grid().to_file(tmp_path / "roads.gpkg")
     (tmp_path / "p.csv").write_text(
@@ -253,6 +260,7 @@ def test_the_system_optimum_of_the_braess_network_leaves_the_short_cut_empty(met
     assert best.links["car_marginal_cost"].tolist() == pytest.approx([60, 56, 56, 10, 60])
 
 
+@pytest.mark.expects("*")
 @given(st.integers(0, 10_000))
 def test_the_system_optimum_is_the_equilibrium_of_a_steeper_curve(seed):
     links, demand = random_case(seed, classes=("car",))

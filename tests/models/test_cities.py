@@ -5,6 +5,18 @@ import geotraffic as gt
 from tests.support.checks import assert_accounted, assert_conserved, written
 
 
+@pytest.mark.expects(
+    "barriers_applied",
+    "conditions_not_applied",
+    "synthetic_demand",
+    "tolls_unpriced",
+    "trucks_outrun_cars",
+    "turn_restrictions_applied",
+    "turn_restrictions_not_applied",
+    "turn_restrictions_not_needed",
+    "values_assumed",
+    "ways_left_out",
+)
 @pytest.mark.parametrize("city", ["washington_dc.osm.pbf", "baltimore.osm.pbf", "shibuya.osm"])
 def test_a_city_from_its_road_file_alone(data, tmp_path, city):
     gt.assign(data / "osm" / city).save(tmp_path)
@@ -27,6 +39,15 @@ def test_a_city_from_its_road_file_alone(data, tmp_path, city):
     assert "OpenStreetMap contributors" in page
 
 
+@pytest.mark.expects(
+    "barriers_applied",
+    "default_value_of_time",
+    "synthetic_demand",
+    "tolls_unpriced",
+    "trucks_outrun_cars",
+    "values_assumed",
+    "ways_left_out",
+)
 @pytest.mark.parametrize("price", ["toll_on_entry", "toll_per_km"])
 def test_a_higher_toll_moves_trucks_out_of_baltimores_tunnels(data, price):
     network = gt.read_network(data / "osm" / "baltimore.osm.pbf")
@@ -41,6 +62,7 @@ def test_a_higher_toll_moves_trucks_out_of_baltimores_tunnels(data, price):
     assert np.array_equal(cars[0], cars[2])
 
 
+@pytest.mark.expects("trucks_outrun_cars")
 def test_a_higher_toll_moves_the_same_trucks_off_the_sample_towns_expressway():
     town = gt.sample_town()
     trucks = []

@@ -16,7 +16,7 @@ from geotraffic.models.comparison.impacts import by_zone
 from geotraffic.models.comparison.maps import NO_DIFFERENCE, ONLY_NOISE
 from tests.support.networks import table, trips
 
-pytestmark = pytest.mark.filterwarnings("ignore::geotraffic.GeotrafficWarning")
+pytestmark = pytest.mark.expects("length_mismatch")
 
 CRS, X, Y = 32618, 500_000, 4_000_000
 BAN = {"ban": "truck", "links": [1]}
@@ -102,6 +102,7 @@ def test_noise_counts_plain_background_as_cars_and_a_class_as_the_one_it_is_like
     assert found.links["noise_change"][0] == pytest.approx(expected)
 
 
+@pytest.mark.expects("links_unmatched")
 def test_gains_and_losses_weigh_each_pair_by_its_mean_trips():
     trips = pd.DataFrame({"origin": [1, 1, 2], "destination": [3, 2, 3], "car": [10.0, 20, 50]})
     after = run(roads(free_flow_time=[1, 4.5, 2.5], two_way=False), trips.assign(car=[50, 20, 50]))
@@ -125,6 +126,7 @@ def test_a_toll_brings_revenue_and_costs_minutes():
     assert forward(found, "edit")[0] == "Toll raised"
 
 
+@pytest.mark.expects("routes_lost", "unreachable_trips")
 def test_a_lost_route_is_no_saving():
     found = gt.compare(run(), run(scenario={"ban": "truck", "links": [1, 2]}))
     truck = of_class(found, "truck")
@@ -135,6 +137,7 @@ def test_a_lost_route_is_no_saving():
     assert layer.data["change"][0] == "Some trips lose their route"
 
 
+@pytest.mark.expects("trucks_outrun_cars")
 def test_a_scenario_without_edits_shows_no_difference():
     town = gt.sample_town()
     study = {"scenarios": {"nothing": []}}
@@ -156,6 +159,7 @@ def test_the_solvers_noise_is_not_coloured():
     assert not found.links["noise_change"].any()
 
 
+@pytest.mark.expects("links_unmatched", "repeated_link_ids")
 def test_links_match_in_any_order_and_system_and_new_ones_are_marked():
     named = roads(link_id=["a", "a", "b"])
     found = gt.compare(run(named.iloc[1:]), run(named.iloc[::-1].to_crs(4326)))
@@ -166,6 +170,7 @@ def test_links_match_in_any_order_and_system_and_new_ones_are_marked():
     assert any("share 4 directed links" in text for text in gone.warnings)
 
 
+@pytest.mark.expects("class_on_one_side")
 def test_results_without_geometry_or_with_other_classes(tmp_path):
     plain = pd.DataFrame(roads().drop(columns="geometry"))
     found = gt.compare(run(plain, TRIPS.drop(columns="truck")), run(plain))

@@ -7,6 +7,8 @@ import geotraffic as gt
 from tests.support.command import ROOT
 from tests.support.networks import grid, table, trips
 
+pytestmark = pytest.mark.expects("adjusted_to_counts", "one_screenline")
+
 ZONES = [1000, 1002, 1004, 1200, 1202, 1204, 1400, 1402, 1404]
 
 
@@ -62,6 +64,7 @@ def test_the_fit_measures_allow_for_the_period_background_traffic_and_empty_link
     assert fit["chi_squared_per_n"] == pytest.approx((40**2 / 120 + 200**2 / 300) / 2)
 
 
+@pytest.mark.expects("not_an_equilibrium")
 def test_the_comparison_has_the_four_methods_and_agrees_with_separate_runs():
     surveyed, counts = distorted(true_demand()), counts_of(true_demand())
     result = gt.distribute(grid(), surveyed, gamma=0.05, counts=counts)
@@ -88,6 +91,7 @@ def test_scaling_meets_every_screenline():
     assert crossing["trips"].sum() == pytest.approx(totals["count"]["west"], rel=2e-3)
 
 
+@pytest.mark.expects("screenlines_missed")
 def test_a_screenline_that_nothing_crosses_does_not_inflate_the_table():
     links = table((1, 2, 1), (3, 4, 1))
     counts = pd.DataFrame({"link_id": [1, 2], "count": [150, 900], "screenline": ["a", "b"]})
@@ -121,6 +125,7 @@ def test_adjustment_moves_towards_the_true_table_and_stays_near_when_told_to():
     assert held.od["trips"].to_numpy() == pytest.approx(start["car"].to_numpy(), rel=0.01)
 
 
+@pytest.mark.expects("no_counts_held_out")
 def test_the_adjusted_table_is_the_likeliest():
     start, counted = np.array([100.0, 300.0]), np.array([400.0, 200.0])
     # Both pairs have the table's factor, of variance 2², and three more factors each.
@@ -160,6 +165,17 @@ def test_a_held_out_figure_owes_nothing_to_its_own_road():
     assert (second["model"][own] > first["model"][own]).all()
 
 
+@pytest.mark.expects(
+    "centroids_inferred",
+    "column_assumed",
+    "column_chosen",
+    "crs_assumed",
+    "read_as_one_way",
+    "repeated_link_ids",
+    "values_assumed",
+    "zero_counts_left_out",
+    "zero_length",
+)
 def test_roanoke_is_scored_on_its_504_counts(data):
     shapes, zones = data / "roanoke" / "links_shape.shp", data / "roanoke" / "gmns" / "zones.csv"
     config = ROOT / "examples" / "roanoke.toml"

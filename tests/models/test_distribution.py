@@ -46,6 +46,7 @@ def assert_gravity(result, gamma, name="car", tolerance=1e-4):
     assert np.abs(terms @ np.linalg.lstsq(terms, left)[0] - left).max() < tolerance
 
 
+@pytest.mark.expects("crs_assumed")
 @pytest.mark.parametrize(
     ("method", "gap", "tolerance"), [("routes", None, 1e-5), ("evans", 3e-4, 2e-3)]
 )
@@ -67,6 +68,7 @@ def test_sioux_falls_reference(sioux_falls, method, gap, tolerance):
     assert gap_of(links, result.od) <= result.relative_gap + 1e-12
 
 
+@pytest.mark.expects("crs_assumed")
 def test_the_regression_gives_the_reference_values(sioux_falls):
     result = gt.distribute(*sioux_falls, calibration="regression")
     found = result.summary["distribution"]["observed"]["car"]["regression"]
@@ -116,6 +118,7 @@ def test_each_class_has_its_own_ends_and_gamma_and_both_are_recovered():
     assert found.summary["gamma"] == pytest.approx(gammas, rel=1e-3)
 
 
+@pytest.mark.expects("trip_ends_balanced")
 def test_a_forecast_takes_gamma_from_the_observed_table_and_ends_from_the_file():
     made = gt.distribute(grid(), trip_ends=ENDS, gamma=0.2, gap=1e-9)
     grown = ENDS.assign(origins=ENDS["origins"][::-1].to_numpy() * 1.5)
@@ -124,6 +127,7 @@ def test_a_forecast_takes_gamma_from_the_observed_table_and_ends_from_the_file()
     assert matrix(found).sum(axis=1).to_numpy() == pytest.approx(grown["origins"].to_numpy())
 
 
+@pytest.mark.expects("*")
 @given(st.integers(0, 10_000), st.sampled_from([0.01, 0.1, 0.5]))
 def test_random_networks_keep_their_sums_and_the_gravity_form(seed, gamma):
     links, demand = random_case(seed)
@@ -141,6 +145,7 @@ def test_random_networks_keep_their_sums_and_the_gravity_form(seed, gamma):
         assert_gravity(result, gamma, name, tolerance=1e-3)
 
 
+@pytest.mark.expects("default_gamma", "trip_ends_balanced")
 def test_unequal_totals_are_balanced_with_a_note():
     result = gt.distribute(grid(), trip_ends=ENDS.assign(destinations=2 * ENDS["destinations"]))
     assert matrix(result).sum().to_numpy() == pytest.approx(ENDS["destinations"].to_numpy())
@@ -165,6 +170,7 @@ def test_trip_ends_that_cannot_be_met_name_their_zones(zones, origins, destinati
         gt.distribute(ISLANDS, trip_ends=ends, gamma=0.1)
 
 
+@pytest.mark.expects("observed_trips_unreachable", "unreachable_trips")
 def test_observed_trips_with_no_route_are_reported():
     observed = trips((1, 2, 30), (2, 3, 20), (3, 1, 40), (1, 9, 3))
     with pytest.raises(gt.InputError, match=r"cannot be met.*\(9\)"):
@@ -180,6 +186,7 @@ def test_the_call_overrides_the_study_in_choosing_gamma():
     assert np.average(result.od["cost"], weights=result.od["trips"]) == pytest.approx(3.3, rel=1e-5)
 
 
+@pytest.mark.expects("demand_columns_ignored")
 def test_saved_tables_read_back_as_the_modelled_demand_alone(tmp_path):
     observed = trips((1, 2, 30), (2, 3, 20), (3, 1, 40), (1, 3, 10), (2, 1, 5))
     gt.distribute(ISLANDS, observed, gamma=0.1).save(tmp_path)
@@ -195,6 +202,7 @@ def test_islands_that_balance_are_solved():
     assert result.od["trips"].tolist() == pytest.approx([4, 6, 2, 3])
 
 
+@pytest.mark.expects("intrazonal_left_out")
 def test_intrazonal_trips_are_left_out_unless_they_have_a_cost():
     observed = trips((1, 1, 50), (1, 2, 30), (2, 1, 20), (2, 2, 40))
     without = gt.distribute(ISLANDS, observed, gamma=0.5)
@@ -216,6 +224,7 @@ def test_the_nearest_zone_is_the_nearest_in_either_direction():
     assert np.diag(matrix(result, column="cost")).tolist() == [0.5, 0.5]
 
 
+@pytest.mark.expects("column_assumed")
 def test_rates_and_gateways_make_the_trip_ends():
     zones = pd.DataFrame({"TAZ": [1101, 1202, 1303], "homes": [100, 50, 80], "jobs": [20, 30, 20]})
     work = {"origins": {"homes": 2}, "destinations": {"jobs": 1}, "both_ways": True, "gamma": 0.1}
@@ -230,6 +239,7 @@ def test_rates_and_gateways_make_the_trip_ends():
     assert inside.sum(axis=1) == pytest.approx(zones["homes"] + zones["jobs"] * 230 / 70)
 
 
+@pytest.mark.expects("through_trips_unmatched")
 def test_gateway_trips_pass_through_or_end_inside_at_the_weakest_decay():
     zones = pd.DataFrame({"zone_id": [1101, 1303], "homes": [90, 10], "jobs": [50, 50]})
     rates = {"origins": {"homes": 1}, "destinations": {"jobs": 1}}

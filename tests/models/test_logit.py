@@ -46,6 +46,7 @@ def test_the_car_and_truck_reference(cases):
         assert np.abs(result.links[name] - expected[f"logit_{name}"]).max() < 0.01
 
 
+@pytest.mark.expects("*")
 @given(seed=st.integers(0, 10**6), theta=st.sampled_from([0, 0.05, 1, 20]))
 def test_flows_equal_those_from_listing_the_routes(seed, theta):
     links, demand = random_case(seed)
@@ -59,6 +60,7 @@ def test_flows_equal_those_from_listing_the_routes(seed, theta):
         assert np.allclose(mean_costs, expected, rtol=1e-5)
 
 
+@pytest.mark.expects("*")
 @given(seed=st.integers(0, 10**6), theta=st.sampled_from([0, 1, 1000, 1e300, np.inf]))
 def test_free_links_lose_no_trips_at_any_theta(seed, theta):
     links, demand = random_case(seed, ["car"])
@@ -68,6 +70,7 @@ def test_free_links_lose_no_trips_at_any_theta(seed, theta):
     assert_conserved(result.links, result.od)
 
 
+@pytest.mark.expects("not_converged")
 def test_the_gap_is_the_share_of_flow_that_another_loading_would_move():
     links = table((1, 2, 10.0), (1, 2, 12.0), alpha=1.0)
     result = gt.assign(links, trips((1, 2, 2000)), theta=0.1, max_iterations=1)
@@ -82,6 +85,7 @@ def test_free_links_into_one_node_all_stay_in_the_set():
     assert flows.tolist() == pytest.approx([1400, 1000, 1400, 1000], abs=0.1)
 
 
+@pytest.mark.expects("crs_assumed", "trucks_outrun_cars")
 @pytest.mark.parametrize("truck_share", [None, 0.15])
 @pytest.mark.parametrize("name", ["SiouxFalls", "Anaheim", "Chicago-Sketch"])
 def test_real_networks_converge_and_approach_the_equilibrium(data, cases, name, truck_share):

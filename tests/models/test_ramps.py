@@ -14,6 +14,8 @@ from tests.support.command import geotraffic
 from tests.support.networks import UTM, line, table, trips
 from tests.support.qgis import open_in_qgis
 
+pytestmark = pytest.mark.expects("corridor_example", "values_assumed")
+
 BUSY = {"demand": {"scale": 1.35}, "corridor": {"street_capacity": 9000}}
 FLOWS = ["expressway_flow", "street_flow", "ramp_flow"]
 
@@ -82,6 +84,7 @@ def enumerated(spacing, toll, fast, slow, law, density):
     return found, shares, density * np.mean(length * (best == 0))
 
 
+@pytest.mark.expects("*")
 @given(seed=st.integers(0, 10**6))
 def test_exact_flows_agree_with_enumerating_trips(seed):
     random = np.random.default_rng(seed)
@@ -265,6 +268,7 @@ def test_the_measured_demand_and_capacities_are_for_one_hour(ladder):
     assert low <= 2000 * inputs["demand_level"] <= 1.02 * high
 
 
+@pytest.mark.expects("design_fails", "no_design_works")
 def test_trips_with_no_other_way_defeat_any_toll(ladder):
     roads, demand = ladder
     cut = roads[~((roads["from_node"] == 14) & (roads["to_node"] == 15))]
@@ -292,6 +296,20 @@ def test_what_cannot_be_designed_is_said(ladder, corridor, settings, message):
 
 
 # Porto's file has a 36th way that touches the road, but it has only one node.
+@pytest.mark.expects(
+    "barriers_applied",
+    "design_fails",
+    "no_design_by_formula",
+    "no_design_works",
+    "synthetic_demand",
+    "tolls_replaced",
+    "tolls_unpriced",
+    "trucks_outrun_cars",
+    "turn_restrictions_applied",
+    "turn_restrictions_not_applied",
+    "turn_restrictions_not_needed",
+    "ways_left_out",
+)
 @pytest.mark.parametrize(
     ("city", "ref", "ways", "scale"),
     [("baltimore", "I-95", 12, 1.4), ("porto_portugal", "A 28", 35, 1.2)],
@@ -327,6 +345,7 @@ def test_the_ramps_layer_opens_styled(ladder, tmp_path, qgis_python):
     assert len(gt.read_result(tmp_path).tables["ramps"]) == layers["ramps"]["count"]
 
 
+@pytest.mark.expects("tolls_replaced", "trucks_outrun_cars")
 def test_the_halves_of_a_diamond_are_kept_or_closed_together():
     town = gt.sample_town()
     result = gt.place_ramps(
@@ -338,6 +357,7 @@ def test_the_halves_of_a_diamond_are_kept_or_closed_together():
     assert set(existing.first()) == {"kept", "closed"}
 
 
+@pytest.mark.expects("tolls_replaced")
 def test_old_ramp_tolls_go_and_trips_from_the_roads_first_node_pay(ladder):
     roads, demand = ladder
     demand = pd.concat([demand, trips((100, 120, 50, 0), classes=("car", "truck"))])

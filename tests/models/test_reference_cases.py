@@ -45,6 +45,7 @@ def test_uniqueness_report_follows_the_formulas(cases):
     assert 0 < max(report["largest_flow_difference"].values()) < 1e-3
 
 
+@pytest.mark.expects("class_flows_not_unique")
 def test_random_starts_show_that_shared_time_class_flows_are_not_unique():
     links = table((1, 2, 10.0), (1, 2, 10.0), alpha=0.15)
     demand = trips((1, 2, 1500, 500), classes=("car", "truck"))
@@ -55,6 +56,7 @@ def test_random_starts_show_that_shared_time_class_flows_are_not_unique():
     assert any("not unique" in caveat for caveat in result.summary["caveats"])
 
 
+@pytest.mark.expects("class_flows_not_unique", "crs_assumed")
 def test_shared_time_totals_are_those_of_one_class_in_car_units(data):
     folder = data / "tntp" / "SiouxFalls"
     network = gt.read_network(folder / "SiouxFalls_net.tntp")
@@ -66,6 +68,7 @@ def test_shared_time_totals_are_those_of_one_class_in_car_units(data):
     assert np.allclose(both["car_flow"] + 2 * both["truck_flow"], alone["car_flow"], atol=0.01)
 
 
+@pytest.mark.expects("not_an_equilibrium")
 def test_loading_methods_by_hand():
     links, demand = table((1, 2, 10.0), (1, 2, 12.0), alpha=1.0, beta=1.0), trips((1, 2, 1500))
     at_once = gt.assign(links, demand, method="all-or-nothing")
@@ -83,6 +86,7 @@ def test_braess(data):
     assert result.links["car_flow"].tolist() == pytest.approx([4, 2, 2, 2, 4], abs=1e-6)
 
 
+@pytest.mark.expects("crs_assumed")
 @pytest.mark.parametrize(
     ("name", "first_thru_node", "objective"),
     [
@@ -113,6 +117,7 @@ def test_best_known_objectives(data, cases, tmp_path, name, first_thru_node, obj
     assert_accounted(summary, od)
 
 
+@pytest.mark.expects("column_chosen", "length_unit_changed")
 def test_anaheim_as_a_shapefile_with_cut_names(data, tmp_path):
     import geopandas as gpd
 

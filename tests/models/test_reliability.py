@@ -19,6 +19,8 @@ from tests.support.command import geotraffic
 from tests.support.networks import grid, table, trips
 from tests.support.qgis import open_in_qgis
 
+pytestmark = pytest.mark.expects("default_variation", "links_vary_independently")
+
 BOTH = ("car", "truck")
 BRIDGE = [(1, 2, 1.0), (1, 3, 1.0), (2, 3, 1.0), (2, 4, 1.0), (3, 4, 1.0)]
 
@@ -114,6 +116,7 @@ def as_rows(links):
     return pd.concat([links, back]).assign(two_way=False).sort_index(kind="stable")[:9]
 
 
+@pytest.mark.expects("*")
 @given(seed=st.integers(0, 10**6), tied=st.booleans())
 def test_exact_reliability_and_criticality_equal_brute_force(seed, tied):
     links, demand = small_case(seed)
@@ -132,6 +135,7 @@ def _is_mirrored(links):
     return np.array([pair[::-1] in ends for pair in ends])
 
 
+@pytest.mark.expects("unreachable_trips")
 @pytest.mark.parametrize("limit", [None, 1.5])
 @pytest.mark.parametrize("seed", range(4))
 def test_sampled_reliability_and_criticality_agree_with_brute_force(seed, limit):
@@ -169,6 +173,7 @@ def test_an_interval_has_width_when_nothing_fails_and_seeds_repeat():
     assert not first.od.equals(other.od)
 
 
+@pytest.mark.expects("unreachable_trips")
 def test_trucks_have_fewer_routes_and_connectors_never_fail():
     rows = [(9, 1, 1.0), (1, 2, 1.0), (1, 2, 1.0)]
     links = table(
@@ -195,6 +200,7 @@ def test_travel_times_against_the_normal_law(theta, correlation):
     assert any("understates" in warning for warning in result.warnings) == (not correlation)
 
 
+@pytest.mark.expects("trucks_outrun_cars")
 @pytest.mark.parametrize("beta", [2.5, 4.0])
 def test_a_days_load_goes_through_the_delay_function_of_each_class(beta):
     links, demand = table((1, 2, 10.0), alpha=1.0, beta=beta), trips((1, 2, 500, 200), classes=BOTH)
@@ -239,6 +245,7 @@ def test_a_link_that_has_two_arcs_regains_its_trips_once():
     assert trips_regained(exposure, np.array([[False], [True]]), in_turn).tolist() == [7]
 
 
+@pytest.mark.expects("default_value_of_time")
 def test_arrival_follows_the_shares_of_the_routes():
     result = run(table((1, 2, 10.0), (1, 2, 20.0)), trips((1, 2, 5)), 0.1, threshold_minutes=15)
     assert result.od["on_time"][0] == pytest.approx(1 / (1 + np.exp(-1)), abs=0.02)
@@ -284,6 +291,7 @@ def test_the_fit_allows_for_counts_of_few_days(days, odd_days):
     assert result.summary["reliability"]["cv"] == pytest.approx(expected, rel=0.01)
 
 
+@pytest.mark.expects("count_columns")
 def test_variation_is_fitted_to_daily_counts_and_placeholders_say_so():
     links, demand = (
         table(*((n, n + 1, 1.0) for n in range(40)), link_id=range(40)),
@@ -328,6 +336,15 @@ def test_what_cannot_be_done_is_said(links, settings, message):
         run(links, trips((1000, 1101, 1)), **settings)
 
 
+@pytest.mark.expects(
+    "barriers_applied",
+    "synthetic_demand",
+    "turn_restrictions_applied",
+    "turn_restrictions_not_applied",
+    "turn_restrictions_not_needed",
+    "values_assumed",
+    "ways_left_out",
+)
 def test_washington_differs_by_place_and_class(data):
     result = gt.reliability(
         data / "osm" / "washington_dc.osm.pbf", detour_limit=1.3, samples=200, curves=False

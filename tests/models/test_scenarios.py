@@ -11,6 +11,8 @@ from tests.support.checks import assert_conserved, written
 from tests.support.command import geotraffic
 from tests.support.networks import CORNER, UTM, grid, random_case, table, trips
 
+pytestmark = pytest.mark.expects("default_value_of_time")
+
 MIDDLE = shapely.box(*(CORNER + 250), *(CORNER + 1750))  # round the nine inner nodes
 DEMAND = trips(
     (1200, 1204, 900, 100), (1000, 1202, 300, 50), (1202, 1404, 200, 40), classes=("car", "truck")
@@ -23,6 +25,7 @@ def is_inner(nodes):
     return (nodes % 100).between(1, 3) & (nodes // 100).between(11, 13)
 
 
+@pytest.mark.expects("synthetic_demand")
 def test_a_scenario_with_no_edits_is_the_base_even_with_a_synthetic_demand():
     config = {"scenarios": {"nothing": {}}}
     base, same = (gt.assign(grid(), config=config, scenario=name) for name in (None, "nothing"))
@@ -32,6 +35,7 @@ def test_a_scenario_with_no_edits_is_the_base_even_with_a_synthetic_demand():
     assert banned.links["link_id"].tolist() == base.links["link_id"].tolist()
 
 
+@pytest.mark.expects("*")
 @given(st.integers(0, 10_000), st.sampled_from([1, -1, None]))
 def test_edits_give_the_same_result_as_editing_the_table_by_hand(seed, direction):
     links, demand = random_case(seed)
@@ -64,6 +68,7 @@ def test_edits_give_the_same_result_as_editing_the_table_by_hand(seed, direction
         np.testing.assert_allclose(found.links[column], expected.links[column], rtol=1e-9)
 
 
+@pytest.mark.expects("unreachable_trips")
 def test_a_ban_in_a_polygon_keeps_through_trucks_out_and_serves_the_places_inside():
     network = gt.read_network(grid())
     before = network.links.copy()
@@ -81,6 +86,7 @@ def test_a_ban_in_a_polygon_keeps_through_trucks_out_and_serves_the_places_insid
     )
 
 
+@pytest.mark.expects("trucks_outrun_cars")
 def test_a_cordon_toll_is_charged_once_on_entry():
     result = gt.assign(grid(), DEMAND, scenario={"toll": 0.01, "polygon": MIDDLE})
     links = result.links
@@ -137,12 +143,14 @@ def test_link_ids_are_matched_exactly():
     assert result.links["car_allowed"].tolist() == [False, True, False, True, True]
 
 
+@pytest.mark.expects("ban_has_no_detour", "trucks_outrun_cars")
 def test_a_ban_with_no_way_round_says_so():
     strip = shapely.box(*(CORNER + np.array([1100, -9])), *(CORNER + np.array([1200, 2009])))
     result = gt.assign(grid(), DEMAND, scenario={"ban": "truck", "polygon": f"SRID=32633;{strip}"})
     assert any("5 nodes outside the ban have no way round" in text for text in result.warnings)
 
 
+@pytest.mark.expects("background_removed")
 def test_a_closed_road_loses_its_background_and_keeps_the_users_own_columns():
     links = TWO_ROADS.assign(van_background=100.0, parking_capacity=50.5)
     edits = [{"close": True, "links": 1}, {"capacity_factor": 2, "links": 2}]
@@ -151,6 +159,7 @@ def test_a_closed_road_loses_its_background_and_keeps_the_users_own_columns():
     assert set(found["parking_capacity"]) == {50.5}
 
 
+@pytest.mark.expects("no_length")
 def test_a_new_link_may_be_named_and_edited():
     new = {"from_node": 1, "to_node": 2, "link_id": "new", "free_flow_time": 1, "capacity": 9000}
     edits = [{"add_link": new}, {"ban": "truck", "links": "new"}]
@@ -168,6 +177,7 @@ def test_a_new_link_is_in_the_studys_units_and_takes_traffic():
     assert links["car_time"].iloc[-1] == pytest.approx(60 * 8**0.5 / 80.467, rel=1e-3)
 
 
+@pytest.mark.expects("default_variation", "links_vary_independently", "not_a_forecast")
 def test_every_model_takes_a_scenario():
     scenario, demand = {"close": True, "links": 1}, trips((1, 2, 800), (2, 1, 700))
     for model in (gt.reliability, gt.distribute, gt.split_modes):

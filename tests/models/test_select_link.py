@@ -12,6 +12,7 @@ from tests.support.checks import assert_conserved
 from tests.support.networks import grid, random_case, table, trips
 
 
+@pytest.mark.expects("*")
 @given(st.integers(0, 10_000), st.sampled_from([None, 0.3]))
 def test_select_link_flows_add_up_to_the_links_flow(seed, theta):
     links, demand = random_case(seed)
@@ -38,6 +39,7 @@ def test_a_trip_on_several_selected_links_counts_once():
     assert result.links["selected_flow"].tolist() == pytest.approx([50, 25, 50, 25])
 
 
+@pytest.mark.expects("routes_not_unique")
 def test_a_route_of_the_equilibrium_counts_once_and_as_a_share_of_its_pair():
     links = table((1, 2, 5), (2, 3, 5), (1, 3, 14), alpha=[1, 1, 0], beta=1.0)
     result = gt.assign(links, trips((1, 3, 1000)), select_link=[1, 2])
@@ -51,6 +53,7 @@ def test_select_link_refuses_a_method_without_routes():
         gt.assign(table((1, 2, 5)), trips((1, 2, 1)), select_link=1, method="incremental")
 
 
+@pytest.mark.expects("default_value_of_time", "trucks_outrun_cars")
 def test_skims_agree_with_networkx(tmp_path):
     random = np.random.default_rng(3)
     roads = grid(4, speed=random.uniform(20, 60, 24), toll=random.uniform(0, 0.4, 24))
@@ -102,6 +105,7 @@ def test_background_traffic_slows_each_class_by_its_load():
     assert on_own_lane.links["car_flow"].tolist() == pytest.approx([950, 1050])
 
 
+@pytest.mark.expects("no_counts_held_out", "one_screenline")
 def test_counts_include_the_background():
     links = table((1, 2, 10), bus_background=30.0)
     counts = pd.DataFrame({"link_id": [1, 1], "count": [130, 100], "class": ["all", "car"]})

@@ -39,6 +39,7 @@ def test_logit_choice_shares_trips_among_the_legal_routes(destination):
         assert flows.tolist() == pytest.approx(weights / weights.sum())
 
 
+@pytest.mark.expects("default_variation", "links_vary_independently")
 @pytest.mark.parametrize(("method", "tolerance"), [("exact", 1e-12), ("monte-carlo", 0.015)])
 def test_reliability_counts_only_legal_routes(method, tolerance):
     network = with_turns(table(*FORK, two_way=True, given_reliability=0.8), BAN)
@@ -47,6 +48,7 @@ def test_reliability_counts_only_legal_routes(method, tolerance):
     assert od["reliability"][0] == pytest.approx(0.8 * (1 - 0.36**2), abs=tolerance)
 
 
+@pytest.mark.expects("default_variation", "links_vary_independently")
 def test_a_penalty_is_part_of_the_reliable_travel_time():
     config = {"reliability": {"curves": False}}
     od = gt.reliability(with_turns(table(*FORK), SLOW), trips((1, 3, 1)), config=config).od
@@ -70,6 +72,7 @@ def test_the_bus_split_obeys_each_modes_rules():
     assert result.summary["mean_minutes"] == pytest.approx(4.375)
 
 
+@pytest.mark.expects("values_assumed")
 def test_a_ramp_design_keeps_the_rules_on_the_links_that_it_cuts():
     def road(tail, head, start, end, road_type, **more):
         ends = {"link_id": f"{tail}-{head}", "from_node": tail, "to_node": head, "two_way": False}
@@ -122,6 +125,16 @@ def offences(result, turns, name):
     return banned, u_turns
 
 
+@pytest.mark.expects(
+    "barriers_applied",
+    "synthetic_demand",
+    "tolls_unpriced",
+    "turn_restrictions_applied",
+    "turn_restrictions_not_applied",
+    "turn_restrictions_not_needed",
+    "values_assumed",
+    "ways_left_out",
+)
 @pytest.mark.parametrize("city", ["washington_dc", "porto_portugal"])
 def test_no_route_in_a_city_breaks_or_dodges_a_rule(data, city):
     network, config = gt.read_network(data / "osm" / f"{city}.osm.pbf"), {"zones": {"count": 20}}

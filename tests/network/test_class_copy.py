@@ -44,6 +44,7 @@ def test_local_streets_serve_the_places_on_them_but_are_no_short_cut():
     assert gt.assign(links, demand).od["cost"].tolist() == [20, 2, 11, 1]
 
 
+@pytest.mark.expects("*")
 @given(seed=st.integers(0, 10**6))
 def test_an_entry_toll_is_paid_once_for_each_stretch_of_toll_road(seed):
     random = np.random.default_rng(seed)
@@ -72,6 +73,7 @@ def test_an_entry_toll_is_paid_once_for_each_stretch_of_toll_road(seed):
     )
 
 
+@pytest.mark.expects("default_value_of_time", "tolls_unpriced")
 def test_a_toll_by_the_km_and_a_missing_price():
     links = table((1, 2, 1.0), (2, 3, 1.0), length=[2.0, 3.0], tolled=True)
     demand = trips((1, 3, 1, 1), classes=("car", "truck"))

@@ -9,6 +9,8 @@ import pytest
 import geotraffic as gt
 from tests.support.networks import UTM, grid, line, table, trips
 
+pytestmark = pytest.mark.expects("values_assumed")
+
 MILE = 1.609344
 
 
@@ -113,6 +115,7 @@ def test_class_columns_may_be_added_under_any_name_that_is_read(banned):
         assert (links["link_id"].tolist(), links["free_flow_time"].tolist()) == ([2, 2], [3, 3])
 
 
+@pytest.mark.expects("class_undescribed")
 def test_a_column_of_the_file_is_in_its_units_and_an_added_one_in_ours():
     network = gt.read_network(roads(van_speed=30), config={"units": {"speed": "mph"}})
     network.links["taxi_speed"] = 30
@@ -120,6 +123,7 @@ def test_a_column_of_the_file_is_in_its_units_and_an_added_one_in_ours():
     assert minutes(network, vehicle="taxi") == pytest.approx(8)
 
 
+@pytest.mark.expects("blank_link_ids", "direction_assumed", "nodes_added")
 @pytest.mark.parametrize("node", [9, "new"])
 def test_added_rows_get_their_nodes_lengths_and_usual_values(node):
     network = gt.read_network(grid(2, 1000.0, alpha=0.0))
@@ -133,6 +137,7 @@ def test_added_rows_get_their_nodes_lengths_and_usual_values(node):
     )
 
 
+@pytest.mark.expects("synthetic_demand", "unreachable_trips")
 def test_removed_links_cut_trips_off_and_do_not_stretch_the_zones():
     network = gt.read_network(grid(8))
     near = network.links[(network.links["to_node"] % 100 < 4)]
@@ -144,6 +149,7 @@ def test_removed_links_cut_trips_off_and_do_not_stretch_the_zones():
     assert found == pytest.approx(expected, abs=30)
 
 
+@pytest.mark.expects("nodes_added")
 def test_nodes_and_turns_may_be_replaced():
     network = gt.read_network(table((1, 2, 1.0), (2, 3, 1.0), (1, 3, 9.0)))
     network.turns = pd.DataFrame(
@@ -207,6 +213,14 @@ LATER = {
 }
 
 
+@pytest.mark.expects(
+    "crs_overridden",
+    "length_mismatch",
+    "length_unit_doubtful",
+    "paths_closed",
+    "trucks_outrun_cars",
+    "unreachable_trips",
+)
 @pytest.mark.parametrize("name", LATER)
 def test_a_later_study_gives_what_reading_with_it_gives(name):
     links = grid(
@@ -241,6 +255,7 @@ def test_a_later_study_that_would_undo_an_edit_is_refused(name):
         minutes(network, config=config)
 
 
+@pytest.mark.expects("barriers_applied", "conditions_not_applied", "ways_left_out")
 def test_an_osm_network_takes_a_later_study_and_once_edited_its_road_types(data):
     path, speed = data / "osm" / "shibuya.osm", {"road_types": {"residential": {"speed": 12}}}
     network = gt.read_network(path)
@@ -252,6 +267,13 @@ def test_an_osm_network_takes_a_later_study_and_once_edited_its_road_types(data)
     pd.testing.assert_frame_equal(gt.check(network, config=speed).links, expected)
 
 
+@pytest.mark.expects(
+    "barriers_applied",
+    "conditions_not_applied",
+    "parts_left_behind",
+    "repeated_link_ids",
+    "ways_left_out",
+)
 def test_a_graph_and_a_link_table_read_back_and_name_what_they_lack(data):
     path = data / "osm" / "shibuya.osm"
     first = gt.read_network(path).links.query("two_way").iloc[0]
@@ -271,6 +293,7 @@ def test_a_graph_and_a_link_table_read_back_and_name_what_they_lack(data):
         assert found == pytest.approx(expected)
 
 
+@pytest.mark.expects("parts_left_behind", "repeated_link_ids")
 def test_a_graph_keeps_its_zones_and_is_not_converted_again():
     config = {"units": {"length": "mi", "speed": "mph"}, "network": {"centroids": [1, 3]}}
     network = gt.read_network(roads(), config=config)
@@ -284,6 +307,7 @@ def test_a_graph_keeps_its_zones_and_is_not_converted_again():
     assert minutes(gt.read_network(network.for_class("car").links), (3, 1)) == pytest.approx(4)
 
 
+@pytest.mark.expects("missing_values")
 @pytest.mark.parametrize(
     "columns",
     [{"capacity": np.nan}, {"capacity": 0.0}, {"capacity": np.nan, "car_capacity": 900.0}],
@@ -295,6 +319,7 @@ def test_the_edit_capacity_sets_it_where_there_was_none(columns):
     assert result.od["cost"][0] == pytest.approx(10 * (1 + 0.15 * 2**4))
 
 
+@pytest.mark.expects("background_removed", "class_flows_not_unique", "class_undescribed")
 @pytest.mark.parametrize(("classes", "is_a_car"), [({}, True), ({"van": {"like": "truck"}}, False)])
 def test_every_edit_for_cars_reaches_the_same_classes(classes, is_a_car):
     links, given = (

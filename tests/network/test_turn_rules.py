@@ -84,6 +84,7 @@ def as_network(roads, rules, **columns):
     return with_turns(links.assign(link_id=list(ids.values()), **columns), *rows)
 
 
+@pytest.mark.expects("unreachable_trips")
 @pytest.mark.parametrize("seed", range(40))
 def test_costs_agree_with_a_search_over_walks(seed):
     roads, rules = random_roads(np.random.default_rng(seed))
@@ -96,6 +97,7 @@ def test_costs_agree_with_a_search_over_walks(seed):
     assert np.array_equal(np.isfinite(found), np.isfinite(lenient))
 
 
+@pytest.mark.expects("default_value_of_time", "unreachable_trips")
 @pytest.mark.parametrize("watch_all", [0, 5000])
 @pytest.mark.parametrize("seed", range(12))
 def test_rules_hold_among_entry_tolls_and_local_streets(monkeypatch, seed, watch_all):
@@ -173,6 +175,7 @@ def test_a_zone_of_several_nodes():
     assert costs(replace(network, nodes=network.nodes.assign(zone_id=zones)), ("a", "b")) == [6]
 
 
+@pytest.mark.expects("repeated_link_ids")
 def test_links_that_were_cut_into_pieces_keep_their_rules():
     rows = [(1, 7, 1.0), (7, 2, 1.0), (2, 8, 1.0), (8, 3, 1.0), (3, 9, 1.0), (9, 4, 1.0)]
     rule = turn(1, 2, 4, "penalty", minutes=10, from_link="a", via_links="b", to_link="c")
@@ -181,6 +184,7 @@ def test_links_that_were_cut_into_pieces_keep_their_rules():
     assert costs(network, (1, 4), (2, 4), (1, 3)) == [16, 4, 4]
 
 
+@pytest.mark.expects("class_flows_not_unique")
 @pytest.mark.parametrize(
     ("classes", "bound"),
     [
@@ -197,6 +201,7 @@ def test_the_classes_that_a_rule_binds(classes, bound):
     assert set(od.query("cost > 5")["class"]) == bound
 
 
+@pytest.mark.expects("turn_rules_not_applied")
 def test_rules_that_cannot_be_applied_are_counted_and_named():
     links = table(*CROSS, truck_allowed=[True, True, False, True, True])
     network = with_turns(

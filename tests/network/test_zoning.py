@@ -17,6 +17,7 @@ def zones_at(ids, points, radius=0):
     return gpd.GeoDataFrame({"zone_id": ids}, geometry=shapes, crs=UTM)
 
 
+@pytest.mark.expects("connectors_past_bans")
 @pytest.mark.parametrize("radius", [0, 600])
 def test_each_class_gets_connectors_that_it_can_use(radius):
     roads = grid(7)
@@ -31,6 +32,7 @@ def test_each_class_gets_connectors_that_it_can_use(radius):
     assert any("Bans keep 'truck'" in warning for warning in result.warnings) == (radius == 0)
 
 
+@pytest.mark.expects("implausible_speed")
 def test_no_route_cuts_through_a_zone():
     zones = zones_at([1, 2, 3], [(0, 1000), (1000, 1000), (2000, 1000)], 900)
     result = gt.assign(grid(speed=1.0), trips((1, 3, 10)), zones=zones)
@@ -50,6 +52,7 @@ def test_zone_ids_may_be_text_or_clash_with_nodes_and_zones_may_be_in_degrees():
     assert costs == pytest.approx([6, 6], rel=1e-3)
 
 
+@pytest.mark.expects("unreachable_trips")
 def test_a_zone_on_an_island_is_not_joined_across_the_water():
     island = grid(2)
     island[["from_node", "to_node"]] += 5000
@@ -59,6 +62,7 @@ def test_a_zone_on_an_island_is_not_joined_across_the_water():
     assert result.summary["trips"]["car"]["unreachable"] == 5
 
 
+@pytest.mark.expects("values_assumed")
 def test_a_point_at_a_motorways_cut_end_is_a_gateway():
     motorway = gpd.GeoDataFrame(
         {"from_node": [1, 1200], "to_node": [1200, 2], "two_way": False, "road_type": "motorway"},

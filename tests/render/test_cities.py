@@ -9,7 +9,14 @@ from geotraffic.render.pictures import STAND_IN, wrapped
 from geotraffic.render.web.page import pack, write_html
 from tests.support.browser import open_map
 
-pytestmark = pytest.mark.filterwarnings("ignore::geotraffic.GeotrafficWarning")
+pytestmark = pytest.mark.expects(
+    "barriers_applied",
+    "conditions_not_applied",
+    "synthetic_demand",
+    "tolls_unpriced",
+    "values_assumed",
+    "ways_left_out",
+)
 EXPRESSWAY = "首都高速3号渋谷線"
 PORTO_LINKS = 137_000
 

@@ -14,6 +14,8 @@ from geotraffic.render.report.pages import index_html, notebook_html, safe, writ
 from tests.support.command import ROOT, geotraffic
 from tests.support.pages import checked_links
 
+pytestmark = pytest.mark.expects("trucks_outrun_cars")
+
 ATTACK = "<script>alert(1)</script>{{ 1+1 }}"
 ROADS = pd.DataFrame(
     {"link_id": [1, 2], "from_node": 1, "to_node": 2, "free_flow_time": [1, 2], "capacity": 500}
@@ -36,6 +38,7 @@ def report(result, folder):
     return page.read_text(encoding="utf-8")
 
 
+@pytest.mark.expects("corridor_example", "routes_not_unique", "truck_km_left_out")
 @pytest.mark.parametrize("name", RUNS)
 def test_every_run_has_a_report_and_a_notebook_view_with_its_text_escaped(name, tmp_path):
     result = RUNS[name]()
@@ -45,6 +48,7 @@ def test_every_run_has_a_report_and_a_notebook_view_with_its_text_escaped(name, 
         assert f"Warned of {ATTACK} in roads.csv." in html.unescape(text)
 
 
+@pytest.mark.expects("truck_km_left_out")
 def test_a_result_that_was_read_back_gives_the_same_report(tmp_path):
     first = report(RUNS["compare"](), tmp_path / "first")
     assert report(gt.read_result(tmp_path / "first"), tmp_path / "second") == first
@@ -63,6 +67,7 @@ def test_the_report_has_what_the_terminal_says_and_the_uniqueness_too(tmp_path, 
     assert "Uniqueness" in page and "Uniqueness" not in said
 
 
+@pytest.mark.expects("class_flows_not_unique")
 @pytest.mark.parametrize(
     "config", [{"assignment": {"starts": 2}}, {"classes": {"truck": {"load": {"car": 2.0}}}}]
 )
@@ -77,6 +82,7 @@ def test_only_defaults_are_marked_as_placeholders(tmp_path):
     assert "<td><mark>placeholder</mark> 20</td><td>77</td>" in page
 
 
+@pytest.mark.expects("not_an_equilibrium")
 def test_a_run_that_fell_short_says_so(tmp_path):
     page = report(gt.assign(ROADS, TRIPS, method="all-or-nothing"), tmp_path)
     assert '"outcome unsound">Not converged' in page

@@ -65,6 +65,7 @@ def _address(file):
         return None
 
 
+@pytest.mark.expects("trucks_outrun_cars")
 @pytest.mark.skipif(sys.platform == "win32", reason="a venv's launcher hides the process id")
 def test_a_worker_is_killed_and_the_result_is_the_local_one(
     distributed, launch, town_files, tmp_path

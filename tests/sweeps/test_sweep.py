@@ -17,6 +17,8 @@ from tests.support.command import geotraffic
 from tests.support.networks import table, trips
 from tests.support.sweeps import start, town_flags, wait_for
 
+pytestmark = pytest.mark.expects("trucks_outrun_cars")
+
 NOWHERE = {"close": True, "where": {"name": "No Such Street"}}
 
 
@@ -40,6 +42,7 @@ def small(cases):
     return network, gt.read_demand(folder / "demand.csv")
 
 
+@pytest.mark.expects("runs_failed")
 def test_each_run_is_the_models_own_and_a_failure_loses_no_other(town, tmp_path):
     sweep = gt.sweep(
         town.network,
@@ -66,6 +69,14 @@ def test_each_run_is_the_models_own_and_a_failure_loses_no_other(town, tmp_path)
     assert len(list(tmp_path.glob("runs/*"))) == 4
 
 
+@pytest.mark.expects(
+    "default_variation",
+    "links_vary_independently",
+    "no_detour_limit",
+    "tolls_replaced",
+    "tolls_unpriced",
+    "zero_counts_kept",
+)
 @pytest.mark.parametrize(
     ("model", "own", "measure"),
     [
@@ -112,6 +123,7 @@ def test_bad_input_is_found_before_any_run(town, done, tmp_path, given, message)
     assert not done and not (tmp_path / "out").exists()
 
 
+@pytest.mark.expects("default_value_of_time", "idle_edit")
 def test_toll_factors_need_a_toll(cases, small, done):
     links = pd.read_csv(cases / "car_truck" / "links.csv")
     free = gt.read_network(links.assign(car_toll=0, truck_toll=0))
@@ -123,6 +135,7 @@ def test_toll_factors_need_a_toll(cases, small, done):
     assert runs["toll_revenue"].tolist() == pytest.approx([0, 0, 60, 120])
 
 
+@pytest.mark.expects("not_an_equilibrium")
 def test_the_worst_of_like_notices_is_the_one_with_the_largest_figure(done):
     roads = table((1, 2, 10), (1, 2, 10.5), alpha=0.15)
     config, levels = {"assignment": {"method": "all-or-nothing"}}, [1, 1.2, 2]
@@ -134,6 +147,7 @@ def test_the_worst_of_like_notices_is_the_one_with_the_largest_figure(done):
     assert notice.startswith("Run base (demand × 2), the worst of 3")
 
 
+@pytest.mark.expects("default_value_of_time")
 def test_runs_are_reused_only_while_nothing_they_depend_on_changes(
     cases, done, tmp_path, monkeypatch
 ):
@@ -161,6 +175,7 @@ def test_runs_are_reused_only_while_nothing_they_depend_on_changes(
     assert runs_done() == 2
 
 
+@pytest.mark.expects("runs_failed")
 def test_a_process_that_dies_loses_only_its_run(small, monkeypatch):
     ask = local._Process._ask
 
@@ -221,6 +236,7 @@ def test_exit_statuses(town_files, tmp_path):
     assert set(pd.read_csv(tmp_path / "out" / "sweep.csv")["status"]) == {"not converged"}
 
 
+@pytest.mark.expects("runs_failed")
 @pytest.mark.parametrize(
     ("grid", "panels"),
     [

@@ -74,6 +74,7 @@ def test_roads_zones_and_polygons_in_each_format(tmp_path, ending, packed):
     assert sorted(tmp_path.rglob("*")) == before
 
 
+@pytest.mark.expects("no_counts_held_out", "one_screenline")
 @pytest.mark.parametrize("ending", ["gdb", "gml", "kml", "tab"])
 def test_counts_in_a_zip(tmp_path, ending):
     counts = zipped(write(points((250, 2), count=[70]), tmp_path, "sites", ending).parent)
@@ -97,6 +98,7 @@ def test_other_ways_to_hold_a_layer(tmp_path):
         assert gt.read_network(path).links["to_node"].tolist() == grid(2)["to_node"].tolist()
 
 
+@pytest.mark.expects("direction_assumed", "nodes_made", "road_type_assumed", "values_assumed")
 def test_a_drawing(tmp_path):
     lines = [line((0, 0), (500, 0)), line((500, 0), (500, 500))]
     pyogrio.write_dataframe(gpd.GeoDataFrame(geometry=lines, crs=UTM), tmp_path / "plan.dxf")
@@ -112,6 +114,7 @@ def test_a_closed_line_in_a_drawing_is_an_area(tmp_path):
     assert result.od["cost"][0] == pytest.approx(2.25, rel=1e-3)
 
 
+@pytest.mark.expects("direction_assumed", "nodes_made", "road_type_assumed", "values_assumed")
 def test_the_lines_are_found_among_layers_that_state_no_shape(tmp_path):
     marks = {"Stops": "<Point><coordinates>8,50</coordinates></Point>"}
     marks["Streets"] = "<LineString><coordinates>8,50 8,50.01</coordinates></LineString>"

@@ -15,6 +15,8 @@ from tests.support.networks import grid, table, trips
 from tests.support.qgis import open_in_qgis
 from tests.support.saved import HOSTILE, awkward_demand, awkward_links, contents
 
+pytestmark = pytest.mark.expects("default_value_of_time")
+
 
 @pytest.fixture(scope="module")
 def result():
@@ -62,6 +64,7 @@ def test_exports_open_in_qgis_as_the_geopackage_does(result, saved, qgis_python)
         assert "Truck share" in "".join(layer["tips"])
 
 
+@pytest.mark.expects("repeated_link_ids")
 def test_the_main_shapefile_reads_back_as_a_network(result, saved):
     again = gt.assign(saved / "shapefile" / "truck_share.shp", awkward_demand()).links
     same = ["from_node", "to_node", "truck_allowed", "car_cost", "truck_cost"]

@@ -32,6 +32,7 @@ def lines(*shapes, **columns):
     )
 
 
+@pytest.mark.expects("crs_assumed", "repeated_link_ids")
 @pytest.mark.parametrize("suffix", SUFFIXES)
 @pytest.mark.parametrize("ids", [[5, 2**53 + 1, 3, 3], ["007", "7", "a b", "NA"]])
 def test_ids_come_back_as_they_were(tmp_path, suffix, ids):
@@ -61,6 +62,7 @@ def test_a_shapefile_without_a_prj(tmp_path):
     assert gt.read_network(tmp_path / "True.shp", crs=UTM).links.crs == UTM
 
 
+@pytest.mark.expects("encoding_guessed")
 @pytest.mark.parametrize(
     ("name", "encoding"),
     [("明治通り", "cp932"), ("Rua São João", "latin1"), ("Straße 道", "utf-8")],
@@ -93,6 +95,7 @@ def test_a_geopackage_of_several_layers(tmp_path):
         gt.read_network(file, layer="plann")
 
 
+@pytest.mark.expects("broken_lines", "no_geometry")
 def test_parts_are_merged_heights_dropped_and_the_rest_named():
     joining = shapely.MultiLineString([line((0, 0), (100, 0)), line((200, 0), (100, 0))])
     apart = shapely.MultiLineString([line((200, 0), (300, 0)), line((400, 0), (500, 0))])
@@ -104,6 +107,9 @@ def test_parts_are_merged_heights_dropped_and_the_rest_named():
     assert "empty or not a line on 1 link: row 3" in text
 
 
+@pytest.mark.expects(
+    "crossings_not_joined", "direction_assumed", "nodes_made", "road_type_assumed", "values_assumed"
+)
 @pytest.mark.parametrize("crs", [UTM, 4326])
 def test_bare_centrelines_are_snapped_and_split_but_not_joined_where_they_cross(crs):
     main, onward = line((0, 0), (1000, 0)), line((1000.04, 0.03), (2000, 0))
@@ -143,6 +149,7 @@ def flows(result):
     return result.links.set_index(["from_node", "to_node"])["car_flow"].sort_index()
 
 
+@pytest.mark.expects("*")
 @given(seed=st.integers(0, 10**6))
 def test_row_order_labels_projection_and_drawing_change_nothing(seed):
     random, links, demand = varied_grid(seed)
@@ -167,6 +174,7 @@ def test_row_order_labels_projection_and_drawing_change_nothing(seed):
     )
 
 
+@pytest.mark.expects("*")
 @given(seed=st.integers(0, 10**6))
 def test_zones_join_the_same_places_whatever_the_order_labels_and_projection(seed):
     random, links, _ = varied_grid(seed)
@@ -180,6 +188,7 @@ def test_zones_join_the_same_places_whatever_the_order_labels_and_projection(see
     assert np.allclose(changed.od["cost"], plain.od["cost"], rtol=1e-6)
 
 
+@pytest.mark.expects("crs_assumed", "encoding_guessed", "no_geometry", "node_ids_misfit")
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_damaged_files_raise_only_our_own_error(tmp_path, suffix):
     file = write(grid(3, name="High Street"), tmp_path / f"roads{suffix}")
@@ -213,6 +222,7 @@ def test_an_index_with_a_name_is_a_column():
     assert gt.read_network(links).nodes["node_id"].tolist() == [1000, 1001, 1100, 1101]
 
 
+@pytest.mark.expects("*")
 @given(seed=st.integers(0, 10**6))
 def test_lengths_agree_with_pyproj_anywhere_on_earth(seed):
     random = np.random.default_rng(seed)

@@ -22,6 +22,8 @@ from tests.render.samples import HOSTILE, awkward_links, town_links, town_sheet,
 from tests.support.networks import CORNER, UTM, grid, line
 from tests.support.qgis import open_in_qgis, open_projects
 
+pytestmark = pytest.mark.expects("default_variation", "links_vary_independently", "not_a_forecast")
+
 MODELS = ["assignment", "reliability", "distribution", "ramps", "bus-split", "compare", "check"]
 ODD = [*awkward_links(), "hostile", "empty layer", "own crs", "wide", "degrees", "basemap"]
 NASTY = HOSTILE + " [% 1+1 %]"

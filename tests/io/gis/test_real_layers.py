@@ -12,6 +12,13 @@ def said(thing, *phrases):
     return [phrase for phrase in phrases if phrase not in text] == []
 
 
+@pytest.mark.expects(
+    "capacity_read_per_lane",
+    "direction_assumed",
+    "length_unit_changed",
+    "turn_rules_off",
+    "zones_read_as_nodes",
+)
 def test_lima(data):
     network = gt.read_network(data / "lima", turns=False)  # the check of the gap knows no turns
     result = gt.assign(network, data / "lima" / "demand.csv")
@@ -25,6 +32,14 @@ def test_lima(data):
     assert said(result, "read as feet", "'directed' is blank", "for one lane", "read as node ids")
 
 
+@pytest.mark.expects(
+    "centroids_ignored",
+    "class_flows_not_unique",
+    "class_undescribed",
+    "length_mismatch",
+    "trucks_follow_cars",
+    "trucks_outrun_cars",
+)
 def test_sioux_falls_with_three_classes(data):
     folder = data / "sioux_falls_gis"
     result = gt.assign(folder / "SiouxFalls.gpkg", folder / "demand_mc.omx")
@@ -38,6 +53,14 @@ def test_sioux_falls_with_three_classes(data):
     assert one_class.summary["objective"] == pytest.approx(4231335.28710744, rel=1e-9)
 
 
+@pytest.mark.expects(
+    "direction_assumed",
+    "length_unit_changed",
+    "nodes_made",
+    "road_type_assumed",
+    "synthetic_demand",
+    "values_assumed",
+)
 def test_bare_streets_in_feet(data):
     result = gt.assign(data / "streets" / "streets.shp")
     assert result.converged
@@ -46,6 +69,17 @@ def test_bare_streets_in_feet(data):
     assert 0.8 < result.links["vc_ratio"].max() < 1.3
 
 
+@pytest.mark.expects(
+    "centroids_inferred",
+    "column_chosen",
+    "crs_assumed",
+    "read_as_one_way",
+    "repeated_link_ids",
+    "synthetic_demand",
+    "trucks_outrun_cars",
+    "values_assumed",
+    "zero_length",
+)
 def test_roanoke_with_a_short_study_file(data):
     network = gt.read_network(
         data / "roanoke" / "links_shape.shp", config=ROOT / "examples" / "roanoke.toml"

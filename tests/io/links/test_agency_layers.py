@@ -7,6 +7,8 @@ import pytest
 import geotraffic as gt
 from tests.support.networks import UTM, line, table, trips
 
+pytestmark = pytest.mark.expects("direction_assumed", "length_unit_changed", "trucks_follow_cars")
+
 LINES = [line((0, 0), (1000, 0)), line((1000, 0), (3000, 0))]
 EXPECTED = {(1, 2): (1.0, 900.0), (2, 1): (2.0, 700.0), (3, 2): (3.0, 500.0)}
 
@@ -71,6 +73,7 @@ def aequilibrae():
     )
 
 
+@pytest.mark.expects("nodes_made", "read_as_one_way")
 @pytest.mark.parametrize("spell", [str, str.lower, str.upper])
 @pytest.mark.parametrize("make", [cube, transcad, visum, aequilibrae])
 def test_each_tools_layer_in_any_letter_case(make, spell):
@@ -78,6 +81,7 @@ def test_each_tools_layer_in_any_letter_case(make, spell):
     assert directions(gt.read_network(links.set_geometry(spell("geometry")))) == EXPECTED
 
 
+@pytest.mark.expects("column_chosen", "nodes_made", "read_as_one_way")
 @pytest.mark.parametrize("make", [cube, transcad, visum])
 def test_each_tools_layer_with_names_cut_short(make):
     assert directions(gt.read_network(make().rename(columns=lambda name: name[:10]))) == EXPECTED
@@ -101,6 +105,7 @@ def test_visums_modes_ban_trucks():
     assert set(directions(gt.read_network(visum()), "truck")) == {(1, 2), (2, 1)}
 
 
+@pytest.mark.expects("column_chosen")
 @pytest.mark.parametrize(
     ("columns", "config"),
     [
@@ -175,6 +180,7 @@ def test_a_value_is_not_asked_of_a_direction_that_no_class_uses():
         gt.assign(links.assign(allowed=1), trips((1, 2, 5)))
 
 
+@pytest.mark.expects("length_unit_doubtful")
 @pytest.mark.parametrize(
     ("length", "stated", "words", "km"),
     [
@@ -190,6 +196,7 @@ def test_a_length_that_disagrees_with_the_geometry(length, stated, words, km):
     assert network.links["length"][0] == pytest.approx(km, rel=1e-3)
 
 
+@pytest.mark.expects("capacity_read_per_lane", "no_geometry")
 def test_gmns_with_shared_geometry_and_a_zone_of_two_nodes(tmp_path):
     files = {
         "config": "long_length,speed,crs\nmile,mph,32633",
@@ -207,6 +214,7 @@ def test_gmns_with_shared_geometry_and_a_zone_of_two_nodes(tmp_path):
     assert gt.assign(network, trips(("A", "B", 10))).links["car_flow"].tolist() == [0, 10, 10]
 
 
+@pytest.mark.expects("connectors_added")
 @pytest.mark.parametrize(
     "connectors",
     [
@@ -224,6 +232,7 @@ def test_connectors_as_a_layer_of_their_own(tmp_path, connectors):
     assert result.links["is_connector"][3:].all()
 
 
+@pytest.mark.expects("centroids_inferred")
 def test_nodes_that_only_centroid_connectors_touch_are_centroids():
     types = ["centroid_connector", "centroid_connector", "local"]
     links = table((1, 9, 1), (9, 2, 1), (1, 2, 8), road_type=types)
@@ -236,6 +245,7 @@ def costs(columns, config=None, classes=("car",), pairs=((1, 2),)):
     return gt.assign(gt.read_network(links, config=config), demand).od["cost"].round(2).tolist()
 
 
+@pytest.mark.expects("unused_column")
 @pytest.mark.parametrize(
     ("columns", "fields", "expected"),
     [
@@ -257,12 +267,14 @@ def test_units_in_names_and_the_studys_choices_win(columns, fields, expected):
     assert costs(links, {"fields": fields}, pairs=[(1, 2), (2, 1)]) == expected
 
 
+@pytest.mark.expects("unused_column")
 def test_a_chosen_lane_capacity_is_not_overruled_by_another_capacity():
     links = table((1, 2, 1), capacity=18000, LANES=2, CAP1HR1LN=900)
     network = gt.read_network(links, config={"fields": {"capacity_per_lane": "CAP1HR1LN"}})
     assert network.links[["capacity", "capacity_input"]].iloc[0].tolist() == [1800, 18000]
 
 
+@pytest.mark.expects("class_flows_not_unique", "class_undescribed", "paths_closed")
 @pytest.mark.parametrize(
     ("columns", "classes", "expected"),
     [
@@ -276,6 +288,7 @@ def test_no_class_takes_a_quick_link_that_is_closed_to_it(columns, classes, expe
     assert costs({"time": [1, 5], "capacity": 900} | columns, classes=classes) == expected
 
 
+@pytest.mark.expects("node_ids_misfit", "nodes_made", "road_type_assumed", "values_assumed")
 def test_columns_that_only_look_like_node_ids():
     assert len(gt.read_network(layer(SOURCE=["survey", "plan"])).nodes) == 3
     lines = [*LINES, line((3000, 0), (3000, 900))]

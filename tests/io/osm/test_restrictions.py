@@ -109,6 +109,7 @@ def test_the_two_ends_of_a_loop_are_told_apart(read):
     assert rules(source) == ["ban 10 11 21"]
 
 
+@pytest.mark.expects("conditions_not_applied", "values_assumed")
 def test_link_ids_of_a_table_do_not_slip_when_a_study_numbers_them_anew(sketch):
     street = [([n, n + 1], f"name=Street {n}") for n in range(1, 5)]
     path = sketch.file([([91, 92], "access:conditional=no @ Mo"), *street])

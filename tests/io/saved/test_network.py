@@ -52,6 +52,7 @@ def in_miles():
     return gt.read_network(pd.DataFrame(links | others), config=IN_MILES)
 
 
+@pytest.mark.expects("*")
 @pytest.mark.parametrize("suffix", SUFFIXES)
 @settings(max_examples=5, phases=[Phase.generate])
 @given(seed=st.integers(0, 999), ids=st.sampled_from(list(IDS)), place=st.sampled_from(PLACES))
@@ -62,6 +63,15 @@ def test_a_saved_network_reads_back_whole(tmp_path_factory, suffix, seed, ids, p
     assert_same_network(gt.read_network(path), network, suffix)
 
 
+@pytest.mark.expects(
+    "barriers_applied",
+    "capacity_read_per_lane",
+    "conditions_not_applied",
+    "gmns_values_rounded",
+    "placeholder_coordinates",
+    "values_assumed",
+    "ways_left_out",
+)
 @pytest.mark.parametrize("name", ["osm/shibuya.osm", "tntp/Anaheim/Anaheim_net.tntp"])
 def test_real_networks_read_back_whole(data, tmp_path, name):
     network = gt.read_network(data / name)
@@ -75,6 +85,7 @@ def test_real_networks_read_back_whole(data, tmp_path, name):
     assert arcs[0] == arcs[1]
 
 
+@pytest.mark.expects("capacity_read_per_lane", "default_value_of_time", "placeholder_coordinates")
 @pytest.mark.parametrize(
     ("ids", "place"), [("small", "projected"), ("text", "degrees"), ("huge", "nowhere")]
 )
@@ -126,6 +137,7 @@ def test_a_tntp_files_cost_weights_are_kept(tmp_path):
     assert gt.assign(path, trips((1, 2, 5))).od["cost"][0] == pytest.approx(1 + 5 + 6)
 
 
+@pytest.mark.expects("no_geometry")
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_edits_in_a_gis_take_effect(tmp_path, suffix):
     links = grid(2, lanes=1, capacity_per_lane=800).drop(columns="capacity")
@@ -163,6 +175,7 @@ def test_bad_edits_are_refused(tmp_path, change, message):
         gt.read_network(path)
 
 
+@pytest.mark.expects("settings_not_applied", "stale_length")
 def test_what_a_saved_network_cannot_follow_draws_a_warning(tmp_path):
     path = gt.read_network(grid(2)).save(tmp_path / "roads.gpkg")
     edit(path, lambda rows: rows.assign(geometry=[line((0, 0), (250, 0)), *rows.geometry[1:]]))
@@ -180,6 +193,7 @@ def test_edits_in_python_are_saved(tmp_path):
     assert links["truck_allowed"].tolist() == [False, True, True, True]
 
 
+@pytest.mark.expects("encoding_guessed")
 def test_a_csv_that_a_european_spreadsheet_saved_again(tmp_path):
     network = gt.read_network(grid(2, speed=42.5, name=["Straße", "=x", "a", "b"]))
     path = network.save(tmp_path / "roads.csv")
@@ -219,6 +233,7 @@ def test_saving_spares_a_users_file_or_layer_beside_a_saved_network(tmp_path):
             network.save(tmp_path / name)
 
 
+@pytest.mark.expects("capacity_read_per_lane")
 def test_gmns_replaces_our_own_export_and_no_other(tmp_path):
     (tmp_path / "node.csv").write_text("mine")
     with pytest.raises(gt.InputError, match=r"would replace node\.csv"):
@@ -228,6 +243,7 @@ def test_gmns_replaces_our_own_export_and_no_other(tmp_path):
     assert len(gt.read_network(tmp_path).links) == 12
 
 
+@pytest.mark.expects("values_assumed")
 def test_a_saved_network_keeps_its_notices_as_data(tmp_path):
     network = gt.read_network(grid(2, speed=0, road_type="primary"))
     [notice] = gt.read_network(network.save(tmp_path / "roads.csv")).notices

@@ -43,6 +43,7 @@ def assert_round_trip(result, folder):
     return found
 
 
+@pytest.mark.expects("*")
 @settings(max_examples=10, phases=[Phase.generate])
 @given(
     seed=st.integers(0, 999),
@@ -55,6 +56,14 @@ def test_a_result_reads_back_whole(tmp_path_factory, seed, ids, place):
     assert_round_trip(result, tmp_path_factory.mktemp("results"))
 
 
+@pytest.mark.expects(
+    "barriers_applied",
+    "conditions_not_applied",
+    "synthetic_demand",
+    "tolls_unpriced",
+    "values_assumed",
+    "ways_left_out",
+)
 def test_shibuya_reads_back_with_its_connectors_and_zones(data, tmp_path):
     found = assert_round_trip(gt.assign(data / "osm" / "shibuya.osm"), tmp_path)
     assert found.links["is_connector"].any()
@@ -66,6 +75,7 @@ def test_anaheim_reads_back(data, tmp_path):
     assert_round_trip(gt.assign(*files), tmp_path)
 
 
+@pytest.mark.expects("*")
 @settings(max_examples=20, phases=[Phase.generate])
 @given(st.lists(st.none() | st.text("'=+-@\t\r\n\", 1.N駅", max_size=4), min_size=1))
 def test_any_text_in_any_table_reads_back(tmp_path_factory, texts):
@@ -75,6 +85,7 @@ def test_any_text_in_any_table_reads_back(tmp_path_factory, texts):
     assert_same_table(found.tables["frontier"], result.tables["frontier"])
 
 
+@pytest.mark.expects("unreachable_trips")
 def test_columns_keep_their_types(tmp_path):
     result = small_result()
     result.links = result.links.assign(
@@ -90,6 +101,7 @@ def test_columns_keep_their_types(tmp_path):
     assert_round_trip(result, tmp_path)
 
 
+@pytest.mark.expects("default_value_of_time")
 @pytest.mark.parametrize("ids", ["small", "huge", "text"])
 def test_a_large_od_table_is_saved_as_matrices(tmp_path, monkeypatch, ids):
     result = gt.assign(awkward_links(0, ids, "nowhere"), awkward_demand(ids)[:0:-1])
