@@ -43,7 +43,9 @@ class Flag:
 class Section(BaseModel):
     """A table of the study file."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, ser_json_inf_nan="strings")
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, defer_build=True, ser_json_inf_nan="strings"
+    )
 
 
 class Units(Section):

@@ -37,7 +37,7 @@ def load_network(given: Any, study: Settings, turns: pd.DataFrame | None = None)
     if network is None:
         network = with_turns(_build(given, study, turns is not None), study.network.turns, turns)
     mark_links(network)
-    return network
+    return replace(network, _reading=replace(network._reading, digest=network._digest()))
 
 
 def network_for(network: Network, study: Settings, classes: Sequence[str]) -> Network:
@@ -67,7 +67,9 @@ def network_for(network: Network, study: Settings, classes: Sequence[str]) -> Ne
             "but the network has been edited since. Give the same config to read_network."
         )
     links = without_assumed(network._refreshed().links, old, reading.bare_road_type)
-    reading = replace(reading, study=old.model_copy(update={"road_types": study.road_types}))
+    reading = replace(
+        reading, digest="", study=old.model_copy(update={"road_types": study.road_types})
+    )
     network = replace(network, links=links, _reading=reading)
     return network._with_notices([], outdated=_OF_ROAD_TYPES)._refreshed(classes)
 

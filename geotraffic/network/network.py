@@ -1,5 +1,6 @@
 """A road network: its tables, and how they were read."""
 
+import hashlib
 import os
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -7,7 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
+import shapely
 
 from geotraffic.core.messages import InputError, Notice, notices_from, suggestion, warn_of
 from geotraffic.core.settings import KILOMETRES, Settings, Units
@@ -47,6 +50,7 @@ class Reading:
     other_columns: tuple[str, ...] = ()  # that passed through, and so are still in `units`
     is_saved: bool = False  # its file came from `Network.save`
     is_bare: bool = False  # its nodes were made from the ends of its lines
+    digest: str = ""  # of tables that are known to be up to date, which saves checking them again
     bare_road_type: str | None = None  # what links of no known type are taken for
 
     def vehicle_classes(self, names: list[str], study: Settings) -> list[VehicleClass]:
@@ -150,6 +154,9 @@ class Network:
         Every consumer starts from this. It also takes up the columns of any further `classes`.
         """
         reading, study = self._reading, self._reading.study
+        is_known = {*classes} <= {*STANDARD_CLASSES, *study.classes}
+        if is_known and reading.digest and reading.digest == self._digest():
+            return replace(self, links=self.links.copy(deep=False))
         links, nodes = as_tables(self.links, self.nodes)
         turns = complete_turns(self.turns)
         links, reading, naming = reading.read_columns(links, reading, study, classes)
@@ -163,7 +170,28 @@ class Network:
         network = replace(self, links=links, nodes=nodes, turns=turns, _reading=reading)
         return network._with_notices(notices, outdated=_OF_THE_TABLES)
 
+    def _digest(self) -> str:
+        """Of all that `_refreshed` depends on; blank if a user has put there what has none."""
+        digest = hashlib.sha1(usedforsecurity=False)
+        try:
+            for table in (self.links, self.nodes, self.turns):
+                digest.update(f"{type(table)}".encode() + _bytes_of(table.index))
+                for name, cells in table.items():
+                    digest.update(f"{name!r} {cells.dtype}".encode() + _bytes_of(cells))
+        except (AttributeError, TypeError, ValueError):
+            return ""
+        return digest.hexdigest()
+
     def _refreshed_aloud(self, classes: Sequence[str] = ()) -> "Network":
         network = self._refreshed(classes)
         warn_of(own for own in network.warnings if own not in self.warnings)
         return network
+
+
+def _bytes_of(cells: pd.Series | pd.Index) -> bytes:
+    if cells.dtype == "geometry":  # Nothing is derived again from a shape that has moved.
+        return shapely.get_type_id(cells.to_numpy()).tobytes() + str(cells.array.crs).encode()
+    if isinstance(cells.dtype, np.dtype) and cells.dtype != object:
+        return cells.to_numpy().tobytes()
+    codes, distinct = pd.factorize(cells)
+    return codes.tobytes() + ascii(distinct.tolist()).encode()
