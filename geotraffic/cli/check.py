@@ -6,8 +6,8 @@ from pathlib import Path
 import geotraffic as gt
 from geotraffic.cli import flags
 from geotraffic.cli.terminal import Terminal
+from geotraffic.core.flags import Flag
 from geotraffic.core.messages import READING
-from geotraffic.core.settings import Flag
 from geotraffic.run.registry import Command
 
 HELP = Command(

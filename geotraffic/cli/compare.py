@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING
 
 from geotraffic.cli import flags
 from geotraffic.cli.terminal import Terminal
+from geotraffic.core.flags import Flag
 from geotraffic.core.messages import READING, InputError, Progress
-from geotraffic.core.settings import LOADING_METHODS, Flag, Settings
 from geotraffic.models.comparison import SPEC
 from geotraffic.run.registry import Command
 
 if TYPE_CHECKING:
+    from geotraffic.core.settings import Settings
     from geotraffic.run.result import Result
 
 Folders = dict[Path, "Result"]
@@ -46,6 +47,7 @@ def command() -> flags.CommandLine:
 
 
 def _compare(given: flags.Given, terminal: Terminal) -> None:
+    from geotraffic.core.settings import LOADING_METHODS
     from geotraffic.models.comparison.run import is_result
 
     study = flags.study_for(given | {"scenario": None})
@@ -65,7 +67,7 @@ def _compare(given: flags.Given, terminal: Terminal) -> None:
             terminal.show(result._headlines(), folder)
 
 
-def _of_results(given: flags.Given, study: Settings) -> Folders:
+def _of_results(given: flags.Given, study: "Settings") -> Folders:
     from geotraffic.models.comparison.run import compare_runs, refuse_for_results
 
     unused = (n for n, value in given.items() if value is not None and n not in FOR_RESULTS_TOO)
@@ -78,7 +80,7 @@ def _of_results(given: flags.Given, study: Settings) -> Folders:
     return {output: compare_runs(*sides, study)}
 
 
-def _of_scenarios(given: flags.Given, study: Settings, progress: Progress) -> Folders:
+def _of_scenarios(given: flags.Given, study: "Settings", progress: Progress) -> Folders:
     """Everything is solved before anything is written, so bad input leaves no files."""
     from geotraffic.models.comparison.run import all_scenarios, try_scenarios
     from geotraffic.run.request import network_and_study

@@ -5,16 +5,19 @@ A flag that sets a setting is declared with that setting. Those here are the com
 
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from geotraffic.cli.terminal import Terminal
-from geotraffic.core.settings import Flag, Settings
+from geotraffic.core.flags import Flag
 from geotraffic.run.registry import Command, ModelSpec
-from geotraffic.run.study import as_overrides, flag_of, read_study, section_of
+
+if TYPE_CHECKING:
+    from geotraffic.core.settings import Settings
 
 Given = dict[str, Any]  # by name, the value of each flag
+LazyFlags = Callable[[], dict[str, Flag]]  # Those of settings are slow to load.
 
 FLAGS = {
     "network": Flag(
@@ -59,23 +62,25 @@ class CommandLine(NamedTuple):
 
     name: str
     help: Command
-    flags: Mapping[str, Flag]
+    flags: LazyFlags
     run: Callable[[Given, Terminal], None]
 
 
-def flags_named(
-    names: Iterable[str], spec: ModelSpec | None = None, **own: Flag
-) -> dict[str, Flag]:
-    """The declaration of each name that is a flag, then of the common ones."""
+def flags_named(names: Iterable[str], spec: ModelSpec | None = None, **own: Flag) -> LazyFlags:
+    """A way to the declaration of each name that is a flag, then of the common ones."""
     declared = {**FLAGS, **(spec.flags if spec else {}), **own}
     names = [*(name for name in names if name not in COMMON), *COMMON]
-    found = {n: declared[n] if n in declared else _of_setting(n, spec) for n in names}
-    return {name: flag for name, flag in found.items() if flag}
+    return lambda: {
+        name: flag
+        for name in names
+        if (flag := declared[name] if name in declared else _of_setting(name, spec))
+    }
 
 
-def study_for(given: Given, spec: ModelSpec | None = None) -> Settings:
+def study_for(given: Given, spec: ModelSpec | None = None) -> "Settings":
     """The study file, with those of the flags that are settings laid over it."""
     from geotraffic.io.gis.exports import check_formats
+    from geotraffic.run.study import as_overrides, read_study
 
     check_formats(given.get("formats") or ())
     if turns := given.get("turns"):
@@ -107,5 +112,7 @@ def demand_sources(given: list[str] | None) -> Any:
 
 
 def _of_setting(name: str, spec: ModelSpec | None) -> Flag | None:
+    from geotraffic.run.study import flag_of, section_of
+
     section = section_of(name, spec)
     return flag_of(section, name) if section else None

@@ -2,6 +2,7 @@
 
 import gc
 import sys
+from collections.abc import Sequence
 from functools import partial
 from inspect import Parameter, Signature
 from typing import Annotated, Any
@@ -10,13 +11,16 @@ import typer
 
 from geotraffic.cli import check, compare, demo, flags, sweep
 from geotraffic.cli.terminal import INTERRUPTED, Terminal
-from geotraffic.core.settings import Flag
+from geotraffic.core.flags import Flag
 from geotraffic.core.version import __version__
 from geotraffic.run.registry import ModelSpec, runnable_models
 
 
-def make_app() -> typer.Typer:
-    """The command line of the models that are registered now."""
+def make_app(words: Sequence[str] | None = None) -> typer.Typer:
+    """The command line of the models that are registered now.
+
+    Given the `words` that were typed, only a command among them gets its flags, which is quicker.
+    """
     app = typer.Typer(
         help="Traffic assignment for GIS analysts: from a road file to a styled map.",
         epilog="Example: geotraffic demo",
@@ -29,7 +33,7 @@ def make_app() -> typer.Typer:
     )
     models = map(_model_command, runnable_models().values())
     for own in (demo.command(), check.command(), *models, compare.command(), sweep.command()):
-        _add(app, own)
+        _add(app, own, own.flags() if words is None or own.name in words else {})
     return app
 
 
@@ -41,7 +45,7 @@ def main() -> None:
     # Reading a city makes millions of objects, and searching them for cycles is wasted time.
     gc.set_threshold(200_000)
     try:
-        make_app()(prog_name="geotraffic")
+        make_app(sys.argv[1:])(prog_name="geotraffic")
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
 
@@ -67,13 +71,13 @@ def _run_model(spec: ModelSpec, given: flags.Given, terminal: Terminal) -> None:
         terminal.show(result._headlines(), given["output"])
 
 
-def _add(app: typer.Typer, command: flags.CommandLine) -> None:
+def _add(app: typer.Typer, command: flags.CommandLine, shown: dict[str, Flag]) -> None:
     def run(**given: Any) -> None:
         terminal = Terminal(given["quiet"], given["strict"], given["progress"])
         with terminal.explaining_failure():
             command.run({n: None if own == [] else own for n, own in given.items()}, terminal)
 
-    parameters = [_parameter(name, flag) for name, flag in command.flags.items()]
+    parameters = [_parameter(name, flag) for name, flag in shown.items()]
     run.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {own.name: own.annotation for own in parameters}
     line, description, example = command.help

@@ -7,8 +7,8 @@ from dataclasses import replace
 import geotraffic as gt
 from geotraffic.cli import flags
 from geotraffic.cli.terminal import Terminal
+from geotraffic.core.flags import Flag
 from geotraffic.core.messages import InputError, Step
-from geotraffic.core.settings import Flag
 from geotraffic.run.registry import Command, runnable_models
 
 HELP = Command(

@@ -6,15 +6,19 @@ A shapefile name or an alias that has been released may never change.
 
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
-from geotraffic.core.settings import KILOMETRES, KILOMETRES_AN_HOUR, MINUTES, Units
+if TYPE_CHECKING:
+    from geotraffic.core.settings import LengthUnit, Units
 
 REVERSE = "reverse_"
 SIDES = ("", REVERSE)
 AS_DERIVED = "_as_derived"  # after a column's name: its value where we derived it
 PATH_SOURCE = "allowed_source"  # "assumed" where we closed a link because it is no road
 FLOW_UNIT = "vehicles {period}"
+KILOMETRES: dict["LengthUnit", float] = {"km": 1.0, "m": 0.001, "mi": 1.609344, "ft": 0.0003048}
+KILOMETRES_AN_HOUR = {"km/h": 1.0, "mph": 1.609344, "m/s": 3.6, "ft/min": 0.018288}
+MINUTES = {"min": 1.0, "s": 1 / 60, "h": 60.0}
 # For each of our units that a file may differ in: its key under [units], and ours in one of each.
 _CONVERSIONS: dict[str, tuple[str, Mapping[Any, float]]] = {
     "km": ("length", KILOMETRES),
@@ -68,7 +72,7 @@ class Column:
         """By each unit that a file may have it in, the factor that gives ours."""
         return _CONVERSIONS[self.unit][1] if self.quantity else {}
 
-    def factor(self, units: Units) -> float:
+    def factor(self, units: "Units") -> float:
         """What turns a value in these units into ours."""
         return self.factors.get(getattr(units, self.quantity), 1.0) if self.quantity else 1.0
 

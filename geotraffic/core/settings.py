@@ -2,10 +2,11 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
+
+from geotraffic.core.flags import Flag
 
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 NotNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
@@ -23,21 +24,6 @@ Method = Literal["routes", "diagonalization", "incremental", "all-or-nothing"]
 BASE = "base"  # the scenario with no edits
 # These seek no equilibrium, so they are done whatever their gap.
 LOADING_METHODS = ("incremental", "all-or-nothing")
-KILOMETRES: dict[LengthUnit, float] = {"km": 1.0, "m": 0.001, "mi": 1.609344, "ft": 0.0003048}
-KILOMETRES_AN_HOUR = {"km/h": 1.0, "mph": 1.609344, "m/s": 3.6, "ft/min": 0.018288}
-MINUTES = {"min": 1.0, "s": 1 / 60, "h": 60.0}
-
-
-@dataclass(frozen=True)
-class Flag:
-    """How the command line offers an argument, or the setting that this annotates."""
-
-    help: str
-    metavar: str | None = None
-    kind: Any = None  # the type of its value; by default, the setting's
-    default: Any = None  # `...` if it must be given
-    names: tuple[str, ...] = ()  # by default, its own with dashes
-    is_positional: bool = False
 
 
 class Section(BaseModel):

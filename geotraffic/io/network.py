@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from geotraffic.core.columns import our_columns
+from geotraffic.core.columns import KILOMETRES, our_columns
 from geotraffic.core.messages import InputError, Notice, listed
-from geotraffic.core.settings import KILOMETRES, Settings, Units
+from geotraffic.core.settings import Settings, Units
 from geotraffic.io.gmns.movements import read_movements
 from geotraffic.io.links.columns import MatchedLinks, match_links, with_our_columns
 from geotraffic.io.links.companions import with_connector_layer

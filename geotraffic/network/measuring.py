@@ -6,8 +6,9 @@ import shapely
 from numpy.typing import NDArray
 from pyproj import CRS, Geod, Transformer
 
+from geotraffic.core.columns import KILOMETRES
 from geotraffic.core.messages import Notice, counted, listed
-from geotraffic.core.settings import KILOMETRES, LengthUnit
+from geotraffic.core.settings import LengthUnit
 
 _WGS84 = Geod(ellps="WGS84")
 SHORT_STEP_RADIANS = 1e-4  # about 600 m

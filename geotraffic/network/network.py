@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geotraffic.core.columns import KILOMETRES
 from geotraffic.core.messages import InputError, Notice, notices_from, suggestion, warn_of
-from geotraffic.core.settings import KILOMETRES, Settings, Units
+from geotraffic.core.settings import Settings, Units
 from geotraffic.network.building import as_tables, checked_links, completed, id_warnings
 from geotraffic.network.class_copy import ClassCopy, make_routable
 from geotraffic.network.classes.links import class_links, require_complete

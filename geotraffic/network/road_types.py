@@ -6,10 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from geotraffic.core.columns import ASSUMABLE, PATH_SOURCE, SIDES
+from geotraffic.core.columns import ASSUMABLE, KILOMETRES_AN_HOUR, PATH_SOURCE, SIDES
 from geotraffic.core.ids import as_labels, positions
 from geotraffic.core.messages import NOTE, Notice, counted, listed
-from geotraffic.core.settings import KILOMETRES_AN_HOUR, RoadType, Settings
+from geotraffic.core.settings import RoadType, Settings
 from geotraffic.network.directions import floats_in, has_side, side_values
 
 ANY_TYPE = "default"

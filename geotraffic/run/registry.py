@@ -10,14 +10,15 @@ from importlib import import_module
 from typing import Any, NamedTuple, get_args
 
 from geotraffic.core.columns import Column
+from geotraffic.core.flags import Flag
 from geotraffic.core.messages import suggestion
-from geotraffic.core.settings import Flag, Section
 
 Part = Callable[..., Any]
 
 MODULES: dict[str, None] = {}  # those that have a SPEC, in order
 # Where a model's folder holds each part that its spec does not give.
 PARTS = {
+    "settings": "settings:SECTION",
     "solve": "run:solve",
     "headlines": "summary:headlines",
     "assumptions": "summary:assumptions",
@@ -51,7 +52,7 @@ def _nothing(*_: Any) -> dict[str, Any]:
 def _lazily(path: str) -> Part:
     """The function at "module:name", imported when it is first called. Some may be left out."""
     module, _, name = path.partition(":")
-    usual = () if name in ("solve", "headlines", "sheet") else (_nothing,)
+    usual = () if name in ("SECTION", "solve", "headlines", "sheet") else (_nothing,)
     return lambda *given: getattr(import_module(module), name, *usual)(*given)
 
 
@@ -68,7 +69,7 @@ class ModelSpec:
             are laid over the study and become flags.
         solve: From a `Request` to a `Result`.
         command: None if it has no command of the usual shape, and cannot be swept.
-        section: Its table in the study file, and that table's `settings`.
+        section: Its table in the study file, and the class of that table's `settings`.
         flags: The flags of the call's other arguments, and shared ones that it explains in its own
             way. None leaves a shared one out.
         files: The arguments that may name a file, beside the network, demand and zones.
@@ -89,7 +90,7 @@ class ModelSpec:
     headlines: Part = _nothing
     command: Command | None = None
     section: str | None = None
-    settings: type[Section] = Section
+    settings: Part = _nothing
     flags: Mapping[str, Flag | None] = field(default_factory=dict)
     files: tuple[str, ...] = ()
     assumptions: Part = _nothing

@@ -4,17 +4,17 @@ from typing import TYPE_CHECKING, Any, TypedDict
 
 from geotraffic.core.messages import Progress
 from geotraffic.run.registry import ModelSpec
-from geotraffic.run.study import Config
 
 if TYPE_CHECKING:
     from geotraffic.run.result import Result
+    from geotraffic.run.study import Config
 
 
 class Options(TypedDict, total=False):
     """The keywords of every model's call. `assign` says what they mean."""
 
     zones: Any
-    config: Config
+    config: "Config"
     scenario: Any
     gap: float | None
     max_iterations: int | None

@@ -8,7 +8,8 @@ from typing import Any, Literal, get_args
 
 from pydantic import create_model
 
-from geotraffic.core.settings import Flag, Settings, SweepSettings
+from geotraffic.core.flags import Flag
+from geotraffic.core.settings import Settings, SweepSettings
 from geotraffic.run.registry import MODULES, ModelSpec, all_models, register, runnable_models
 
 File = str | os.PathLike[str]
@@ -67,7 +68,9 @@ def as_overrides(options: Mapping[str, Any], spec: ModelSpec | None = None) -> d
 @cache
 def _study_type(_modules: tuple[str, ...]) -> type[Settings]:
     sections: dict[str, Any] = {
-        spec.section: (spec.settings, spec.settings()) for spec in all_models() if spec.section
+        spec.section: (type(spec.settings()), spec.settings())
+        for spec in all_models()
+        if spec.section
     }
     names: Any = Literal[tuple(runnable_models())]  # type: ignore[misc]
     sweep = create_model("Sweep", __base__=SweepSettings, model=(names, SweepSettings().model))

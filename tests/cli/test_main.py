@@ -38,14 +38,16 @@ def test_the_turns_flag_adds_rules_or_leaves_them_out(tmp_path):
         assert written(tmp_path / "out")[1]["cost"][0] == cost
 
 
-def test_help_loads_no_heavy_library():
+@pytest.mark.parametrize(("words", "unused"), [(["assign"], ()), ([], ["pydantic"])])
+def test_help_loads_no_heavy_library(words, unused):
     script = (
         "import atexit, sys; from geotraffic.cli.main import main; "
-        "atexit.register(lambda: print(*sys.modules)); sys.argv[1:] = ['assign', '--help']; main()"
+        "atexit.register(lambda: print(*sys.modules)); main()"
     )
-    run = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True)
-    assert "Example: geotraffic assign" in run.stdout
-    assert not {"numpy", "pandas", "numba"} & set(run.stdout.split())
+    command = [sys.executable, "-c", script, *words, "--help"]
+    run = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert ("--select-link" if words else "bus-split") in run.stdout
+    assert not {"numpy", "pandas", "numba", *unused} & set(run.stdout.split())
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")

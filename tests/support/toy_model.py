@@ -5,8 +5,9 @@ from typing import Annotated, Unpack
 
 from geotraffic.cli.main import main
 from geotraffic.core.columns import Column
+from geotraffic.core.flags import Flag
 from geotraffic.core.messages import CRITICAL, Notice
-from geotraffic.core.settings import Flag, Positive, Section
+from geotraffic.core.settings import Positive, Section
 from geotraffic.render.report.content import KeyNumber
 from geotraffic.run.assignment import assignment_result
 from geotraffic.run.headlines import with_traffic

@@ -10,9 +10,10 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from geotraffic.core.columns import KILOMETRES, KILOMETRES_AN_HOUR
 from geotraffic.core.ids import positions
 from geotraffic.core.messages import NOTE, InputError, Notice, counted
-from geotraffic.core.settings import KILOMETRES, KILOMETRES_AN_HOUR, Settings, Units
+from geotraffic.core.settings import Settings, Units
 from geotraffic.io.gis.reading import read_layer
 from geotraffic.io.gmns.standard import EXACT, LONG_RULES_FILE, NEAREST_VALID, PLACEHOLDER
 from geotraffic.io.links.access import EVERYONE, NOT_VEHICLES, PLAIN_CARS

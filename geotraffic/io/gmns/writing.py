@@ -12,10 +12,10 @@ import pandas as pd
 import shapely
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from geotraffic.core.columns import REVERSE, VARYING
+from geotraffic.core.columns import KILOMETRES, REVERSE, VARYING
 from geotraffic.core.ids import positions
 from geotraffic.core.messages import NOTE, Notice, counted, listed
-from geotraffic.core.settings import KILOMETRES, Settings
+from geotraffic.core.settings import Settings
 from geotraffic.io.file_names import NETWORK_VERSION
 from geotraffic.io.gis.writing import attributes
 from geotraffic.io.gmns.movements import movement_tables

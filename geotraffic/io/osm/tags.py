@@ -12,8 +12,8 @@ from datetime import datetime
 from functools import cache
 from typing import NamedTuple, TypeVar
 
+from geotraffic.core.columns import KILOMETRES_AN_HOUR
 from geotraffic.core.messages import InputError
-from geotraffic.core.settings import KILOMETRES_AN_HOUR
 from geotraffic.network.classes.vehicles import VehicleClass
 
 _MPH = KILOMETRES_AN_HOUR["mph"]

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any, Unpack
 
-from geotraffic.core.settings import Flag
+from geotraffic.core.flags import Flag
 from geotraffic.run.registry import Command, ModelSpec
 from geotraffic.run.runner import Options, run_model
 

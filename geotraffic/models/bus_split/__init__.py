@@ -4,16 +4,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 from geotraffic.core.columns import FLOW_UNIT, Column
-from geotraffic.core.settings import Flag
-from geotraffic.models.bus_split.settings import BusSettings
+from geotraffic.core.flags import Flag
 from geotraffic.run.registry import Command, Measure, ModelSpec
 from geotraffic.run.runner import Options, run_model
-from geotraffic.run.study import File
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from geotraffic.run.result import Result
+    from geotraffic.run.study import File
 
 
 def split_modes(
@@ -64,7 +63,6 @@ SPEC = ModelSpec(
         "roads.shp --demand persons.csv",
     ),
     section="bus",
-    settings=BusSettings,
     flags={
         "demand": Flag(
             "Persons by pair. Further columns are other vehicles.", "FILE", list[str], default=...

@@ -4,7 +4,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from geotraffic.core.settings import Flag, NotNegative, Positive, Section, Share
+from geotraffic.core.flags import Flag
+from geotraffic.core.settings import NotNegative, Positive, Section, Share
 
 
 class BusSettings(Section):
@@ -21,3 +22,6 @@ class BusSettings(Section):
     ] = None
     curves: Annotated[bool, Flag("Search at other levels of demand too, and plot them.")] = True
     demand_levels: list[Positive] = [0.25, 0.5, 1.5, 2.0]
+
+
+SECTION = BusSettings

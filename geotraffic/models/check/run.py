@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import geopandas as gpd
 import pandas as pd
 
-from geotraffic.core.columns import ASSUMABLE, our_columns
+from geotraffic.core.columns import ASSUMABLE, KILOMETRES_AN_HOUR, our_columns
 from geotraffic.core.messages import Notice, counted, listed, notice_fields, warn_of
-from geotraffic.core.settings import KILOMETRES_AN_HOUR, Settings
+from geotraffic.core.settings import Settings
 from geotraffic.io.folder import staged, write_summary
 from geotraffic.io.gis.exports import check_formats
 from geotraffic.io.network import network_for

@@ -3,7 +3,6 @@
 from typing import TYPE_CHECKING, Any, Unpack
 
 from geotraffic.core.columns import Column
-from geotraffic.models.comparison.settings import CompareSettings
 from geotraffic.run.registry import ModelSpec
 from geotraffic.run.runner import Options
 
@@ -45,7 +44,6 @@ SPEC = ModelSpec(
     result_name="comparison",
     call=compare,
     section="compare",
-    settings=CompareSettings,
     columns=(
         Column("noise_change", "Change in noise", "dB"),
         Column("present", "Present in", type="text"),

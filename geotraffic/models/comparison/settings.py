@@ -15,3 +15,6 @@ class CompareSettings(Section):
 
     noise: NoiseSettings = NoiseSettings()
     least_minutes: NotNegative = 0.05  # a smaller change in a pair's cost is no gain or loss
+
+
+SECTION = CompareSettings

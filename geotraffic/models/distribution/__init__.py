@@ -4,16 +4,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
-from geotraffic.core.settings import Flag
-from geotraffic.models.distribution.settings import DistributionSettings
+from geotraffic.core.flags import Flag
 from geotraffic.run.registry import Command, Measure, ModelSpec
 from geotraffic.run.runner import Options, run_model
-from geotraffic.run.study import File
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from geotraffic.run.result import Result
+    from geotraffic.run.study import File
 
 
 def distribute(
@@ -62,7 +61,6 @@ SPEC = ModelSpec(
         "roads.shp --trip-ends ends.csv",
     ),
     section="distribution",
-    settings=DistributionSettings,
     flags={
         "demand": Flag("An observed table, to take trip ends and gamma from.", "FILE", list[str]),
         "trip_ends": Flag(

@@ -4,7 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from geotraffic.core.settings import Flag, NotNegative, Positive, Section, Share
+from geotraffic.core.flags import Flag
+from geotraffic.core.settings import NotNegative, Positive, Section, Share
 
 Gamma = Annotated[float, Field(gt=0, le=100)]  # for each minute
 
@@ -59,3 +60,6 @@ class DistributionSettings(Section):
     count_error: Annotated[float, Field(ge=0.001, le=10)] | None = None  # by default, estimated
     table_error: Annotated[float, Field(ge=0.001, le=10)] = 0.3
     folds: Annotated[int, Field(ge=0, le=100)] = 5
+
+
+SECTION = DistributionSettings

@@ -3,8 +3,7 @@
 from typing import TYPE_CHECKING, Any, Unpack
 
 from geotraffic.core.columns import Column
-from geotraffic.core.settings import Flag
-from geotraffic.models.ramps.settings import CorridorSettings
+from geotraffic.core.flags import Flag
 from geotraffic.run.registry import Command, Measure, ModelSpec
 from geotraffic.run.runner import Options, run_model
 
@@ -49,7 +48,6 @@ SPEC = ModelSpec(
         'city.osm.pbf --corridor "I 95"',
     ),
     section="corridor",
-    settings=CorridorSettings,
     flags={
         "network": Flag(
             "A road file. Left out, only the formula is used.", "NETWORK", str, is_positional=True

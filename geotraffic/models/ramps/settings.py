@@ -4,7 +4,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from geotraffic.core.settings import Flag, NotNegative, Positive, Section
+from geotraffic.core.flags import Flag
+from geotraffic.core.settings import NotNegative, Positive, Section
 
 Spacing = Annotated[float, Field(ge=0.05, le=100)]  # km
 
@@ -26,3 +27,6 @@ class CorridorSettings(Section):
         None
     )
     toll_minutes: NotNegative | None = None  # to find the spacing for
+
+
+SECTION = CorridorSettings

@@ -4,16 +4,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 from geotraffic.core.columns import Column
-from geotraffic.core.settings import Flag
-from geotraffic.models.reliability.settings import ReliabilitySettings
+from geotraffic.core.flags import Flag
 from geotraffic.run.registry import Command, Measure, ModelSpec
 from geotraffic.run.runner import Options, run_model
-from geotraffic.run.study import File
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from geotraffic.run.result import Result
+    from geotraffic.run.study import File
 
 
 def reliability(
@@ -55,7 +54,6 @@ SPEC = ModelSpec(
         "city.osm.pbf --detour-limit 1.3",
     ),
     section="reliability",
-    settings=ReliabilitySettings,
     flags={"daily_counts": Flag("Counts over several days, to fit the variation.", "FILE", Path)},
     files=("daily_counts",),
     columns=(

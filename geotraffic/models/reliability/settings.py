@@ -4,7 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from geotraffic.core.settings import Count, Flag, NotNegative, Positive, Section, Share, Theta
+from geotraffic.core.flags import Flag
+from geotraffic.core.settings import Count, NotNegative, Positive, Section, Share, Theta
 
 
 class Variation(Section):
@@ -44,3 +45,6 @@ class ReliabilitySettings(Section):
     curves: Annotated[bool, Flag("Solve at other θ and levels of demand, and plot them.")] = True
     thetas: list[Theta] | None = None
     demand_levels: list[Positive] | None = None
+
+
+SECTION = ReliabilitySettings
