@@ -129,7 +129,8 @@ class Network:
         """
         reading, name = self._reading, class_name(name)
         known = [*STANDARD_CLASSES, *reading.study.classes]
-        has_columns = any(str(column).startswith(f"{name}_") for column in self.links)
+        columns = map(str, getattr(self.links, "columns", ()))  # It is not yet known to be a table.
+        has_columns = any(column.startswith(f"{name}_") for column in columns)
         if name not in known and not has_columns:
             raise InputError(
                 f"'{name}' is not a vehicle class. {suggestion(name, known)} "
