@@ -2,7 +2,6 @@
 
 import inspect
 
-import pytest
 from typer.main import get_command
 
 import geotraffic as gt
@@ -12,19 +11,7 @@ from geotraffic.run.study import study_type
 from tests.support import pinned
 from tests.support.command import ROOT
 
-pytestmark = pytest.mark.expects(
-    "adjusted_to_counts",
-    "corridor_example",
-    "default_value_of_time",
-    "links_vary_independently",
-    "not_a_forecast",
-    "one_screenline",
-    "routes_not_unique",
-    "tolls_replaced",
-    "trucks_outrun_cars",
-    "uncoded",
-    "values_assumed",
-)
+pytestmark = pinned.EXPECTED_NOTICES
 
 
 def offered():

@@ -10,19 +10,7 @@ import geotraffic as gt
 from tests.support import pinned
 from tests.support.command import ROOT
 
-pytestmark = pytest.mark.expects(
-    "adjusted_to_counts",
-    "corridor_example",
-    "default_value_of_time",
-    "links_vary_independently",
-    "not_a_forecast",
-    "one_screenline",
-    "routes_not_unique",
-    "tolls_replaced",
-    "trucks_outrun_cars",
-    "uncoded",
-    "values_assumed",
-)
+pytestmark = pinned.EXPECTED_NOTICES
 
 FROZEN = ROOT / "tests" / "formats" / "v1"
 RUNS = FROZEN / "runs"

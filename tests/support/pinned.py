@@ -6,6 +6,7 @@ from itertools import pairwise
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pytest
 import shapely
 
 import geotraffic as gt
@@ -14,6 +15,20 @@ from tests.support.networks import CORNER, UTM, line, trips
 STOPS = (0, 3, 6, 9)
 BAN = {"ban": "truck", "where": {"name": "High St"}, "direction": 1}
 CLASSES = {"classes": {"car": {"value_of_time": 20}, "truck": {"value_of_time": 40}}}
+# The runs are cached, so whichever test comes first meets their notices.
+EXPECTED_NOTICES = pytest.mark.expects(
+    "adjusted_to_counts",
+    "corridor_example",
+    "default_value_of_time",
+    "links_vary_independently",
+    "not_a_forecast",
+    "one_screenline",
+    "routes_not_unique",
+    "tolls_replaced",
+    "trucks_outrun_cars",
+    "uncoded",
+    "values_assumed",
+)
 
 
 def town():
